@@ -1,0 +1,1 @@
+"""Are these units really different, or did k-means just cluster noise?"""

@@ -1,0 +1,99 @@
+"""The package's errors and warnings, and the helpers that word them."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from numbers import Integral
+from pathlib import Path
+from types import FrameType, ModuleType
+
+_PACKAGE_FOLDER = str(Path(__file__).parent / "_")[:-1]
+
+
+class InputError(ValueError):
+    """The data or the options cannot be used. The message names the cause and the remedy."""
+
+
+class UndefinedTestError(InputError):
+    """The input is well formed, but the test does not exist for these values.
+
+    A singular covariance is one case, and a group too small for its covariance is another.
+    """
+
+
+class PanelClusterWarning(UserWarning):
+    """The base class of the package's warnings."""
+
+
+class DependenceWarning(PanelClusterWarning):
+    """The data show dependence that the chosen covariance ignores."""
+
+
+class SplitWarning(PanelClusterWarning):
+    """The samples lie too close together for serially correlated data."""
+
+
+class DroppedUnitsWarning(PanelClusterWarning):
+    """Some units were left out. The results list them in ``dropped``."""
+
+
+class SmallGroupWarning(PanelClusterWarning):
+    """A group is so small that it may be an outlier and not a type."""
+
+
+class DataWarning(PanelClusterWarning):
+    """Some values look wrong, or a file was read in a way that deserves a look."""
+
+
+def warn(message: str, category: type[PanelClusterWarning]) -> None:
+    """Issue a warning that points at the user's line, however deep the call."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """A label as a message prints it: text in quotes, a date without its midnight."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(show, value))})"
+    return repr(str(value)) if isinstance(value, str) else str(value).removesuffix(" 00:00:00")
+
+
+def listing(values: Collection[object], limit: int = 5) -> str:
+    """The first few of `values`, and how many more there are."""
+    shown = ", ".join(show(value) for value in islice(values, limit))
+    return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun: "1 unit", "1,066 units"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse an option that is not one of `choices`."""
+    valid = list(choices)
+    if value not in valid:
+        raise InputError(f"{name}={value!r} is not known. Use one of {listing(valid, 20)}.")
+
+
+def check_integer(name: str, value: object, minimum: int) -> int:
+    """`value` as an int, if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be an integer of at least {minimum}, and it is {value!r}.")
+    return int(value)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {module}. Install it with "
+            f'`pip install {module}`, or install panelcluster with its "{extra}" extra.'
+        ) from error

@@ -1,0 +1,1 @@
+"""A panel and some periods to each unit's estimates."""

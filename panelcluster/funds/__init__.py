@@ -1,0 +1,1 @@
+"""The Carhart study of mutual fund styles, and its files."""

@@ -1,0 +1,1 @@
+"""The Grouped* models. They join the steps and do no arithmetic."""

@@ -1,0 +1,1 @@
+"""Any input to one Panel; sample splits; reading files."""

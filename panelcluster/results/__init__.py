@@ -1,0 +1,1 @@
+"""Results classes, their summaries, plots and saved form."""
