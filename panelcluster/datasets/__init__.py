@@ -1,0 +1,8 @@
+"""Example data, loaded from the packages that ship them.
+
+Every frame names its source in ``frame.attrs["source"]``.
+"""
+
+from panelcluster.datasets._loaders import Portfolios, grunfeld, portfolios, vehicles
+
+__all__ = ["Portfolios", "grunfeld", "portfolios", "vehicles"]
