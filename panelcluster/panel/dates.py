@@ -1,0 +1,276 @@
+"""Time labels, however they are spelled, to values that sort as time."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from panelcluster.errors import InputError, listing, show
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
+_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
+_NAME = r"(?P<month>[a-z]{3,9})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_GAP = r"[-/., ]*"
+# `first` and `second` are a day and a month, in an order that the whole column must settle.
+_SPELLINGS = [
+    (frequency, re.compile(pattern, re.ASCII))
+    for frequency, pattern in [
+        ("day", r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[.日]?"),
+        ("day", rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>\d\d)"),
+        ("day", rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}"),
+        ("day", rf"(?P<first>[0-3]?\d)(?P<second>[0-3]\d){_YEAR}"),
+        ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),
+        ("day", rf"{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}"),
+        ("day", rf"{_NAME}{_GAP}{_DAY}[-/., ]+{_ANY_YEAR}"),
+        ("day", rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}"),
+        ("month", rf"{_YEAR}(?P<month>\d\d)"),
+        ("month", rf"{_YEAR}(?:[-/.年]|[-: ]?m)(?P<month>\d\d?)月?"),
+        ("month", rf"(?P<month>\d\d?)[-/.]{_YEAR}"),
+        ("month", rf"{_YEAR}{_GAP}{_NAME}"),
+        ("quarter", rf"{_YEAR}[-/: ]?q0?(?P<quarter>[1-4])"),
+        ("quarter", rf"q(?P<quarter>[1-4]){_GAP}{_ANY_YEAR}"),
+        ("quarter", rf"(?P<quarter>[1-4])q{_GAP}{_ANY_YEAR}"),
+        ("half-year", rf"{_YEAR}[-/: ]?[hs](?P<half>[12])"),
+        ("week", rf"{_YEAR}[-/: ]?w(?P<week>0?[1-9]|[1-4]\d|5[0-3])"),
+    ]
+]
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_CLOCK = re.compile(
+    r"(?:,? |t|:)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
+    r" ?(?P<noon>[ap]m)? ?(?:z|utc|gmt|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)
+_COUNTER = re.compile(r"([a-z_ ]*|[a-z]+-)([-+]?\d{1,18})(?:\.0+)?", re.ASCII)
+_FRACTION = re.compile(r"-?\d{1,15}(?:\.\d+)?", re.ASCII)
+
+_Fields = dict[str, str]
+
+
+class AmbiguousDatesError(InputError):
+    """The labels are dates, but they can be read in more than one way."""
+
+
+def parse_periods(
+    labels: pd.Index, *, dayfirst: bool | None = None, date_format: str | None = None
+) -> pd.Index:
+    """`labels` in the same order, as values that sort as time.
+
+    Days, weeks, months and quarters become dates, each period at its first day. Years and period
+    counters become integers.
+
+    Parameters
+    ----------
+    labels : Index
+        Text, numbers or dates.
+    dayfirst : bool, optional
+        Whether 01/02/2023 is 1 February. By default the other labels must settle it.
+    date_format : str, optional
+        A ``strptime`` format that every label follows, or "excel" for a spreadsheet's day numbers.
+
+    Examples
+    --------
+    >>> parse_periods(pd.Index(["2023m10", "2023m9"])).strftime("%Y-%m-%d").tolist()
+    ['2023-10-01', '2023-09-01']
+    """
+    codes, distinct = pd.factorize(labels)
+    if (codes < 0).any():
+        raise InputError("Some time labels are missing. Fill them in, or drop their rows.")
+    if isinstance(distinct, pd.PeriodIndex):
+        distinct = distinct.to_timestamp()
+    try:
+        if isinstance(distinct, pd.DatetimeIndex) and distinct.tz is None:
+            periods: pd.Index = distinct
+        else:
+            texts = [" ".join(str(label).split()) for label in distinct.tolist()]
+            periods = (
+                _formatted(texts, date_format) if date_format else _recognised(texts, dayfirst)
+            )
+        if isinstance(periods, pd.DatetimeIndex):
+            # One resolution whatever the source: the one that this pandas gives to dates.
+            periods = periods.as_unit(pd.DatetimeIndex([datetime(2000, 1, 1)]).unit)
+    except (pd.errors.OutOfBoundsDatetime, OverflowError) as error:
+        raise InputError(f"A time label is out of range ({error}). Correct it.") from None
+    return periods.take(codes).rename(labels.name)
+
+
+def is_date(text: str) -> bool:
+    """Whether `text` is spelled as a date, a month or a quarter. A bare year does not count."""
+    return _match(text) is not None
+
+
+def _formatted(texts: list[str], date_format: str) -> pd.Index:
+    try:
+        if date_format == "excel":
+            dates = [datetime(1899, 12, 30) + timedelta(float(text)) for text in texts]
+        else:
+            dates = [datetime.strptime(text, date_format).replace(tzinfo=None) for text in texts]
+    except (ValueError, re.error) as error:
+        raise InputError(f"date_format={date_format!r} does not fit: {error}.") from None
+    return pd.DatetimeIndex(dates)
+
+
+def _recognised(texts: list[str], dayfirst: bool | None) -> pd.Index:
+    if all(map(_ISO.fullmatch, texts)):
+        with suppress(ValueError):  # the slow way below names the bad label
+            return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
+    matches = [_match(text) for text in texts]
+    dates = [match for match in matches if match]
+    numbers = _numbers(texts, len(dates))
+    if numbers is not None:
+        return numbers
+    if len(dates) < len(texts):
+        unknown = [text for text, match in zip(texts, matches, strict=True) if not match]
+        raise InputError(
+            f"These time labels are not dates: {listing(unknown)}. Write them as 2023-01-31, "
+            "2023-01, 2023Q1 or 2023, or give their format as date_format= when reading the file."
+        )
+    examples = {frequency: text for (frequency, _), text in zip(dates, texts, strict=True)}
+    if len(examples) > 1:
+        kinds = " and ".join(f"{name}s ({show(text)})" for name, text in examples.items())
+        raise InputError(f"The time labels mix {kinds}. Keep one frequency.")
+    fields = [found for _, found in dates]
+    return _with_clock(_settled(texts, fields, dayfirst), fields)
+
+
+def _match(text: str) -> tuple[str, _Fields] | None:
+    """The frequency of a label and its parts."""
+    text = _WEEKDAY.sub("", text.strip().lower())
+    clock = _CLOCK.search(text)
+    text = text[: clock.start()] if clock else re.sub(r"^(\d+)\.0+$", r"\1", text)
+    for frequency, pattern in _SPELLINGS:
+        if found := pattern.fullmatch(text):
+            parts = found.groupdict() | (clock.groupdict("") if clock else {})
+            if not parts.get("month", "").isalpha() or parts["month"] in _MONTHS:
+                return frequency, parts
+    return None
+
+
+def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
+    """Years, counters such as 7 or "wave 7", and years with fractions. None for anything else."""
+    counters = [found for text in texts if (found := _COUNTER.fullmatch(text.lower()))]
+    if len(counters) == len(texts) and len({found[1] for found in counters}) == 1:
+        values = [int(found[2]) for found in counters]
+        # A long run of counters passes through numbers that look like dates, but it starts low.
+        if n_dates and min(values) > 10_000:
+            return None
+        if max(values) - min(values) > 800_000 and {len(text) for text in texts} == {6}:
+            return None  # 991231 then 000103: as numbers they would sort the wrong way
+        return pd.Index(values)
+    if all(map(_FRACTION.fullmatch, texts)):
+        # 2023.01 is a month. So is 2023.1 beside 2023.10, but alone it may be October cut short.
+        months = all(text[-3:-2] == "." for text in texts) or any(".10" in text for text in texts)
+        if n_dates < len(texts) or not months:
+            return pd.Index([float(text) for text in texts])
+    return None
+
+
+def _settled(texts: list[str], fields: list[_Fields], dayfirst: bool | None) -> list[datetime]:
+    """The dates, with day and month in the one order that fits them all."""
+    years = _years(fields)
+    open_order = [text for text, parts in zip(texts, fields, strict=True) if "first" in parts]
+    orders = [True, False] if dayfirst is None and open_order else [bool(dayfirst)]
+    readings, failures = [], []
+    for order in orders:
+        dates = [_date(parts, year, order) for parts, year in zip(fields, years, strict=True)]
+        failures.append([text for text, date in zip(texts, dates, strict=True) if date is None])
+        if not failures[-1]:
+            readings.append([date for date in dates if date])
+    if not readings:
+        order_hint = ", write day and month in one order that agrees with dayfirst=" * bool(
+            open_order
+        )
+        raise InputError(
+            f"These time labels are not valid dates: {listing(min(failures, key=len))}. "
+            f"Correct them{order_hint}, or give their format as date_format=."
+        )
+    if len(readings) == 2 and readings[0] != readings[1]:
+        # The first of each month, read the wrong way, is a few days of each January.
+        readings.sort(key=_unevenness)
+        if _unevenness(readings[0]) > 1.2 or _unevenness(readings[1]) < 10:
+            unclear = next(t for t, a, b in zip(texts, *readings, strict=True) if a != b)
+            raise AmbiguousDatesError(
+                f"Dates such as {show(unclear)} can be read day first or month first. "
+                "Read the file with dayfirst=True or dayfirst=False."
+            )
+    if open_order and dayfirst is None:
+        _check_order(open_order[0], fields, readings[0])
+    return readings[0]
+
+
+def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> None:
+    """Refuse the two cases in which the only order that fits may still be wrong."""
+    others = [date for date, parts in zip(dates, fields, strict=True) if "first" not in parts]
+    if len(others) > 1 and all(date.day <= 12 for date in others):
+        raise AmbiguousDatesError(
+            f"Dates such as {show(example)} are mixed with dates such as {show(others[0])}, all "
+            "on days 1 to 12. A spreadsheet may have swapped their days and months. Export the "
+            "dates again, or give dayfirst= if they are right."
+        )
+    if not others and all(len(parts["year"]) == len(parts["first"]) == 2 for parts in fields):
+        backward = [_date(p | {"first": p["year"]}, 2000 + int(p["first"]), True) for p in fields]
+        valid = [date for date in backward if date]
+        if len(valid) == len(dates) and 2 * _unevenness(valid) < _unevenness(dates):
+            raise AmbiguousDatesError(
+                f"Dates such as {show(example)} may start with the year. Read the file with "
+                'date_format= (such as "%y/%m/%d") if they do, and with dayfirst= if they do not.'
+            )
+
+
+def _years(fields: list[_Fields]) -> list[int]:
+    """Four-digit years. Two-digit ones form one stretch, which ends between 1950 and 2049."""
+    short = sorted({int(parts["year"]) for parts in fields if len(parts["year"]) == 2})
+    if len(short) == 100:
+        raise AmbiguousDatesError("Two-digit years span a century. Write them with four digits.")
+    end = short[int(np.diff(short, append=short[0] + 100).argmax())] if short else 0
+    end += 2000 if end < 50 else 1900
+    written = [parts["year"] for parts in fields]
+    return [int(year) if len(year) == 4 else end - (end - int(year)) % 100 for year in written]
+
+
+def _date(parts: _Fields, year: int, dayfirst: bool) -> datetime | None:
+    day, month = parts.get("day", "1"), parts.get("month", "1")
+    if "first" in parts:
+        day, month = (parts["first"], parts["second"])[:: 1 if dayfirst else -1]
+    later = 3 * (int(parts.get("quarter", 1)) - 1) + 6 * (int(parts.get("half", 1)) - 1)
+    try:
+        start = datetime(year, (_MONTHS.get(month) or int(month)) + later, int(day))
+    except ValueError:
+        return None
+    return start + timedelta(weeks=int(parts.get("week", 1)) - 1)
+
+
+def _unevenness(dates: Sequence[datetime]) -> float:
+    """The longest step between dates, over the usual step."""
+    steps = np.diff(sorted({date.toordinal() for date in dates}))
+    return float(steps.max() / np.median(steps)) if len(steps) else 1.0
+
+
+def _with_clock(dates: list[datetime], fields: list[_Fields]) -> pd.Index:
+    clocks, zones = [], []
+    for parts in fields:
+        hour = int(parts.get("hour", 0))
+        if parts.get("noon"):
+            hour = hour % 12 + 12 * (parts["noon"] == "pm")
+        clocks.append(
+            3600 * hour + 60 * int(parts.get("minute", 0)) + float(parts.get("seconds") or 0)
+        )
+        zone = parts.get("zone") or "+0"
+        zones.append(3600 * int(zone) + 60 * int(zone[0] + (parts.get("zone_minutes") or "0")))
+    # Daily data keep their local day through summer time. Times within a day need one zone.
+    if len(set(clocks)) > 1 and len(set(zones)) > 1:
+        clocks = [clock - zone for clock, zone in zip(clocks, zones, strict=True)]
+    return pd.DatetimeIndex(
+        [date + timedelta(seconds=clock) for date, clock in zip(dates, clocks, strict=True)]
+    )
