@@ -1,5 +1,6 @@
 """The three example data sets."""
 
+import json
 from typing import NamedTuple
 
 import pandas as pd
@@ -134,13 +135,14 @@ def vehicles() -> pd.DataFrame:
     0  chevrolet chevelle malibu  chevrolet  1970  18.0
     1          buick skylark 320      buick  1970  15.0
     """
-    # local_data never opens a connection.
-    cars = import_extra("vega_datasets", "vehicles", "The vehicle data set").local_data.cars()
+    vega = import_extra("vega_datasets", "vehicles", "The vehicle data set")
+    # local_data never opens a connection. Its own parser uses options that pandas is retiring.
+    cars = pd.DataFrame(json.loads(vega.local_data.cars.raw()))
     labels = pd.DataFrame(
         {
             "name": cars["Name"],
             "maker": cars["Name"].str.split().str[0].replace(_MAKERS).astype(cars["Name"].dtype),
-            "year": cars["Year"].dt.year.astype("int64"),
+            "year": cars["Year"].str[:4].astype("int64"),
             "origin": cars["Origin"],
         }
     )
