@@ -1,13 +1,13 @@
 """Time labels, however they are spelled, to values that sort as time."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
+from panelcluster._typing import IntArray
 from panelcluster.errors import InputError, listing, show
 
 _MONTH_NAMES = (
@@ -55,11 +55,9 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)
 _COUNTER = re.compile(r"([a-z_ ]*|[a-z]+-)([-+]?\d{1,18})(?:\.0+)?", re.ASCII)
 _FRACTION = re.compile(r"-?\d{1,15}(?:\.\d+)?", re.ASCII)
 
+DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
+
 _Fields = dict[str, str]
-
-
-class AmbiguousDatesError(InputError):
-    """The labels are dates, but they can be read in more than one way."""
 
 
 def parse_periods(
@@ -77,7 +75,8 @@ def parse_periods(
     dayfirst : bool, optional
         Whether 01/02/2023 is 1 February. By default the other labels must settle it.
     date_format : str, optional
-        A ``strptime`` format that every label follows, or "excel" for a spreadsheet's day numbers.
+        A ``strptime`` format that every label follows. "excel" reads a spreadsheet's day numbers,
+        and "sas" those of SAS and Stata.
 
     Examples
     --------
@@ -110,10 +109,15 @@ def is_date(text: str) -> bool:
     return _match(text) is not None
 
 
+def may_be_period(text: str) -> bool:
+    """A quick test that tells time labels, valid or not, from titles and notes."""
+    return text[:1].isdigit() or bool(_COUNTER.fullmatch(text.lower())) or is_date(text)
+
+
 def _formatted(texts: list[str], date_format: str) -> pd.Index:
     try:
-        if date_format == "excel":
-            dates = [datetime(1899, 12, 30) + timedelta(float(text)) for text in texts]
+        if date_format in DAY_ZERO:
+            dates = [DAY_ZERO[date_format] + timedelta(float(text)) for text in texts]
         else:
             dates = [datetime.strptime(text, date_format).replace(tzinfo=None) for text in texts]
     except (ValueError, re.error) as error:
@@ -163,7 +167,7 @@ def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
     if len(counters) == len(texts) and len({found[1] for found in counters}) == 1:
         values = [int(found[2]) for found in counters]
         # A long run of counters passes through numbers that look like dates, but it starts low.
-        if n_dates and min(values) > 10_000:
+        if n_dates and (counters[0][1] or min(values) > 10_000):
             return None
         if max(values) - min(values) > 800_000 and {len(text) for text in texts} == {6}:
             return None  # 991231 then 000103: as numbers they would sort the wrong way
@@ -200,7 +204,7 @@ def _settled(texts: list[str], fields: list[_Fields], dayfirst: bool | None) -> 
         readings.sort(key=_unevenness)
         if _unevenness(readings[0]) > 1.2 or _unevenness(readings[1]) < 10:
             unclear = next(t for t, a, b in zip(texts, *readings, strict=True) if a != b)
-            raise AmbiguousDatesError(
+            raise InputError(
                 f"Dates such as {show(unclear)} can be read day first or month first. "
                 "Read the file with dayfirst=True or dayfirst=False."
             )
@@ -213,7 +217,7 @@ def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> 
     """Refuse the two cases in which the only order that fits may still be wrong."""
     others = [date for date, parts in zip(dates, fields, strict=True) if "first" not in parts]
     if len(others) > 1 and all(date.day <= 12 for date in others):
-        raise AmbiguousDatesError(
+        raise InputError(
             f"Dates such as {show(example)} are mixed with dates such as {show(others[0])}, all "
             "on days 1 to 12. A spreadsheet may have swapped their days and months. Export the "
             "dates again, or give dayfirst= if they are right."
@@ -221,8 +225,9 @@ def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> 
     if not others and all(len(parts["year"]) == len(parts["first"]) == 2 for parts in fields):
         backward = [_date(p | {"first": p["year"]}, 2000 + int(p["first"]), True) for p in fields]
         valid = [date for date in backward if date]
-        if len(valid) == len(dates) and 2 * _unevenness(valid) < _unevenness(dates):
-            raise AmbiguousDatesError(
+        uneven = len(valid) == len(dates) and _unevenness(dates) > 1.2
+        if uneven and _steps(valid).max() < _steps(dates).max():
+            raise InputError(
                 f"Dates such as {show(example)} may start with the year. Read the file with "
                 'date_format= (such as "%y/%m/%d") if they do, and with dayfirst= if they do not.'
             )
@@ -232,7 +237,7 @@ def _years(fields: list[_Fields]) -> list[int]:
     """Four-digit years. Two-digit ones form one stretch, which ends between 1950 and 2049."""
     short = sorted({int(parts["year"]) for parts in fields if len(parts["year"]) == 2})
     if len(short) == 100:
-        raise AmbiguousDatesError("Two-digit years span a century. Write them with four digits.")
+        raise InputError("Two-digit years span a century. Write them with four digits.")
     end = short[int(np.diff(short, append=short[0] + 100).argmax())] if short else 0
     end += 2000 if end < 50 else 1900
     written = [parts["year"] for parts in fields]
@@ -251,10 +256,15 @@ def _date(parts: _Fields, year: int, dayfirst: bool) -> datetime | None:
     return start + timedelta(weeks=int(parts.get("week", 1)) - 1)
 
 
-def _unevenness(dates: Sequence[datetime]) -> float:
+def _steps(dates: list[datetime]) -> IntArray:
+    days = sorted({date.toordinal() for date in dates})
+    return np.diff(days) if len(days) > 1 else np.ones(1, dtype=np.intp)
+
+
+def _unevenness(dates: list[datetime]) -> float:
     """The longest step between dates, over the usual step."""
-    steps = np.diff(sorted({date.toordinal() for date in dates}))
-    return float(steps.max() / np.median(steps)) if len(steps) else 1.0
+    steps = _steps(dates)
+    return float(steps.max() / np.median(steps))
 
 
 def _with_clock(dates: list[datetime], fields: list[_Fields]) -> pd.Index:
