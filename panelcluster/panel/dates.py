@@ -104,6 +104,16 @@ def parse_periods(
     return periods.take(codes).rename(labels.name)
 
 
+def require_dates(periods: pd.Index) -> pd.DatetimeIndex:
+    """`periods` from `parse_periods`, where counters will not do."""
+    if not isinstance(periods, pd.DatetimeIndex):
+        raise InputError(
+            f"Periods such as {periods[0]} are not days or months. If they are day numbers, give "
+            'date_format="excel", or date_format="sas" for SAS and Stata.'
+        )
+    return periods
+
+
 def is_date(text: str) -> bool:
     """Whether `text` is spelled as a date, a month or a quarter. A bare year does not count."""
     return _match(text) is not None

@@ -1,0 +1,90 @@
+"""Merging the share classes of a fund."""
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.errors import DataWarning, count, listing, warn
+
+_MAX_AGE = 12  # months. Early in the database, funds report their assets once a quarter or a year.
+
+
+def merge_share_classes(
+    returns: pd.DataFrame, links: pd.DataFrame, assets: pd.DataFrame
+) -> pd.DataFrame:
+    """Each fund's return: the mean over its classes, weighted by their earlier assets.
+
+    `returns` and `assets` have dates down and share classes across. `links` has the columns fund
+    (the class), group and first.
+    """
+    values = returns.to_numpy().T
+    weights, month_of = _lagged_assets(assets, returns)
+    spells = _spells(links, returns)
+    groups = spells.groupby("group").indices
+    classes, starts, stops = (spells[name].to_numpy() for name in ("column", "start", "stop"))
+    merged = np.empty((len(groups), len(returns)))
+    positions = np.arange(len(returns))
+    unweighted = []
+    for row, (group, members) in enumerate(groups.items()):
+        block = values[classes[members]]
+        reports = (starts[members, None] <= positions) & (positions < stops[members, None])
+        reports &= ~np.isnan(block)
+        weight = weights[classes[members]][:, month_of] * reports
+        unknown = ~weight.any(axis=0)
+        weight[:, unknown] = reports[:, unknown]
+        if (reports[:, unknown].sum(axis=0) > 1).any():
+            unweighted.append(group)
+        with np.errstate(invalid="ignore"):  # no class reports: 0/0 is the missing value we want
+            merged[row] = (weight / weight.sum(axis=0) * np.where(reports, block, 0)).sum(axis=0)
+    if unweighted:
+        warn(
+            f"On some dates, no share class of {count(len(unweighted), 'fund')} has assets from an "
+            f"earlier month, so the classes have equal weights there: {listing(unweighted)}. "
+            "Start the table of assets at least a month before the returns.",
+            DataWarning,
+        )
+    columns = pd.Index(list(groups), dtype=np.int64, name=links.columns.name)
+    return pd.DataFrame(merged.T, index=returns.index, columns=columns, copy=False)
+
+
+def _lagged_assets(assets: pd.DataFrame, returns: pd.DataFrame) -> tuple[FloatArray, IntArray]:
+    """Classes × months of the latest assets before each month, or 0; and each return's month."""
+    wanted, reported = (
+        frame.index.to_numpy().astype("datetime64[M]").astype(np.intp)
+        for frame in (returns, assets)
+    )
+    months = np.arange(wanted.min() - _MAX_AGE, wanted.max() + 1)
+    monthly = assets.where(assets >= 0).groupby(reported).last()
+    latest = monthly.reindex(index=months, columns=returns.columns).ffill(limit=_MAX_AGE - 1)
+    return latest.shift().fillna(0).to_numpy().T, wanted - months[0]
+
+
+def _spells(links: pd.DataFrame, returns: pd.DataFrame) -> pd.DataFrame:
+    """The column of `returns`, and its rows from start to stop, that belong to each group."""
+    links = links[links["fund"].isin(returns.columns)].drop_duplicates()
+    unclear = links.loc[links.duplicated(["fund", "first"]), "fund"].unique()
+    alone = returns.columns.difference(pd.Index(links["fund"]))
+    name = links.columns.name
+    for funds, problem in [(alone, f"no {name}"), (unclear, f"more than one {name} at a time")]:
+        if len(funds):
+            warn(
+                f"Share classes with {problem} stay funds of their own, labelled with minus their "
+                f"crsp_fundno: {listing(funds)}.",
+                DataWarning,
+            )
+    links = links[~links["fund"].isin(unclear)].sort_values(["fund", "first"], na_position="first")
+    # A link holds until the next one. The first also holds for earlier dates.
+    links = links[links[["fund", "group"]].diff().ne(0).any(axis=1)]
+    later = links["fund"].duplicated().to_numpy()
+    start = np.zeros(len(links), dtype=np.intp)
+    start[later] = returns.index.searchsorted(pd.DatetimeIndex(links["first"][later]))
+    stop = np.where(np.roll(later, -1), np.roll(start, -1), len(returns))
+    single = np.concatenate([alone, unclear]).astype(np.int64)
+    return pd.DataFrame(
+        {
+            "group": np.concatenate([links["group"], -single]),
+            "column": returns.columns.get_indexer(pd.Index(np.append(links["fund"], single))),
+            "start": np.append(start, np.zeros_like(single)),
+            "stop": np.append(stop, np.full_like(single, len(returns))),
+        }
+    )

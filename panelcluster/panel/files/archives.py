@@ -1,0 +1,115 @@
+"""Opening a file, compressed or not, within the limit on its unpacked size."""
+
+import bz2
+import gzip
+import lzma
+import zipfile
+import zlib
+from contextlib import ExitStack
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from panelcluster.errors import InputError, listing
+from panelcluster.panel.limits import limits
+
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
+_MAX_NESTING = 3
+ZIP_MARK = b"PK\x03\x04"
+
+
+def unpack(path: Path, member: str | None, stack: ExitStack) -> IO[bytes]:
+    """The content of the file. A workbook stays whole. `stack` closes what is opened."""
+    try:
+        stream: IO[bytes] = stack.enter_context(path.open("rb"))
+        for _ in range(_MAX_NESTING + 1):
+            inner = _inner(stream, member, stack)
+            if inner is None:
+                stream.seek(0)
+                return stream
+            stream = stack.enter_context(inner)
+            _measure(stream)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        if getattr(error, "filename", None):
+            raise InputError(f"The file cannot be opened ({error}). Check its path.") from None
+        raise InputError(
+            f"The file cannot be unpacked ({error}). Download it again, or unpack it yourself."
+        ) from None
+    raise InputError("The file is an archive of archives. Unpack it yourself.")
+
+
+def check_unpacked(n_bytes: int) -> None:
+    """Refuse a file that unpacks to `n_bytes` or more, if that is past the limit."""
+    if n_bytes > limits.max_unpacked_bytes:
+        raise InputError(
+            f"The file unpacks to at least {n_bytes:,} bytes, and the limit is "
+            f"{limits.max_unpacked_bytes:,}. If it really is this large, raise "
+            "pc.limits.max_unpacked_bytes."
+        )
+
+
+def first_bytes(stream: IO[bytes], size: int = 64) -> bytes:
+    """The start of `stream`, which is left rewound."""
+    stream.seek(0)
+    start = stream.read(size)
+    stream.seek(0)
+    return start
+
+
+def _inner(stream: IO[bytes], member: str | None, stack: ExitStack) -> IO[bytes] | None:
+    start = first_bytes(stream)
+    if start.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.open(stream))
+    if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
+        return bz2.open(stream)
+    if start.startswith(b"\xfd7zXZ"):
+        return lzma.open(stream)
+    if not start.startswith(ZIP_MARK):
+        return None
+    archive = stack.enter_context(zipfile.ZipFile(stream))
+    is_workbook = "[Content_Types].xml" in archive.namelist()
+    parts = archive.infolist() if is_workbook else [_choose(archive, member)]
+    check_unpacked(sum(part.file_size for part in parts))
+    # zipfile stops at the declared size, and fails the checksum if that was understated. It
+    # unpacks other methods without any bound.
+    if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
+        raise zipfile.BadZipFile("its compression method is not Deflate")
+    if not is_workbook:
+        return archive.open(parts[0])
+    if damaged := archive.testzip():
+        raise zipfile.BadZipFile(f"{damaged} is damaged")
+    return None
+
+
+def _measure(stream: IO[bytes]) -> None:
+    """Count the unpacked bytes, keeping none: the size that a header states may be false."""
+    size = 0
+    while block := stream.read(2**20):
+        size += len(block)
+        check_unpacked(size)
+
+
+def _choose(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
+    files = {
+        part.filename: part
+        for part in archive.infolist()
+        if not part.filename.endswith("/") and not PurePosixPath(part.filename).name.startswith(".")
+    }
+    if member is None:
+        chosen = [name for name in files if len(files) == 1 or "readme" not in name.lower()]
+    else:
+        chosen = [name for name in files if member in (name, PurePosixPath(name).name)]
+    if len(chosen) != 1:
+        raise InputError(
+            f"The archive holds {listing(files, 10) or 'no files'}. Name one of them with member=."
+        )
+    return files[chosen[0]]

@@ -1,0 +1,86 @@
+"""What the text of one cell means."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from string import ascii_lowercase
+
+# The last are the missing values of Stata and SAS.
+MISSING_MARKS = frozenset(
+    {"", "NA", "N/A", "N.A.", "<NA>", "NaN", "-NAN", "None", "Null", "NULL"}
+    | {"#N/A", "#N/A N/A", "#NA", "#NV", "-", "--", "–", "—", "..", "..."}
+    | {".", *(f".{letter}" for letter in ascii_lowercase)}
+)
+_FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS}
+_INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
+_CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥] ?| ?[$€£¥]$")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_NUMBERS = {
+    decimal: re.compile(
+        rf"(?P<sign>[-+]?)(?=\{decimal}?\d)"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"(?:\{decimal}(?P<part>\d*))?(?:[eE](?P<power>[-+]?\d{{1,4}}))? ?(?P<percent>%?)",
+        re.ASCII,
+    )
+    for decimal, group in [(".", ","), (",", ".")]
+}
+
+
+def tidy(value: object) -> str:
+    """A cell as text: no padding, one form for each accent, and whole numbers without a point."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if not isinstance(value, str):
+        return str(value).removesuffix(" 00:00:00")
+    if value.isascii():
+        return value.strip()
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).strip()
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, and with spaces, hyphens and underscores made alike."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", tidy(name))).casefold()
+
+
+def to_number(text: str, decimal: str) -> float | None:
+    """The number that tidy `text` spells: NaN for a missing-value mark, and None for a word."""
+    found = _NUMBERS[decimal].fullmatch(text)
+    if not found:
+        if text.casefold() in _FOLDED_MARKS:
+            return math.nan
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+        if text.lower().lstrip("+-") in ("inf", "infinity"):
+            return -math.inf if text[0] == "-" else math.inf
+        text = _CURRENCY.sub(r"\1", text)
+        if negative := _NEGATIVE.fullmatch(text):
+            text = "-" + (negative[1] or negative[2])
+        found = _NUMBERS[decimal].fullmatch(text)
+        if not found:
+            return None
+    sign, whole, part, power, percent = found.groups("")
+    digits = whole if whole.isdigit() else re.sub(r"\D", "", whole)
+    return float(f"{sign}{digits}.{part}e{int(power or 0) - 2 * len(percent)}")
+
+
+def is_number(text: str) -> bool:
+    """Whether tidy `text` is a number with either decimal mark."""
+    values = (to_number(text, decimal) for decimal in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
+
+
+def decimal_evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:
+    """The decimal mark that most numbers require, and numbers such as 1,234 that allow both."""
+    votes: Counter[str] = Counter()
+    unclear = []
+    marked = (text for text in texts if ("." in text or "," in text) and is_number(text))
+    for text in marked:
+        fits = [decimal for decimal in ".," if to_number(text, decimal) is not None]
+        if len(fits) == 1:
+            votes[fits[0]] += 1
+        else:
+            unclear.append(text)
+        if votes.total() == 1000:
+            break
+    return max(votes, key=votes.__getitem__, default=None), unclear

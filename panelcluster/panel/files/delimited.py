@@ -1,0 +1,110 @@
+"""The table in a delimited text."""
+
+import io
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.panel.files.cells import is_number, tidy
+from panelcluster.panel.files.headers import find_header
+from panelcluster.panel.files.text import Text, split
+from panelcluster.panel.limits import check_grid
+
+
+class DelimitedSource:
+    """Column names, a sample of rows, and all rows in chunks."""
+
+    def __init__(self, text: Text, wanted: Sequence[str], header: int | None) -> None:
+        self._text = text
+        self.sep = text.sep
+        self._header = header or find_header(text.head, wanted) + 1
+        rows = text.head[self._header - 1 :]
+        if header:  # which may lie below the head
+            numbered = zip(range(1, header + 20), text.rows(text.lines()), strict=False)
+            rows = [row for number, row in numbered if number >= header]
+        if not rows or not any(rows[0]):
+            raise InputError(f"header={header} is not a row of column names. Rows count from 1.")
+        self._n_named = max(position for position, name in enumerate(rows[0], 1) if name)
+        width = len(rows[0])
+        self.names = rows[0]
+        self.sample = [(row + [""] * width)[:width] for row in rows[1:] if any(row)]
+
+    def chunks(
+        self, text: Collection[int], decimal: str, missing: Collection[str]
+    ) -> Iterator[pd.DataFrame]:
+        """Frames indexed by row number. Columns in `text` are not interpreted in any way."""
+        first_row = self._header + 1
+        marks: Any = {at: [""] if at in text else missing for at in range(len(self.names))}
+        for block in self._text.blocks(self._header):
+            width = self._checked_width(block, first_row)
+            try:
+                chunk = pd.read_csv(
+                    # A first row of full width keeps pandas from guessing the width by itself.
+                    io.BytesIO((self.sep.join(['""'] * width) + "\n" + block).encode()),
+                    sep=self.sep,
+                    header=0,
+                    names=range(width),
+                    dtype=dict.fromkeys(text, "category"),
+                    decimal=decimal,
+                    na_values=marks,
+                    keep_default_na=False,
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    low_memory=False,
+                    float_precision="round_trip" if self._text.exact else None,
+                )
+            except ValueError as error:
+                raise InputError(
+                    f"The rows from {first_row:,} on cannot be split into cells "
+                    f"({str(error).strip()}). Look for a quote that is not closed."
+                ) from None
+            chunk.index = pd.RangeIndex(first_row, first_row + len(chunk))
+            first_row += len(chunk)
+            yield chunk
+
+    def _checked_width(self, block: str, first_row: int) -> int:
+        """The number of cells in the longest row. Pandas would pad or shift uneven rows."""
+        width = len(self.names)
+        if _is_even(block, self.sep, width):
+            return width
+        longest, short, quoted = width, None, '"' in block
+        for number, row in enumerate(split(io.StringIO(block), self.sep), first_row):
+            if quoted and any("\n" in cell and cell.count(self.sep) >= width - 1 for cell in row):
+                raise InputError(f"A quote in row {number:,} takes in the next row. Close it.")
+            if len(row) > width:
+                longest = max(longest, len(row))
+                if any(map(tidy, row[width:])) and _has_numbers(row):
+                    raise InputError(
+                        f"Row {number:,} has {len(row)} cells, and the header has {width}. Put "
+                        f"quotes around cells that hold {self.sep!r}, or give sep= or header=."
+                    )
+            elif short is None and 1 < len(row) < self._n_named and _has_numbers(row):
+                short = number
+        check_grid(longest, number - first_row + 1)
+        if short:
+            warn(
+                f"Row {short:,} has fewer cells than the header, and its last columns were read "
+                "as missing. Check that no cell was lost.",
+                DataWarning,
+            )
+        return longest
+
+
+def _is_even(block: str, sep: str, width: int) -> bool:
+    """A quick proof, good for most files, that each line is one row of `width` cells."""
+    others = bytes(set(range(256)) - set(f'{sep}"\n'.encode()))
+    skeleton = block.encode().translate(None, others)
+    if b'"' in skeleton:
+        marks = np.frombuffer(skeleton, np.uint8)
+        is_quote = marks == ord('"')
+        quoted = np.logical_xor.accumulate(is_quote)
+        skeleton = marks[~(is_quote | quoted) | (marks == ord("\n"))].tobytes()
+    line, n_lines = f"{sep * (width - 1)}\n".encode(), skeleton.count(b"\n")
+    return len(skeleton) == len(line) * n_lines and skeleton == line * n_lines
+
+
+def _has_numbers(row: Sequence[str]) -> bool:
+    return any(is_number(tidy(cell)) for cell in row)

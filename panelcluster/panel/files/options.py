@@ -1,0 +1,51 @@
+"""The options that settle what a file leaves open."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, TypedDict
+
+from panelcluster.errors import InputError, check_choice, check_integer
+
+FilePath = str | os.PathLike[str]
+
+
+class FileOptions(TypedDict, total=False):
+    """The keywords that every reader takes. `read_panel` describes them."""
+
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    header: int | None
+    sheet: str | None
+    member: str | None
+    na_values: str | float | Iterable[str | float] | None
+    dayfirst: bool | None
+    date_format: str | None
+
+
+def check_options(options: FileOptions) -> None:
+    """Refuse unknown options and impossible values."""
+    for name in options:
+        check_choice("option", name, FileOptions.__annotations__)
+    if options.get("decimal") is not None:
+        check_choice("decimal", options["decimal"], [".", ","])
+    if options.get("header") is not None:
+        check_integer("header (a row number, counted from 1)", options["header"], 1)
+    sep = options.get("sep")
+    if sep is not None and (len(sep) != 1 or not sep.isascii() or sep in '"\r\n\0'):
+        raise InputError(f'sep must be one character, such as ";", and it is {sep!r}.')
+    try:
+        "".encode(options.get("encoding") or "utf-8")
+    except LookupError:
+        raise InputError(
+            f'encoding={options["encoding"]!r} is not known. Use a name such as "cp1251".'
+        ) from None
+
+
+def as_list(value: object) -> list[Any]:
+    """An option that takes one value or several, as a list."""
+    if value is None:
+        return []
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]

@@ -1,0 +1,61 @@
+"""From a path to the source of its table. The content tells the format, not the name."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+from panelcluster.errors import InputError
+from panelcluster.panel.files.archives import ZIP_MARK, first_bytes, unpack
+from panelcluster.panel.files.delimited import DelimitedSource
+from panelcluster.panel.files.excel import sheet_as_csv
+from panelcluster.panel.files.options import FileOptions, FilePath, check_options
+from panelcluster.panel.files.text import Text
+from panelcluster.panel.files.typed import TypedSource, typed_reader
+
+Source = DelimitedSource | TypedSource
+
+
+@contextmanager
+def open_file(path: FilePath, options: FileOptions) -> Iterator[Text | TypedSource]:
+    """The content of a file. Errors raised while it is open start with its name."""
+    check_options(options)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    try:
+        with ExitStack() as stack:
+            yield _content(unpack(file, options.get("member"), stack), options)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from error.__cause__
+
+
+def find_table(content: Text | TypedSource, wanted: Sequence[str], options: FileOptions) -> Source:
+    """The table whose header has the `wanted` names."""
+    source = (
+        DelimitedSource(content, wanted, options.get("header"))
+        if isinstance(content, Text)
+        else content
+    )
+    # Pandas writes its row numbers under no name, and reads them back under this one.
+    source.names = [re.sub(r"^Unnamed: \d+$", "", name) for name in source.names]
+    if not source.sample:
+        raise InputError("There are no rows of data. Export the file again.")
+    return source
+
+
+def _content(stream: IO[bytes], options: FileOptions) -> Text | TypedSource:
+    start = first_bytes(stream)
+    if reader := typed_reader(start):
+        return TypedSource(stream, reader, options.get("encoding"))
+    if start.startswith(ZIP_MARK):
+        return Text(sheet_as_csv(stream, options.get("sheet")), ",", "utf-8", exact=True)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            "This is an .xls workbook, or one with a password. Save it as plain .xlsx."
+        )
+    if re.match(rb"\s*<(!doctype|html|\?xml)", start, re.IGNORECASE):
+        raise InputError("This is a web page, not a table. Download the file again.")
+    return Text(stream, options.get("sep"), options.get("encoding"))

@@ -1,0 +1,156 @@
+"""Bytes to text, and text to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+from panelcluster.errors import DataWarning, InputError, show, warn
+from panelcluster.panel.files.archives import first_bytes
+from panelcluster.panel.files.cells import tidy
+
+BLOCK_SIZE = 2**25
+_MAX_LINE = 2**26
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Bytes that are not UTF-8 arrive as lone surrogates, and are read as Western European Windows.
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+
+
+class Decoder:
+    """Reads bytes that are not UTF-8 as Windows text, and says so once."""
+
+    def __init__(self) -> None:
+        self._warned = False
+
+    def __call__(self, text: str) -> str:
+        found = None if text.isascii() else _NOT_UTF8.search(text)
+        if not found:
+            return text
+        text = text.translate(_WINDOWS)
+        if not self._warned:
+            self._warned = True
+            example = text[max(found.start() - 15, 0) : found.end() + 15]
+            warn(
+                f"The file is not UTF-8, and was read as Western European Windows text: "
+                f'{show(example)}. If that looks wrong, give encoding= (such as "cp1251").',
+                DataWarning,
+            )
+        return text
+
+
+class Text:
+    """A delimited text that can be read from its start again and again.
+
+    Attributes
+    ----------
+    head : list of list of str
+        The tidy cells of the first rows.
+    sep : str
+        The separator.
+    exact : bool
+        Whether numbers were written from binary values, which must come back to the last bit.
+    """
+
+    def __init__(
+        self, stream: IO[bytes], sep: str | None, encoding: str | None, *, exact: bool = False
+    ) -> None:
+        self.exact = exact
+        self._encoding = encoding or _marked_encoding(first_bytes(stream))
+        guessed = encoding is None and self._encoding.startswith("utf-8")
+        errors = "surrogateescape" if guessed else "strict"
+        self._file = io.TextIOWrapper(stream, self._encoding, errors)
+        self._decode = Decoder()
+        lines, size = [], 0
+        for line in self.lines():
+            lines.append(line)
+            size += len(line)
+            if len(lines) >= 200 or (len(lines) >= 20 and size > 2**17):
+                break
+        self.sep = sep or _separator(lines)
+        self.head = list(self.rows(lines))
+
+    def lines(self) -> Iterator[str]:
+        """The lines from the first on."""
+        self._file.seek(0)
+        return iter(lambda: self._read(0), "")
+
+    def rows(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        """The tidy cells of `lines`."""
+        return ([tidy(cell) for cell in row] for row in split(lines, self.sep))
+
+    def blocks(self, skip: int) -> Iterator[str]:
+        """The text after the first `skip` rows, in pieces that end where a row ends."""
+        for _ in zip(range(skip), split(self.lines(), self.sep), strict=False):
+            pass
+        while block := self._read(BLOCK_SIZE):
+            rest: list[str] = []
+            in_quotes = block.count('"') % 2 if '"' in block else 0
+            # The bound is for a lone quote, as in 12" pipe, which never closes.
+            while in_quotes and len(rest) < 1000:
+                rest.append(self._read(0))
+                in_quotes ^= rest[-1].count('"') % 2
+            yield block + "".join(rest)
+
+    def _read(self, size: int) -> str:
+        """`size` characters and the rest of their line."""
+        try:
+            text, rest = self._file.read(size), self._file.readline(_MAX_LINE)
+        except UnicodeError as error:
+            raise InputError(
+                f"The text is not valid {self._encoding} ({error}). Give the right encoding=."
+            ) from None
+        if len(rest) == _MAX_LINE:
+            raise InputError(f"A line is over {_MAX_LINE:,} characters long. Is this a table?")
+        # Exports pad with NUL, at which pandas would cut a cell short, and DOS ends with ^Z.
+        text = (text + rest).replace("\0", "").replace("\x1a", "")
+        return self._decode(text if text.endswith("\n") or not text + rest else text + "\n")
+
+
+def split(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
+    """The cells of each row, as written."""
+    try:
+        yield from csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    except csv.Error as error:
+        raise InputError(
+            f"The text cannot be split into cells ({error}). Look for a quote that is not closed."
+        ) from None
+
+
+def _marked_encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+        if start[offset::2].count(0) > len(start) / 4:
+            return encoding
+    if re.search(b"[\x01-\x08\x0e-\x19]", start):
+        raise InputError(
+            "This is not a text, Excel, Parquet, Stata or SAS file. Save it as one of these."
+        )
+    return "utf-8"
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that gives most rows one width. Commas come last: numbers hold them too."""
+    if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0])):
+        return declared[1]
+
+    def agreement(sep: str) -> int:
+        # Each line by itself: under a wrong separator, a quote may never close.
+        widths = (re.sub(r'"[^"]*"', "", line).count(sep) for line in lines if sep in line)
+        return max(Counter(width for width in widths if width).values(), default=0)
+
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else ","
