@@ -1,0 +1,156 @@
+"""The checkpoint file: JSON lines, a header and then one line for each finished batch.
+
+Lines are only ever appended. One that a kill has cut short is skipped, and its draws are run
+again. Every later version must read format 1: tests/simulation holds a frozen file of it.
+"""
+
+import json
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+from panelcluster.errors import InputError
+from panelcluster.simulation.draws import Batch
+from panelcluster.simulation.fingerprint import fingerprint
+
+_KIND = "panelcluster checkpoint"
+_FORMAT = 1
+_MAX_HEADER_BYTES = 2**16
+
+
+class Checkpoint:
+    """The file at `path`, which is created for `design` or must be of it.
+
+    Attributes
+    ----------
+    batches : list of Batch
+        What the file held when it was opened.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], design: Mapping[str, object]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint must be the path of a file, and it is {path!r}.")
+        self._path = Path(path).expanduser().absolute()
+        self.batches: list[Batch] = []
+        prints = {part: fingerprint(value) for part, value in design.items()}
+        header = {
+            "kind": _KIND,
+            "format": _FORMAT,
+            "values": {part: found.values for part, found in prints.items()},
+            "python": sys.implementation.cache_tag,
+            "code": {part: found.code for part, found in prints.items()},
+        }
+        try:
+            if self._path.exists() and self._path.stat().st_size:
+                self._read(header)
+            else:
+                self._create(header)
+        except OSError as error:
+            raise InputError(
+                f"The checkpoint {self._path} cannot be used: {error.strerror}. "
+                "Give the path of a file that you may read and write."
+            ) from error
+
+    def append(self, batch: Batch) -> None:
+        """Record a finished batch."""
+        record = {
+            "cell": batch.cell,
+            "start": batch.start,
+            "stop": batch.stop,
+            "pvalues": batch.pvalues,
+            "reason": batch.reason,
+        }
+        # The line break comes first, so that it ends whatever a kill left unfinished.
+        with self._path.open("ab") as file:
+            file.write(b"\n" + json.dumps(record, separators=(",", ":")).encode())
+
+    def check_replay(self, stored: Batch, replay: Batch) -> None:
+        """Refuse the file unless the first draw of `stored` has come out the same in `replay`.
+
+        This catches what fingerprints cannot see: a changed library, module or data file.
+        """
+        before, now = _first_draw(stored), _first_draw(replay)
+        if before.keys() != now.keys() or not all(
+            math.isclose(before[name], now[name], rel_tol=1e-6, abs_tol=1e-300) for name in now
+        ):
+            self._refuse(
+                f"draw {stored.start} of cell {stored.cell} gave the p-values "
+                f"{list(before.values())} and now gives {list(now.values())}. Either code or data "
+                "have changed, or the generator or the test has randomness other than its rng"
+            )
+
+    def _create(self, header: dict[str, Any]) -> None:
+        # Written aside and moved, so that a kill leaves a whole header or none.
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=self._path.parent) as folder:
+            draft = Path(folder, "header")
+            draft.write_bytes(json.dumps(header).encode())
+            draft.replace(self._path)
+
+    def _read(self, expected: dict[str, Any]) -> None:
+        with self._path.open("rb") as file:
+            self._check_header(_parse(file.readline(_MAX_HEADER_BYTES)), expected)
+            self.batches = [batch for line in file if (batch := _as_batch(_parse(line)))]
+
+    def _check_header(self, header: dict[str, Any], expected: dict[str, Any]) -> None:
+        if header.get("kind") != _KIND:
+            raise InputError(
+                f"{self._path} exists and is not a checkpoint. It was left as it is. "
+                "Give another path."
+            )
+        if header.get("format") != _FORMAT:
+            raise InputError(
+                f"The checkpoint {self._path} has format {header.get('format')!r}, and this "
+                f"version of panelcluster reads format {_FORMAT}. Upgrade panelcluster."
+            )
+        # Bytecode can be compared only within one version of Python.
+        kinds = ["values", "code"] if header.get("python") == expected["python"] else ["values"]
+        changed = [
+            part
+            for part in expected["values"]
+            if any(header.get(kind, {}).get(part) != expected[kind][part] for kind in kinds)
+        ]
+        if changed:
+            self._refuse(f"it has another {' and another '.join(changed)}")
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise InputError(
+            f"The checkpoint {self._path} is of another design: {cause}. "
+            "Restore the design, give another path, or delete the file to start again."
+        )
+
+
+def _parse(line: bytes) -> dict[str, Any]:
+    try:
+        record = json.loads(line)
+    except ValueError:
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _as_batch(record: dict[str, Any]) -> Batch | None:
+    """The batch in a line, or None if the line is damaged."""
+    try:
+        batch = Batch(*(record[key] for key in ("cell", "start", "stop", "pvalues", "reason")))
+        columns = [column for test in batch.pvalues.values() for column in test.values()]
+        whole = min(batch.cell, batch.start) >= 0 and all(
+            len(column) == batch.stop - batch.start
+            and all(pvalue is None or 0 <= pvalue <= 1 for pvalue in column)
+            for column in columns
+        )
+    except (AttributeError, KeyError, TypeError):
+        return None
+    return batch if whole else None
+
+
+def _first_draw(batch: Batch) -> dict[tuple[str, str], float]:
+    return {
+        (test, name): column[0]
+        for test, columns in batch.pvalues.items()
+        for name, column in columns.items()
+        if column[0] is not None
+    }

@@ -1,0 +1,149 @@
+"""What a worker does: it runs a batch of consecutive draws of one cell."""
+
+import functools
+import math
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from panelcluster.errors import InputError, PanelClusterWarning, UndefinedTestError
+from panelcluster.simulation.design import UNNAMED, Job
+
+
+@dataclass(slots=True)
+class Batch:
+    """The p-values of the draws from `start` up to `stop`. A line of a checkpoint holds one.
+
+    Attributes
+    ----------
+    pvalues : dict
+        By test, then by the name in the test's answer: one p-value for each draw, None where it
+        is undefined. A test that was undefined in every draw has no names.
+    reason : str or None
+        The message of the first `UndefinedTestError`.
+    ignored_rng : bool
+        Whether the first draw took nothing from its random generator. It is not stored.
+    """
+
+    cell: int
+    start: int
+    stop: int
+    pvalues: dict[str, dict[str, list[float | None]]]
+    reason: str | None = None
+    ignored_rng: bool = False
+
+
+def run_batch(job: Job, start: int, stop: int) -> Batch:
+    """Run the draws of `job` from `start` up to `stop`."""
+    batch = Batch(job.cell, start, stop, {name: {} for name in job.tests})
+    with _worker_settings.applied():
+        for draw in range(start, stop):
+            seed = [*job.seed, draw]
+            try:
+                _run_draw(job, seed, batch, draw - start)
+            except Exception as error:
+                error.add_note(
+                    f"This was draw {draw} of the cell {job.options}. "
+                    f"The generator was given numpy.random.default_rng({seed})."
+                )
+                raise
+    return batch
+
+
+def _run_draw(job: Job, seed: list[int], batch: Batch, position: int) -> None:
+    source = np.random.default_rng(seed)
+    data = job.generator.function(source, **job.generator.options)
+    if position == 0 and not any(call.takes_rng for call in job.tests.values()):
+        batch.ignored_rng = _is_unused(source, seed)
+    for test, call in job.tests.items():
+        # A fresh stream for each test, so that adding a test does not change the others.
+        rng = {"rng": np.random.default_rng([*seed, 1])} if call.takes_rng else {}
+        try:
+            answer = call.function(data, **call.options, **rng)
+            pvalues = _named_pvalues(answer)
+        except UndefinedTestError as error:
+            batch.reason = batch.reason or str(error)
+            continue
+        columns = batch.pvalues[test]
+        for name, pvalue in pvalues.items():
+            if name not in columns:
+                columns[name] = [None] * (batch.stop - batch.start)
+            columns[name][position] = pvalue
+
+
+def _is_unused(rng: np.random.Generator, seed: list[int]) -> bool:
+    has_children = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0) > 0
+    fresh = np.random.default_rng(seed)
+    return not has_children and rng.bit_generator.state == fresh.bit_generator.state
+
+
+def _named_pvalues(answer: Any) -> dict[str, float | None]:
+    if not isinstance(answer, Mapping | pd.Series):
+        return {UNNAMED: _pvalue(answer)}
+    pvalues = {str(name): _pvalue(value) for name, value in answer.items()}
+    if len(pvalues) < len(answer):
+        raise InputError(
+            f"The test returned the names {list(answer.keys())!r}. Make them distinct as text."
+        )
+    return pvalues
+
+
+def _pvalue(answer: Any) -> float | None:
+    value = getattr(answer, "pvalue", answer)
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    # True is a number to Python, but "reject" would be read as a p-value of 1.
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or float(value) > 1:
+        raise InputError(
+            f"The test returned {value!r:.200}. It must return a p-value from 0 to 1 (NaN if there "
+            "is none), an object with a .pvalue, or a dict of these."
+        )
+    return None if math.isnan(value) else float(value)
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    """The loaded thread pools. The search is slow, so it is repeated only after an import."""
+    return ThreadpoolController()
+
+
+class _WorkerSettings:
+    """One BLAS thread, and none of the package's warnings, for as long as any batch runs.
+
+    Both settings belong to the process, and a Dask worker runs batches in several threads. So the
+    first batch to start applies them, and the last one to end restores them.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running = 0
+        self._undo = ExitStack()
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        with self._lock:
+            if not self._running:
+                self._undo.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+                self._undo.enter_context(
+                    warnings.catch_warnings(action="ignore", category=PanelClusterWarning)
+                )
+            self._running += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._running -= 1
+                if not self._running:
+                    self._undo.close()
+
+
+_worker_settings = _WorkerSettings()
