@@ -1,1 +1,82 @@
-"""Are these units really different, or did k-means just cluster noise?"""
+"""Are these units really different, or did k-means just cluster noise?
+
+The split-sample test of Patton and Weller (2019): estimate each unit's parameters, group the
+units on some periods, and test the groups' equality on the others.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from panelcluster._version import __version__
+from panelcluster.errors import (
+    DataWarning,
+    DependenceWarning,
+    DroppedUnitsWarning,
+    InputError,
+    PanelClusterWarning,
+    SmallGroupWarning,
+    SplitWarning,
+    UndefinedTestError,
+)
+
+__all__ = [
+    "DataWarning",
+    "DependenceWarning",
+    "DroppedUnitsWarning",
+    "FundStudyResults",
+    "GroupedAR",
+    "GroupedMeans",
+    "GroupedOLS",
+    "GroupedParams",
+    "GroupedResults",
+    "InputError",
+    "PanelClusterWarning",
+    "SmallGroupWarning",
+    "Split",
+    "SplitWarning",
+    "UndefinedTestError",
+    "__version__",
+    "datasets",
+    "fund_study",
+    "funds",
+    "limits",
+    "read_panel",
+    "replication",
+    "simulation",
+]
+
+# The rest loads on first use, so that the command's help needs no numerical library.
+_HOMES = {
+    "FundStudyResults": "funds.results",
+    "GroupedAR": "models.linear",
+    "GroupedMeans": "models.linear",
+    "GroupedOLS": "models.linear",
+    "GroupedParams": "models.params",
+    "GroupedResults": "results.grouped",
+    "Split": "panel.split",
+    "fund_study": "funds.study",
+    "limits": "panel.limits",
+    "read_panel": "panel.files",
+}
+
+if TYPE_CHECKING:
+    from panelcluster import datasets, funds, replication, simulation
+    from panelcluster.funds.results import FundStudyResults
+    from panelcluster.funds.study import fund_study
+    from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
+    from panelcluster.models.params import GroupedParams
+    from panelcluster.panel.files import read_panel
+    from panelcluster.panel.limits import limits
+    from panelcluster.panel.split import Split
+    from panelcluster.results.grouped import GroupedResults
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'panelcluster' has no attribute {name!r}")
+        module = importlib.import_module(f"panelcluster.{_HOMES.get(name, name)}")
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
 
@@ -86,6 +86,20 @@ def check_integer(name: str, value: object, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be an integer of at least {minimum}, and it is {value!r}.")
     return int(value)
+
+
+def check_level(name: str, value: object) -> float:
+    """`value` as a float, if it lies strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, and it is {value!r}.")
+    return float(value)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """`value` as a bool, if it is one. The text "False" would count as true."""
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, and it is {value!r}.")
+    return bool(value)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -1,1 +1,8 @@
-"""The Carhart study of mutual fund styles, and its files."""
+"""The files of the fund study: Kenneth French's factors, CRSP exports and prices."""
+
+from panelcluster.funds.crsp import read_crsp
+from panelcluster.funds.french import read_french
+from panelcluster.funds.prices import prices_to_returns
+from panelcluster.funds.returns_file import read_returns
+
+__all__ = ["prices_to_returns", "read_crsp", "read_french", "read_returns"]

@@ -1,0 +1,186 @@
+"""UnitEstimates: all that the test needs to know about an estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from panelcluster._typing import BoolArray, FloatArray, IntArray
+from panelcluster.errors import InputError, listing
+from panelcluster.estimators.sample import Sample, SampleBlock
+
+# Below this share of the data's size, a residual is rounding error and the fit is exact.
+ROUNDING = 1e-14
+_CACHED_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class UnitEstimates(ABC):
+    """Each unit's estimates on one sample.
+
+    Covariances and influence terms refer to the *working* parameters: the tested ones, in
+    coordinates in which they are about uncorrelated. That keeps the test accurate when
+    regressors are nearly collinear. `to_tested` turns working parameters back into tested ones.
+    """
+
+    names: tuple[str, ...]
+    tested: IntArray  # the columns of `params` on which units are grouped
+    params: FloatArray  # (units, coefficients); NaN for a unit in `failures`
+    nobs: IntArray
+    failures: dict[int, str]
+
+    per_unit_fields: ClassVar[tuple[str, ...]] = ("params", "nobs")
+
+    @property
+    @abstractmethod
+    def positions(self) -> IntArray:
+        """The periods of the influence terms, on the panel's time axis. Empty without any."""
+
+    @abstractmethod
+    def classical_covariances(self, small_sample: bool) -> FloatArray:
+        """Each unit's covariance under independent errors, shaped (units, b, b)."""
+
+    @abstractmethod
+    def influence(self) -> Iterable[tuple[slice, FloatArray]]:
+        """Blocks of units with their influence terms, shaped (units, b, periods)."""
+
+    @property
+    def n_regressors(self) -> int:
+        """The degrees of freedom that each unit's fit uses up."""
+        return len(self.names)
+
+    @property
+    def tested_names(self) -> list[str]:
+        """The names of the coefficients on which units are grouped."""
+        return [self.names[column] for column in self.tested]
+
+    @cached_property
+    def to_tested(self) -> FloatArray:
+        """The (b, b) matrix that takes working parameters to tested ones."""
+        return np.eye(len(self.tested))
+
+    @cached_property
+    def working_params(self) -> FloatArray:
+        """The tested parameters in working coordinates, shaped (units, b)."""
+        return self.params[:, self.tested]
+
+    @cached_property
+    def dof_factors(self) -> FloatArray:
+        """n / (n − k) for each unit."""
+        return self.nobs / (self.nobs - self.n_regressors)
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Room for results that do not depend on the groups, which several fits then share."""
+        return {}
+
+    def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
+        """The units that have an estimate, but too little for its variance."""
+        return too_few(self.nobs, min_nobs) if len(self.positions) else {}
+
+    def take(self, keep: IntArray) -> Self:
+        """The estimates of some units that did not fail."""
+        fields = {name: getattr(self, name) for name in self.per_unit_fields}
+        taken = {name: None if value is None else value[keep] for name, value in fields.items()}
+        return replace(self, failures={}, **taken)  # type: ignore[arg-type]
+
+    def compact(self) -> Self:
+        """The same estimates, holding no data beyond their own sample."""
+        return self
+
+
+@dataclass(frozen=True)
+class FitBlock:
+    """The least-squares geometry of a block of units. Every array is zero at a missing period.
+
+    A unit's working parameters are its `weights` times its dependent variable. A regression has
+    b rows of weights and one of residuals, and b means have one row of weights and b of residuals.
+    """
+
+    units: slice
+    present: BoolArray  # (units, periods)
+    basis: FloatArray  # (units, regressors, periods), orthonormal rows that span the regressors
+    weights: FloatArray
+    residuals: FloatArray
+
+    @cached_property
+    def influence(self) -> FloatArray:
+        """The influence terms, shaped (units, b, periods)."""
+        return self.weights * self.residuals
+
+
+@dataclass(frozen=True)
+class LinearEstimates(UnitEstimates):
+    """Least-squares estimates. They also support leverage, residual checks and the bootstrap."""
+
+    sample: Sample
+
+    @abstractmethod
+    def fit_block(self, block: SampleBlock) -> FitBlock:
+        """The geometry and residuals of one block of the sample."""
+
+    @abstractmethod
+    def precisions(self) -> FloatArray:
+        """The inverse of each unit's covariance, were its errors' variance 1: (units, b, b)."""
+
+    @abstractmethod
+    def restricted_residuals(self, fit: FitBlock, common: FloatArray) -> FloatArray:
+        """Residuals with the working parameters held at `common` and the others refitted."""
+
+    @property
+    def positions(self) -> IntArray:
+        return self.sample.positions
+
+    def fits(self) -> Iterator[FitBlock]:
+        """The units' fits, a block at a time. Those of a large sample are not kept."""
+        if self.params.size * len(self.positions) > _CACHED_VALUES:
+            return map(self.fit_block, self.sample.blocks())
+        if "fits" not in self.memo:
+            self.memo["fits"] = [self.fit_block(block) for block in self.sample.blocks()]
+        return iter(self.memo["fits"])
+
+    def influence(self) -> Iterable[tuple[slice, FloatArray]]:
+        return ((fit.units, fit.influence) for fit in self.fits())
+
+    def classical_covariances(self, small_sample: bool) -> FloatArray:
+        sums = np.concatenate([gram(fit.weights) * gram(fit.residuals) for fit in self.fits()])
+        divisor = self.nobs - self.n_regressors if small_sample else self.nobs
+        return np.asarray(sums / divisor[:, None, None])
+
+    def take(self, keep: IntArray) -> Self:
+        return replace(super().take(keep), sample=self.sample.take(keep))
+
+    def compact(self) -> Self:
+        return replace(self, sample=self.sample.compact())
+
+
+def gram(rows: FloatArray) -> FloatArray:
+    """The products of each matrix's rows with one another."""
+    return rows @ rows.swapaxes(-1, -2)
+
+
+def too_few(nobs: IntArray, needed: int) -> dict[int, str]:
+    """A reason for each unit with fewer than `needed` observations."""
+    return {
+        int(unit): f"too few observations ({nobs[unit]}, needs {needed})"
+        for unit in np.flatnonzero(nobs < needed)
+    }
+
+
+def choose_tested(names: Sequence[str], cluster_on: Any, constants: Sequence[str]) -> IntArray:
+    """The columns that `cluster_on` names. By default, all but the constant."""
+    if cluster_on is None:
+        chosen = [name for name in names if name not in constants] or list(names)
+    else:
+        several = isinstance(cluster_on, Iterable) and not isinstance(cluster_on, str)
+        chosen = [str(name) for name in (cluster_on if several else [cluster_on])]
+    unknown = [name for name in chosen if name not in names]
+    if unknown or not chosen or len(set(chosen)) < len(chosen):
+        raise InputError(
+            f"cluster_on must name distinct coefficients, and it has "
+            f"{listing(unknown or chosen) or 'none'}. Choose among {listing(names, 20)}."
+        )
+    return np.array([names.index(name) for name in chosen])

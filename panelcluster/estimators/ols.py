@@ -1,0 +1,95 @@
+"""Each unit's regression."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.estimators import least_squares
+from panelcluster.estimators.estimates import ROUNDING, FitBlock, LinearEstimates, gram, too_few
+from panelcluster.estimators.sample import Sample, SampleBlock
+
+
+@dataclass(frozen=True)
+class RegressionEstimates(LinearEstimates):
+    """OLS estimates, or a linear correction of them."""
+
+    ols_params: FloatArray  # they give the residuals, and equal `params` without a correction
+    roots: FloatArray  # (units, k, k), with roots @ roots' = (X'X)⁻¹
+    jacobians: FloatArray | None = None  # (units, b, b): tested parameters by their OLS values
+
+    per_unit_fields: ClassVar[tuple[str, ...]] = (
+        *LinearEstimates.per_unit_fields,
+        "ols_params",
+        "roots",
+        "jacobians",
+    )
+
+    @cached_property
+    def to_tested(self) -> FloatArray:
+        # A square root of the units' summed covariance, found without ever forming that sum.
+        stacked = self.roots[:, self.tested].swapaxes(1, 2).reshape(-1, len(self.tested))
+        return np.asarray(np.linalg.qr(stacked, mode="r").T)
+
+    @cached_property
+    def _to_working(self) -> FloatArray:
+        # The transpose is upper triangular, so no pivoting mixes rows of different scale.
+        return np.asarray(np.linalg.inv(self.to_tested.T).T)
+
+    @cached_property
+    def working_params(self) -> FloatArray:
+        return self.params[:, self.tested] @ self._to_working.T
+
+    @cached_property
+    def _loadings(self) -> FloatArray:
+        """(units, b, k): the working parameters' weights, in each unit's orthonormal basis."""
+        rows = self.roots[:, self.tested]
+        return self._to_working @ (rows if self.jacobians is None else self.jacobians @ rows)
+
+    def fit_block(self, block: SampleBlock) -> FitBlock:
+        residuals = least_squares.residuals(block, self.ols_params[block.units])
+        size = np.einsum("nvt,nvt->n", block.endog, block.endog)
+        residuals[np.einsum("nt,nt->n", residuals, residuals) <= ROUNDING**2 * size] = 0.0
+        alike = self.sample.shared and block.complete
+        units = slice(block.units.start, block.units.start + 1) if alike else block.units
+        basis = self.roots[units].swapaxes(1, 2) @ block.exog
+        if not block.complete:
+            basis *= block.present[:, None]
+        weights = self._loadings[units] @ basis
+        basis, weights = (
+            np.broadcast_to(rows, (len(residuals), *rows.shape[1:])) for rows in (basis, weights)
+        )
+        return FitBlock(block.units, block.present, basis, weights, residuals[:, None])
+
+    def residual_deviations(self) -> FloatArray:
+        """Each unit's s, where s² = SSR / (n − k)."""
+        lengths = [
+            np.linalg.norm(least_squares.residuals(block, self.ols_params[block.units]), axis=1)
+            for block in self.sample.blocks()
+        ]
+        return np.asarray(np.concatenate(lengths) / np.sqrt(self.nobs - self.n_regressors))
+
+    def precisions(self) -> FloatArray:
+        return np.asarray(np.linalg.inv(gram(self._loadings)))
+
+    def restricted_residuals(self, fit: FitBlock, common: FloatArray) -> FloatArray:
+        gaps = (self.working_params[fit.units] - common)[:, :, None]
+        multipliers = np.linalg.solve(gram(self._loadings[fit.units]), gaps)
+        return np.asarray(fit.residuals + multipliers.swapaxes(1, 2) @ fit.weights)
+
+
+def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> RegressionEstimates:
+    """One regression for each unit, on the periods in which it has every variable."""
+    n_units, k = len(sample.rows), len(names)
+    params, roots = np.empty((n_units, k)), np.empty((n_units, k, k))
+    nobs, collinear = np.empty(n_units, dtype=np.intp), np.empty(n_units, dtype=bool)
+    for block in sample.blocks():
+        solution = least_squares.solve(block)
+        params[block.units], roots[block.units] = solution.coefficients, solution.roots
+        nobs[block.units], collinear[block.units] = block.present.sum(axis=1), solution.collinear
+    failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), "collinear regressors")
+    failures |= too_few(nobs, k)
+    params[list(failures)] = np.nan
+    return RegressionEstimates(names, tested, params, nobs, failures, sample, params, roots)

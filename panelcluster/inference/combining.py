@@ -1,0 +1,33 @@
+"""One p-value from several dependent ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from panelcluster._typing import FloatArray
+
+
+def bonferroni(pvalues: FloatArray) -> float:
+    """The paper's equation 5. Valid under any dependence."""
+    return min(1.0, len(pvalues) * float(pvalues.min()))
+
+
+def twice_median(pvalues: FloatArray) -> float:
+    """Rüger's rule, with the upper of two middle values. Valid under any dependence."""
+    return min(1.0, 2 * float(np.sort(pvalues)[len(pvalues) // 2]))
+
+
+def cauchy(pvalues: FloatArray) -> float:
+    """Liu and Xie's rule: approximately valid under dependence, and more so for small levels."""
+    if pvalues.min() < 1e-300:
+        return bonferroni(pvalues)
+    # In this form neither step loses the digits of a tiny p-value.
+    mean = np.mean(1 / np.tan(np.pi * pvalues))
+    return float(np.arctan2(1, mean) / np.pi)
+
+
+RULES: dict[str, Callable[[FloatArray], float]] = {
+    "cauchy": cauchy,
+    "median": twice_median,
+    "bonferroni": bonferroni,
+}

@@ -1,0 +1,141 @@
+"""Checks for dependence that a covariance ignores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import FloatArray
+from panelcluster.errors import UndefinedTestError
+from panelcluster.estimators.estimates import UnitEstimates, gram
+from panelcluster.inference.covariance import GroupCovariance, independent
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.long_run import cosine_projections, cosines, default_terms
+from panelcluster.inference.options import CovarianceOptions, has_influence
+from panelcluster.inference.unit_covariance import unit_covariances
+from panelcluster.inference.wald import sandwich, whitening
+
+WARNING_LEVEL = 0.02
+# With thousands of units, any finite-sample bias is significant. One below this does little harm.
+_HARMLESS_RATIO = 1.15
+
+
+@dataclass(frozen=True)
+class DependenceCheck:
+    """Whether the data's variance exceeds the one that independence gives.
+
+    Attributes
+    ----------
+    statistic : float
+        The variance that the data show, over the assumed one. It is near 1 without dependence.
+    pvalue : float
+        For the null that the assumed variance is right. `fit` warns below 0.02.
+    kind : str
+        "across units" or "over time", whichever the evidence is stronger for.
+    """
+
+    statistic: float
+    pvalue: float
+    kind: str
+
+    def __str__(self) -> str:
+        return (
+            f"Dependence {self.kind}: the variance is {self.statistic:.3g} times the assumed one "
+            f"(p-value {self.pvalue:.3g})"
+        )
+
+
+def check_dependence(
+    estimates: UnitEstimates,
+    grouping: Grouping,
+    options: CovarianceOptions,
+    covariance: GroupCovariance,
+) -> DependenceCheck | None:
+    """Compare the assumed variance with ones that allow dependence. None if there are none."""
+    n_periods, k = len(estimates.positions), estimates.n_regressors
+    if not has_influence(estimates) or n_periods <= k:
+        return None
+    if (estimates.nobs <= k).any():
+        return _check_longer_units(estimates, grouping, options, covariance)
+    rows = grouping.restrictions(len(estimates.tested))
+    few = default_terms(n_periods, k, len(rows))
+    matrix = covariance.matrix
+    if options.type.allows_common_shocks:
+        # This covariance ignores nothing, so the check says whether it was needed.
+        options = CovarianceOptions("HC1")
+        matrix = independent(unit_covariances(estimates, options), grouping)
+    elif options.name == "cluster":
+        # Its own blocks are noisy, and hold the units' true differences too.
+        matrix = independent(_unit_cosine_covariances(estimates, few), grouping)
+    whiten = whitening(sandwich(rows, matrix))
+    if whiten is None:
+        return None
+    contrasts = whiten @ rows @ grouping.influence(estimates, small_sample=True)
+    power = np.square(cosine_projections(contrasts)).sum(axis=0)
+    # High frequencies say nothing about a variance that allows for serial correlation.
+    bands = [few] if options.type.allows_serial else sorted({few, n_periods - k})
+    checks = []
+    for n_terms in bands:
+        total, df = float(power[:n_terms].sum()), len(rows) * n_terms
+        pvalue = min(1.0, len(bands) * float(special.chdtrc(df, total)))
+        checks.append(DependenceCheck(total / df, pvalue, "across units"))
+    strongest = min(checks, key=lambda check: check.pvalue)
+    if options.name == "cluster":
+        return strongest
+    serial = _check_serial(estimates, options)
+    # Serial correlation raises the first ratio too, and is the cause if it accounts for it.
+    explains = serial.pvalue < WARNING_LEVEL and _explains(serial, power[:few], len(rows))
+    if explains or (strongest.pvalue >= WARNING_LEVEL and serial.pvalue < strongest.pvalue):
+        return serial
+    return strongest
+
+
+def _explains(serial: DependenceCheck, power: FloatArray, n_restrictions: int) -> bool:
+    pvalue = special.chdtrc(n_restrictions * len(power), power.sum() / serial.statistic)
+    return bool(pvalue >= WARNING_LEVEL)
+
+
+def _check_longer_units(
+    estimates: UnitEstimates,
+    grouping: Grouping,
+    options: CovarianceOptions,
+    covariance: GroupCovariance,
+) -> DependenceCheck | None:
+    """`cluster` keeps units that have no residuals. The check goes on without them."""
+    keep = np.flatnonzero(estimates.nobs > estimates.n_regressors)
+    labels = np.unique(grouping.labels[keep], return_inverse=True)[1]
+    try:
+        return check_dependence(estimates.take(keep), Grouping.of(labels, 0), options, covariance)
+    except UndefinedTestError:
+        return None
+
+
+def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: int) -> FloatArray:
+    waves = cosines(len(estimates.positions), n_terms)
+    sums = [
+        gram((terms.reshape(-1, len(waves)) @ waves).reshape(len(terms), -1, n_terms))
+        for _, terms in estimates.influence()
+    ]
+    return np.asarray(np.concatenate(sums) * (estimates.dof_factors / n_terms)[:, None, None])
+
+
+def _check_serial(estimates: UnitEstimates, options: CovarianceOptions) -> DependenceCheck:
+    """Compare each unit's long-run variance with its assumed one, and pool over the units."""
+    key = ("serial", options)
+    if key not in estimates.memo:
+        n_terms = default_terms(len(estimates.positions), estimates.n_regressors, 1)
+        assumed = unit_covariances(estimates, options)
+        ratio, pvalue = 1.0, 1.0
+        whiten = whitening(assumed.mean(axis=0))
+        if whiten is not None:
+            metric = (whiten.T @ whiten).ravel()
+            found, expected = (
+                matrices.reshape(len(matrices), -1) @ metric
+                for matrices in (_unit_cosine_covariances(estimates, n_terms), assumed)
+            )
+            excess = found - _HARMLESS_RATIO * expected
+            ratio = float(found.sum() / expected.sum())
+            pvalue = float(special.ndtr(-excess.sum() / max(np.sqrt(excess @ excess), 1e-300)))
+        estimates.memo[key] = DependenceCheck(ratio, pvalue, "over time")
+    check: DependenceCheck = estimates.memo[key]
+    return check

@@ -1,0 +1,73 @@
+"""The groups, as the test sees them."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from panelcluster._typing import BoolArray, FloatArray, IntArray
+from panelcluster.errors import UndefinedTestError, listing
+from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Each unit's group, counted from 0, and the groups that are large enough to be tested."""
+
+    labels: IntArray
+    sizes: IntArray
+    tested: BoolArray
+
+    @classmethod
+    def of(cls, labels: IntArray, min_share: float) -> "Grouping":
+        """Test the groups that hold at least `min_share` of the units (Theorem 4)."""
+        sizes = np.bincount(labels)
+        tested = sizes >= min_share * len(labels) - 1e-9
+        if np.count_nonzero(tested) < 2:
+            raise UndefinedTestError(
+                f"Fewer than two groups hold min_share={min_share:g} of the {len(labels):,} units: "
+                f"their sizes are {listing(sizes, 10)}. Lower min_share, or ask for more groups."
+            )
+        return cls(labels, sizes, tested)
+
+    @cached_property
+    def averaging(self) -> FloatArray:
+        """Groups × units: the matrix that takes each group's plain mean."""
+        return (self.labels == np.arange(len(self.sizes))[:, None]) / self.sizes[:, None]
+
+    def means(self, values: FloatArray) -> FloatArray:
+        """The mean of each group's rows."""
+        flat = self.averaging @ values.reshape(len(values), -1)
+        return flat.reshape(len(flat), *values.shape[1:])
+
+    def restrictions(self, n_params: int) -> FloatArray:
+        """The paper's A: the first tested group less each other one. Do not change it in place."""
+        return _restrictions(tuple(self.tested.tolist()), n_params)
+
+    def influence(self, estimates: UnitEstimates, small_sample: bool) -> FloatArray:
+        """The stacked group means of the influence terms, shaped (groups × b, periods)."""
+        weights = self.averaging
+        if small_sample:
+            weights = weights * np.sqrt(estimates.dof_factors)
+        total = sum(
+            weights[:, units] @ terms.reshape(len(terms), -1)
+            for units, terms in estimates.influence()
+        )
+        return np.reshape(total, (-1, len(estimates.positions)))
+
+
+@lru_cache(maxsize=64)
+def _restrictions(tested: tuple[bool, ...], n_params: int) -> FloatArray:
+    rows = np.eye(len(tested))[list(tested)]
+    return np.asarray(np.kron(rows[0] - rows[1:], np.eye(n_params)) + 0.0)
+
+
+def spread(points: FloatArray) -> FloatArray:
+    """Each column's standard deviation across units, or 1 if it varies by rounding alone."""
+    deviations = points.std(axis=0, ddof=1)
+    return np.where(deviations > ROUNDING * np.abs(points).max(axis=0), deviations, 1.0)
+
+
+def sum_of_squares(points: FloatArray, grouping: Grouping) -> float:
+    """k-means' criterion, for given groups."""
+    return float(np.square(points - grouping.means(points)[grouping.labels]).sum())

@@ -1,0 +1,72 @@
+"""Long-run covariances of series that run along the last axis."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.estimators.estimates import gram
+
+# Past this many lags, one Fourier transform costs less than a product for each lag.
+_DIRECT_LAGS = 12
+
+
+def kernel_weights(kernel: str, maxlags: int, n_periods: int) -> FloatArray:
+    """The weights of lags 0, 1, ... in a sample that spans `n_periods`."""
+    if kernel == "bartlett":
+        # Importing linearmodels takes seconds, which the default kernel should not cost.
+        return 1 - np.arange(min(maxlags + 1, n_periods)) / (maxlags + 1)
+    from linearmodels.iv.covariance import KERNEL_LOOKUP
+
+    return np.asarray(KERNEL_LOOKUP[kernel](maxlags, n_periods - 1))[:n_periods]
+
+
+def span(positions: IntArray) -> int:
+    """The number of periods from a sample's first to its last."""
+    return int(positions[-1] - positions[0] + 1)
+
+
+def kernel_sum(scores: FloatArray, positions: IntArray, weights: FloatArray) -> FloatArray:
+    """Γ₀ + Σ w_j (Γ_j + Γ_j'), where lags count periods on the panel's time axis.
+
+    `weights` starts at lag 0. It is one vector, or one row for each matrix of `scores`.
+    """
+    n_periods, n_lags = span(positions), weights.shape[-1] - 1
+    if n_periods > len(positions):
+        spaced = np.zeros((*scores.shape[:-1], n_periods))
+        spaced[..., positions - positions[0]] = scores
+        scores = spaced
+    if n_lags > _DIRECT_LAGS:
+        length = fft.next_fast_len(n_periods + n_lags, real=True)
+        lag_weights = np.where(np.arange(n_lags + 1) > 0, weights, 0.0)[..., None, :]
+        spectrum = fft.rfft(scores, length) * fft.rfft(lag_weights, length)
+        lagged = scores @ fft.irfft(spectrum, length)[..., :n_periods].swapaxes(-1, -2)
+    else:
+        lagged = np.zeros((*scores.shape[:-1], scores.shape[-2]))
+        for lag in range(1, n_lags + 1):
+            products = scores[..., lag:] @ scores[..., :-lag].swapaxes(-1, -2)
+            lagged += weights[..., lag, None, None] * products
+    return np.asarray(gram(scores) + lagged + lagged.swapaxes(-1, -2))
+
+
+@lru_cache(maxsize=8)
+def cosines(n_periods: int, n_terms: int) -> FloatArray:
+    """Periods × terms: the lowest-frequency cosines, each of length √P."""
+    angles = np.outer(np.arange(n_periods) + 0.5, np.arange(1, n_terms + 1)) * np.pi / n_periods
+    return np.asarray(np.sqrt(2) * np.cos(angles))
+
+
+def cosine_projections(scores: FloatArray) -> FloatArray:
+    """The products with all P − 1 such cosines. Each has about the variance of the series' sum."""
+    return np.asarray(np.sqrt(scores.shape[-1]) * fft.dct(scores, norm="ortho")[..., 1:])
+
+
+def cosine_covariance(scores: FloatArray, n_terms: int) -> FloatArray:
+    """The covariance of the series' sums, from their lowest-frequency cosines."""
+    return gram(cosine_projections(scores)[..., :n_terms]) / n_terms
+
+
+def default_terms(n_periods: int, n_regressors: int, n_restrictions: int) -> int:
+    """The number of cosines: Lazarus, Lewis, Stock and Watson's rule, plus one per restriction."""
+    return min(n_periods - n_regressors, n_restrictions + int(0.4 * n_periods ** (2 / 3) + 1e-9))

@@ -1,0 +1,129 @@
+"""Wald tests on the group parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from panelcluster._typing import FloatArray
+from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster.inference.covariance import GroupCovariance
+
+# A contrast must keep this share of its variance given the others, or its digits are noise.
+_MIN_OWN_VARIANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """A Wald test and its reference distribution.
+
+    Attributes
+    ----------
+    statistic : float
+        The Wald statistic W.
+    df : int
+        The number of restrictions.
+    pvalue : float
+    fvalue : float
+        W, scaled to follow F(`df`, `df_denom`).
+    df_denom : float
+        Infinite when W is referred to χ²(`df`).
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    fvalue: float
+    df_denom: float
+
+
+def whitening(matrix: FloatArray) -> FloatArray | None:
+    """L⁻¹, where LL' = `matrix`, or None if it is not safely positive definite."""
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        return None
+    inverse: FloatArray = lapack.dtrtri(factor, lower=True)[0]
+    inflation = np.einsum("ij,ij,jj->j", inverse, inverse, matrix)
+    return inverse if inflation.max() * _MIN_OWN_VARIANCE < 1 else None
+
+
+def sandwich(rows: FloatArray, matrix: FloatArray) -> FloatArray:
+    """rows @ matrix @ rows'. NaN in `matrix` counts only where the rows reach it."""
+    unknown = np.isnan(matrix)
+    if unknown.any() and not rows[:, unknown.diagonal()].any():
+        matrix = np.where(unknown, 0.0, matrix)
+    return rows @ matrix @ rows.T
+
+
+def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> WaldTest:
+    """Test that the combinations `rows` of working parameters, estimated at `gaps`, are zero."""
+    variance = sandwich(rows, covariance.matrix)
+    whiten = whitening(variance)
+    if whiten is None:
+        raise _no_variance(variance)
+    standardized = whiten @ gaps
+    statistic, q = float(standardized @ standardized), len(rows)
+    if covariance.hotelling_df is not None:
+        df_denom = covariance.hotelling_df - q + 1
+        if df_denom < 1:
+            raise UndefinedTestError(
+                f"This covariance supports at most {int(covariance.hotelling_df)} restrictions, "
+                f"and the test has {q}. Test fewer, or refit with more n_terms or fewer maxlags."
+            )
+        fvalue = statistic * df_denom / (covariance.hotelling_df * q)
+    elif covariance.johansen_df is not None:
+        a = _johansen_term(whiten @ rows, covariance)
+        fvalue, df_denom = statistic / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a)
+    else:
+        return WaldTest(statistic, q, float(special.chdtrc(q, statistic)), statistic / q, np.inf)
+    pvalue = float(special.fdtrc(q, df_denom, fvalue))
+    return WaldTest(statistic, q, pvalue, fvalue, float(df_denom))
+
+
+def _johansen_term(white_rows: FloatArray, covariance: GroupCovariance) -> float:
+    """Johansen's a: how much of the tested variance rests on groups with few units."""
+    assert covariance.johansen_df is not None
+    n_groups = len(covariance.johansen_df)
+    size = len(covariance.matrix) // n_groups
+    shares = np.nan_to_num(covariance.matrix) @ white_rows.T @ white_rows
+    blocks = np.einsum("gigj->gij", shares.reshape(n_groups, size, n_groups, size))
+    terms = np.einsum("gij,gji->g", blocks, blocks) + np.einsum("gii->g", blocks) ** 2
+    return float((terms / (2 * np.maximum(covariance.johansen_df, 1))).sum())
+
+
+def _no_variance(variance: FloatArray) -> UndefinedTestError:
+    if np.isnan(variance).any():
+        return UndefinedTestError(
+            'The restriction involves a group of one unit, whose variance cov_type="cluster" '
+            "cannot estimate. Leave that group out, or use another covariance."
+        )
+    if not np.isfinite(variance).all():
+        return UndefinedTestError("The covariance overflows. Rescale the data.")
+    eigenvalues = np.linalg.eigvalsh(variance)
+    if eigenvalues[0] < -1e-8 * abs(eigenvalues[-1]):
+        return UndefinedTestError(
+            'The covariance is not positive definite, as cov_type="hansen" can be with many lags '
+            'or small groups. Use fewer maxlags, raise min_share, or use "cluster" or "ewc".'
+        )
+    return UndefinedTestError(
+        "The covariance of the group differences is singular. A variable may be constant over the "
+        "test periods, fitted exactly, or a combination of the others, or units may be copies of "
+        "one another. Drop such variables or units, or use fewer groups."
+    )
+
+
+def orthonormal(rows: FloatArray, gaps: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The same hypothesis with orthonormal rows, so that only the data can make it singular."""
+    used = rows.any(axis=0)
+    basis, triangle = np.linalg.qr(rows[:, used].T)
+    if len(rows) > used.sum() or not np.all(
+        np.abs(triangle.diagonal()) > 1e-13 * np.linalg.norm(rows, axis=1)
+    ):
+        raise InputError(
+            "The restrictions are redundant or contradict one another: one is empty or a "
+            "combination of the others. Remove it."
+        )
+    result = np.zeros(rows.shape)
+    result[:, used] = basis.T
+    return result, np.asarray(lapack.dtrtrs(triangle, gaps, trans=1)[0])

@@ -1,0 +1,92 @@
+"""A formula and long data as two panels."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcluster.errors import InputError, listing
+from panelcluster.panel.long import LongData
+from panelcluster.panel.numbers import as_floats, column_as_floats
+from panelcluster.panel.panel import Panel
+
+
+def formula_panels(formula: str, data: LongData, context: Mapping[str, Any]) -> tuple[Panel, Panel]:
+    """The dependent variable and the regressors. `context` holds the caller's functions."""
+    import formulaic
+
+    columns = _columns_for(formula, data)
+    try:
+        matrices = formulaic.model_matrix(formula, columns, context=context)
+    except (formulaic.errors.FormulaicError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The formula {formula!r} cannot be evaluated: {str(error).splitlines()[0]} "
+            f"The columns are {listing(data.frame.columns, 20)}. Put a name with spaces or "
+            "signs in backticks."
+        ) from None
+    sides = [getattr(matrices, side, None) for side in ("lhs", "rhs")]
+    if not all(isinstance(side, pd.DataFrame) for side in sides):
+        raise InputError(f'The formula {formula!r} must have two sides, as in "y ~ x1 + x2".')
+    if matrices.rhs.empty:
+        raise InputError(
+            f"The formula {formula!r} leaves no regressor, or no row in which all its variables "
+            "are present. Check the right side and the columns' missing values."
+        )
+    endog, exog = (
+        data.spread(as_floats(side), tuple(map(str, side.columns)), side.index.to_numpy())
+        for side in (matrices.lhs, matrices.rhs)
+    )
+    for side in (matrices.lhs, matrices.rhs):
+        _check_row_by_row(side, columns, context)
+    return endog, exog
+
+
+def _columns_for(formula: str, data: LongData) -> pd.DataFrame:
+    """The columns that the formula mentions, as floats or categories, on row numbers."""
+
+    def mentioned(pattern: str) -> bool:
+        return re.search(rf"(?<![\w.]){pattern}(?!\w)", formula) is not None
+
+    frame = data.frame
+    levels = {name: frame.index.get_level_values(name) for name in frame.index.names if name}
+    columns = {}
+    for name, values in {**levels, **dict(frame.items())}.items():
+        is_variable = name in frame.columns and name not in data.label_columns
+        if mentioned(re.escape(str(name))) or (is_variable and mentioned(r"(?<![)\]`])\.")):
+            column = pd.Series(values.array, name=name)
+            declared = mentioned(rf"C\(\s*`?{re.escape(str(name))}")
+            columns[str(name)] = column if declared else _typed(column)
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
+        return column
+    # Left alone, one stray word would turn a column of numbers into thousands of dummies.
+    is_text = column.dtype.kind not in "fiub"
+    if is_text and pd.to_numeric(column.dropna().astype(object), errors="coerce").isna().all():
+        return column.astype(object).astype("category")
+    return pd.Series(column_as_floats(column, f" For categories, write C({column.name})."))
+
+
+def _check_row_by_row(matrix: Any, columns: pd.DataFrame, context: Mapping[str, Any]) -> None:
+    """Refuse terms such as scale(x) and x.shift(), which carry one sample into the other."""
+    spec = matrix.model_spec
+    culprits = [term for term, state in spec.transform_state.items() if state]
+    if not culprits:
+        # Any other such term changes when it sees only some of the rows, in another order.
+        rows = matrix.index[:: -max(2, len(matrix) // 200)]
+        try:
+            again = spec.get_model_matrix(columns.loc[rows], context=context).reindex(rows)
+            same = np.isclose(as_floats(again), as_floats(matrix.loc[rows]), rtol=1e-9, atol=0)
+        except Exception:  # the term is a variable from outside the data, of the full length
+            same = np.zeros((matrix.shape[1], 1), dtype=bool)
+        culprits = [name for name in matrix.columns[~same.all(axis=1)] if name != "Intercept"]
+    if culprits:
+        raise InputError(
+            f"The formula's terms must come from their own row of the data, and {listing(culprits)}"
+            " may not. A lag, mean or scale taken over all rows mixes the units, and lets the test "
+            "periods reach the grouping. Compute the variable first, as a column of the data."
+        )

@@ -1,0 +1,226 @@
+"""Every accepted form of input as a Panel."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcluster.errors import InputError, listing, show
+from panelcluster.panel.labels import encode_periods, encode_units
+from panelcluster.panel.limits import check_grid
+from panelcluster.panel.long import (
+    Entity,
+    LongData,
+    as_long,
+    check_columns,
+    entity_names,
+    has_label,
+    labels_named,
+)
+from panelcluster.panel.numbers import as_floats
+from panelcluster.panel.panel import Panel, align
+
+_IF_LONG = " If the data are long, pass entity= and time=."
+_LABEL_NAMES = {
+    "date",
+    "entity",
+    "firm",
+    "id",
+    "month",
+    "period",
+    "quarter",
+    "time",
+    "unit",
+    "year",
+}
+
+
+def as_frame(data: Any, name: str = "y") -> pd.DataFrame | None:
+    """Labelled input as a DataFrame, or None for an array."""
+    if any(kind.__name__ == "PanelData" for kind in type(data).__mro__):
+        data = data.dataframe
+    if isinstance(data, pd.Series):
+        return data.to_frame(name if data.name is None else data.name)
+    return data if isinstance(data, pd.DataFrame) else None
+
+
+def is_long(data: Any, entity: Entity) -> bool:
+    """Whether `data` has a row for each unit and period."""
+    frame = as_frame(data)
+    if frame is None:
+        return False
+    return entity is not None or frame.index.nlevels > 1 or isinstance(data, pd.Series)
+
+
+def as_panel(data: Any, entity: Entity = None, time: Hashable = None) -> Panel:
+    """The dependent variables, in any form."""
+    frame = as_frame(data)
+    if frame is None:
+        if entity is not None or time is not None:
+            raise InputError("entity= and time= name columns, and an array has none. Omit them.")
+        return _from_array(_as_array(data), "y")
+    if is_long(data, entity):
+        return as_long(frame, entity, time).to_panel()
+    return _from_wide(_indexed_by_time(frame, time), "y")
+
+
+def as_regressors(
+    exog: Any, endog: Any, panel: Panel, entity: Entity = None, time: Hashable = None
+) -> Panel:
+    """The regressors, in any form, aligned with `panel`, which was made from `endog`."""
+    frame, endog_frame = as_frame(exog, "x"), as_frame(endog)
+    if frame is None:
+        array = _as_array(exog)
+        if endog_frame is None or array.ndim == 3:
+            return _regressors_by_position(array, panel, endog_frame, is_long(endog, entity), time)
+        frame = _labelled_like(array, endog_frame, is_long(endog, entity), time)
+    names = entity_names(entity)
+    if names and all(has_label(frame, name) for name in names):
+        return align(panel, as_long(frame, entity, time).to_panel())
+    if frame.index.nlevels > 1:
+        return align(panel, as_long(frame).to_panel())
+    if names and endog_frame is not None and frame.index.equals(endog_frame.index):
+        # Columns of the same long table, without its label columns.
+        rows = as_long(endog_frame, entity, time)
+        labels = [name for name in rows.label_columns if name in frame.columns]
+        return replace(rows, frame=frame, label_columns=labels).to_panel()
+    frame = _indexed_by_time(frame, time if has_label(frame, time) else None)
+    if _columns_are_units(frame.columns, panel.units):
+        return align(panel, _from_wide(frame, "x"))
+    return align(panel, as_shared(frame))
+
+
+def as_rows(data: Any, entity: Entity = None, time: Hashable = None) -> LongData:
+    """A panel in any form as long data, whose columns need not be numbers."""
+    frame = as_frame(data)
+    if frame is not None and is_long(data, entity):
+        return as_long(frame, entity, time)
+    panel = as_panel(data, entity, time)
+    units, periods = np.nonzero(~np.isnan(panel.values).all(axis=1))
+    frame = pd.DataFrame(panel.values[units, :, periods], columns=list(panel.variables))
+    return LongData(frame, [], units, periods, panel.units, panel.periods)
+
+
+def as_shared(frame: pd.DataFrame) -> Panel:
+    """Variables that are indexed by time alone."""
+    by_column = _from_wide(frame, "x", check=False)
+    values = by_column.values.reshape(1, len(frame.columns), len(frame))
+    names = tuple(map(str, frame.columns))
+    return Panel(values, pd.RangeIndex(1), by_column.periods, names, shared=True).require_finite()
+
+
+def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
+    if isinstance(units, pd.MultiIndex):
+        return False
+    if isinstance(columns, pd.RangeIndex):
+        return len(columns) == len(units)
+    return bool(2 * units.isin(columns).sum() > len(units))
+
+
+def _indexed_by_time(frame: pd.DataFrame, time: Hashable) -> pd.DataFrame:
+    check_columns(frame)
+    if time is not None:
+        labels = labels_named(frame, time, "time")
+        return frame.drop(columns=[time], errors="ignore").set_axis(labels)
+    if frame.index.name is None and frame.index.dtype.kind == "i":
+        # Read as wide, a long table's label columns would pass for units.
+        suspects = [name for name in frame.columns if str(name).lower() in _LABEL_NAMES]
+        if suspects:
+            raise InputError(
+                f"The data have a one-level index of row numbers and a column {show(suspects[0])}, "
+                f"which looks like a label.{_IF_LONG} If they have one row for each period, "
+                "pass time= or move the periods to a named index."
+            )
+    return frame
+
+
+def _from_wide(frame: pd.DataFrame, name: str, check: bool = True) -> Panel:
+    check_grid(frame.shape[1], len(frame))
+    encode_units(frame.columns)
+    codes, periods = encode_periods(frame.index)
+    if len(periods) < len(frame):
+        repeated = periods[np.bincount(codes) > 1]
+        raise InputError(
+            f"The index has duplicate periods: {listing(repeated)}. Keep one row for each."
+            + _IF_LONG
+        )
+    values = as_floats(frame, _IF_LONG)
+    if (np.diff(codes) < 0).any():
+        order = np.argsort(codes)
+        for rows in np.array_split(values, 16):  # in parts, so that no second copy is made
+            rows[:] = rows[:, order]
+    panel = Panel(values[:, None, :], frame.columns, periods, (name,))
+    return panel.require_finite() if check else panel
+
+
+def _as_array(data: Any) -> Any:
+    try:
+        array = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
+        array = np.asarray(array)
+        if array.dtype.kind in "OUS" and array.ndim:
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The array must hold numbers only ({error}). Use NaN for a missing value."
+        ) from None
+    if array.dtype.kind not in "fiub" or array.ndim not in (1, 2, 3):
+        raise InputError(
+            f"Cannot use this {type(data).__name__} as a panel. Pass a pandas Series or DataFrame, "
+            "or an array of real numbers. pc.read_panel reads a file."
+        )
+    return array
+
+
+def _from_array(array: Any, name: str) -> Panel:
+    if array.ndim == 1:
+        raise InputError(
+            f"The array has shape {array.shape}. Shape it (periods, units), or "
+            "(variables, periods, units)."
+        )
+    names = (name,) if array.ndim == 2 else tuple(f"{name}{i + 1}" for i in range(len(array)))
+    n_periods, n_units = array.shape[-2:]
+    check_grid(n_units, n_periods)
+    cube = array[None] if array.ndim == 2 else array
+    values = np.array(cube.transpose(2, 0, 1), dtype=float, order="C")
+    return Panel(values, pd.RangeIndex(n_units), pd.RangeIndex(n_periods), names).require_finite()
+
+
+def _labelled_like(array: Any, endog: pd.DataFrame, long: bool, time: Hashable) -> pd.DataFrame:
+    """An array of regressors, with the row labels of a labelled `endog`."""
+    if len(array) != len(endog):
+        raise InputError(
+            f"exog is an array with {len(array):,} rows, and endog has {len(endog):,}. Give it one "
+            "row for each of endog's, or pass a DataFrame, which is aligned by label."
+        )
+    endog = endog if long else _indexed_by_time(endog, time)
+    array = array.reshape(len(array), -1)
+    if not long and array.shape == endog.shape:
+        return pd.DataFrame(array, endog.index, endog.columns)
+    return pd.DataFrame(array, endog.index, [f"x{i + 1}" for i in range(array.shape[1])])
+
+
+def _regressors_by_position(
+    array: Any, panel: Panel, endog: pd.DataFrame | None, long: bool, time: Hashable
+) -> Panel:
+    n_units, _, n_periods = panel.values.shape
+    shared = array.ndim == 1 or (array.ndim == 2 and array.shape[1] != n_units)
+    cube = array.reshape(len(array), -1).T[:, :, None] if shared else array
+    if cube.shape[-2:] != (n_periods, 1 if shared else n_units):
+        raise InputError(
+            f"exog has shape {array.shape}, and endog has {n_periods} periods and {n_units} units. "
+            f"Shape it (regressors, {n_periods}, {n_units}), or ({n_periods}, regressors) if all "
+            "units share it."
+        )
+    regressors = replace(_from_array(cube, "x"), shared=shared)
+    if endog is None:
+        return regressors
+    # Positions follow endog as the caller ordered it, and the panel has been sorted since.
+    if long:
+        raise InputError(
+            "A three-dimensional exog has no labels to match with a long endog. Pass exog as a "
+            "DataFrame with the same index as endog."
+        )
+    order = np.argsort(encode_periods(_indexed_by_time(endog, time).index)[0])
+    return Panel(regressors.values[:, :, order], panel.units, panel.periods, regressors.variables)

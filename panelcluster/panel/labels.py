@@ -1,0 +1,85 @@
+"""Unit and time labels: checking them, and putting them in order."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._typing import IntArray
+from panelcluster.errors import InputError, count, listing
+from panelcluster.panel.dates import parse_periods
+
+_COUNTER = re.compile(r"(\D*)(\d+)")
+
+
+def encode_units(labels: pd.Index) -> tuple[IntArray, pd.Index]:
+    """Each row's position among the distinct units, and those units, sorted."""
+    if isinstance(labels, pd.MultiIndex):
+        levels = [encode_units(labels.get_level_values(i)) for i in range(labels.nlevels)]
+        labels = pd.MultiIndex(
+            levels=[list(units) for _, units in levels],
+            codes=[codes for codes, _ in levels],  # type: ignore[misc]
+            names=labels.names,
+        )
+    codes, distinct = _factorize(labels, "unit")
+    try:
+        order = distinct.argsort()
+    except TypeError:  # a mix of numbers and text
+        order = np.argsort([repr(label) for label in distinct])
+    return np.argsort(order)[codes], distinct[order].set_names(labels.names)
+
+
+def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:
+    """Each row's position on the time axis, and that axis."""
+    codes, distinct = _factorize(labels, "time")
+    if isinstance(labels, pd.CategoricalIndex) and labels.dtype.ordered:  # type: ignore[union-attr]
+        distinct = pd.CategoricalIndex(distinct, dtype=labels.dtype)
+    else:
+        distinct = _as_time(distinct)
+    ranks, periods = distinct.factorize(sort=True)
+    return ranks[codes], pd.Index(periods, name=labels.name)
+
+
+def _factorize(labels: pd.Index, role: str) -> tuple[IntArray, pd.Index]:
+    codes, found = labels.factorize()
+    distinct = found if isinstance(found, pd.MultiIndex) else _with_numpy_dtype(pd.Index(found))
+    missing = codes < 0
+    if distinct.inferred_type in ("string", "mixed-integer"):
+        blank = [i for i, label in enumerate(distinct) if not str(label).strip()]
+        missing |= np.isin(codes, blank)
+    if missing.any():
+        rows = np.flatnonzero(missing)
+        raise InputError(
+            f"The {role} label is missing in {count(len(rows), 'place')}, at position "
+            f"{listing(rows)}. Fill in the labels, or drop those entries."
+        )
+    return codes, distinct
+
+
+def _with_numpy_dtype(labels: pd.Index) -> pd.Index:
+    """Categorical, nullable and Arrow labels as plain ones, so that equal labels match."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype != object:
+        return labels
+    return pd.Index(list(labels), tupleize_cols=False)
+
+
+def _as_time(labels: pd.Index) -> pd.Index:
+    """Distinct labels in a form that sorts as time."""
+    if labels.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex(pd.to_datetime(labels))
+    if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels % 1 == 0).all():
+        return labels.astype("int64")  # years, as Stata and statsmodels store them
+    if labels.inferred_type != "string" and labels.dtype != object:
+        return labels
+    try:
+        return parse_periods(labels)
+    except InputError as error:
+        counters = [_COUNTER.fullmatch(str(label)) for label in labels]
+        numbers = [int(match[2]) for match in counters if match]
+        if len(set(numbers)) < len(labels) or len({match[1] for match in counters if match}) > 1:
+            raise InputError(
+                f"The time labels {listing(labels)} cannot be put in time order. Convert them "
+                f"with pandas.to_datetime, or to numbers or an ordered Categorical. ({error})"
+            ) from None
+        # Labels such as wave1, wave2, ..., wave10.
+        return pd.CategoricalIndex(labels, categories=labels[np.argsort(numbers)], ordered=True)

@@ -1,0 +1,130 @@
+"""Long data: one row for each unit and period."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.errors import InputError, count, listing, show
+from panelcluster.panel.labels import encode_periods, encode_units
+from panelcluster.panel.limits import check_grid
+from panelcluster.panel.numbers import as_floats
+from panelcluster.panel.panel import Panel
+
+Entity = Hashable | list[Hashable]
+
+
+@dataclass(frozen=True)
+class LongData:
+    """A frame, and the place of each of its rows on the unit × period grid."""
+
+    frame: pd.DataFrame
+    label_columns: list[Hashable]
+    unit_codes: IntArray
+    period_codes: IntArray
+    units: pd.Index
+    periods: pd.Index
+
+    def to_panel(self) -> Panel:
+        """The columns that are not labels, on the grid."""
+        variables = self.frame.drop(columns=self.label_columns)
+        return self.spread(as_floats(variables), tuple(map(str, variables.columns)))
+
+    def spread(
+        self, columns: FloatArray, names: tuple[str, ...], rows: IntArray | slice = slice(None)
+    ) -> Panel:
+        """Values shaped (variables, rows) on the grid."""
+        values = np.full((len(self.units), len(names), len(self.periods)), np.nan)
+        values[self.unit_codes[rows], :, self.period_codes[rows]] = columns.T
+        return Panel(values, self.units, self.periods, names).require_finite()
+
+
+def entity_names(entity: Entity) -> list[Hashable]:
+    """`entity=` as a list of names."""
+    if entity is None:
+        return []
+    return list(entity) if isinstance(entity, list | tuple) else [entity]
+
+
+def has_label(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Whether `name` is a column or an index level."""
+    return name in frame.columns or name in frame.index.names
+
+
+def check_columns(frame: pd.DataFrame) -> None:
+    """Refuse column names that do not tell the columns apart."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(
+            "The columns have several levels, so it is not clear which are units and which are "
+            "variables. Use DataFrame.stack to put the units into the index, or flatten the names."
+        )
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise InputError(f"Duplicate columns: {listing(repeated)}. Rename or drop the copies.")
+
+
+def labels_named(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index:
+    """The column or index level that an option names."""
+    if not isinstance(name, str | int) or not has_label(frame, name):
+        known = [*(level for level in frame.index.names if level is not None), *frame.columns]
+        given = show(name) if isinstance(name, str | int) else f"<{type(name).__name__}>"
+        raise InputError(
+            f"{option}={given} does not name a column of the data. Use one of {listing(known, 20)}."
+        )
+    return pd.Index(frame[name]) if name in frame.columns else frame.index.get_level_values(name)
+
+
+def as_long(frame: pd.DataFrame, entity: Entity = None, time: Hashable = None) -> LongData:
+    """Find each row's unit and period, in the named columns or else in the index."""
+    check_columns(frame)
+    names = entity_names(entity)
+    spare = [
+        frame.index.get_level_values(level)
+        for level, name in enumerate(frame.index.names)
+        if name is None or name not in [*names, time]
+    ]
+    if frame.index.nlevels == 1 and not names:
+        raise InputError(
+            "The data have a one-level index, so their units are not known. Pass entity= and "
+            "time= with the names of those columns, or use an (entity, time) MultiIndex."
+        )
+    keys = [labels_named(frame, name, "entity") for name in names]
+    if time is not None:
+        time_labels = labels_named(frame, time, "time")
+    elif spare and not (spare[-1].name is None and spare[-1].is_unique and keys):
+        time_labels = spare.pop()
+    else:
+        raise InputError("The periods are not known. Pass time= with the name of their column.")
+    keys = keys or spare
+    if time is None and not names and _is_dates(keys[0]) and not _is_dates(time_labels):
+        raise InputError(
+            "The index has dates on its first level, and it must be (entity, time). "
+            "Use data.swaplevel(), or name the levels with entity= and time=."
+        )
+    unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
+    period_codes, periods = encode_periods(time_labels)
+    check_grid(len(units), len(periods))
+    label_columns = [name for name in [*names, time] if name is not None and name in frame.columns]
+    data = LongData(frame, label_columns, unit_codes, period_codes, units, periods)
+    _check_one_row_each(data)
+    return data
+
+
+def _is_dates(labels: pd.Index) -> bool:
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _check_one_row_each(data: LongData) -> None:
+    cells = data.unit_codes * len(data.periods) + data.period_codes
+    filled = np.zeros(len(data.units) * len(data.periods), dtype=bool)
+    filled[cells] = True
+    if np.count_nonzero(filled) < len(cells):
+        distinct, copies = np.unique(cells, return_counts=True)
+        units, periods = np.divmod(distinct[copies > 1], len(data.periods))
+        pairs = list(zip(data.units[units], data.periods[periods], strict=True))
+        raise InputError(
+            f"The data have duplicate rows for {count(len(pairs), 'unit-period pair')}: "
+            f"{listing(pairs, 3)}. Drop or combine the copies, or give entity= more columns."
+        )

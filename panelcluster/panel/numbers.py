@@ -1,0 +1,37 @@
+"""Columns of any dtype as floats."""
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._typing import FloatArray
+from panelcluster.errors import InputError, listing, show
+
+
+def as_floats(frame: pd.DataFrame, advice: str = "") -> FloatArray:
+    """The frame's values, shaped (columns, rows), in a new array. `advice` ends any error."""
+    values = np.empty(frame.shape[::-1])
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in set(frame.dtypes)):
+        values[:] = frame.to_numpy().T
+    else:
+        for position, (_, column) in enumerate(frame.items()):
+            values[position] = column_as_floats(column, advice)
+    return values
+
+
+def column_as_floats(column: pd.Series, advice: str = "") -> FloatArray:
+    """One column as floats, with NaN for every kind of missing value."""
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    cells = column.astype(object)
+    if column.dtype.kind in "mMc":
+        numbers = pd.Series(np.nan, index=column.index)
+    else:
+        numbers = pd.to_numeric(cells.where(cells.notna(), np.nan), errors="coerce")
+    unreadable = cells[numbers.isna().to_numpy() & cells.notna().to_numpy()]
+    if len(unreadable):
+        raise InputError(
+            f"Column {show(column.name)} must hold numbers, and it holds text or other values: "
+            f"{listing(dict.fromkeys(map(str, unreadable)))}. Correct them, replace them with NaN, "
+            f"or leave the column out.{advice}"
+        )
+    return numbers.to_numpy(dtype=float)

@@ -1,0 +1,54 @@
+"""The results of the standard slope homogeneity tests."""
+
+from dataclasses import dataclass, field
+
+from panelcluster._saving import Saveable
+from panelcluster.inference.homogeneity import DispersionTest
+from panelcluster.results.describe import Facts
+from panelcluster.results.tables import SafeSummary, Table, number, probability
+
+
+@dataclass(frozen=True)
+class HomogeneityResults(Saveable):
+    """Tests of the null that all units have the same coefficients. They assume independent units.
+
+    Attributes
+    ----------
+    swamy : DispersionTest
+    delta, delta_adj : DispersionTest or None
+        Pesaran and Yamagata's Δ and adjusted Δ. They need least-squares residuals, so they are
+        None for `GroupedParams`.
+    """
+
+    swamy: DispersionTest
+    delta: DispersionTest | None
+    delta_adj: DispersionTest | None
+    _facts: Facts = field(repr=False)
+    _notes: list[str] = field(repr=False)
+
+    def __str__(self) -> str:
+        return str(self.summary())
+
+    def summary(self) -> SafeSummary:
+        """The three tests, as a statsmodels Summary."""
+        tests = {"Swamy": self.swamy, "Delta": self.delta, "Adjusted Delta": self.delta_adj}
+        rows = [
+            [
+                name,
+                number(test.statistic, 3),
+                "N(0, 1), two-sided" if test.df is None else f"chi2({test.df})",
+                probability(test.pvalue),
+            ]
+            for name, test in tests.items()
+            if test is not None
+        ]
+        tables = [
+            Table(self._facts, title="Slope homogeneity tests"),
+            Table(rows, ["test", "statistic", "reference", "p-value"]),
+        ]
+        notes = [
+            "These tests assume independent units, and errors that are serially uncorrelated and "
+            "homoskedastic within a unit. Common shocks, as in fund returns, invalidate them.",
+            "Swamy's test rejects too often unless the periods far outnumber the units.",
+        ]
+        return SafeSummary(tables, [*notes, *self._notes])

@@ -1,0 +1,50 @@
+"""What one fit found, as plain data. The results class is a view of it."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.covariance import GroupCovariance
+from panelcluster.inference.dependence import DependenceCheck
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.options import CovarianceOptions
+from panelcluster.inference.wald import WaldTest
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """One fit. Its fields are part of the saved format."""
+
+    model_name: str
+    endog_names: tuple[str, ...]
+    # The samples
+    all_units: pd.Index
+    kept: IntArray  # positions in `all_units`, one for each row of the arrays below
+    dropped: dict[int, str]
+    periods: pd.Index
+    train_positions: IntArray
+    test_positions: IntArray
+    # The units' estimates
+    names: tuple[str, ...]
+    tested: IntArray
+    train_params: FloatArray
+    test_params: FloatArray
+    unit_nobs: IntArray
+    n_regressors: int
+    estimates: UnitEstimates | None  # the test sample itself, unless it has been removed
+    # The groups
+    grouping: Grouping
+    given_labels: pd.Index | None  # the user's name for each group, if k-means did not run
+    scale: FloatArray  # what k-means divided the train estimates by
+    inertia: float
+    settings: dict[str, float | int | bool]
+    # The test
+    options: CovarianceOptions
+    to_tested: FloatArray
+    working_means: FloatArray
+    covariance: GroupCovariance
+    test: WaldTest
+    dependence: DependenceCheck | None
+    cautions: dict[str, str]  # the warnings about samples and groups, by the name of their class

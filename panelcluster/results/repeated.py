@@ -1,0 +1,220 @@
+"""Results that rest on several fits: many numbers of groups, or many splits."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._saving import Saveable
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.inference.combining import RULES, bonferroni
+from panelcluster.results import describe
+from panelcluster.results.grouped import GroupedResults
+from panelcluster.results.tables import SafeSummary, Table, number, probability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_NULL = ("Null hypothesis", "all units have the same parameters")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RangeResults(Saveable):
+    """Tests with several numbers of groups, joined by Bonferroni's rule.
+
+    Attributes
+    ----------
+    results : dict
+        The `GroupedResults` for each number of groups.
+    """
+
+    results: dict[int, GroupedResults]
+
+    def __repr__(self) -> str:
+        return f"<RangeResults: n_groups={list(self.results)}, pvalue={self.pvalue:.3g}>"
+
+    @property
+    def pvalue(self) -> float:
+        """The smallest p-value, times the number of tests, and at most 1."""
+        return bonferroni(np.array([fit.pvalue for fit in self.results.values()]))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The statistic, df, p-value and inertia for each number of groups."""
+        columns = ["statistic", "df", "pvalue", "inertia"]
+        rows = [[getattr(fit, name) for name in columns] for fit in self.results.values()]
+        return pd.DataFrame(rows, pd.Index(list(self.results), name="n_groups"), columns)
+
+    def summary(self) -> SafeSummary:
+        """The joint p-value and each test, as a statsmodels Summary."""
+        records = [fit._record for fit in self.results.values()]
+        first = records[0]
+        facts = [
+            *describe.model_facts(first),
+            *describe.sample_facts(first),
+            _NULL,
+            ("Covariance", first.options.name),
+            ("P-value", f"{probability(self.pvalue)} (Bonferroni, over {len(records)} tests)"),
+        ]
+        rows = [
+            [
+                len(record.grouping.sizes),
+                record.grouping.sizes.min(),
+                number(record.test.statistic, 3),
+                describe.reference(record.test),
+                probability(record.test.pvalue),
+            ]
+            for record in records
+        ]
+        tables = [
+            Table(facts, title=f"{first.model_name}: tests over a range of groups"),
+            Table(rows, ["groups", "smallest", "Wald statistic", "reference", "p-value"]),
+        ]
+        notes = [*describe.warnings_of(records).values(), *describe.covariance_notes(records[-1])]
+        caution = (
+            "The smallest p-value does not estimate the number of groups: see select_groups()."
+        )
+        return SafeSummary(tables, [*notes, caution, describe.MEANING])
+
+    def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
+        """The p-values over the number of groups."""
+        from panelcluster.results import plots
+
+        return plots.plot_range(self, ax=ax, fig=fig)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SplitsResults(Saveable):
+    """The test repeated over many splits, each used both ways.
+
+    Attributes
+    ----------
+    n_groups : int
+    method : str
+        The rule that joins the p-values.
+    """
+
+    n_groups: int
+    method: str
+    _pvalues: FloatArray  # (splits, 2)
+    _units: pd.Index
+    _usual_groups: IntArray
+    _stability: FloatArray
+    _facts: describe.Facts
+    _notes: list[str]
+
+    def __repr__(self) -> str:
+        return f"<SplitsResults: {len(self._pvalues)} splits, pvalue={self.pvalue:.3g}>"
+
+    @property
+    def pvalue(self) -> float:
+        """The joint p-value of the null that all units have the same parameters."""
+        return RULES[self.method](self._pvalues.ravel())
+
+    @property
+    def split_pvalues(self) -> pd.Series:
+        """Each test's p-value, by split and direction."""
+        levels = [list(range(1, len(self._pvalues) + 1)), ["forward", "reverse"]]
+        index = pd.MultiIndex.from_product(levels, names=["split", "direction"])
+        return pd.Series(self._pvalues.flatten(), index, name="pvalue")
+
+    @property
+    def groups(self) -> pd.Series:
+        """The group in which each unit most often falls. It uses all periods: do not test it."""
+        return pd.Series(self._usual_groups + 1, self._units, name="group")
+
+    @property
+    def stability(self) -> pd.Series:
+        """The share of its fits in which each unit falls in its usual group."""
+        return pd.Series(self._stability.copy(), self._units, name="stability")
+
+    def summary(self) -> SafeSummary:
+        """The joint p-value, the spread of the single ones and the stability of the groups."""
+        low, middle, high = map(probability, np.quantile(self._pvalues, [0, 0.5, 1]))
+        facts = [
+            *self._facts,
+            _NULL,
+            ("Single p-values", f"smallest {low}, median {middle}, largest {high}"),
+            ("Below 0.05", f"{np.count_nonzero(self._pvalues < 0.05)} of {self._pvalues.size}"),
+            ("P-value", f"{probability(self.pvalue)} ({self.method} rule)"),
+        ]
+        rows = [
+            [group, len(shares), f"{shares.mean():.2f}", f"{shares.min():.2f}"]
+            for group, shares in self.stability.groupby(self._usual_groups + 1)
+        ]
+        tables = [
+            Table(facts, title="Split-sample test over many splits"),
+            Table(rows, ["usual group", "units", "mean stability", "lowest"]),
+        ]
+        meaning = "Stability is the share of fits that put a unit in its usual group."
+        return SafeSummary(tables, [*self._notes, meaning, describe.MEANING])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SelectionResults(Saveable):
+    """A number of groups chosen on the train periods, and its test on the test periods.
+
+    Attributes
+    ----------
+    n_groups : int
+    results : GroupedResults or None
+        None if one group was chosen, which leaves nothing to test.
+    """
+
+    n_groups: int
+    results: GroupedResults | None
+    _candidates: IntArray
+    _criterion: FloatArray
+    _std_err: FloatArray
+    _facts: describe.Facts
+
+    def __repr__(self) -> str:
+        return f"<SelectionResults: n_groups={self.n_groups}, pvalue={self.pvalue:.3g}>"
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value of `results`, to which no correction is due. It is 1 for one group."""
+        return 1.0 if self.results is None else self.results.pvalue
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By number of groups: the criterion, and the standard error of its gap to the lowest."""
+        columns = {"criterion": self._criterion, "std_err": self._std_err}
+        table = pd.DataFrame(columns, pd.Index(self._candidates, name="n_groups"), copy=True)
+        return table.assign(chosen=self._candidates == self.n_groups)
+
+    def summary(self) -> SafeSummary:
+        """The criterion, the choice and its test, as a statsmodels Summary."""
+        rows = [
+            [groups, f"{loss:.5g}", f"{error:.3g}", "yes" if groups == self.n_groups else ""]
+            for groups, loss, error in zip(
+                self._candidates, self._criterion, self._std_err, strict=True
+            )
+        ]
+        tables = [
+            Table(
+                [*self._facts, ("Groups chosen", self.n_groups)],
+                title="Choice of the number of groups",
+            ),
+            Table(rows, ["groups", "criterion", "std err", "chosen"]),
+        ]
+        notes = [
+            "The criterion is the mean squared distance from a unit's estimate in one half of the "
+            "train periods to its group's centre in the other. The choice is the fewest groups "
+            "within one standard error of the lowest."
+        ]
+        if self.results is None:
+            notes.append("One group leaves nothing to test. fit(2) can detect smaller differences.")
+        else:
+            record = self.results._record
+            tables.append(Table(describe.fit_facts(record), title="Test on the untouched periods"))
+            notes += describe.fit_notes(record)
+        return SafeSummary(tables, notes)
+
+    def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
+        """The criterion over the number of groups."""
+        from panelcluster.results import plots
+
+        return plots.plot_selection(self, ax=ax, fig=fig)
