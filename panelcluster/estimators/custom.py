@@ -131,7 +131,7 @@ def _read(outcome: Any, frame: pd.DataFrame, nobs: int) -> _UnitFit:
             f"influence), with a square cov of the parameters' size: {error}."
         ) from None
     nobs = nobs if influence is None else len(influence)
-    return _UnitFit(tuple(map(str, params.index)), params.to_numpy(), cov, influence, nobs)
+    return _UnitFit(tuple(map(str, params.index)), params.to_numpy(float), cov, influence, nobs)
 
 
 def _read_influence(influence: Any, names: pd.Index, frame: pd.DataFrame) -> pd.DataFrame:

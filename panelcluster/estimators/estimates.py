@@ -140,7 +140,8 @@ class LinearEstimates(UnitEstimates):
             return map(self.fit_block, self.sample.blocks())
         if "fits" not in self.memo:
             self.memo["fits"] = [self.fit_block(block) for block in self.sample.blocks()]
-        return iter(self.memo["fits"])
+        kept: list[FitBlock] = self.memo["fits"]
+        return iter(kept)
 
     def influence(self) -> Iterable[tuple[slice, FloatArray]]:
         return ((fit.units, fit.influence) for fit in self.fits())

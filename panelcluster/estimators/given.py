@@ -55,7 +55,7 @@ class GivenEstimates(UnitEstimates):
         return ((units, self.terms[units]) for units in blocks)
 
     def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
-        finite = np.isfinite(self.covariances).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(self.covariances).all(axis=(1, 2)))
         matrices = np.where(finite[:, None, None], self.covariances, 0.0)
         spread = np.sqrt(np.abs(np.einsum("nii->ni", matrices)))
         spread[spread == 0] = 1.0

@@ -47,7 +47,9 @@ def residuals(block: SampleBlock, coefficients: FloatArray) -> FloatArray:
     else:
         fitted = (coefficients[:, None] @ block.exog)[:, 0]
     np.subtract(block.endog[:, 0], fitted, out=fitted)
-    return fitted if block.complete else np.multiply(fitted, block.present, out=fitted)
+    if not block.complete:
+        fitted *= block.present
+    return np.asarray(fitted)
 
 
 def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:

@@ -31,7 +31,7 @@ class RegressionEstimates(LinearEstimates):
     def to_tested(self) -> FloatArray:
         # A square root of the units' summed covariance, found without ever forming that sum.
         stacked = self.roots[:, self.tested].swapaxes(1, 2).reshape(-1, len(self.tested))
-        return np.asarray(np.linalg.qr(stacked, mode="r").T)
+        return np.asarray(np.linalg.qr(stacked, mode="r")).T
 
     @cached_property
     def _to_working(self) -> FloatArray:

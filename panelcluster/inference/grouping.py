@@ -33,7 +33,8 @@ class Grouping:
     @cached_property
     def averaging(self) -> FloatArray:
         """Groups × units: the matrix that takes each group's plain mean."""
-        return (self.labels == np.arange(len(self.sizes))[:, None]) / self.sizes[:, None]
+        members = self.labels == np.arange(len(self.sizes))[:, None]
+        return np.asarray(members / self.sizes[:, None])
 
     def means(self, values: FloatArray) -> FloatArray:
         """The mean of each group's rows."""

@@ -37,7 +37,7 @@ def invertible(covariances: FloatArray) -> BoolArray:
 def swamy(estimates: UnitEstimates) -> DispersionTest:
     """Swamy (1970): the dispersion of the estimates, weighted by each unit's own covariance."""
     params = estimates.working_params
-    total = float(_distances(params, np.linalg.inv(estimates.classical_covariances(True))).sum())
+    total = float(_distances(params, estimates.classical_covariances(True)).sum())
     df = params.shape[1] * (len(params) - 1)
     return DispersionTest(total, float(special.chdtrc(df, total)), df)
 
@@ -52,7 +52,7 @@ def delta(estimates: LinearEstimates) -> tuple[DispersionTest, DispersionTest]:
         sums.append(gram(fit.weights) * gram(estimates.restricted_residuals(fit, pooled)))
     # Under the null a unit fits only its free coefficients. Means have none.
     dof = estimates.nobs - (len(estimates.names) - size)
-    excess = _distances(params, np.linalg.inv(np.concatenate(sums) / dof[:, None, None])) - size
+    excess = _distances(params, np.concatenate(sums) / dof[:, None, None]) - size
     variances = (np.full(n_units, 2.0 * size), 2 * size * (dof - size) / (dof + 2))
     plain, adjusted = (float((excess / np.sqrt(each * n_units)).sum()) for each in variances)
     return _two_sided(plain), _two_sided(adjusted)
@@ -67,6 +67,7 @@ def _weighted_mean(params: FloatArray, precisions: FloatArray) -> FloatArray:
     return np.asarray(np.linalg.solve(precisions.sum(axis=0), weighted))
 
 
-def _distances(params: FloatArray, precisions: FloatArray) -> FloatArray:
+def _distances(params: FloatArray, covariances: FloatArray) -> FloatArray:
+    precisions = np.asarray(np.linalg.inv(covariances))
     gaps = params - _weighted_mean(params, precisions)
     return np.asarray(np.einsum("ni,nij,nj->n", gaps, precisions, gaps))

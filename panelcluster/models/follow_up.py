@@ -165,13 +165,13 @@ def slope_homogeneity(model: "GroupedModel") -> HomogeneityResults:
         )
     issue_warnings({"DroppedUnitsWarning": notes[0]} if notes else {})
     estimates = estimates.take(kept)
-    deltas = (
-        homogeneity.delta(estimates) if isinstance(estimates, LinearEstimates) else (None, None)
-    )
+    delta, adjusted = None, None
+    if isinstance(estimates, LinearEstimates):
+        delta, adjusted = homogeneity.delta(estimates)
     facts = [
         ("Coefficients", ", ".join(estimates.tested_names)),
         ("Units", f"{len(kept):,} used, {len(dropped):,} dropped"),
         ("Periods", _periods_fact(model, model._observed)),
         ("Null hypothesis", "all units have the same coefficients"),
     ]
-    return HomogeneityResults(homogeneity.swamy(estimates), *deltas, facts, notes)
+    return HomogeneityResults(homogeneity.swamy(estimates), delta, adjusted, facts, notes)

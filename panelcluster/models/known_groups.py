@@ -48,5 +48,5 @@ def number_groups(labels: pd.Series) -> tuple[IntArray, pd.Index]:
     if set(names) == set(range(1, len(names) + 1)):
         order = np.argsort(names.to_numpy())
     else:
-        order = np.lexsort(([str(name) for name in names], -np.bincount(codes)))
+        order = np.lexsort((np.array([str(name) for name in names]), -np.bincount(codes)))
     return np.argsort(order)[codes], names[order]

@@ -19,7 +19,7 @@ from panelcluster.inference.pesaran import CDTest, cd_test
 from panelcluster.inference.wald import wald
 from panelcluster.panel.numbers import as_floats
 from panelcluster.results import describe
-from panelcluster.results.base import GroupedResultsWrapper, ParameterResults
+from panelcluster.results.base import GroupedResultsWrapper, ModelView, ParameterResults
 from panelcluster.results.pooled import pooled_fits
 from panelcluster.results.tables import SafeSummary, Table
 
@@ -324,7 +324,7 @@ class GroupedResults(Saveable, ParameterResults):
     def remove_data(self) -> None:
         """Forget the test sample. `bootstrap`, `cd_test` and `pooled` need it; the rest stays."""
         self._record = replace(self._record, estimates=None)
-        self.model = type(self.model)(self._record, None)
+        self.model = ModelView(self._record, None)
 
     def save(self, fname: File, remove_data: bool = False) -> None:
         """Write a pickle that `load` and `statsmodels.api.load` open, in any later release.

@@ -116,7 +116,7 @@ class SplitsResults(Saveable):
     @property
     def split_pvalues(self) -> pd.Series:
         """Each test's p-value, by split and direction."""
-        levels = [list(range(1, len(self._pvalues) + 1)), ["forward", "reverse"]]
+        levels = [pd.RangeIndex(1, len(self._pvalues) + 1), pd.Index(["forward", "reverse"])]
         index = pd.MultiIndex.from_product(levels, names=["split", "direction"])
         return pd.Series(self._pvalues.flatten(), index, name="pvalue")
 
