@@ -1,0 +1,70 @@
+"""How the paper's simulations are run, and how their rates are compared with the printed ones."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._typing import FloatArray
+from panelcluster.errors import count
+from panelcluster.models.linear import GroupedMeans
+from panelcluster.panel.split import Split
+from panelcluster.replication import printed
+from panelcluster.simulation import rejection_rates
+from panelcluster.simulation.design import Function, Grid
+
+# Under the null any grouping gives a valid test, and in one dimension k-means is exact.
+N_INIT = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """The options of one exhibit's simulation."""
+
+    reps: int
+    seed: int
+    n_jobs: int | None
+    checkpoint: Path | None
+    progress: bool
+
+    def rates(self, generator: Function, test: Function, grid: Grid) -> pd.DataFrame:
+        """The rejection rates at the paper's level."""
+        return rejection_rates(
+            generator,
+            test,
+            grid,
+            reps=self.reps,
+            alpha=printed.LEVEL,
+            seed=self.seed,
+            n_jobs=self.n_jobs,
+            checkpoint=self.checkpoint,
+            progress=self.progress,
+        )
+
+    def note(self, rates: pd.DataFrame) -> str:
+        """What was run, and how many draws had no test."""
+        undefined = int(rates["undefined"].sum())
+        text = (
+            f"Rejection rates at the 5% level in {count(self.reps, 'draw')} a cell, with seed "
+            f"{self.seed}. The paper has {printed.REPS:,} draws. "
+        )
+        if not undefined:
+            return text + "The test was defined in every draw."
+        return text + (
+            f"The test was undefined in {count(undefined, 'draw')}, at most "
+            f"{rates['undefined'].max():,} in a cell. The rates leave these out."
+        )
+
+
+def two_to_five_groups(panel: FloatArray, split: Split | None = None) -> dict[str, float]:
+    """The p-values for G = 2 to 5, and their Bonferroni combination."""
+    fits = GroupedMeans(panel).fit_range(range(2, 6), split=split, n_init=N_INIT)
+    return {str(G): results.pvalue for G, results in fits.results.items()} | {"Bonf.": fits.pvalue}
+
+
+def gap_error(rate: Any, n_draws: Any, paper: Any) -> Any:
+    """The standard error of our rate less the paper's, if both estimate the same number."""
+    pooled = (rate * n_draws + paper * printed.REPS) / (n_draws + printed.REPS)
+    return np.sqrt(pooled * (1 - pooled) * (1 / n_draws + 1 / printed.REPS))

@@ -1,0 +1,73 @@
+"""The placebo on real fund residuals: python -m tests.studies.placebo
+
+It needs the folder that PANELCLUSTER_TEST_DATA names. Each draw adds one set of betas, times the
+factors of a random stretch of earlier years, to the complete funds' Carhart residuals. The null is
+then true, and the dependence and the fat tails are real.
+"""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import panelcluster as pc
+from panelcluster.simulation import rejection_rates
+from tests.studies.common import arguments, percent, print_header, print_row
+
+BETAS = np.array([0.0, 1.0, 0.2, 0.1, 0.0])
+
+
+@cache
+def residuals_and_factors(folder):
+    folder = Path(folder)
+    returns = pc.funds.prices_to_returns(pc.read_panel(folder / "funds/prices.csv.gz"))
+    returns = returns.dropna(how="all").dropna(axis=1)
+    three, momentum = (
+        pc.funds.read_french(folder / f"french/F-F_{name}_daily_CSV.zip")
+        for name in ("Research_Data_Factors", "Momentum_Factor")
+    )
+    factors = three.join(momentum, how="inner")
+    excess = returns.sub(factors.pop("RF").loc[returns.index], axis=0).to_numpy()
+    factors.insert(0, "const", 1.0)
+    own = factors.loc[returns.index].to_numpy()
+    residuals = excess - own @ np.linalg.lstsq(own, excess, rcond=None)[0]
+    return residuals, factors.loc[: str(returns.index[0].year - 1)].to_numpy()
+
+
+def draw_placebo(rng, folder, gap=0.0):
+    """With a `gap`, a random half of the funds has a market beta that much higher."""
+    residuals, factors = residuals_and_factors(folder)
+    start = rng.integers(len(factors) - len(residuals) + 1)
+    exog = factors[start : start + len(residuals)]
+    higher = rng.random(residuals.shape[1]) < 0.5
+    return residuals + (exog @ BETAS)[:, None] + gap * np.outer(exog[:, 1], higher), exog
+
+
+def all_options(data, n_groups, rng):
+    model = pc.GroupedOLS(*data)
+    ewc = model.fit(n_groups, cov_type="ewc", n_init=10)
+    seed = int(rng.integers(2**31))
+    return {
+        "**bootstrap**": ewc.bootstrap(seed=seed),
+        "`ewc`": ewc,
+        "`driscoll-kraay`": model.fit(groups=ewc.groups, cov_type="driscoll-kraay"),
+        "`nonrobust`, paper's form": model.fit(groups=ewc.groups, small_sample=False),
+    }
+
+
+def main():
+    chosen = arguments(__doc__, 2000, ["2", "8"])
+    run = {"n_jobs": chosen.jobs, "progress": False}
+    print_header("groups", "option", "size", "power")
+    for n_groups in map(int, chosen.parts):
+        grid = {"folder": os.environ["PANELCLUSTER_TEST_DATA"], "n_groups": n_groups}
+        size = rejection_rates(draw_placebo, all_options, grid, reps=chosen.reps, **run)
+        grid["gap"] = 0.2
+        power = rejection_rates(draw_placebo, all_options, grid, reps=chosen.reps // 4, **run)
+        for null, alternative in zip(size.itertuples(), power.itertuples(), strict=True):
+            print_row(n_groups, null.test, percent(null), percent(alternative))
+
+
+if __name__ == "__main__":
+    main()
