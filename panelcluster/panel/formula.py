@@ -50,7 +50,9 @@ def _columns_for(formula: str, data: LongData) -> pd.DataFrame:
         return re.search(rf"(?<![\w.]){pattern}(?!\w)", formula) is not None
 
     frame = data.frame
-    levels = {name: frame.index.get_level_values(name) for name in frame.index.names if name}
+    levels = {
+        name: frame.index.get_level_values(i) for i, name in enumerate(frame.index.names) if name
+    }
     columns = {}
     for name, values in {**levels, **dict(frame.items())}.items():
         is_variable = name in frame.columns and name not in data.label_columns

@@ -60,7 +60,8 @@ def _with_numpy_dtype(labels: pd.Index) -> pd.Index:
     """Categorical, nullable and Arrow labels as plain ones, so that equal labels match."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype != object:
         return labels
-    return pd.Index(list(labels), tupleize_cols=False)
+    plain: pd.Index = pd.Index(list(labels), tupleize_cols=False)
+    return plain
 
 
 def _as_time(labels: pd.Index) -> pd.Index:

@@ -34,4 +34,4 @@ def column_as_floats(column: pd.Series, advice: str = "") -> FloatArray:
             f"{listing(dict.fromkeys(map(str, unreadable)))}. Correct them, replace them with NaN, "
             f"or leave the column out.{advice}"
         )
-    return numbers.to_numpy(dtype=float)
+    return np.asarray(numbers, dtype=np.float64)

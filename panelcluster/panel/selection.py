@@ -66,4 +66,5 @@ def _locate_date(label: Any, periods: pd.DatetimeIndex | pd.PeriodIndex) -> tupl
     elif label.lower().replace("m", "").isdigit() and len(label) in (6, 7):
         # pandas does not read 202301 or 2023m1 as a month.
         label = f"{parse_periods(pd.Index([label]))[0]:%Y-%m}"
-    return periods.slice_locs(label, label)
+    start, stop = periods.slice_locs(label, label)
+    return int(start), int(stop)

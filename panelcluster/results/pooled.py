@@ -32,7 +32,7 @@ def pooled_fits(
                 name: regressors[:, j].ravel()
                 for j, name in enumerate(record.names[: regressors.shape[1]])
             }
-            or {"const": 1.0},
+            or {"const": np.ones(len(index))},
             index,
         )
         complete = ~np.isnan(sample.endog).any(axis=1).ravel() & exog.notna().all(axis=1).to_numpy()

@@ -1,6 +1,7 @@
 """Results that rest on several fits: many numbers of groups, or many splits."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -116,8 +117,8 @@ class SplitsResults(Saveable):
     @property
     def split_pvalues(self) -> pd.Series:
         """Each test's p-value, by split and direction."""
-        levels = [pd.RangeIndex(1, len(self._pvalues) + 1), pd.Index(["forward", "reverse"])]
-        index = pd.MultiIndex.from_product(levels, names=["split", "direction"])
+        pairs = product(range(1, len(self._pvalues) + 1), ["forward", "reverse"])
+        index = pd.MultiIndex.from_tuples(list(pairs), names=["split", "direction"])
         return pd.Series(self._pvalues.flatten(), index, name="pvalue")
 
     @property

@@ -40,7 +40,7 @@ def parse_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArra
             f"The restrictions must be text, or a finite matrix with a column for each of the "
             f"{len(names)} parameters, or that matrix and a value for each of its rows."
         )
-    return matrix, values
+    return matrix, np.asarray(values)
 
 
 def _rows(equation: str, names: Sequence[str]) -> list[FloatArray]:
