@@ -1,0 +1,7 @@
+"""The figures of the results. Importing this package imports matplotlib."""
+
+from panelcluster.results.plots.intervals import plot_params
+from panelcluster.results.plots.over_groups import plot_range, plot_selection
+from panelcluster.results.plots.units import plot_groups
+
+__all__ = ["plot_groups", "plot_params", "plot_range", "plot_selection"]

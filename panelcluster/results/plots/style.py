@@ -1,0 +1,87 @@
+"""What the plots share: each group's look and name, the parameters shown, and the axis limits."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.errors import InputError, listing
+from panelcluster.results.escaping import one_line
+
+if TYPE_CHECKING:
+    from panelcluster.results.grouped import GroupedResults
+
+# Okabe and Ito's colours for colour-blind readers, with indigo for their faint yellow. The markers
+# number one more, so that no two of the first 72 groups look alike.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#332288", "#56B4E9", "#444444")
+_MARKERS = "os^DvPX*p"
+
+# Text properties under which a user's "$x$" or "50%" is printed as it is.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def look(position: int) -> dict[str, Any]:
+    """The colour and marker of a group or a line, counted from 0."""
+    return {
+        "color": _COLOURS[position % len(_COLOURS)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+    }
+
+
+def short(label: object, width: int = 32) -> str:
+    """A label on one line. A long one loses its middle, since similar names differ at the ends."""
+    text = one_line(", ".join(map(str, label)) if isinstance(label, tuple) else str(label))
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
+
+
+def group_names(results: "GroupedResults") -> list[str]:
+    """Each group's number, its given label if any, and its size."""
+    names = []
+    for (group, label), size in zip(results.group_labels.items(), results.group_sizes, strict=True):
+        given = "" if str(label) == str(group) else f": {short(label, 20)}"
+        outside = "" if group in results.tested_groups else ", not tested"
+        names.append(f"{group}{given} (n = {size:,}{outside})")
+    return names
+
+
+def groups_down(ax: Axes, names: Sequence[str]) -> None:
+    """Put one row for each group on the vertical axis, with group 1 on top."""
+    ax.set_yticks(range(1, len(names) + 1), names, **LITERAL)
+    ax.set_ylim(len(names) + 0.6, 0.4)
+    ax.tick_params(axis="y", length=0)
+
+
+def chosen_names(params: Any, default: Sequence[str], valid: Sequence[str]) -> list[str]:
+    """The parameters to show: one name, several, or by default all the grouped ones."""
+    if params is None:
+        return list(default)
+    several = np.iterable(params) and not isinstance(params, str)
+    names = list(dict.fromkeys(map(str, params if several else [params])))
+    unknown = [name for name in names if name not in valid]
+    if unknown or not names:
+        raise InputError(
+            f"params asks for {listing(unknown) or 'nothing'}, which this plot cannot show. Choose "
+            f"from {listing(valid, 20)}."
+        )
+    return names
+
+
+def sizeable_groups(results: "GroupedResults") -> IntArray:
+    """The positions of the groups that are too large to be outliers, or else of all."""
+    sizes = results.group_sizes.to_numpy()
+    sizeable = np.flatnonzero(sizes >= max(3, sizes.sum() / 100))
+    return sizeable if len(sizeable) else np.arange(len(sizes))
+
+
+def axis_limits(values: FloatArray, core: FloatArray) -> tuple[float, float]:
+    """Limits that hold `values`, but for those so far from `core` that they would flatten it."""
+    values = values[np.isfinite(values)]
+    low, high = np.nanmin(core), np.nanmax(core)
+    if high > low:
+        reach = 4 * (high - low)
+        values = values[(values >= low - reach) & (values <= high + reach)]
+    low, high = values.min(initial=low), values.max(initial=high)
+    margin = 0.07 * ((high - low) or abs(high) or 1.0)
+    return float(low - margin), float(high + margin)

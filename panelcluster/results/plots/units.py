@@ -1,0 +1,143 @@
+"""The units by group, in the train sample beside the test sample."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.errors import count
+from panelcluster.results.plots import style
+from panelcluster.results.plots.canvas import figure_of, panels
+
+if TYPE_CHECKING:
+    from panelcluster.results.grouped import GroupedResults
+
+Limits = list[tuple[float, float]]
+
+
+def plot_groups(
+    results: "GroupedResults", params: Any = None, *, ax: Any = None, fig: Figure | None = None
+) -> Figure:
+    """One row of panels for each pair of parameters. An odd one is drawn against the group."""
+    samples = {"Train": results.train_unit_params, "Test": results.unit_params}
+    names = style.chosen_names(params, list(results.group_params), list(samples["Test"]))
+    pairs = [names[start : start + 2] for start in range(0, len(names), 2)]
+    axes = panels(ax, fig, 2 * len(pairs), 2, (4.0, 3.3 if len(pairs) < 3 else 2.9))
+    labels = results.groups.to_numpy() - 1
+    for row, pair in enumerate(pairs):
+        limits = [_limits(results, [frame[name] for frame in samples.values()]) for name in pair]
+        for column, (sample, frame) in enumerate(samples.items()):
+            panel = axes[2 * row + column]
+            _draw(panel, frame[pair], labels, limits)
+            panel.set_xlabel(style.short(pair[0]), **style.LITERAL)
+            if column == 0:
+                upright = style.short(pair[1]) if len(pair) == 2 else "Group"
+                panel.set_ylabel(upright, **style.LITERAL)
+            if row == 0:
+                panel.set_title(f"{sample} sample", fontweight="bold", fontsize="medium", pad=16)
+    # Among a caller's other axes there is no room for a legend. The centres carry the numbers.
+    if ax is None and axes[0].figure is not None:
+        _legend(axes[0].figure, style.group_names(results))
+    return figure_of(axes[0])
+
+
+def _limits(results: "GroupedResults", samples: list[pd.Series]) -> tuple[float, float]:
+    """Limits for both samples, which an outlier does not stretch but a distant group does."""
+    values, labels = np.column_stack(samples), results.groups.to_numpy() - 1
+    quartiles = [
+        np.quantile(values[labels == group], [0.25, 0.75])
+        for group in style.sizeable_groups(results)
+    ]
+    return style.axis_limits(values, np.array(quartiles))
+
+
+def _draw(ax: Axes, frame: pd.DataFrame, labels: IntArray, limits: Limits) -> None:
+    values = frame.to_numpy()
+    # An outlier is drawn just inside the frame, clear of the tick labels.
+    low, high = np.transpose(limits) + np.outer([0.03, -0.03], np.ptp(limits, axis=1))
+    shown = np.clip(values, low, high)
+    n_groups = labels.max() + 1
+    for group in range(n_groups):
+        members = labels == group
+        points, centre = shown[members], np.clip(values[members].mean(axis=0), low, high)
+        if len(limits) == 1:
+            points = np.column_stack([points, group + 1 + _jitter(len(points))])
+            centre = np.append(centre, group + 1)
+        ax.scatter(
+            *points.T,
+            s=float(np.clip(400 / np.sqrt(len(labels)), 3, 34)),
+            alpha=0.85 if len(points) < 50 else 0.55 if len(points) < 2000 else 0.3,
+            linewidths=0,
+            clip_on=False,
+            rasterized=len(labels) > 5000,
+            **style.look(group),
+        )
+        _mark_centre(ax, centre, group)
+    ax.set_xlim(limits[0])
+    if len(limits) == 2:
+        ax.set_ylim(limits[1])
+    else:
+        style.groups_down(ax, [str(group + 1) for group in range(n_groups)])
+    ax.ticklabel_format(axis="x", scilimits=(-3, 5))
+    _name_outliers(ax, frame[(shown != values).any(axis=1)])
+
+
+def _jitter(n_points: int) -> FloatArray:
+    """Offsets that fill a group's row evenly, and are the same for a unit in both samples."""
+    return 0.7 * ((0.5 + np.arange(n_points) * 0.618034) % 1 - 0.5)
+
+
+def _mark_centre(ax: Axes, centre: FloatArray, group: int) -> None:
+    ring = {"boxstyle": "circle,pad=0.2", "fc": "#FFFFFFD0", "ec": style.look(group)["color"]}
+    ax.text(
+        centre[0],
+        centre[1],
+        str(group + 1),
+        ha="center",
+        va="center_baseline",
+        fontsize=8,
+        fontweight="bold",
+        bbox={**ring, "lw": 1.5},
+        in_layout=False,
+    )
+
+
+def _name_outliers(ax: Axes, outliers: pd.DataFrame) -> None:
+    if outliers.empty:
+        return
+    which = count(len(outliers), "unit")
+    if len(outliers) == 1:
+        place = ", ".join(f"{value:.3g}" for value in outliers.iloc[0])
+        which = f"{style.short(outliers.index[0], 14)} ({place})"
+    ax.annotate(
+        f"Off the scale, at the edge: {which}",
+        (1, 1),
+        (0, 6),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="right",
+        fontsize=8,
+        color="0.3",
+        **style.LITERAL,
+    )
+
+
+def _legend(figure: FigureBase, names: list[str]) -> None:
+    handles = [Line2D([], [], linestyle="", **style.look(group)) for group in range(len(names))]
+    legend = figure.legend(
+        handles,
+        names,
+        loc="outside lower center",
+        ncols=4 if max(map(len, names)) < 26 else 2,
+        title="Groups. A circled number marks the group's centre.",
+        fontsize=9,
+        title_fontsize=9,
+        frameon=False,
+        handletextpad=0.2,
+    )
+    for text in legend.get_texts():
+        text.set(**style.LITERAL)
