@@ -14,7 +14,8 @@ _DIRECT_LAGS = 12
 
 def kernel_weights(kernel: str, maxlags: int, n_periods: int) -> FloatArray:
     """The weights of lags 0, 1, ... in a sample that spans `n_periods`."""
-    if kernel == "bartlett":
+    # All kernels agree without lags, but linearmodels' spectral one gives lag 0 no weight.
+    if kernel == "bartlett" or maxlags == 0:
         # Importing linearmodels takes seconds, which the default kernel should not cost.
         return 1 - np.arange(min(maxlags + 1, n_periods)) / (maxlags + 1)
     from linearmodels.iv.covariance import KERNEL_LOOKUP
