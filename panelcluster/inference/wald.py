@@ -58,19 +58,20 @@ def sandwich(rows: FloatArray, matrix: FloatArray) -> FloatArray:
 
 def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> WaldTest:
     """Test that the combinations `rows` of working parameters, estimated at `gaps`, are zero."""
+    q = len(rows)
+    if covariance.hotelling_df is not None and covariance.hotelling_df < q:
+        raise UndefinedTestError(
+            f"This covariance supports at most {int(covariance.hotelling_df)} restrictions, "
+            f"and the test has {q}. Test fewer, or refit with more n_terms or fewer maxlags."
+        )
     variance = sandwich(rows, covariance.matrix)
     whiten = whitening(variance)
     if whiten is None:
         raise _no_variance(variance)
     standardized = whiten @ gaps
-    statistic, q = float(standardized @ standardized), len(rows)
+    statistic = float(standardized @ standardized)
     if covariance.hotelling_df is not None:
         df_denom = covariance.hotelling_df - q + 1
-        if df_denom < 1:
-            raise UndefinedTestError(
-                f"This covariance supports at most {int(covariance.hotelling_df)} restrictions, "
-                f"and the test has {q}. Test fewer, or refit with more n_terms or fewer maxlags."
-            )
         fvalue = statistic * df_denom / (covariance.hotelling_df * q)
     elif covariance.johansen_df is not None:
         a = _johansen_term(whiten @ rows, covariance)
