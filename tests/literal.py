@@ -4,12 +4,12 @@ Data come as arrays on the whole time axis, with NaN where a unit is not observe
 or (T, N, d) for means, and `x` is (T, N, k). A sample is a list of positions on that axis.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import statsmodels.api as sm
 from scipy import stats
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 
 @dataclass
@@ -63,7 +63,9 @@ def mean_units(y, sample):
         n, mean = len(times), y[times, i].mean(axis=0)
         errors = y[times, i] - mean
         covariance = sum(np.outer(e, e) for e in errors) / n
-        units.append(Unit(mean, mean, times, 1, errors, errors / n, np.full(n, 1 / n), covariance / n))
+        units.append(
+            Unit(mean, mean, times, 1, errors, errors / n, np.full(n, 1 / n), covariance / n)
+        )
     return units
 
 
@@ -76,6 +78,32 @@ def lagged(y, sample, order):
             if t - lag in sample:
                 x[t, :, lag] = y[t - lag]
     return x
+
+
+def ar_bias(phi):
+    """n times the first-order bias of OLS with a constant, from the companion form (Pope 1990)."""
+    identity = np.eye(len(phi))
+    A = np.vstack([phi, identity[:-1]])
+    shocks = np.outer(identity[0], identity[0])
+    inner = np.linalg.inv(identity - A.T) + A.T @ np.linalg.inv(identity - A.T @ A.T)
+    inner = inner + sum(
+        root * np.linalg.inv(identity - root * A.T) for root in np.linalg.eigvals(A)
+    )
+    return -(shocks @ inner @ np.linalg.inv(solve_discrete_lyapunov(A, shocks)))[0].real
+
+
+def without_bias(unit):
+    """The φ for which OLS = φ + bias(φ) / (n + 1), with the delta method for its variance."""
+    identity = np.eye(len(unit.params))
+    at_zero = ar_bias(0 * unit.params)
+    slope = np.column_stack([2 * (ar_bias(row / 2) - at_zero) for row in identity])  # it is linear
+    jacobian = np.linalg.inv(identity + slope / (unit.n + 1))
+    return replace(
+        unit,
+        params=jacobian @ (unit.params - at_zero / (unit.n + 1)),
+        influence=unit.influence @ jacobian.T,
+        classical=jacobian @ unit.classical @ jacobian.T,
+    )
 
 
 def kernel_weight(kernel, lag, maxlags):
@@ -104,7 +132,9 @@ def unit_covariance(unit, cov_type, small_sample, maxlags, kernel):
     if cov_type == "nonrobust":
         return unit.classical * correction
     if cov_type == "HAC":
-        return correction * weighted_sum(psi, unit.times, lambda j: kernel_weight(kernel, j, maxlags))
+        return correction * weighted_sum(
+            psi, unit.times, lambda j: kernel_weight(kernel, j, maxlags)
+        )
     if cov_type == "hansen" and not small_sample:
         return weighted_sum(psi, unit.times, lambda j: (1 - j / n) * (j <= maxlags))
     if cov_type == "hansen":
@@ -190,7 +220,8 @@ class Wald:
         elif cov_type == "driscoll-kraay":
             scores = group_scores(members, times, small_sample)
             self.cov = weighted_sum(scores, times, lambda j: kernel_weight(kernel, j, maxlags))
-            terms = P / sum(kernel_weight(kernel, abs(j), maxlags) ** 2 for j in range(1 - P, P))
+            lags = range(times[0] - times[-1], times[-1] - times[0] + 1)
+            terms = P / sum(kernel_weight(kernel, abs(j), maxlags) ** 2 for j in lags)
             if kernel == "bartlett":
                 terms = min(P, 1.5 * P / (maxlags + 1))
         elif cov_type == "cluster":

@@ -16,13 +16,13 @@ def bootstrap_signs(sample, reps, block, seed):
     return [{t: draw[position // block] for position, t in enumerate(sample)} for draw in signs]
 
 
-def restricted_ols(y, x, units, clustered, common):
-    """Fitted values with the clustered coefficients at `common` and the others refitted."""
+def restricted_ols(y, x, units, clustered, centres):
+    """Fitted values with each unit's clustered coefficients at `centres`, the others refitted."""
     free = [j for j in range(x.shape[2]) if j not in clustered]
     fitted = np.full(y.shape, np.nan)
     for i, unit in enumerate(units):
         times = unit.times
-        fitted[times, i] = x[times, i][:, clustered] @ common
+        fitted[times, i] = x[times, i][:, clustered] @ centres[i]
         if free:
             rest = y[times, i] - fitted[times, i]
             fitted[times, i] += sm.OLS(rest, x[times, i][:, free]).fit().fittedvalues
@@ -40,7 +40,8 @@ def wild_bootstrap(y, fitted, refit, labels, *, reps, block, seed, **options):
         for t in times:
             drawn[t] = fitted[t] + signs[t] * (y[t] - fitted[t])
         draws.append(literal.Wald(refit(drawn), labels, "ewc", **options).statistic)
-    return statistic, np.array(draws), (1 + sum(w >= statistic for w in draws)) / (1 + reps)
+    exceeding = sum(w > statistic or np.isclose(w, statistic, rtol=1e-10) for w in draws)
+    return statistic, np.array(draws), (1 + exceeding) / (1 + reps)
 
 
 def pesaran_cd(units):
