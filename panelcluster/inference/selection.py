@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelcluster._typing import FloatArray
-from panelcluster.clustering import kmeans
+from panelcluster.clustering import PointCloud
 
 
 def holdout_losses(
@@ -17,9 +17,10 @@ def holdout_losses(
     so the loss rises past the true number, as it does before it.
     """
     losses = np.zeros((len(candidates), len(halves[0])))
-    for row, n_groups in enumerate(candidates):
-        for fitted, held_out in (halves, halves[::-1]):
-            found = kmeans(fitted, n_groups, n_init=n_init, seed=seed)
+    for fitted, held_out in (halves, halves[::-1]):
+        cloud = PointCloud(fitted)
+        for row, n_groups in enumerate(candidates):
+            found = cloud.kmeans(n_groups, n_init=n_init, seed=seed)
             losses[row] += np.square(held_out - found.centres[found.labels]).sum(axis=1) / 2
     return losses
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from panelcluster import errors
 from panelcluster._typing import FloatArray
-from panelcluster.clustering import kmeans
+from panelcluster.clustering import PointCloud
 from panelcluster.inference.covariance import group_covariance
 from panelcluster.inference.dependence import check_dependence
 from panelcluster.inference.grouping import Grouping, spread, sum_of_squares
@@ -39,7 +39,10 @@ def group_and_test(
         grouping = Grouping.of(labels, settings.min_share)
         inertia = sum_of_squares(points / scale, grouping)
     else:
-        found = kmeans(points / scale, groups, n_init=settings.n_init, seed=settings.seed)
+        key = ("points", settings.standardize)
+        if key not in train.memo:
+            train.memo[key] = PointCloud(points / scale)
+        found = train.memo[key].kmeans(groups, n_init=settings.n_init, seed=settings.seed)
         grouping = Grouping.of(found.labels, settings.min_share)
         given_labels, inertia = None, found.inertia
     covariance = group_covariance(test, grouping, settings.covariance)

@@ -1,0 +1,83 @@
+"""The polish, in double precision: Hartigan's single moves.
+
+A move counts the shift of both centres, so it finds gains that Lloyd's algorithm cannot. Where no
+move is left, every point is also nearest to its own centre.
+"""
+
+import numpy as np
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.clustering.compiling import compiled, helper
+
+
+@compiled
+def polish(points: FloatArray, centres: FloatArray, labels: IntArray) -> float:
+    """Improve `centres` in place, fill `labels`, and return the sum of squares."""
+    sizes = np.empty(len(centres), np.float64)
+    for point in range(len(points)):
+        labels[point], least = 0, np.inf
+        for group in range(len(centres)):
+            square = _square(points, point, centres, group)
+            if square < least:
+                labels[point], least = group, square
+    inertia = np.inf
+    while True:
+        before, inertia = inertia, _recentre(points, labels, centres, sizes)
+        # Moves that do not lower the sum of squares are rounding, and might never end.
+        if not inertia < before or not _sweep(points, labels, centres, sizes):
+            return inertia
+
+
+@helper
+def _square(points: FloatArray, point: int, centres: FloatArray, group: int) -> float:
+    total = 0.0
+    for dimension in range(points.shape[1]):
+        gap = points[np.uintp(point), dimension] - centres[np.uintp(group), dimension]
+        total += gap * gap
+    return total
+
+
+@helper
+def _recentre(
+    points: FloatArray, labels: IntArray, centres: FloatArray, sizes: FloatArray
+) -> float:
+    """Set the centres and sizes afresh, and return the sum of squares."""
+    for group in range(len(centres)):
+        sizes[group] = 0.0
+        for dimension in range(points.shape[1]):
+            centres[group, dimension] = 0.0
+    for point in range(len(points)):
+        sizes[labels[point]] += 1
+        for dimension in range(points.shape[1]):
+            centres[labels[point], dimension] += points[point, dimension]
+    for group in range(len(centres)):
+        for dimension in range(points.shape[1]):
+            centres[group, dimension] /= sizes[group] if sizes[group] else 1.0
+    inertia = 0.0
+    for point in range(len(points)):
+        inertia += _square(points, point, centres, labels[point])
+    return inertia
+
+
+@helper
+def _sweep(points: FloatArray, labels: IntArray, centres: FloatArray, sizes: FloatArray) -> bool:
+    """Move each point whose move pays, and say whether any did. An empty group costs nothing."""
+    moved = False
+    for point in range(len(points)):
+        old = new = labels[point]
+        if sizes[old] == 1:
+            continue
+        least = (1 - 1e-12) * _square(points, point, centres, old) * sizes[old] / (sizes[old] - 1)
+        for group in range(len(centres)):
+            cost = _square(points, point, centres, group) * sizes[group]
+            if cost < least * (sizes[group] + 1) and group != old:
+                new, least = group, cost / (sizes[group] + 1)
+        if new != old:
+            labels[point], moved = new, True
+            sizes[old] -= 1
+            sizes[new] += 1
+            for dimension in range(points.shape[1]):
+                value = points[point, dimension]
+                centres[old, dimension] -= (value - centres[old, dimension]) / sizes[old]
+                centres[new, dimension] += (value - centres[new, dimension]) / sizes[new]
+    return moved

@@ -1,0 +1,85 @@
+"""Many starts of k-means, shared among threads, and the best of them polished."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from panelcluster._threads import thread_count
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.clustering.distances import TILE
+from panelcluster.clustering.hartigan import polish
+from panelcluster.clustering.lloyd import Reals, run_starts
+
+# Starts × groups × values in one call of compiled code: a few milliseconds, between which Ctrl-C
+# is heard. Less than that is not worth a thread.
+_BATCH_WORK = 2_000_000
+# Below this share of the points' own sum of squares, single precision cannot rank two groupings.
+_SINGLE_PRECISION_FLOOR = 1e-7
+
+
+class Search:
+    """Points of about unit size, laid out for the compiled loops."""
+
+    def __init__(self, points: FloatArray) -> None:
+        self._points = points
+        self._tiles = as_tiles(points, np.float32)
+        self._floor = _SINGLE_PRECISION_FLOOR * float(np.vdot(points, points))
+
+    def labels(self, n_groups: int, n_init: int, seed: int) -> IntArray:
+        """The best grouping found. A start's draws do not depend on the thread that runs it."""
+        shape = (n_init, n_groups, 2 + int(math.log(n_groups)))
+        uniforms = np.random.default_rng(seed).random(shape)
+        centres, inertias = self._run(self._tiles, uniforms)
+        if inertias.min() < self._floor:
+            centres, inertias = self._run(as_tiles(self._points, np.float64), uniforms)
+        best, lowest = np.empty(0, dtype=np.intp), np.inf
+        for start in _leaders(inertias, 3 + n_init // 200):
+            labels = np.empty(len(self._points), dtype=np.intp)
+            inertia = polish(self._points, centres[start].astype(np.float64), labels)
+            if inertia < lowest * (1 - 1e-12):
+                best, lowest = labels, inertia
+        return best
+
+    def _run(self, tiles: Reals, uniforms: FloatArray) -> tuple[Reals, FloatArray]:
+        n_init, n_groups, _ = uniforms.shape
+        centres = np.empty((n_init, n_groups, self._points.shape[1]), dtype=tiles.dtype)
+        inertias = np.empty(n_init)
+        size = max(1, _BATCH_WORK // (n_groups * self._points.size))
+
+        def run_batch(first: int) -> None:
+            batch = slice(first, first + size)
+            run_starts(self._points, tiles, uniforms[batch], centres[batch], inertias[batch])
+
+        batches = range(0, n_init, size)
+        if len(batches) == 1 or (n_threads := thread_count()) == 1:
+            for first in batches:
+                run_batch(first)
+            return centres, inertias
+        # A pool of our own, gone when we return, is safe after a fork and from several threads.
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            # A call on no starts compiles here, where Ctrl-C is heard.
+            run_batch(n_init)
+            list(pool.map(run_batch, batches))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return centres, inertias
+
+
+def _leaders(inertias: FloatArray, n_leaders: int) -> list[int]:
+    """The first start to reach each of the lowest sums of squares."""
+    first = dict(zip(inertias[::-1].tolist(), range(len(inertias) - 1, -1, -1), strict=True))
+    return [first[inertia] for inertia in sorted(first)[:n_leaders]]
+
+
+def as_tiles(points: FloatArray, dtype: type[np.floating]) -> Reals:  # type: ignore[type-arg]
+    """The points as (tiles, dimensions, TILE), padded with zeros, and aligned on a cache line."""
+    n_tiles, n_dimensions = -(-len(points) // TILE), points.shape[1]
+    padded = np.zeros((n_tiles * TILE, n_dimensions))
+    padded[: len(points)] = points
+    room = np.empty(padded.size + 16, dtype=dtype)
+    skip = -room.ctypes.data % 64 // room.itemsize
+    tiles = room[skip : skip + padded.size].reshape(n_tiles, n_dimensions, TILE)
+    tiles[...] = padded.reshape(n_tiles, TILE, n_dimensions).swapaxes(1, 2)
+    return tiles
