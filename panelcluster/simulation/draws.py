@@ -6,7 +6,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -45,7 +45,7 @@ class Batch:
 def run_batch(job: Job, start: int, stop: int) -> Batch:
     """Run the draws of `job` from `start` up to `stop`."""
     batch = Batch(job.cell, start, stop, {name: {} for name in job.tests})
-    with _worker_settings.applied():
+    with one_blas_thread(), _silence.applied():
         for draw in range(start, stop):
             seed = [*job.seed, draw]
             try:
@@ -64,11 +64,13 @@ def _run_draw(job: Job, seed: list[int], batch: Batch, position: int) -> None:
     data = job.generator.function(source, **job.generator.options)
     if position == 0 and not any(call.takes_rng for call in job.tests.values()):
         batch.ignored_rng = _is_unused(source, seed)
-    for test, call in job.tests.items():
+    for number, (test, call) in enumerate(job.tests.items(), start=1):
+        # A test may work in place, so only the last one gets the original.
+        own = data if number == len(job.tests) else _copy(data)
         # A fresh stream for each test, so that adding a test does not change the others.
         rng = {"rng": np.random.default_rng([*seed, 1])} if call.takes_rng else {}
         try:
-            answer = call.function(data, **call.options, **rng)
+            answer = call.function(own, **call.options, **rng)
             pvalues = _named_pvalues(answer)
         except UndefinedTestError as error:
             batch.reason = batch.reason or str(error)
@@ -78,6 +80,19 @@ def _run_draw(job: Job, seed: list[int], batch: Batch, position: int) -> None:
             if name not in columns:
                 columns[name] = [None] * (batch.stop - batch.start)
             columns[name][position] = pvalue
+
+
+def _copy(data: Any) -> Any:
+    """A copy of an array or a frame, or of those in a tuple, list or dict."""
+    if isinstance(data, np.ndarray):
+        return data.copy(order="K")
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data.copy()
+    if type(data) in (tuple, list):
+        return type(data)(map(_copy, data))
+    if type(data) is dict:
+        return {key: _copy(value) for key, value in data.items()}
+    return data
 
 
 def _is_unused(rng: np.random.Generator, seed: list[int]) -> bool:
@@ -110,17 +125,23 @@ def _pvalue(answer: Any) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """A context in which BLAS leaves the other cores to the other workers."""
+    limiter: AbstractContextManager[object] = _thread_pools(len(sys.modules)).limit(limits=1)
+    return limiter
+
+
 @functools.lru_cache(maxsize=1)
 def _thread_pools(n_modules: int) -> ThreadpoolController:
     """The loaded thread pools. The search is slow, so it is repeated only after an import."""
     return ThreadpoolController()
 
 
-class _WorkerSettings:
-    """One BLAS thread, and none of the package's warnings, for as long as any batch runs.
+class _Silence:
+    """None of the package's warnings, for as long as any batch runs.
 
-    Both settings belong to the process, and a Dask worker runs batches in several threads. So the
-    first batch to start applies them, and the last one to end restores them.
+    The filters belong to the process, and a Dask worker runs batches in several threads. So the
+    first batch to start sets them, and the last one to end restores them.
     """
 
     def __init__(self) -> None:
@@ -132,7 +153,6 @@ class _WorkerSettings:
     def applied(self) -> Iterator[None]:
         with self._lock:
             if not self._running:
-                self._undo.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
                 self._undo.enter_context(
                     warnings.catch_warnings(action="ignore", category=PanelClusterWarning)
                 )
@@ -146,4 +166,4 @@ class _WorkerSettings:
                     self._undo.close()
 
 
-_worker_settings = _WorkerSettings()
+_silence = _Silence()

@@ -14,10 +14,14 @@ from panelcluster.simulation.options import (
     by_unit,
     check_array,
     check_number,
+    check_rng,
     coefficient_rows,
     group_sizes,
     group_values,
 )
+
+# This persistence needs a burn-in of 69,000 periods.
+_MAX_DECAY = 0.9999
 
 
 def draw_panel(
@@ -87,7 +91,7 @@ def draw_panel(
     >>> panel.mean(axis=0).round()
     array([1., 1., 3., 3.])
     """
-    rng = np.random.default_rng(rng)
+    rng = check_rng(rng)
     n_units = check_integer("n_units", n_units, 1)
     n_periods = check_integer("n_periods", n_periods, 1)
     n_vars = check_integer("n_vars", n_vars, 1)
@@ -142,7 +146,7 @@ def draw_factor_panel(
         N and T.
     betas : float or sequence
         One beta for each factor, for all units, or a row of them for each group.
-    factors : DataFrame or array, optional
+    factors : DataFrame, Series or array, optional
         (T, k) values to use in every draw. By default they are drawn as independent N(0, 1).
     shares : sequence of float, optional
         Each group's share of the units; equal by default.
@@ -162,7 +166,7 @@ def draw_factor_panel(
     >>> endog.shape, list(exog)
     ((80, 50), ['const', 'f1', 'f2'])
     """
-    rng = np.random.default_rng(rng)
+    rng = check_rng(rng)
     if options.get("n_vars", 1) != 1:
         raise InputError("A factor panel has one variable. Leave out n_vars.")
     beta_rows = coefficient_rows("betas", betas)
@@ -175,6 +179,8 @@ def draw_factor_panel(
         **{key: coefficient_rows(key, options[key]) for key in options.keys() & {"ar", "ma"}},
     )
     shape = (n_periods, beta_rows.shape[1])
+    if isinstance(factors, pd.Series):
+        factors = factors.to_frame("f1" if factors.name is None else factors.name)
     values = rng.standard_normal(shape) if factors is None else check_array("factors", factors, 2)
     if values.ndim == 1:
         values = values[:, None]
@@ -186,6 +192,8 @@ def draw_factor_panel(
     panel += values @ by_unit(beta_rows, sizes)
     if isinstance(factors, pd.DataFrame):
         periods, names = factors.index, list(factors.columns)
+        if "const" in names:
+            raise InputError("factors has a column 'const'. Drop it: means gives the intercepts.")
     else:
         periods, names = pd.RangeIndex(n_periods), [f"f{j + 1}" for j in range(shape[1])]
     exog = np.column_stack([np.ones(n_periods), values])
@@ -213,8 +221,13 @@ def _burn_in(ar_rows: FloatArray, ma_rows: FloatArray, garch_sum: float) -> int:
             f"The ar coefficients {listing(ar_rows[np.argmax(decays)].tolist())} are not "
             "stationary. A flat sequence holds lags; for groups, give rows, as in [[0.5], [0.7]]."
         )
-    n_lags = int(ar_rows.shape[1] + ma_rows.shape[1])
-    return n_lags + processes.burn_in(max(garch_sum, *decays))
+    decay = max(garch_sum, *decays)
+    if decay > _MAX_DECAY:
+        raise InputError(
+            f"ar or garch keeps {decay:.9g} of a shock each period, and would take "
+            f"{processes.burn_in(decay):,} periods to become stationary. Use at most {_MAX_DECAY}."
+        )
+    return int(ar_rows.shape[1] + ma_rows.shape[1]) + processes.burn_in(decay)
 
 
 def _filter_groups(values: FloatArray, ar: FloatArray, ma: FloatArray, sizes: IntArray) -> None:

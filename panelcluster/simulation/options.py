@@ -10,6 +10,16 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster.errors import InputError, listing
 
 
+def check_rng(rng: np.random.Generator | int) -> np.random.Generator:
+    """The random generator itself, or a new one with this seed."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a numpy.random.Generator or a seed of at least 0, and it is {rng!r}."
+        ) from None
+
+
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float, if it is a finite number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):

@@ -19,7 +19,7 @@ from panelcluster.simulation.design import (
     named_tests,
     plan_jobs,
 )
-from panelcluster.simulation.draws import Batch, run_batch
+from panelcluster.simulation.draws import Batch, one_blas_thread, run_batch
 from panelcluster.simulation.options import check_number
 
 # Large batches spread the cost of reaching a worker. Small ones keep all workers busy to the end.
@@ -56,9 +56,10 @@ def rejection_rates(
         ``generator(rng, **options)`` returns the data, with all its randomness from `rng`.
     test : callable or dict of callables
         ``test(data, **options)`` returns a p-value, an object with a ``pvalue``, or a dict of
-        these. Several named tests see the same data, which they must not change. A test that has a
-        parameter ``rng`` gets a random generator of its own. NaN, or an `UndefinedTestError`, marks
-        the draw as undefined for that test alone. Any other error stops the run.
+        these. Several named tests see the same data, each with its own copy of arrays and frames.
+        A test that has a parameter ``rng`` gets a random generator of its own. NaN, or an
+        `UndefinedTestError`, marks the draw as undefined for that test alone. Any other error stops
+        the run.
     grid : dict or list of dicts, optional
         Options by name. A list, a range or an array gives the values to go through; anything else,
         a tuple too, is one fixed value. Each option goes to the functions that name it, or, if
@@ -170,7 +171,9 @@ def _run(tasks: Iterable[_Task], n_jobs: int | None) -> Iterator[Batch]:
 
     calls = [delayed(run_batch)(*task) for task in tasks]
     if calls:
-        yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
+        # Threads share one limit. Held from here, it is not left to their order to restore it.
+        with one_blas_thread():
+            yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
 
 
 def _tabulate(jobs: list[Job], batches: list[Batch], reps: int, alpha: float) -> pd.DataFrame:

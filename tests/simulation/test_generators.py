@@ -159,9 +159,12 @@ def test_factor_panel_has_its_intercepts_and_betas():
     np.testing.assert_allclose(found.T, [[5, 1, 2]] * 3 + [[6, 3, 4]])
 
 
-def test_factor_panel_keeps_given_factors_and_their_labels():
+@pytest.mark.parametrize("columns", [["MKT"], "MKT"])
+def test_factor_panel_keeps_given_factors_and_their_labels(columns):
     factors = pd.DataFrame({"MKT": [0.1, -0.2, 0.3]}, pd.date_range("2020", periods=3))
-    endog, exog = draw_factor_panel(0, n_units=2, n_periods=3, betas=2, factors=factors, scales=0)
+    endog, exog = draw_factor_panel(
+        0, n_units=2, n_periods=3, betas=2, factors=factors[columns], scales=0
+    )
     pd.testing.assert_frame_equal(exog, factors.assign(const=1.0)[["const", "MKT"]])
     pd.testing.assert_series_equal(endog[1], 2 * factors["MKT"], check_names=False)
 
@@ -169,6 +172,8 @@ def test_factor_panel_keeps_given_factors_and_their_labels():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"rng": -1}, "rng must be"),
+        ({"rng": 0.5}, "rng must be"),
         ({"n_units": 0}, "n_units must be an integer"),
         ({"errors": "cauchy"}, "'normal', 'mix', 't'"),
         ({"errors": "t", "df": 2}, "df must be above 2"),
@@ -181,6 +186,7 @@ def test_factor_panel_keeps_given_factors_and_their_labels():
         ({"ar": (0.5, 0.7)}, "for groups, give rows"),
         ({"ar": (0.7, 0.3)}, "not stationary"),
         ({"garch": (0.2, 0.8)}, "less than 1"),
+        ({"ar": 0.999999}, "6,907,752 periods to become stationary"),
         ({"garch": 0.2}, "pair of numbers"),
         ({"missing": 20}, "from 0 to 1"),
         ({"short_histories": (0.5, 30)}, "pair of numbers"),
@@ -191,13 +197,14 @@ def test_factor_panel_keeps_given_factors_and_their_labels():
 @pytest.mark.parametrize("generator", [draw_panel, draw_factor_panel])
 def test_bad_options_are_named(generator, options, message):
     with pytest.raises(InputError, match=message):
-        generator(0, **{"n_units": 6, "n_periods": 5} | options)
+        generator(**{"rng": 0, "n_units": 6, "n_periods": 5} | options)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"n_vars": 2}, "one variable"),
+        ({"factors": pd.DataFrame({"const": np.ones(5)})}, "column 'const'"),
         ({"factors": np.ones((5, 2))}, r"call for \(5, 1\)"),
         ({"betas": [[1], [2]], "means": (1, 2, 3)}, "numbers of groups"),
     ],

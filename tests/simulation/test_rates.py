@@ -1,4 +1,5 @@
 import functools
+import threading
 import warnings
 from types import SimpleNamespace
 
@@ -9,7 +10,7 @@ import pytest
 from scipy import special, stats
 from threadpoolctl import threadpool_info
 
-from panelcluster import simulation
+from panelcluster import GroupedMeans, simulation
 from panelcluster.errors import (
     InputError,
     PanelClusterWarning,
@@ -66,6 +67,22 @@ def test_counts_are_those_of_the_draws():
     )
 
 
+def test_a_model_without_a_test_is_counted_as_undefined():
+    def with_outlier(rng):
+        """In one draw of five, a unit is so far from the rest that it has a group of its own."""
+        has_outlier.append(rng.random() < 0.2)
+        means = [0] * 10 + [10] * 9 + [1000 if has_outlier[-1] else 10]
+        return draw_panel(rng, n_units=20, n_periods=2, means=means)
+
+    has_outlier = []
+    with pytest.warns(UndefinedDrawsWarning, match="at least 2 units in each tested group"):
+        rates = rejection_rates(
+            with_outlier, lambda y: GroupedMeans(y).fit(2, cov_type="cluster"), reps=30
+        )
+    assert 0 < sum(has_outlier) == rates["undefined"].item()
+    assert rates["rate"].item() == 1
+
+
 def test_a_pvalue_equal_to_alpha_rejects():
     assert rejection_rates(uniform, lambda _: 0.05)["rate"].item() == 1
 
@@ -83,6 +100,28 @@ def test_an_undefined_test_does_not_lose_the_others():
     assert rates["rejections"].nunique() == 1
     above = 200 - rejection_rates(uniform, itself, alpha=0.5)["rejections"].item()
     assert rates["undefined"].tolist() == [0, above, 0, above, 0]
+
+
+@pytest.mark.parametrize(
+    ("pack", "unpack"),
+    [
+        (itself, itself),
+        (pd.Series, itself),
+        (lambda u: (pd.DataFrame(u), None), lambda data: data[0]),
+        (lambda u: {"y": [u]}, lambda data: data["y"][0]),
+    ],
+)
+def test_a_test_that_works_in_place_does_not_reach_the_others(pack, unpack):
+    def spoiling(data):
+        values = unpack(data)
+        pvalue = np.array(values).item()
+        values[:] = 0.0
+        return pvalue
+
+    tests = dict.fromkeys("abc", spoiling)
+    rates = rejection_rates(lambda rng: pack(rng.random(1)), tests, reps=20, alpha=0.5)
+    expected = rejection_rates(uniform, itself, reps=20, alpha=0.5)["rate"].item()
+    assert rates["rate"].tolist() == [expected] * 3
 
 
 def test_a_cell_without_any_defined_draw_keeps_its_rows():
@@ -176,11 +215,18 @@ def test_draws_use_one_blas_thread_and_restore_the_rest():
     def threads():
         return [pool["num_threads"] for pool in threadpool_info()]
 
-    before, during = threads(), []
-    with joblib.parallel_config(backend="threading", n_jobs=2):
-        rejection_rates(uniform, lambda u: during.extend(threads()) or u, reps=6)
+    def test(u):
+        both_running.wait(timeout=60)
+        during.extend(threads())
+        return u
+
+    before, during, both_running = threads(), [], threading.Barrier(2)
+    # Either thread may be the last to end, so one run proves little.
+    for _ in range(8):
+        with joblib.parallel_config(backend="threading", n_jobs=2):
+            rejection_rates(uniform, test, reps=2)
+        assert threads() == before
     assert set(during) == {1}
-    assert threads() == before
 
 
 def test_workers_give_the_numbers_of_one_process():
