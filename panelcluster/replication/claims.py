@@ -14,7 +14,8 @@ _ROUNDING = 0.005
 
 NOTE = (
     "The paper prints no numbers for its figures, so we compare with its text. A number agrees if "
-    "it is within three standard errors, beyond the text's rounding. Words get no verdict."
+    "it is within three standard errors, beyond the text's rounding. Words get no verdict. "
+    "The error of a gap is that of independent rates, which is too large for tests on one sample."
 )
 
 
@@ -60,8 +61,9 @@ class Claims:
         """The text describes how far the rate falls from one value of `column` to another."""
         first, second = (self._cells(where | {column: value}).reset_index() for value in pair)
         gaps = (first["rate"] - second["rate"]).to_numpy()
-        # No standard error: the gap is the largest of several, often between rates on one sample.
-        row = {"rate": gaps[np.argmax(abs(gaps))], "mc_error": np.nan}
+        errors = np.hypot(first["mc_error"].to_numpy(), second["mc_error"].to_numpy())
+        largest = np.argmax(abs(gaps))
+        row = {"rate": gaps[largest], "mc_error": errors[largest]}
         self._add(f"{what} at {_describe(where)}" if where else what, words, row)
 
     def _cells(self, where: dict[str, object]) -> pd.DataFrame:

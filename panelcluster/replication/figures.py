@@ -28,6 +28,7 @@ def figure1(run: Run) -> Exhibit:
     grid = {"errors": ["normal", "mix"], "N": [30, 150], "T": [50, 250, 1000], "gap": _GAPS}
     claims = Claims(run.rates(_spaced_means, _two_groups, grid))
     claims.size("errors", "N", "T", gap=0)
+    claims.words("power", "fails to detect", errors="normal", **_SMALL, gap=0.1)
     claims.words("power", "below 1", errors="normal", **_SMALL, gap=0.4)
     claims.number("power", 1, errors="normal", **_SMALL, gap=0.5)
     claims.number("power", 1, errors="normal", N=150, T=1000, gap=0.1)
@@ -70,6 +71,7 @@ def figure3(run: Run) -> Exhibit:
     claims = Claims(rates[rates["G"].isin(["2", "Bonf."])].reset_index(drop=True))
     claims.size("N", "T", "G", gap=0)
     for size, words in [(_SMALL, "sizeable"), (_LARGE, "minimal")]:
+        claims.words("size", "conservative", **size, G="Bonf.", gap=0)
         claims.largest_gap("largest loss from Bonferroni", words, "G", ("2", "Bonf."), **size)
     design = "Two equal groups. Bonf. joins the tests with G = 2, 3, 4 and 5."
     curves = Curves("gap", _GAP_LABEL, _SIZES, "G: {G}")
@@ -114,6 +116,8 @@ def figure5(run: Run) -> Exhibit:
     for phi2 in (0.4, 0.6):
         claims.words("power", "unable to reject", **_SMALL, phi2=phi2)
         claims.words("power", "higher", **_LARGE, phi2=phi2)
+    for phi2 in (0.1, 0.9):
+        claims.words("power", "higher", **_SMALL, phi2=phi2)
     design = (
         "Two equal groups of AR(1) series, the first with a coefficient of 0.5. G = 2, with no "
         "bias correction, as in the paper."
@@ -134,9 +138,10 @@ def figure6(run: Run) -> Exhibit:
         claims.size("N", "T", N=N, gap=0)
     for N, words in [(30, "low"), (150, "non-trivial"), (600, "non-trivial")]:
         claims.words("power", words, N=N, T=2, gap=0.5)
+        claims.largest_gap("gain from T=2 to 10", "positive", "T", (10, 2), N=N, gap=0.5)
     design = (
         'Two equal groups, tested with G = 2, cov_type="cluster" and small_sample=False, which is '
-        "the paper's Theorem 5."
+        'the paper\'s Theorem 5. Its "0.07 to 0.08" is drawn at 0.075.'
     )
     curves = Curves("gap", _GAP_LABEL, "T = {T}", "N = {N}")
     return _exhibit(6, "Size and power with very few periods", design, run, claims, curves)

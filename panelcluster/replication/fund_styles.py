@@ -50,8 +50,8 @@ def table3(returns: pd.DataFrame | None, factors: pd.DataFrame | None, seed: int
         [
             (year, group, quantity, found[year].loc[order[group], quantity], value)
             for year, table in paper.items()
-            for quantity, column in [("count", printed.FUND_COUNTS), *table.items()]
-            for group, value in zip(order, column, strict=True)
+            for quantity in table.columns
+            for group, value in zip(order, table[quantity], strict=True)
         ],
         columns=["year", "group", "quantity", ours, "paper"],
     )
@@ -70,7 +70,7 @@ def table3(returns: pd.DataFrame | None, factors: pd.DataFrame | None, seed: int
     notes = (
         *([_SIMULATED] if simulated else []),
         f"{study.n_units:,} {'simulated ' * simulated}funds (the paper: "
-        f"{printed.FUND_COUNTS.sum():,}), grouped on 1999 and tested on 2000. The groups are "
+        f"{paper[train]['count'].sum():,}), grouped on 1999 and tested on 2000. The groups are "
         "matched one to one with the paper's on their 1999 betas, and have its numbers. The betas "
         f"differ from the printed ones by {gaps.mean():.3f} on average and {gaps.max():.3f} at "
         "most. Alpha and sigma are in percent a year.",
@@ -93,11 +93,11 @@ def _simulated_funds(rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFra
         factors.append(pd.DataFrame(values, days, printed.FACTORS))
         funds, _ = draw_factor_panel(
             rng,
-            n_units=printed.FUND_COUNTS.sum(),
+            n_units=table["count"].sum(),
             n_periods=len(days),
             betas=table[printed.FACTORS],
             factors=factors[-1],
-            shares=printed.FUND_COUNTS / printed.FUND_COUNTS.sum(),
+            shares=table["count"] / table["count"].sum(),
             means=table["alpha"] / (100 * _DAYS_A_YEAR),
             scales=table["sigma"] / (100 * math.sqrt(_DAYS_A_YEAR)),
         )

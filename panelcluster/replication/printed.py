@@ -64,9 +64,9 @@ VEHICLE_GROUPS = {
 }
 
 FACTORS = ["MKT", "SMB", "HML", "UMD"]
-FUND_COLUMNS = [*FACTORS, "alpha", "sigma"]
-FUND_COUNTS = np.array([420, 198, 84, 238, 224, 210, 270, 99])
-# Table 3, by year: a row for each of FUND_COLUMNS, across the eight groups.
+_FUND_COLUMNS = ["count", *FACTORS, "alpha", "sigma"]
+_FUND_COUNTS = [420, 198, 84, 238, 224, 210, 270, 99]
+# Table 3, by year: a row for each column but the count, across the eight groups.
 _TABLE3 = {
     "1999": [
         [0.905, 1.266, 1.320, 1.058, 0.840, 0.959, 1.004, 0.029],
@@ -104,8 +104,8 @@ def table_sa1() -> pd.DataFrame:
 
 
 def table3() -> dict[str, pd.DataFrame]:
-    """Table 3, by year: the groups 1 to 8 down, and `FUND_COLUMNS` across."""
+    """Table 3, by year: the groups 1 to 8 down; count, betas, alpha and sigma across."""
     return {
-        year: pd.DataFrame(np.transpose(rows), range(1, 9), FUND_COLUMNS)
+        year: pd.DataFrame(zip(_FUND_COUNTS, *rows, strict=True), range(1, 9), _FUND_COLUMNS)
         for year, rows in _TABLE3.items()
     }

@@ -9,14 +9,15 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster.panel.split import Split
 from panelcluster.replication import printed
 from panelcluster.replication.exhibit import Exhibit, beside, widen
-from panelcluster.replication.runs import Run, gap_error, two_to_five_groups
+from panelcluster.replication.runs import N_INIT, Run, gap_error, two_to_five_groups
 from panelcluster.simulation import draw_panel
 from panelcluster.simulation.design import Function
 
 _DESIGN = (
     "All units have the same mean. d is the number of variables, G the number of groups, and Bonf. "
     'joins G = 2 to 5. "mix" is the paper\'s heterogeneous data: each unit has one of five '
-    "distributions."
+    "distributions. Variances have the default divisor, one less than the number of test periods. "
+    f"k-means has {N_INIT} starts."
 )
 
 

@@ -6,6 +6,7 @@ import pytest
 from panelcluster.errors import InputError
 from panelcluster.replication import replicate
 from panelcluster.replication.claims import Claims
+from panelcluster.replication.runs import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.simulation.UndefinedDrawsWarning")
 
@@ -36,6 +37,12 @@ def test_each_figure_draws_all_its_rates(number, n_panels, n_lines, certain):
         figure.savefig(io.BytesIO(), dpi=20)
 
 
+def test_the_note_counts_the_draws_without_a_test():
+    run, rates = Run(1000, 0, 1, None, False), pd.DataFrame({"undefined": [0, 3, 9]})
+    assert "undefined in 12 draws, at most 9 in a cell" in run.note(rates)
+    assert "defined in every draw" in run.note(rates[:1])
+
+
 def test_claims_agree_within_three_standard_errors():
     rates = pd.DataFrame(
         {"N": [1, 2, 3, 4], "gap": [0, 0, 1, 1], "rate": [0.04, 0.075, 0.26, 0.28]}
@@ -50,6 +57,7 @@ def test_claims_agree_within_three_standard_errors():
     table = claims.table()
     assert table["agrees"].tolist() == ["yes", "no", "yes", "no", ""]
     assert table["ours"].tolist() == pytest.approx([0.04, 0.075, 0.26, 0.28, -0.22])
+    assert table["mc_error"].tolist() == pytest.approx([0.01] * 4 + [0.01 * 2**0.5])
     assert claims.rates["paper"].dropna().to_dict() == {2: 0.21, 3: 0.21}
 
 

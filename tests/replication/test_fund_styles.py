@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from panelcluster.errors import InputError
+from panelcluster.errors import DroppedUnitsWarning, InputError
+from panelcluster.funds import read_crsp, read_french
 from panelcluster.replication import printed, replicate
 
 
@@ -21,8 +22,28 @@ def own_funds():
     return returns + 0.0002 + rng.normal(0, 1e-6, returns.shape), factors.assign(rf=0.0002)
 
 
-def test_own_funds_are_matched_to_the_printed_groups(own_funds):
-    exhibit = replicate("table3", returns=own_funds[0], factors=own_funds[1])
+def write_crsp_files(folder, returns, factors):
+    """The funds as WRDS exports them, with a bond fund and a fund that closed early in 2000."""
+    closed = returns[0].where(returns.index < "2000-04")
+    funds = pd.concat([returns, closed, returns[0] / 10], axis=1, ignore_index=True)
+    funds = funds.set_axis(funds.index.strftime("%Y%m%d")).set_axis(funds.columns + 100, axis=1)
+    daily = funds.rename_axis("caldt").melt(
+        var_name="crsp_fundno", value_name="dret", ignore_index=False
+    )
+    daily.to_csv(folder / "daily.csv", na_rep="R")
+    styles = pd.DataFrame({"crsp_fundno": funds.columns, "begdt": 19980101, "enddt": 20011231})
+    styles["crsp_obj_cd"] = ["EDYB"] * (len(styles) - 1) + ["IG"]
+    styles.to_csv(folder / "styles.csv", index=False)
+    factors.to_csv(folder / "factors.csv", index_label="date")
+
+
+def test_funds_from_crsp_files_are_matched_to_the_printed_groups(own_funds, tmp_path):
+    write_crsp_files(tmp_path, *own_funds)
+    returns = read_crsp(tmp_path / "daily.csv", styles=tmp_path / "styles.csv")
+    with pytest.warns(DroppedUnitsWarning, match="152"):
+        exhibit = replicate(
+            "table3", returns=returns, factors=read_french(tmp_path / "factors.csv")
+        )
     styles = exhibit.tables["styles"].set_index(["quantity", "year", "group"]).sort_index()
     assert styles.loc[("count", "2000"), "ours"].tolist() == list(range(3, 11))
     betas = styles.loc[printed.FACTORS]
