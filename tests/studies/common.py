@@ -5,9 +5,13 @@ import argparse
 
 def arguments(description, reps, parts):
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--reps", type=int, default=reps)
     parser.add_argument("--jobs", type=int, default=-1)
+    return chosen_parts(parser, parts)
+
+
+def chosen_parts(parser, parts):
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     chosen = parser.parse_args()
     unknown = set(chosen.parts) - set(parts)
     if unknown:

@@ -7,12 +7,12 @@ then true, and the dependence and the fat tails are real.
 
 import os
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 import panelcluster as pc
 from panelcluster.simulation import rejection_rates
+from tests.real_funds import real_funds
 from tests.studies.common import arguments, percent, print_header, print_row
 
 BETAS = np.array([0.0, 1.0, 0.2, 0.1, 0.0])
@@ -20,14 +20,8 @@ BETAS = np.array([0.0, 1.0, 0.2, 0.1, 0.0])
 
 @cache
 def residuals_and_factors(folder):
-    folder = Path(folder)
-    returns = pc.funds.prices_to_returns(pc.read_panel(folder / "funds/prices.csv.gz"))
+    returns, factors = real_funds(folder)
     returns = returns.dropna(how="all").dropna(axis=1)
-    three, momentum = (
-        pc.funds.read_french(folder / f"french/F-F_{name}_daily_CSV.zip")
-        for name in ("Research_Data_Factors", "Momentum_Factor")
-    )
-    factors = three.join(momentum, how="inner")
     excess = returns.sub(factors.pop("RF").loc[returns.index], axis=0).to_numpy()
     factors.insert(0, "const", 1.0)
     own = factors.loc[returns.index].to_numpy()
