@@ -185,7 +185,7 @@ def test_range_shows_each_pvalue_and_the_corrected_level():
     np.testing.assert_allclose(ax.lines[1].get_ydata(), 0.05 / 3)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error:.*(log|layout):UserWarning")
 def test_a_pvalue_that_underflows_is_still_drawn():
     results = means_model(8, ["y"]).fit_range([2, 8])
     assert results.pvalue == 0

@@ -24,7 +24,7 @@ def plot_params(
 ) -> Figure:
     """One panel for each parameter, on its own scale, with a row for each group."""
     estimates = results.group_params
-    grouped = list(estimates)
+    grouped = list(estimates.columns)
     names = style.chosen_names(params, grouped, grouped)
     bounds = np.reshape(np.asarray(results.conf_int(alpha)), (*estimates.shape, 2))
     columns = len(names) if len(names) <= 4 else 3 if len(names) <= 6 else 4

@@ -64,7 +64,7 @@ def plot_selection(
         label="± 1 standard error of the gap",
     )
     panel.axhline(criterion.min(), color="0.4", linestyle="--", linewidth=1, label="lowest")
-    ring = {"markersize": 14, "markerfacecolor": "none", "markeredgewidth": 1.5}
+    ring: dict[str, Any] = {"markersize": 14, "markerfacecolor": "none", "markeredgewidth": 1.5}
     panel.plot([results.n_groups], criterion[table["chosen"]], "ko", label="chosen", **ring)
     if criterion.max() > 20 * criterion.min() > 0:
         panel.set_yscale("log")

@@ -1,6 +1,6 @@
 """What the plots share: each group's look and name, the parameters shown, and the axis limits."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,7 +53,7 @@ def groups_down(ax: Axes, names: Sequence[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def chosen_names(params: Any, default: Sequence[str], valid: Sequence[str]) -> list[str]:
+def chosen_names(params: Any, default: Collection[str], valid: Collection[str]) -> list[str]:
     """The parameters to show: one name, several, or by default all the grouped ones."""
     if params is None:
         return list(default)

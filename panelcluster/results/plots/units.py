@@ -24,7 +24,7 @@ def plot_groups(
 ) -> Figure:
     """One row of panels for each pair of parameters. An odd one is drawn against the group."""
     samples = {"Train": results.train_unit_params, "Test": results.unit_params}
-    names = style.chosen_names(params, list(results.group_params), list(samples["Test"]))
+    names = style.chosen_names(params, results.group_params.columns, samples["Test"].columns)
     pairs = [names[start : start + 2] for start in range(0, len(names), 2)]
     axes = panels(ax, fig, 2 * len(pairs), 2, (4.0, 3.3 if len(pairs) < 3 else 2.9))
     labels = results.groups.to_numpy() - 1
@@ -68,7 +68,8 @@ def _draw(ax: Axes, frame: pd.DataFrame, labels: IntArray, limits: Limits) -> No
             points = np.column_stack([points, group + 1 + _jitter(len(points))])
             centre = np.append(centre, group + 1)
         ax.scatter(
-            *points.T,
+            points[:, 0],
+            points[:, 1],
             s=float(np.clip(400 / np.sqrt(len(labels)), 3, 34)),
             alpha=0.85 if len(points) < 50 else 0.55 if len(points) < 2000 else 0.3,
             linewidths=0,
@@ -88,7 +89,7 @@ def _draw(ax: Axes, frame: pd.DataFrame, labels: IntArray, limits: Limits) -> No
 
 def _jitter(n_points: int) -> FloatArray:
     """Offsets that fill a group's row evenly, and are the same for a unit in both samples."""
-    return 0.7 * ((0.5 + np.arange(n_points) * 0.618034) % 1 - 0.5)
+    return np.asarray(0.7 * ((0.5 + np.arange(n_points) * 0.618034) % 1 - 0.5))
 
 
 def _mark_centre(ax: Axes, centre: FloatArray, group: int) -> None:
