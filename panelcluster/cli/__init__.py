@@ -1,25 +1,59 @@
-"""The ``panelcluster`` command."""
+"""The ``panelcluster`` command. The numerical libraries load only after the arguments are read."""
 
-import argparse
+from argparse import Namespace
 from collections.abc import Sequence
 
-import panelcluster as pc
+from panelcluster.cli.console import Console
+from panelcluster.cli.parser import build_parser
+from panelcluster.errors import InputError
 
 __all__ = ["main"]
+
+# The last two are what a shell reports for a program stopped by SIGINT and by SIGPIPE.
+_NO_MEMORY, _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 1, 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="panelcluster")
-    parser.add_argument("--version", action="version", version=f"%(prog)s {pc.__version__}")
-    commands = parser.add_subparsers(required=True, dest="command")
-    commands.add_parser("demo", help="run the fund study on 30 real stock portfolios")
-    parser.parse_args(argv)
-    returns, factors = pc.datasets.portfolios()
-    study = pc.fund_study(
-        returns, factors, train=("1997", "2006"), test=("2007", "2016"), n_groups=4
-    )
-    print("The fund study on 30 US stock portfolios. They are portfolios, not funds.")
-    print(f"Source: {returns.attrs['source']}.\n")
-    print(study.summary())
+    console = Console()
+    try:
+        status = _parse_and_run(argv, console)
+        console.flush()
+    except (InputError, ImportError) as error:
+        console.tell("error", str(error))
+        return _BAD_INPUT
+    except OSError as error:
+        named = error.filename is not None and error.strerror
+        console.tell("error", f"{error.filename}: {error.strerror}." if named else str(error))
+        return _BAD_INPUT
+    except MemoryError:
+        console.tell("error", "There is not enough memory. Use fewer units or periods.")
+        return _NO_MEMORY
+    except KeyboardInterrupt:
+        console.tell("stopped", "Interrupted.")
+        return _INTERRUPTED
+    finally:
+        console.stage("")
+    return _CLOSED_PIPE if console.closed else status
+
+
+def _parse_and_run(argv: Sequence[str] | None, console: Console) -> int:
+    try:
+        args = build_parser().parse_args(argv)
+    except SystemExit as stop:  # after help, the version or a mistake in the arguments
+        return int(stop.code or 0)
+    console.stage("Starting")
+    with console.listening(vars(args)):
+        _run(args, console)
     return 0
+
+
+def _run(args: Namespace, console: Console) -> None:
+    if args.command == "replicate":
+        from panelcluster.cli.exhibits import run_exhibits
+
+        run_exhibits(args, console)
+    else:
+        from panelcluster.cli.studies import run_study
+
+        run_study(args, console)

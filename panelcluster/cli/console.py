@@ -1,0 +1,99 @@
+"""The two streams: results on standard output; progress, warnings and errors on standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from typing import TextIO
+
+from panelcluster.cli.wording import in_flags
+from panelcluster.errors import InputError
+
+# These are for programmers: nothing that a user of the command types can cure them.
+_NOT_FOR_USERS = (
+    DeprecationWarning,
+    FutureWarning,
+    ImportWarning,
+    PendingDeprecationWarning,
+    ResourceWarning,
+)
+
+
+class Console:
+    """Writes to both streams, and keeps the warnings for the report."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.closed = False  # whether the reader of standard output has gone
+        self.on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._stage = ""
+
+    def result(self, text: str) -> None:
+        """Print a result. A closed pipe is only noted, so that the files are still written."""
+        self.stage("")
+        self._write_out(f"{text}\n")
+
+    def flush(self) -> None:
+        """Send what argparse has printed."""
+        self._write_out("")
+
+    def tell(self, kind: str, message: str) -> None:
+        """Print a warning, an error or a notice on one line."""
+        self.stage("")
+        plain = "".join(character if character.isprintable() else " " for character in message)
+        self._write_error(f"panelcluster: {kind}: {plain}\n")
+
+    def stage(self, text: str) -> None:
+        """On a terminal, say what is being done, in place of the stage before."""
+        if self.on_terminal and (text or self._stage):
+            wipe = f"\r{' ' * len(self._stage)}\r"
+            self._stage = text and f"{text}..."
+            self._write_error(wipe + self._stage)
+
+    @contextmanager
+    def listening(self, keywords: Collection[str], prefix: str = "") -> Iterator[None]:
+        """Print each warning once, and name flags for `keywords` in warnings and errors."""
+
+        def show(message: Warning | str, *_: object, **__: object) -> None:
+            text = in_flags(str(message), keywords, prefix)
+            if text.startswith("Glyph "):  # matplotlib has one for each character
+                text = "The figures' font lacks some characters of the names, and shows boxes."
+            if text not in self.warnings:
+                self.warnings.append(text)
+                self.tell("warning", text)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            for category in _NOT_FOR_USERS:
+                warnings.simplefilter("ignore", category)
+            warnings.showwarning = show
+            try:
+                yield
+            except InputError as error:
+                raise InputError(in_flags(str(error), keywords, prefix)) from error
+
+    def _write_out(self, text: str) -> None:
+        try:
+            _write(sys.stdout, text)
+        except BrokenPipeError:
+            self.closed = True
+
+    def _write_error(self, text: str) -> None:
+        with suppress(OSError):
+            _write(sys.stderr, text)
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    """Write and flush, with escapes for what the stream's encoding lacks."""
+    if stream is None:
+        return
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()
+    except OSError:
+        # Python flushes again as it exits, and would print the failure.
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise

@@ -1,0 +1,112 @@
+"""``panelcluster replicate``."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from panelcluster.cli import as_json, inputs, report
+from panelcluster.cli.console import Console
+from panelcluster.cli.folder import Folder, writable_folder
+from panelcluster.cli.formats import as_csv, as_images
+from panelcluster.errors import InputError, import_extra, listing
+from panelcluster.replication import EXHIBITS, Exhibit, replicate
+
+# These need data and take seconds. They go first, so that a fault shows before the long work.
+_SINGLE_FITS = ("table2", "table3")
+
+
+def run_exhibits(args: Namespace, console: Console) -> None:
+    """Replicate each exhibit, and print and write it as soon as it is done."""
+    names = _chosen(args)
+    patterns = [f"{name}{end}" for name in names for end in ("-*.csv", ".txt", ".png", ".pdf")]
+    folder = Folder.checked(
+        args.out, [*patterns, "report.html", "results.json"], inputs.input_files(args)
+    )
+    options: dict[str, Any] = inputs.given(args, ["reps", "seed"])
+    options |= {"n_jobs": args.jobs or -1, "progress": console.on_terminal}
+    if args.checkpoint is not None:
+        options["checkpoint"] = writable_folder("--checkpoint", args.checkpoint)
+    found, sections = [], []
+    with inputs.given_limits(args), _on_cluster(args.scheduler, console):
+        for name in names:
+            funds = _fund_data(args, console) if name == "table3" else {}
+            console.stage(f"Replicating {name}")
+            exhibit = replicate(name, **options, **funds)
+            found.append(_as_object(exhibit))
+            if not args.json:
+                console.result(f"{exhibit}\n")
+            if folder is not None:
+                sections.append(_write(exhibit, folder))
+            elif console.closed:
+                return
+    text = as_json.dumps({"exhibits": found}, args, console.warnings)
+    if args.json:
+        console.result(text)
+    if folder is not None:
+        title, lead = "Patton and Weller (2019), replicated", [", ".join(names)]
+        page = report.render(title, lead, sections, args, console.warnings)
+        folder.write({"results.json": f"{text}\n", "report.html": page})
+        folder.close(console)
+
+
+def _chosen(args: Namespace) -> list[str]:
+    """The exhibits to run, once the flags are known to suit them."""
+    if unknown := [name for name in args.exhibits if name not in (*EXHIBITS, "all")]:
+        raise InputError(
+            f"There is no exhibit {listing(unknown)}. Use {listing(EXHIBITS, 20)} or 'all'."
+        )
+    names = list(EXHIBITS if "all" in args.exhibits else dict.fromkeys(args.exhibits))
+    if args.jobs == 0:
+        raise InputError("--jobs is a number of processes, or -1 for one on each core. It is 0.")
+    if "table3" not in names:
+        inputs.refuse(args, ["returns", "factors"], "is for table3")
+    if args.returns is None:
+        inputs.refuse(args, ["factors", *inputs.RETURNS_FLAGS], "needs --returns")
+    elif args.factors is None:
+        raise InputError("--returns needs --factors. Give neither for simulated funds.")
+    return sorted(names, key=lambda name: name not in _SINGLE_FITS)
+
+
+def _fund_data(args: Namespace, console: Console) -> dict[str, Any]:
+    if args.returns is None:
+        return {}
+    returns, factors = inputs.fund_data(args.returns, args, console)
+    return {"returns": returns, "factors": factors}
+
+
+@contextmanager
+def _on_cluster(address: str | None, console: Console) -> Iterator[None]:
+    """Send joblib's work to the Dask scheduler at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    import joblib
+
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    console.stage("Connecting to the scheduler")
+    try:
+        client = distributed.Client(address)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler cannot reach {address!r}: {str(error).rstrip('.')}. Give the address "
+            "that `dask scheduler` prints, as tcp://HOST:PORT."
+        ) from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield
+
+
+def _as_object(exhibit: Exhibit) -> dict[str, Any]:
+    tables = {key: table.to_dict("records") for key, table in exhibit.tables.items()}
+    return {"name": exhibit.name, "title": exhibit.title, "notes": exhibit.notes, "tables": tables}
+
+
+def _write(exhibit: Exhibit, folder: Folder) -> report.Section:
+    """Write an exhibit's files, and return its part of the report."""
+    name, figure = exhibit.name, exhibit.figure()
+    images = {} if figure is None else as_images(name, figure)
+    tables = {f"{name}-{key}.csv": as_csv(table) for key, table in exhibit.tables.items()}
+    folder.write({f"{name}.txt": f"{exhibit}\n", **tables, **images})
+    figures = {exhibit.title: images[f"{name}.png"]} if images else {}
+    body = str(exhibit).partition("\n\n")[2]
+    return report.Section(exhibit.title, figures=figures, text=body)

@@ -1,0 +1,117 @@
+"""Reading the files that the arguments name."""
+
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcluster.cli.console import Console
+from panelcluster.cli.file_flags import LIMITS, READING
+from panelcluster.cli.wording import flag
+from panelcluster.errors import DataWarning, InputError, count, listing, warn
+from panelcluster.funds import read_crsp, read_french, read_returns
+from panelcluster.panel.files.columns import Columns
+from panelcluster.panel.files.sources import find_table, open_file
+from panelcluster.panel.limits import limits
+from panelcluster.results.escaping import spreadsheet_text
+
+_CRSP_TABLES = ("styles", "share_classes", "assets", "merge_by")
+_CRSP_ONLY = ("objective", "start", "end")
+_NOT_CRSP = ("prices", "returns_in", "entity", "time", "value")
+RETURNS_FLAGS = (*_CRSP_TABLES, *_CRSP_ONLY, *_NOT_CRSP, *READING)
+
+
+def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The options among `names` that have a value, so that the library's defaults fill the rest."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
+    """Refuse flags that would have no effect. `reason` follows the flag in the message."""
+    for name, value in given(args, names).items():
+        if value is not False or name != "prices":
+            raise InputError(f"{flag('no_' * (value is False) + name)} {reason}.")
+
+
+def input_files(args: Namespace) -> list[tuple[str, str]]:
+    """The role and the path of each file that is read."""
+    roles = ("file", "returns", "styles", "share_classes", "assets", "known_groups")
+    files = [(role.replace("_", " "), path) for role, path in given(args, roles).items()]
+    return files + [("factors", file["path"]) for file in getattr(args, "factors", None) or []]
+
+
+@contextmanager
+def given_limits(args: Namespace) -> Iterator[None]:
+    """The size limits of the arguments, while the command runs."""
+    before = {name: getattr(limits, name) for name in LIMITS}
+    for name, value in given(args, LIMITS).items():
+        setattr(limits, name, value)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(limits, name, value)
+
+
+def fund_data(path: str, args: Namespace, console: Console) -> tuple[pd.DataFrame, Any]:
+    """Decimal returns, and the list of factor tables. The small files are read first."""
+    console.stage("Reading the factors")
+    with console.listening(vars(args), prefix="factors_"):
+        factors = [_factors(**file) for file in args.factors]
+    console.stage("Reading the returns")
+    options = given(args, [*_CRSP_TABLES, *READING])
+    if crsp_only := given(args, _CRSP_ONLY):
+        refuse(args, _NOT_CRSP, f"is not for a CRSP export, as {flag(next(iter(crsp_only)))} is")
+        return read_crsp(path, **crsp_only, **options), factors
+    columns = given(args, ["entity", "time", "value"])
+    returns = read_returns(path, prices=args.prices, **columns, **options)
+    return _from_percent(returns) if args.returns_in == "percent" else returns, factors
+
+
+def _factors(path: str, table: str = "0", **options: Any) -> pd.DataFrame:
+    percent = options.pop("in") == "percent" if "in" in options else None
+    number = int(table) if table.isdecimal() else table
+    return read_french(path, number, percent=percent, **options)
+
+
+def _from_percent(returns: pd.DataFrame) -> pd.DataFrame:
+    # In percent, even a day's typical move of an equity fund is ten times this.
+    if (typical := returns.abs().median().median()) < 0.05:
+        warn(
+            f"The typical return is only {typical:.2g}% under --returns-in percent. Leave it out "
+            "if the file has decimals, or percent signs, which are read as decimals.",
+            DataWarning,
+        )
+    return returns / 100
+
+
+def known_groups(path: str, units: pd.Index, console: Console) -> pd.Series:
+    """Each unit's label, from a table such as the groups.csv that --out writes."""
+    width = units.nlevels + 1
+    # The flags for reading are the main file's, so this file's errors must not name them.
+    try:
+        with console.listening([]), open_file(path, {}) as content:
+            source = find_table(content, [], {"header": 1})
+            if len(source.names) < width:
+                raise InputError(
+                    f"It needs {count(units.nlevels, 'column')} for the unit and then one for the "
+                    f"group, and has {listing(source.names)}."
+                )
+            table = Columns(source, list(range(width)), [], {}, lambda *_: None)
+            *keys, labels = (
+                table.distinct(at).to_numpy()[np.concatenate(list(table.codes(at)))].tolist()
+                for at in range(width)
+            )
+    except InputError as error:
+        raise InputError(f"--known-groups {str(error).replace('=', '')}") from error
+    if all(label.isdecimal() and label == str(int(label)) for label in labels):
+        labels = list(map(int, labels))
+    spelled = {}
+    for unit in units:
+        parts = tuple(map(str, unit if isinstance(unit, tuple) else [unit]))
+        spelled[tuple(map(spreadsheet_text, parts))] = spelled[parts] = unit
+    names = [spelled.get(key, key if len(key) > 1 else key[0]) for key in zip(*keys, strict=True)]
+    return pd.Series(labels, pd.Index(names))

@@ -1,0 +1,48 @@
+"""An analysis as the summaries that the terminal and the report both show."""
+
+from collections.abc import Collection
+
+from panelcluster.cli.analysis import Analysis
+from panelcluster.cli.wording import in_flags
+from panelcluster.errors import count
+from panelcluster.inference.bootstrap import BootstrapTest
+from panelcluster.results.tables import SafeSummary, Table, number, probability
+
+
+def summaries(analysis: Analysis, keywords: Collection[str]) -> dict[str, SafeSummary]:
+    """The summary of each part that was run, in reading order, with flags in its notes."""
+    parts = {}
+    if analysis.over_range is not None:
+        parts["range"] = analysis.over_range.summary()
+    if analysis.selection is not None:
+        # Its tables alone, and its own notes: the chosen fit follows in full.
+        whole = analysis.selection.summary()
+        parts["selection"] = whole if analysis.fit is None else _choice_only(whole)
+    if analysis.fit is not None:
+        title = None
+        if analysis.over_range is not None:
+            groups = count(analysis.fit.n_groups, "group")
+            title = f"The smallest p-value, before Bonferroni's correction: {groups}"
+        parts["fit"] = analysis.fit.summary(title=title)
+    if analysis.bootstrap is not None:
+        parts["bootstrap"] = _bootstrap_summary(analysis.bootstrap)
+    if analysis.splits is not None:
+        parts["splits"] = analysis.splits.summary()
+    for summary in parts.values():
+        notes = (summary.extra_txt or "").splitlines()
+        summary.extra_txt = "\n".join(in_flags(note, keywords) for note in notes)
+    return parts
+
+
+def _choice_only(summary: SafeSummary) -> SafeSummary:
+    summary.tables, summary.extra_txt = summary.tables[:2], summary.extra_txt.splitlines()[0]
+    return summary
+
+
+def _bootstrap_summary(test: BootstrapTest) -> SafeSummary:
+    facts = [
+        ("Draws", f"{len(test.draws):,}, in blocks of {count(test.block, 'period')}"),
+        ("Wald statistic", number(test.statistic, 3)),
+        ("P-value", probability(test.pvalue)),
+    ]
+    return SafeSummary([Table(facts, title="Wild bootstrap of the test")], [])
