@@ -31,6 +31,9 @@ def study(analysis: Analysis, about: str) -> dict[str, Any]:
     body |= _NO_FIT if analysis.fit is None else _fit(analysis.fit)
     body["pvalue"] = analysis.pvalue
     if analysis.over_range is not None:
+        # The fit was picked for its p-value, so its other tests would overstate the evidence.
+        for key in ("verdict", "paper_test", "bootstrap"):
+            body.pop(key, None)
         fits = analysis.over_range.results.values()
         body["range"] = [
             {"n_groups": fit.n_groups, **_test(fit), "groups": fit.groups} for fit in fits

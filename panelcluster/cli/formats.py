@@ -31,12 +31,12 @@ def as_booktabs(headers: Sequence[str], panels: Mapping[str, Sequence[Sequence[s
     """A LaTeX tabular of figures under text headers, in titled panels."""
     lines = [
         r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{l{'r' * (len(headers) - 1)}}}",
+        rf"\begin{{tabular}}{{@{{}}l{'r' * (len(headers) - 1)}@{{}}}}",
         r"\toprule",
         " & ".join(map(latex_text, headers)) + r" \\",
     ]
     for title, rows in panels.items():
-        heading = rf"\multicolumn{{{len(headers)}}}{{l}}{{\emph{{{latex_text(title)}}}}} \\"
+        heading = rf"\multicolumn{{{len(headers)}}}{{@{{}}l}}{{\emph{{{latex_text(title)}}}}} \\"
         lines += [r"\midrule", heading]
         lines += [" & ".join(row).replace("-", "$-$") + r" \\" for row in rows]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

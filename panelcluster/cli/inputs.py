@@ -1,11 +1,11 @@
 """Reading the files that the arguments name."""
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from panelcluster.cli.console import Console
@@ -13,8 +13,8 @@ from panelcluster.cli.file_flags import LIMITS, READING
 from panelcluster.cli.wording import flag
 from panelcluster.errors import DataWarning, InputError, count, listing, warn
 from panelcluster.funds import read_crsp, read_french, read_returns
-from panelcluster.panel.files.columns import Columns
-from panelcluster.panel.files.sources import find_table, open_file
+from panelcluster.panel.files.sources import open_file
+from panelcluster.panel.files.text import Text
 from panelcluster.panel.limits import limits
 from panelcluster.results.escaping import spreadsheet_text
 
@@ -88,30 +88,34 @@ def _from_percent(returns: pd.DataFrame) -> pd.DataFrame:
     return returns / 100
 
 
-def known_groups(path: str, units: pd.Index, console: Console) -> pd.Series:
+def known_groups(path: str, units: pd.Index) -> pd.Series:
     """Each unit's label, from a table such as the groups.csv that --out writes."""
-    width = units.nlevels + 1
-    # The flags for reading are the main file's, so this file's errors must not name them.
     try:
-        with console.listening([]), open_file(path, {}) as content:
-            source = find_table(content, [], {"header": 1})
-            if len(source.names) < width:
-                raise InputError(
-                    f"It needs {count(units.nlevels, 'column')} for the unit and then one for the "
-                    f"group, and has {listing(source.names)}."
-                )
-            table = Columns(source, list(range(width)), [], {}, lambda *_: None)
-            *keys, labels = (
-                table.distinct(at).to_numpy()[np.concatenate(list(table.codes(at)))].tolist()
-                for at in range(width)
-            )
+        rows = _rows(path, units.nlevels + 1)
     except InputError as error:
-        raise InputError(f"--known-groups {str(error).replace('=', '')}") from error
-    if all(label.isdecimal() and label == str(int(label)) for label in labels):
-        labels = list(map(int, labels))
+        # The reader's remedies name options, which on the command line are the main file's.
+        cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]
+        raise InputError(
+            f"{cause} --known-groups takes CSV or Excel with a header row: "
+            f"{count(units.nlevels, 'column')} for the unit, then one for its group."
+        ) from error
     spelled = {}
     for unit in units:
         parts = tuple(map(str, unit if isinstance(unit, tuple) else [unit]))
         spelled[tuple(map(spreadsheet_text, parts))] = spelled[parts] = unit
-    names = [spelled.get(key, key if len(key) > 1 else key[0]) for key in zip(*keys, strict=True)]
-    return pd.Series(labels, pd.Index(names))
+    names = [spelled.get(row[:-1], row[0] if len(row) == 2 else row[:-1]) for row in rows]
+    labels = pd.Series([row[-1] for row in rows], pd.Index(names))
+    # The labels 1 to G keep their numbers, if they are numbers.
+    return labels.map(int) if labels.str.fullmatch("[1-9][0-9]{0,8}").all() else labels
+
+
+def _rows(path: str, width: int) -> list[tuple[str, ...]]:
+    """The first `width` cells of each row below the header, unless one of them is blank."""
+    with open_file(path, {}) as content:
+        if not isinstance(content, Text):
+            raise InputError("This is Parquet, Stata or SAS.")
+        rows = [tuple(row[:width]) for row in content.rows(content.lines()) if any(row)]
+        filled = [row for row in rows[1:] if len(row) == width and all(row)]
+        if not filled:
+            raise InputError("No row has both a unit and a group.")
+        return filled

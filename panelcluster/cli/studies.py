@@ -65,15 +65,11 @@ def run_study(args: Namespace, console: Console) -> None:
         folder.close(console)
 
 
-def _known_groups(args: Namespace, units: pd.Index, console: Console) -> pd.Series | None:
-    return args.known_groups and inputs.known_groups(args.known_groups, units, console)
-
-
 def _test(args: Namespace, plan: Plan, console: Console) -> tuple[Analysis, GroupedModel]:
     split = chosen_split(args)
     console.stage("Reading the panel")
     model = read_model(args)
-    groups = _known_groups(args, model.units, console)
+    groups = args.known_groups and inputs.known_groups(args.known_groups, model.units)
     console.stage(_FITTING)
     if plan.searches:
         return plan.search(model, split), model
@@ -85,7 +81,7 @@ def _funds(
 ) -> tuple[Analysis, GroupedModel]:
     options = inputs.given(args, _STUDY_OPTIONS)
     options |= {"train": sample(args.train), "test": sample(args.test)}
-    groups = _known_groups(args, returns.columns, console)
+    groups = args.known_groups and inputs.known_groups(args.known_groups, returns.columns)
     console.stage(_FITTING)
     if not plan.searches:
         study = fund_study(

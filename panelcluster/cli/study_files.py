@@ -168,7 +168,8 @@ def _styles_latex(study: Any) -> str:
     panels = {}
     for sample, periods in (("train", study.train_periods), ("test", study.test_periods)):
         table = study.style_table(sample)
-        panels[f"{sample.capitalize()} sample: {describe_span(periods)}"] = [
+        title = f"{sample.capitalize()}: {describe_span(periods)}; alpha and sigma in % a year"
+        panels[title] = [
             [
                 str(group),
                 f"{size:,}",
@@ -178,4 +179,4 @@ def _styles_latex(study: Any) -> str:
             ]
             for group, size, *betas, alpha, sigma in table.itertuples()
         ]
-    return as_booktabs(["Group", "Count", *table.columns[1:-2], "Alpha (%)", "Sigma (%)"], panels)
+    return as_booktabs(["Group", "Count", *table.columns[1:-2], "Alpha", "Sigma"], panels)

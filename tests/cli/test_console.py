@@ -1,0 +1,171 @@
+"""Help, the two streams, and the ways in which a run ends."""
+
+import inspect
+import io
+import os
+import re
+import shlex
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import pytest
+
+import panelcluster as pc
+from panelcluster.cli import main, studies
+from panelcluster.cli.file_flags import READING
+from panelcluster.cli.fit_flags import DEFAULTS
+from panelcluster.cli.parser import build_parser
+from panelcluster.cli.wording import in_flags
+from panelcluster.inference.combining import RULES
+from panelcluster.inference.options import COVARIANCE_TYPES, KERNELS
+from panelcluster.panel.files import FileOptions
+
+COMMANDS = ["demo", "funds", "test", "replicate"]
+MEANS = "test firms.csv --entity firm --time year --means invest"
+MANUAL = Path(__file__).parents[2] / "docs/command.md"
+
+
+def python(*words, **options):
+    return subprocess.run([sys.executable, *words], text=True, timeout=120, **options)
+
+
+def test_help_needs_no_numerical_library():
+    done = python("-X", "importtime", "-m", "panelcluster", "funds", "--help", capture_output=True)
+    assert (done.returncode, "examples:" in done.stdout) == (0, True)
+    assert "panelcluster.cli.parser" in done.stderr
+    assert not re.search("numpy|pandas|scipy|matplotlib|statsmodels", done.stderr)
+
+
+def test_the_version(run):
+    assert run("--version") == (0, f"panelcluster {pc.__version__}\n", "")
+
+
+def test_no_command_names_the_commands(run):
+    assert "{demo,funds,test,replicate}" in run.error("")
+
+
+def test_the_examples_in_help_and_in_the_manual_parse(run):
+    helps = [run(f"{command} --help").out for command in ["", *COMMANDS]]
+    assert all(text.isascii() for text in helps)
+    text = "".join(text.partition("examples:")[2] for text in helps) + MANUAL.read_text("utf-8")
+    examples = re.findall(r"^ *panelcluster (.*)", text.replace("\\\n", ""), re.MULTILINE)
+    parsed = [build_parser().parse_args(shlex.split(e)) for e in examples if "--help" not in e]
+    assert {args.command for args in parsed} == set(COMMANDS)
+
+
+def test_the_manual_names_every_flag(run):
+    helps = "".join(run(f"{command} --help").out for command in COMMANDS)
+    in_help, in_manual = (
+        set(re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]", text))
+        for text in (helps, MANUAL.read_text("utf-8"))
+    )
+    assert in_help <= in_manual
+
+
+def test_the_flags_follow_the_library(run):
+    """The parser cannot import these, so it repeats them."""
+    for function, line in (
+        (pc.GroupedOLS.fit, "test a --means"),
+        (pc.fund_study, "funds a --factors b --train 1 --test 2"),
+    ):
+        args = build_parser().parse_args(line.split())
+        ours = {**vars(args), "n_groups": DEFAULTS[args.command].n_groups}
+        for name, parameter in inspect.signature(function).parameters.items():
+            if parameter.default is not parameter.empty and name != "cov_kwds":
+                assert ours[name] == parameter.default, name
+    assert set(READING) == set(FileOptions.__annotations__)
+    text = re.sub(r"-\n +", "-", run("test --help").out)
+    assert all(name in text for name in [*COVARIANCE_TYPES, *KERNELS, *RULES])
+
+
+def test_warnings_are_plain_lines_on_standard_error(run, firms):
+    shock = firms["year"] % 2 * 100 * firms.groupby("firm")["invest"].transform("mean")
+    firms.assign(invest=firms["invest"] + shock).drop(range(10)).to_csv("firms.csv", index=False)
+    status, out, err = run(MEANS)
+    assert status == 0
+    assert all(line.startswith("panelcluster: warning: ") for line in err.splitlines())
+    assert err.count("Left out 1 of 11 units ('General Motors')") == 1
+    assert "Use --cov-type ewc, and confirm it with --bootstrap." in err
+    assert not re.search(r"\w=|\(\)|\.py", out.partition("[1]")[2] + err)
+
+
+def test_other_libraries_warnings(run, monkeypatch):
+    def noisy(*_):
+        warnings.warn("an old argument", FutureWarning, stacklevel=1)
+        for _ in range(2):
+            warnings.warn("overflow\nin exp\x1b[0m", RuntimeWarning, stacklevel=1)
+
+    monkeypatch.setattr(studies, "run_study", noisy)
+    assert run("demo") == (0, "", "panelcluster: warning: overflow in exp [0m\n")
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ('Use cov_type="ewc", or small_sample=False.', "Use --cov-type ewc, or --no-small-sample."),
+        ('Give decimal="," or min_share=0.05.', "Give --decimal , or --min-share 0.05."),
+        ("The time column: name it with time=.", "The time column: name it with --time."),
+        ("The fund's min_share, the funds' time=.", "The fund's --min-share, the funds' --time."),
+        ("No column 'min_share', \"it's time=\" or 'fit_range'.", None),
+        ("min_share.csv: a_b= is a column of data/cov_type", None),
+    ],
+)
+def test_keywords_become_flags_and_the_users_text_stays(message, expected):
+    keywords = ["cov_type", "small_sample", "decimal", "min_share", "time"]
+    assert in_flags(message, keywords) == (expected or message)
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "stopped: Interrupted."),
+        (MemoryError(), 1, "error: There is not enough memory."),
+        (ImportError("Install openpyxl."), 2, "error: Install openpyxl."),
+    ],
+)
+def test_a_run_that_is_cut_short(run, monkeypatch, error, status, message):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(studies, "read_model", fail)
+    outcome = run(MEANS)
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
+    assert message in outcome.err
+
+
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer) as pipe:
+        buffered = {**os.environ, "PYTHONUNBUFFERED": ""}
+        done = python("-m", "panelcluster", "-h", stdout=pipe, stderr=subprocess.PIPE, env=buffered)
+    assert (done.returncode, done.stderr) == (141, "")
+
+
+def test_a_closed_pipe_does_not_stop_the_files(run, firms, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert main(f"{MEANS} --out out".split()) == 141
+    assert "P-value" in Path("out/summary.txt").read_text()
+
+
+def test_an_ascii_terminal_gets_escapes(run, firms, monkeypatch):
+    firms.rename(columns={"invest": "β"}).to_csv("firms.csv", index=False)
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", terminal)
+        assert main(MEANS.replace("invest", "β").split()) == 0
+    assert rb"g1_\u03b2" in terminal.buffer.getvalue()
+
+
+def test_progress_shows_only_on_a_terminal_and_is_wiped(run, firms, monkeypatch):
+    assert "\r" not in run(MEANS).err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    _, out, err = run(MEANS)
+    assert "\rReading the panel..." in err
+    assert "Reading" not in out
+    assert err.endswith(("\n", " \r"))
