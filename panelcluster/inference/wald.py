@@ -65,6 +65,10 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
             f"and the test has {q}. Test fewer, or refit with more n_terms or fewer maxlags."
         )
     variance = sandwich(rows, covariance.matrix)
+    # Where groups move as one, their variances cancel, and rounding error is all that is left.
+    before = np.square(rows) @ np.fmax(covariance.matrix.diagonal(), 0)
+    cancelled = np.abs(variance.diagonal()) < _MIN_OWN_VARIANCE * before
+    variance[cancelled] = variance[:, cancelled] = 0.0
     whiten = whitening(variance)
     if whiten is None:
         raise _no_variance(variance)

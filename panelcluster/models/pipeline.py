@@ -74,11 +74,23 @@ def group_and_test(
         covariance=covariance,
         test=wald(rows, rows @ means.ravel(), covariance),
         dependence=check_dependence(test, grouping, settings.covariance, covariance),
-        cautions=samples.cautions | _no_variance_caution(grouping, settings),
+        cautions=samples.cautions | _no_variance_caution(grouping, settings, covariance.matrix),
     )
 
 
-def _no_variance_caution(grouping: Grouping, settings: FitSettings) -> dict[str, str]:
+def _no_variance_caution(
+    grouping: Grouping, settings: FitSettings, matrix: FloatArray
+) -> dict[str, str]:
+    if settings.covariance.name == "hansen":
+        n_groups = len(grouping.sizes)
+        blocks = np.einsum("gigj->gij", matrix.reshape((n_groups, len(matrix) // n_groups) * 2))
+        negative = np.flatnonzero(np.linalg.eigvalsh(blocks)[:, 0] < 0) + 1
+        message = (
+            f'cov_type="hansen" gives group {errors.listing(negative)} a negative variance, so its '
+            "standard errors are missing or too small, and so is the p-value of any test that "
+            'includes it. Use fewer maxlags, raise min_share, or use "cluster" or "ewc".'
+        )
+        return {"SmallGroupWarning": message} if len(negative) else {}
     if settings.covariance.name != "cluster" or grouping.sizes.min() > 1:
         return {}
     return {

@@ -117,3 +117,35 @@ def test_plms_mean_group_estimates():
     errors = [0.4126515, 0.0799132, 0.0500862, 0.0750072, 0.0016427]
     assert_allclose(res.params[:5], params, rtol=0, atol=0.5e-7)
     assert_allclose(res.bse[:5], errors, rtol=0, atol=0.5e-7)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HAC", "cluster", "driscoll-kraay", "ewc"])
+@pytest.mark.parametrize("fault", ["constant", "shares", "identity"])
+def test_data_with_no_variance_but_rounding_error_are_refused(fault, cov_type):
+    data = np.random.default_rng(0).normal(size=(3, 80, 37))
+    model = {
+        "constant": lambda: pc.GroupedMeans(np.where(data[0] > 1, np.nan, 0.1)),
+        "shares": lambda: pc.GroupedMeans(np.stack([*data[:2], 1 - data[0] - data[1]])),
+        "identity": lambda: pc.GroupedOLS(0.3 * data[0] + 0.7 * data[1], data[:2]),
+    }[fault]()
+    with pytest.raises(pc.UndefinedTestError, match="singular"):
+        model.fit(groups=1 + np.arange(37) % 2, cov_type=cov_type)
+
+
+@pytest.mark.parametrize("cov_type", ["driscoll-kraay", "ewc"])
+def test_groups_that_move_as_one_are_refused(cov_type):
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        model = pc.GroupedMeans(rng.normal(size=(80, 1)) + rng.normal(size=37))
+        with pytest.raises(pc.UndefinedTestError, match="copies"):
+            model.fit(2, cov_type=cov_type)
+
+
+def test_a_negative_hansen_variance_is_never_silent():
+    y = np.random.default_rng(0).normal(size=(40, 21))
+    y[:, 0] = np.resize([1, -1], 40)
+    options = {"cov_type": "hansen", "cov_kwds": {"maxlags": 1}}
+    with pytest.raises(pc.UndefinedTestError, match="not positive definite"):
+        pc.GroupedMeans(y).fit(groups=np.r_[4, LABELS[1:]], **options)
+    with pytest.warns(pc.SmallGroupWarning, match="group 4 a negative variance"):
+        pc.GroupedMeans(y).fit(groups=np.r_[4, LABELS[1:]], min_share=0.1, **options)

@@ -98,6 +98,16 @@ def test_the_cauchy_rule_keeps_the_digits_of_tiny_pvalues():
     assert_allclose(res.pvalue, stats.hmean(res.split_pvalues))
 
 
+def test_one_split_with_exactly_equal_groups_does_not_veto_the_others():
+    y = np.random.default_rng(0).random((8, 12)) < np.repeat([0.3, 0.7], 6)
+    res = pc.GroupedMeans(y.astype(float)).fit_splits(2)
+    tied = np.isclose(res.split_pvalues, 1)
+    assert tied.any()
+    pvalues = np.where(tied, 1 - 1 / len(tied), res.split_pvalues)
+    assert_allclose(res.pvalue, stats.cauchy.sf(stats.cauchy.isf(pvalues).mean()))
+    assert res.pvalue < 0.05
+
+
 def test_stability_is_the_share_of_fits_in_the_usual_group():
     y = np.random.default_rng(0).normal(size=(40, 22)) + np.repeat([0, 6, 3], [10, 10, 2])
     res, samples = samples_of_fit_splits(y, 6, scheme="random")

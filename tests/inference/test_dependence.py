@@ -1,0 +1,85 @@
+"""The check for dependence that a covariance ignores."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import panelcluster as pc
+from tests import literal, literal_checks
+from tests.panels import LABELS, SPLIT, TEST, autoregressive, panel
+
+
+def with_common_shock(kind, balanced):
+    """A shock on which the groups load differently, with loadings that average about zero."""
+    case = panel(kind, balanced)
+    shock = np.outer(np.random.default_rng(1).normal(size=len(case.y)), 3 * (LABELS - 2))
+    return replace(case, y=case.y + (shock[..., None] if case.y.ndim == 3 else shock))
+
+
+def ratio_test(units, cov_type, n_terms):
+    """r and the p-value of qBr against χ²(qB)."""
+    fitted = literal.Wald(units, LABELS, cov_type)
+    robust = literal.Wald(units, LABELS, "ewc", n_terms=n_terms)
+    ratio, df = literal_checks.variance_ratio(fitted, robust), fitted.df * robust.hotelling
+    return ratio, stats.chi2.sf(df * ratio, df)
+
+
+@pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+@pytest.mark.parametrize("balanced", [True, False])
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC3", "HAC", "ewc"])
+@pytest.mark.parametrize("kind", ["mean", "shared"])
+def test_the_ratio_across_units(kind, cov_type, balanced):
+    """The stronger of two bands, or the low one alone if serial correlation is allowed for."""
+    case = with_common_shock(kind, balanced)
+    units = case.units()
+    every_term = len(TEST) - (not balanced) - units[0].k
+    bands = [None] if cov_type == "HAC" else [None, every_term]
+    tests = [ratio_test(units, cov_type.replace("ewc", "HC1"), n_terms) for n_terms in bands]
+    ratio, pvalue = min(tests, key=lambda test: test[1])
+    check = case.model().fit(groups=LABELS, split=SPLIT, cov_type=cov_type).dependence_check()
+    assert check.kind == "across units"
+    assert_allclose([check.statistic, check.pvalue], [ratio, len(bands) * pvalue], rtol=1e-7)
+
+
+def test_the_ratio_over_time_compares_each_units_long_run_variance():
+    y = autoregressive(np.random.default_rng(0), [0.5], (200, 100))
+    with pytest.warns(pc.DependenceWarning):
+        check = pc.GroupedMeans(y).fit(2).dependence_check()
+    units, n_terms = (
+        literal.mean_units(y[..., None], range(100, 200)),
+        1 + int(0.4 * 100 ** (2 / 3)),
+    )
+    long_run = sum(literal.cosine_covariance(unit.influence, n_terms) for unit in units)
+    assert check.kind == "over time"
+    assert_allclose(check.statistic, long_run / sum(unit.classical for unit in units))
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "warns"),
+    [
+        *((name, True) for name in ("nonrobust", "HC1", "HAC", "hansen", "cluster")),
+        *((name, False) for name in ("driscoll-kraay", "ewc")),
+    ],
+)
+def test_a_common_shock_warns_unless_the_covariance_allows_it(cov_type, warns):
+    rng = np.random.default_rng(0)
+    loadings = np.resize([-1, 1], 100)
+    y = rng.normal(size=(200, 100)) + np.outer(rng.normal(size=200), loadings)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        res = pc.GroupedMeans(y).fit(groups=pd.Series(loadings), cov_type=cov_type)
+    assert [each.category for each in caught] == warns * [pc.DependenceWarning]
+    assert res.dependence_check().pvalue < 1e-6
+    assert abs(res.cd_test().mean_correlation) < 0.01
+
+
+def test_one_test_period_cannot_be_checked():
+    res = pc.GroupedMeans(np.random.default_rng(0).normal(size=(2, 30))).fit(2, cov_type="cluster")
+    with pytest.raises(pc.UndefinedTestError, match="longer test sample"):
+        res.dependence_check()
+    assert "could not be checked" in " ".join(str(res.summary()).split())
