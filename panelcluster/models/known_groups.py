@@ -17,16 +17,17 @@ def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
     if isinstance(groups, Mapping):
         groups = pd.Series(dict(groups))
     if not isinstance(groups, pd.Series):
-        # A long table's units have no order of their own, but those of an array do.
         if np.ndim(groups) != 1 or len(groups) != len(units):
             raise InputError(
                 "groups must be a Series or dict of labels by unit, or one label for each of the "
                 f"{len(units):,} units, in the order of model.units."
             )
         groups = pd.Series(list(groups), units)
+    _check_not_row_numbers(groups.index, units)
+    if groups.index.nlevels == units.nlevels + 1:  # a column of a panel on (entity, time)
+        groups = groups.droplevel(-1)
     if groups.index.has_duplicates:
-        repeated = groups.index[groups.index.duplicated()].unique()
-        raise InputError(f"groups has several labels for {listing(repeated)}. Give each unit one.")
+        groups = _one_for_each_unit(groups.dropna())
     found = groups.index.get_indexer(units) if groups.index.nlevels == units.nlevels else []
     if np.max(found, initial=-1) < 0:
         raise InputError(
@@ -35,6 +36,32 @@ def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
         )
     labels: pd.Series = groups.astype(object).reset_index(drop=True).reindex(found)
     return labels.reset_index(drop=True)
+
+
+def _check_not_row_numbers(index: pd.Index, units: pd.Index) -> None:
+    """pandas' default index would match units that are numbered, and match them wrongly."""
+    if (
+        index.name is not None
+        or not isinstance(index, pd.RangeIndex)
+        or units.dtype.kind not in "iu"
+    ):
+        return
+    shifted = len(index) == len(units) and not units.isin(index).all()
+    if shifted or (len(index) >= 2 * len(units) and units.name is not None):
+        raise InputError(
+            f"groups is indexed by {len(index):,} row numbers, and the units are "
+            f"{listing(units, 3)}. Give it a named index of units, as data.set_index(entity) does."
+        )
+
+
+def _one_for_each_unit(groups: pd.Series) -> pd.Series:
+    """A long table repeats a unit's label in each of its rows."""
+    pairs = pd.MultiIndex.from_arrays([groups.index.factorize()[0], pd.factorize(groups)[0]])
+    groups = groups[~pairs.duplicated()]
+    if groups.index.has_duplicates:
+        repeated = groups.index[groups.index.duplicated()].unique()
+        raise InputError(f"groups has several labels for {listing(repeated)}. Give each unit one.")
+    return groups
 
 
 def number_groups(labels: pd.Series) -> tuple[IntArray, pd.Index]:

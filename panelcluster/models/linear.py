@@ -22,6 +22,7 @@ from panelcluster.panel.panel import Panel
 
 class _PanelModel(GroupedModel):
     def _set_data(self, endog: Panel, exog: Panel | None = None) -> None:
+        endog, exog = endog.on_full_calendar(), None if exog is None else exog.on_full_calendar()
         self.units, self.periods, self.endog_names = endog.units, endog.periods, endog.variables
         self._endog, self._exog = endog.values, None if exog is None else exog.values
         self._observed = np.flatnonzero(self._sample(np.arange(len(self.periods))).observed())

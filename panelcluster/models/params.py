@@ -69,7 +69,7 @@ class GroupedParams(GroupedModel):
             raise InputError(
                 f"estimator must be a function of one unit's rows, not {type(estimator).__name__}."
             )
-        rows = as_rows(data, entity, time)
+        rows = as_rows(data, entity, time).on_full_calendar()
         self._rows = replace(rows, frame=rows.frame.copy())
         self.units, self.periods = rows.units, rows.periods
         self.endog_names = (getattr(estimator, "__name__", "estimator"),)

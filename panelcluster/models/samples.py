@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, UndefinedTestError, count, listing
+from panelcluster.errors import InputError, UndefinedTestError, count, listing, show
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.panel.panel import describe_span
@@ -113,10 +113,11 @@ def join_samples(
 def describe_dropped(dropped: dict[int, str], units: pd.Index) -> str:
     """How many units were left out, which, and why."""
     causes = Counter(reason.partition(" (")[0] for reason in dropped.values()).most_common(3)
+    tally = [f"{cause} ({count(number, 'unit')})" for cause, number in causes]
     return (
         f"Left out {len(dropped):,} of {count(len(units), 'unit')} "
         f"({listing(units[np.array(list(dropped))])}): "
-        f"{'; '.join(f'{cause} ({number:,})' for cause, number in causes)}."
+        f"{'; '.join(tally)}."
     )
 
 
@@ -131,6 +132,14 @@ def _too_few_units(
         "Each unit needs enough periods in each sample (consecutive ones, for lags), over which "
         "its regressors vary and are not collinear. Use longer samples or fewer regressors."
     )
+    if all(reason.endswith("collinear regressors") for reason in dropped.values()):
+        remedy = (
+            "Leave out any regressor that is a combination of the others, or that stays constant "
+            "within a unit and sample, as a unit's dummy or a year's does."
+        )
+    first, reason = next(iter(dropped.items()))
+    if reason.endswith(")"):
+        remedy = f"For {show(units[first])}, {reason}. {remedy}"
     if lacking_variance is not None:
         n_periods = len(lacking_variance.positions)
         need = f"at least {needed} test periods for each unit, and there are {n_periods}"

@@ -37,7 +37,7 @@ class FitSettings:
         unknown = [name for name in options if name not in DEFAULTS]
         if unknown:
             raise InputError(
-                f"{listing(unknown)} is not an option here. Use {listing(DEFAULTS, 10)}."
+                f"There is no option {listing(unknown)} here. Use {listing(DEFAULTS, 10)}."
             )
         given = {**DEFAULTS, **options}
         share = given["min_share"]

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing
+from panelcluster.errors import DataWarning, InputError, count, listing, warn
 from panelcluster.panel.long import LongData
 from panelcluster.panel.numbers import as_floats, column_as_floats
 from panelcluster.panel.panel import Panel
+
+_NUMBER_LIKE = re.compile(r"\W*\d[\d\W]*([eE][+-]?\d+)?")
 
 
 def formula_panels(formula: str, data: LongData, context: Mapping[str, Any]) -> tuple[Panel, Panel]:
@@ -19,12 +21,16 @@ def formula_panels(formula: str, data: LongData, context: Mapping[str, Any]) -> 
 
     columns = _columns_for(formula, data)
     try:
-        matrices = formulaic.model_matrix(formula, columns, context=context)
+        with np.errstate(all="ignore"):  # the rows that this hides get a warning of their own
+            matrices = formulaic.model_matrix(formula, columns, context=context)
     except (formulaic.errors.FormulaicError, SyntaxError, TypeError, ValueError) as error:
+        remedy = "Put a name with spaces or signs in backticks."
+        if re.search(r"\b(Entity|Time|Fixed)Effects\b", formula):
+            remedy = "Leave out the effects: each unit has its own regression and its own constant."
+        cause = str(error).partition("\n")[0].rstrip(".").replace(".]", "]")
         raise InputError(
-            f"The formula {formula!r} cannot be evaluated: {str(error).splitlines()[0]} "
-            f"The columns are {listing(data.frame.columns, 20)}. Put a name with spaces or "
-            "signs in backticks."
+            f"The formula {formula!r} cannot be evaluated: {cause}. "
+            f"The columns are {listing(data.frame.columns, 20)}. {remedy}"
         ) from None
     sides = [getattr(matrices, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, pd.DataFrame) for side in sides):
@@ -40,7 +46,28 @@ def formula_panels(formula: str, data: LongData, context: Mapping[str, Any]) -> 
     )
     for side in (matrices.lhs, matrices.rhs):
         _check_row_by_row(side, columns, context)
+    _warn_of_undefined_rows(formula, data, columns, matrices.rhs.index)
     return endog, exog
+
+
+def _warn_of_undefined_rows(
+    formula: str, data: LongData, columns: pd.DataFrame, used: pd.Index
+) -> None:
+    """Rows lost to the logarithm of a negative value, say, are lost on their values."""
+    lost = columns.notna().all(axis=1).to_numpy(copy=True)
+    lost[used] = False
+    if lost.any():
+        rows = np.flatnonzero(lost)
+        cells = zip(
+            data.units[data.unit_codes[rows[:3]]],
+            data.periods[data.period_codes[rows[:3]]],
+            strict=True,
+        )
+        warn(
+            f"The formula {formula!r} has no value in {count(len(rows), 'complete row')}, such as "
+            f"{listing(list(cells))}. They are left out. Check the range of its functions.",
+            DataWarning,
+        )
 
 
 def _columns_for(formula: str, data: LongData) -> pd.DataFrame:
@@ -58,19 +85,25 @@ def _columns_for(formula: str, data: LongData) -> pd.DataFrame:
         is_variable = name in frame.columns and name not in data.label_columns
         if mentioned(re.escape(str(name))) or (is_variable and mentioned(r"(?<![)\]`])\.")):
             column = pd.Series(values.array, name=name)
+            is_category = isinstance(column.dtype, pd.CategoricalDtype)
             declared = mentioned(rf"C\(\s*`?{re.escape(str(name))}")
-            columns[str(name)] = column if declared else _typed(column)
+            columns[str(name)] = column if declared and not is_category else _typed(column)
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
 def _typed(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype):
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return column
-    # Left alone, one stray word would turn a column of numbers into thousands of dummies.
-    is_text = column.dtype.kind not in "fiub"
-    if is_text and pd.to_numeric(column.dropna().astype(object), errors="coerce").isna().all():
+    # Left alone, a stray word or a % sign would turn a column of numbers into thousands of dummies.
+    if column.dtype.kind not in "fiub" and all(map(_is_word, column.dropna().unique())):
         return column.astype(object).astype("category")
     return pd.Series(column_as_floats(column, f" For categories, write C({column.name})."))
+
+
+def _is_word(value: object) -> bool:
+    return isinstance(value, str) and _NUMBER_LIKE.fullmatch(value) is None
 
 
 def _check_row_by_row(matrix: Any, columns: pd.DataFrame, context: Mapping[str, Any]) -> None:
@@ -81,7 +114,8 @@ def _check_row_by_row(matrix: Any, columns: pd.DataFrame, context: Mapping[str, 
         # Any other such term changes when it sees only some of the rows, in another order.
         rows = matrix.index[:: -max(2, len(matrix) // 200)]
         try:
-            again = spec.get_model_matrix(columns.loc[rows], context=context).reindex(rows)
+            with np.errstate(all="ignore"):
+                again = spec.get_model_matrix(columns.loc[rows], context=context).reindex(rows)
             same = np.isclose(as_floats(again), as_floats(matrix.loc[rows]), rtol=1e-9, atol=0)
         except Exception:  # the term is a variable from outside the data, of the full length
             same = np.zeros((matrix.shape[1], 1), dtype=bool)

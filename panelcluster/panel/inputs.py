@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing, show
+from panelcluster._typing import FloatArray
+from panelcluster.errors import DataWarning, InputError, listing, warn
 from panelcluster.panel.labels import encode_periods, encode_units
+from panelcluster.panel.layout import IF_LONG, check_no_label_columns, check_periods_run_down
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import (
     Entity,
@@ -18,23 +20,10 @@ from panelcluster.panel.long import (
     entity_names,
     has_label,
     labels_named,
+    variable_names,
 )
 from panelcluster.panel.numbers import as_floats
 from panelcluster.panel.panel import Panel, align
-
-_IF_LONG = " If the data are long, pass entity= and time=."
-_LABEL_NAMES = {
-    "date",
-    "entity",
-    "firm",
-    "id",
-    "month",
-    "period",
-    "quarter",
-    "time",
-    "unit",
-    "year",
-}
 
 
 def as_frame(data: Any, name: str = "y") -> pd.DataFrame | None:
@@ -63,7 +52,9 @@ def as_panel(data: Any, entity: Entity = None, time: Hashable = None) -> Panel:
         return _from_array(_as_array(data), "y")
     if is_long(data, entity):
         return as_long(frame, entity, time).to_panel()
-    return _from_wide(_indexed_by_time(frame, time), "y")
+    frame = _indexed_by_time(frame, time)
+    check_periods_run_down(frame)
+    return _from_wide(frame, "y")
 
 
 def as_regressors(
@@ -76,19 +67,23 @@ def as_regressors(
         if endog_frame is None or array.ndim == 3:
             return _regressors_by_position(array, panel, endog_frame, is_long(endog, entity), time)
         frame = _labelled_like(array, endog_frame, is_long(endog, entity), time)
+    elif endog_frame is None:
+        return _labelled_by_position(frame, panel)
     names = entity_names(entity)
     if names and all(has_label(frame, name) for name in names):
         return align(panel, as_long(frame, entity, time).to_panel())
     if frame.index.nlevels > 1:
         return align(panel, as_long(frame).to_panel())
-    if names and endog_frame is not None and frame.index.equals(endog_frame.index):
-        # Columns of the same long table, without its label columns.
+    if names and _same_table(frame.index, endog_frame.index, panel, time):
+        check_columns(frame)
         rows = as_long(endog_frame, entity, time)
+        frame = frame if frame.index.equals(endog_frame.index) else frame.reindex(endog_frame.index)
         labels = [name for name in rows.label_columns if name in frame.columns]
         return replace(rows, frame=frame, label_columns=labels).to_panel()
     frame = _indexed_by_time(frame, time if has_label(frame, time) else None)
     if _columns_are_units(frame.columns, panel.units):
         return align(panel, _from_wide(frame, "x"))
+    _warn_if_some_units(frame.columns, panel.units)
     return align(panel, as_shared(frame))
 
 
@@ -105,10 +100,20 @@ def as_rows(data: Any, entity: Entity = None, time: Hashable = None) -> LongData
 
 def as_shared(frame: pd.DataFrame) -> Panel:
     """Variables that are indexed by time alone."""
-    by_column = _from_wide(frame, "x", check=False)
-    values = by_column.values.reshape(1, len(frame.columns), len(frame))
-    names = tuple(map(str, frame.columns))
-    return Panel(values, pd.RangeIndex(1), by_column.periods, names, shared=True).require_finite()
+    check_columns(frame)
+    names = variable_names(frame.columns)
+    values, periods = _in_time_order(frame)
+    return Panel(values[None], pd.RangeIndex(1), periods, names, shared=True).require_finite()
+
+
+def _same_table(exog_rows: pd.Index, endog_rows: pd.Index, panel: Panel, time: Hashable) -> bool:
+    """Whether exog's index labels the rows of endog's long table, and not its periods."""
+    if exog_rows.equals(endog_rows):
+        return True
+    is_time = time is not None and exog_rows.name == time
+    if is_time or not (exog_rows.is_unique and endog_rows.is_unique):
+        return False
+    return bool(endog_rows.isin(exog_rows).sum() > max(len(panel.periods), len(endog_rows) / 2))
 
 
 def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
@@ -119,40 +124,48 @@ def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
     return bool(2 * units.isin(columns).sum() > len(units))
 
 
+def _warn_if_some_units(columns: pd.Index, units: pd.Index) -> None:
+    numbered = list(columns) in (list(range(len(columns))), list(range(1, len(columns) + 1)))
+    if len(columns) > 1 and not numbered and units.nlevels == 1 and columns.isin(units).all():
+        warn(
+            f"exog's columns {listing(columns, 3)} name only a few of the units, so each is read "
+            "as a regressor that all units share. If they are one regressor's values by unit, "
+            "give endog the same columns. If not, rename them.",
+            DataWarning,
+        )
+
+
 def _indexed_by_time(frame: pd.DataFrame, time: Hashable) -> pd.DataFrame:
     check_columns(frame)
     if time is not None:
         labels = labels_named(frame, time, "time")
         return frame.drop(columns=[time], errors="ignore").set_axis(labels)
-    if frame.index.name is None and frame.index.dtype.kind == "i":
-        # Read as wide, a long table's label columns would pass for units.
-        suspects = [name for name in frame.columns if str(name).lower() in _LABEL_NAMES]
-        if suspects:
-            raise InputError(
-                f"The data have a one-level index of row numbers and a column {show(suspects[0])}, "
-                f"which looks like a label.{_IF_LONG} If they have one row for each period, "
-                "pass time= or move the periods to a named index."
-            )
+    check_no_label_columns(frame)
     return frame
 
 
-def _from_wide(frame: pd.DataFrame, name: str, check: bool = True) -> Panel:
+def _from_wide(frame: pd.DataFrame, name: str) -> Panel:
     check_grid(frame.shape[1], len(frame))
     encode_units(frame.columns)
+    values, periods = _in_time_order(frame)
+    return Panel(values[:, None], frame.columns.copy(deep=True), periods, (name,)).require_finite()
+
+
+def _in_time_order(frame: pd.DataFrame) -> tuple[FloatArray, pd.Index]:
+    """A frame that is indexed by time, as (columns, periods) and those periods."""
     codes, periods = encode_periods(frame.index)
     if len(periods) < len(frame):
         repeated = periods[np.bincount(codes) > 1]
         raise InputError(
             f"The index has duplicate periods: {listing(repeated)}. Keep one row for each."
-            + _IF_LONG
+            + IF_LONG
         )
-    values = as_floats(frame, _IF_LONG)
+    values = as_floats(frame, IF_LONG)
     if (np.diff(codes) < 0).any():
         order = np.argsort(codes)
         for rows in np.array_split(values, 16):  # in parts, so that no second copy is made
             rows[:] = rows[:, order]
-    panel = Panel(values[:, None, :], frame.columns, periods, (name,))
-    return panel.require_finite() if check else panel
+    return values, periods
 
 
 def _as_array(data: Any) -> Any:
@@ -199,6 +212,25 @@ def _labelled_like(array: Any, endog: pd.DataFrame, long: bool, time: Hashable) 
     if not long and array.shape == endog.shape:
         return pd.DataFrame(array, endog.index, endog.columns)
     return pd.DataFrame(array, endog.index, [f"x{i + 1}" for i in range(array.shape[1])])
+
+
+def _labelled_by_position(exog: pd.DataFrame, panel: Panel) -> Panel:
+    """Labelled regressors beside an array, which has no labels to match them with."""
+    if exog.index.nlevels > 1:
+        regressors = as_long(exog).to_panel()
+        if regressors.units.equals(panel.units) and regressors.periods.equals(panel.periods):
+            return regressors
+    elif len(exog) == len(panel.periods):
+        exog = _indexed_by_time(exog, None).set_axis(panel.periods)
+        if exog.shape[1] != len(panel.units):
+            return as_shared(exog)
+        if exog.columns.equals(panel.units):
+            return _from_wide(exog, "x")
+    raise InputError(
+        f"endog is an array of {len(panel.periods):,} periods and {len(panel.units):,} units, with "
+        f"no labels to match those of exog, whose shape is {exog.shape}. Pass both with labels, "
+        "or both as arrays."
+    )
 
 
 def _regressors_by_position(

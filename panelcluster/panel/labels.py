@@ -1,6 +1,7 @@
 """Unit and time labels: checking them, and putting them in order."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -32,8 +33,8 @@ def encode_units(labels: pd.Index) -> tuple[IntArray, pd.Index]:
 def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:
     """Each row's position on the time axis, and that axis."""
     codes, distinct = _factorize(labels, "time")
-    if isinstance(labels, pd.CategoricalIndex) and labels.dtype.ordered:  # type: ignore[union-attr]
-        distinct = pd.CategoricalIndex(distinct, dtype=labels.dtype)
+    if isinstance(labels.dtype, pd.CategoricalDtype) and labels.dtype.ordered:
+        distinct = _in_declared_order(distinct, labels.dtype)
     else:
         distinct = _as_time(distinct)
     ranks, periods = distinct.factorize(sort=True)
@@ -64,12 +65,26 @@ def _with_numpy_dtype(labels: pd.Index) -> pd.Index:
     return plain
 
 
+def _in_declared_order(labels: pd.Index, dtype: pd.CategoricalDtype) -> pd.Index:
+    """Ordered categories. Dates ignore that order, which pandas makes alphabetical by default."""
+    declared = pd.CategoricalIndex(labels, dtype=dtype)
+    with suppress(InputError):
+        plain = _as_time(labels)
+        agrees = labels.dtype.kind in "fiu" and plain[declared.argsort()].is_monotonic_increasing
+        if agrees or isinstance(plain, pd.DatetimeIndex | pd.PeriodIndex):
+            return plain
+    return declared
+
+
 def _as_time(labels: pd.Index) -> pd.Index:
     """Distinct labels in a form that sorts as time."""
     if labels.inferred_type in ("date", "datetime"):
-        return pd.DatetimeIndex(pd.to_datetime(labels))
+        mixed_zones = len({str(getattr(label, "tzinfo", None)) for label in labels}) > 1
+        return pd.DatetimeIndex(pd.to_datetime(labels, utc=mixed_zones))
     if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels % 1 == 0).all():
-        return labels.astype("int64")  # years, as Stata and statsmodels store them
+        labels = labels.astype("int64")  # years, as Stata and statsmodels store them
+    if labels.dtype.kind in "iu":
+        return _packed_dates(labels)
     if labels.inferred_type != "string" and labels.dtype != object:
         return labels
     try:
@@ -80,7 +95,17 @@ def _as_time(labels: pd.Index) -> pd.Index:
         if len(set(numbers)) < len(labels) or len({match[1] for match in counters if match}) > 1:
             raise InputError(
                 f"The time labels {listing(labels)} cannot be put in time order. Convert them "
-                f"with pandas.to_datetime, or to numbers or an ordered Categorical. ({error})"
+                "with pandas.to_datetime, stating their format, or to numbers or an ordered "
+                f"Categorical. {str(error).partition('. ')[0]}."
             ) from None
         # Labels such as wave1, wave2, ..., wave10.
         return pd.CategoricalIndex(labels, categories=labels[np.argsort(numbers)], ordered=True)
+
+
+def _packed_dates(numbers: pd.Index) -> pd.Index:
+    """202301 and 20230131 as the dates that they stand for. Other numbers stay as they are."""
+    for date_format, scale in (("%Y%m", 100), ("%Y%m%d", 10_000)):
+        if len(numbers) and 1700 * scale < numbers.min() <= numbers.max() < 2200 * scale:
+            with suppress(InputError):
+                return parse_periods(numbers, date_format=date_format)
+    return numbers

@@ -1,7 +1,7 @@
 """Long data: one row for each unit and period."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ import pandas as pd
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.errors import InputError, count, listing, show
 from panelcluster.panel.labels import encode_periods, encode_units
+from panelcluster.panel.layout import check_level_order
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.numbers import as_floats
 from panelcluster.panel.panel import Panel
+from panelcluster.panel.spacing import with_skipped_periods
 
 Entity = Hashable | list[Hashable]
 
@@ -30,7 +32,15 @@ class LongData:
     def to_panel(self) -> Panel:
         """The columns that are not labels, on the grid."""
         variables = self.frame.drop(columns=self.label_columns)
-        return self.spread(as_floats(variables), tuple(map(str, variables.columns)))
+        return self.spread(as_floats(variables), variable_names(variables.columns))
+
+    def on_full_calendar(self) -> "LongData":
+        """The same rows, on a time axis that holds the periods which they all skip."""
+        calendar = with_skipped_periods(self.periods)
+        if calendar is None:
+            return self
+        positions, periods = calendar
+        return replace(self, period_codes=positions[self.period_codes], periods=periods)
 
     def spread(
         self, columns: FloatArray, names: tuple[str, ...], rows: IntArray | slice = slice(None)
@@ -50,6 +60,8 @@ def entity_names(entity: Entity) -> list[Hashable]:
 
 def has_label(frame: pd.DataFrame, name: Hashable) -> bool:
     """Whether `name` is a column or an index level."""
+    if name is None or not isinstance(name, Hashable):
+        return False
     return name in frame.columns or name in frame.index.names
 
 
@@ -63,6 +75,15 @@ def check_columns(frame: pd.DataFrame) -> None:
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(f"Duplicate columns: {listing(repeated)}. Rename or drop the copies.")
+
+
+def variable_names(columns: pd.Index) -> tuple[str, ...]:
+    """Column labels as the text under which the results show them."""
+    names = tuple(map(str, columns))
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise InputError(f"Several columns are written {listing(repeated)}. Rename them.")
+    return names
 
 
 def labels_named(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index:
@@ -80,10 +101,13 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Hashable = None) -
     """Find each row's unit and period, in the named columns or else in the index."""
     check_columns(frame)
     names = entity_names(entity)
+    if not len(frame):
+        raise InputError("The data have no rows. Check the filter or the merge that made them.")
+    taken = [name for name in [*names, time] if isinstance(name, Hashable)]
     spare = [
         frame.index.get_level_values(level)
         for level, name in enumerate(frame.index.names)
-        if name is None or name not in [*names, time]
+        if name is None or name not in taken
     ]
     if frame.index.nlevels == 1 and not names:
         raise InputError(
@@ -93,16 +117,15 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Hashable = None) -
     keys = [labels_named(frame, name, "entity") for name in names]
     if time is not None:
         time_labels = labels_named(frame, time, "time")
+        if time in names:
+            raise InputError(f"entity= and time= both name {show(time)}. Give each its own column.")
     elif spare and not (spare[-1].name is None and spare[-1].is_unique and keys):
         time_labels = spare.pop()
     else:
         raise InputError("The periods are not known. Pass time= with the name of their column.")
     keys = keys or spare
-    if time is None and not names and _is_dates(keys[0]) and not _is_dates(time_labels):
-        raise InputError(
-            "The index has dates on its first level, and it must be (entity, time). "
-            "Use data.swaplevel(), or name the levels with entity= and time=."
-        )
+    if time is None and not names:
+        check_level_order(keys[0], time_labels)
     unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
     period_codes, periods = encode_periods(time_labels)
     check_grid(len(units), len(periods))
@@ -110,10 +133,6 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Hashable = None) -
     data = LongData(frame, label_columns, unit_codes, period_codes, units, periods)
     _check_one_row_each(data)
     return data
-
-
-def _is_dates(labels: pd.Index) -> bool:
-    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def _check_one_row_each(data: LongData) -> None:

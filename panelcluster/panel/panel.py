@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from panelcluster._typing import BoolArray, FloatArray
+from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster.errors import DataWarning, InputError, count, listing, show, warn
+from panelcluster.panel.spacing import with_skipped_periods
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,16 @@ class Panel:
         lowest = np.fmin.reduce(self.values, axis=(0, 2))
         highest = np.fmax.reduce(self.values, axis=(0, 2))
         return [name for name, same in zip(self.variables, lowest == highest, strict=True) if same]
+
+    def on_full_calendar(self) -> "Panel":
+        """This panel, with a blank for each period that its calendar has and it skips."""
+        calendar = with_skipped_periods(self.periods)
+        if calendar is None:
+            return self
+        positions, periods = calendar
+        values = np.full((*self.values.shape[:2], len(periods)), np.nan)
+        values[:, :, positions] = self.values
+        return replace(self, values=values, periods=periods)
 
     def require_one_variable(self, model: str) -> "Panel":
         """This panel, once it is known to hold one variable."""
@@ -65,7 +76,7 @@ def align(endog: Panel, exog: Panel, warn_of_holes: bool = True) -> Panel:
     """`exog` on the units and periods of `endog`, matched by label."""
     values = exog.values
     if not exog.periods.equals(endog.periods):
-        found = exog.periods.get_indexer(endog.periods)
+        found = _match_periods(endog.periods, exog.periods)
         _check_common_periods(endog, exog, found >= 0)
         if warn_of_holes:
             _warn_of_holes(endog, found >= 0)
@@ -82,6 +93,22 @@ def align(endog: Panel, exog: Panel, warn_of_holes: bool = True) -> Panel:
         values[found < 0] = np.nan
     units = exog.units if exog.shared else endog.units
     return replace(exog, values=values, units=units, periods=endog.periods)
+
+
+def _match_periods(wanted: pd.Index, available: pd.Index) -> IntArray:
+    """Positions in `available`, or -1. A Period matches the one date that lies in it."""
+    if isinstance(wanted, pd.PeriodIndex):
+        available = _as_periods_like(available, wanted)
+    elif isinstance(available, pd.PeriodIndex):
+        wanted = _as_periods_like(wanted, available)
+    return available.get_indexer(wanted)
+
+
+def _as_periods_like(labels: pd.Index, other: pd.PeriodIndex) -> pd.Index:
+    if not isinstance(labels, pd.DatetimeIndex):
+        return labels
+    periods = labels.tz_localize(None).to_period(other.freqstr)
+    return periods if periods.is_unique else labels
 
 
 def _check_common_periods(endog: Panel, exog: Panel, matched: BoolArray) -> None:

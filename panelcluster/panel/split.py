@@ -60,7 +60,13 @@ class Split:
         Each is a label such as ``"1999"``, an inclusive ``(first, last)`` tuple, or a list of
         labels.
         """
-        return _Periods(train, test)
+        return _Periods(_own_copy(train), _own_copy(test))
+
+
+def _own_copy(sample: Any) -> Any:
+    """A list may change after the split is made, and a generator can be read only once."""
+    is_labels = pd.api.types.is_list_like(sample) and not isinstance(sample, tuple)
+    return list(sample) if is_labels else sample
 
 
 def _cut(n_periods: int, first_test: int, gap: int) -> tuple[IntArray, IntArray]:

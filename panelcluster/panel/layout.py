@@ -1,0 +1,72 @@
+"""Signs that a table is not laid out as it is being read, which would give a meaningless test."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from panelcluster.errors import InputError, listing, show
+from panelcluster.panel.dates import is_date
+
+IF_LONG = " If the data are long, pass entity= and time=."
+
+_TIME_NAMES = {"caldt", "date", "fyear", "month", "period", "quarter", "time", "year"}
+_UNIT_NAMES = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
+# Long tables are narrow, and a few rows can pair up by chance.
+_MAX_LONG_COLUMNS, _MIN_LONG_ROWS = 30, 24
+
+
+def is_time(labels: pd.Index) -> bool:
+    """Whether labels are dates, or are named like periods."""
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    first = labels[0] if len(labels) else None
+    # Digits alone could be a fund's number.
+    spelled = isinstance(first, str) and not first.isdigit() and is_date(first)
+    return spelled or str(labels.name).lower() in _TIME_NAMES
+
+
+def check_level_order(units: pd.Index, periods: pd.Index) -> None:
+    """Refuse a (time, entity) index."""
+    if is_time(units) and not is_time(periods):
+        raise InputError(
+            "The index has periods on its first level, and it must be (entity, time). "
+            "Use data.swaplevel(), or name the levels with entity= and time=."
+        )
+
+
+def check_periods_run_down(frame: pd.DataFrame) -> None:
+    """Refuse a wide table that has its periods across."""
+    if is_time(frame.columns) and not is_time(frame.index):
+        raise InputError(
+            f"The columns {listing(frame.columns, 3)} look like periods, and a wide table must "
+            "have periods down and units across. Pass data.T. If the columns really are the "
+            "units, pass the data in long form, with entity= and time=."
+        )
+
+
+def check_no_label_columns(frame: pd.DataFrame) -> None:
+    """Refuse a table on row numbers whose label columns would pass for units."""
+    if frame.index.name is not None or frame.index.dtype.kind != "i":
+        return
+    named = [name for name in frame.columns if str(name).lower() in _TIME_NAMES | _UNIT_NAMES]
+    if suspects := named or _key_columns(frame):
+        raise InputError(
+            f"The data have a one-level index of row numbers and a column {show(suspects[0])}, "
+            f"which looks like a label.{IF_LONG} If they have one row for each period, "
+            "pass time= or move the periods to a named index."
+        )
+
+
+def _key_columns(frame: pd.DataFrame) -> list[str]:
+    """Two integer columns that tell the rows apart as a unit and a period would."""
+    if frame.shape[1] > _MAX_LONG_COLUMNS or len(frame) < _MIN_LONG_ROWS:
+        return []
+    whole = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iu"]
+    sizes = {name: frame[name].nunique() for name in whole}
+    for pair in combinations(whole, 2):
+        counts = np.array([sizes[name] for name in pair])
+        fills_grid = 2 * counts.max() <= len(frame) <= counts.prod() <= 2 * len(frame)
+        if fills_grid and not frame.duplicated(list(pair)).any():
+            return list(map(str, pair))
+    return []
