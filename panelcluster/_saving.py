@@ -6,16 +6,17 @@ here. Renaming or adding a field takes a default, or a new FORMAT and a migratio
 """
 
 import dataclasses
-import datetime
 import importlib
 import os
 import pickle
+from contextlib import suppress
 from typing import IO, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._files import write_whole
+from panelcluster._saved_labels import LABEL_KINDS, index_fields, index_from
 from panelcluster.errors import InputError
 
 FORMAT = 1
@@ -75,13 +76,17 @@ class Saveable:
         if isinstance(fname, str | os.PathLike):
             with open(fname, "rb") as file:
                 return cls.load(file)
-        try:
-            return pickle.load(fname)
-        except (pickle.UnpicklingError, EOFError) as error:
+        content, results = fname.read(), None
+        # pickle would read a text file's first letters as instructions.
+        if content[:1] == pickle.PROTO:
+            with suppress(pickle.UnpicklingError, EOFError):
+                results = pickle.loads(content)
+        if not isinstance(results, Saveable):
             raise InputError(
-                f"This file is cut short, or does not hold saved results ({error}). "
-                "Pass a file that `save` wrote."
-            ) from None
+                "This file is cut short, or does not hold saved results. Pass a file that `save` "
+                "wrote, by its path or opened in binary mode."
+            )
+        return results
 
 
 def rebuild(payload: dict[str, Any]) -> Any:
@@ -112,15 +117,16 @@ def _encode(value: Any) -> Any:
     if isinstance(value, dict):
         return ("dict", [(_encode(key), _encode(item)) for key, item in value.items()])
     if isinstance(value, pd.Index):
-        return ("index", _encode(_index_fields(value)))
+        return ("index", _encode(index_fields(value)))
     tag = _TAGS.get(f"{type(value).__module__}.{type(value).__name__}")
     if tag is not None:
         return (
             tag,
             _encode(value.saved_fields() if isinstance(value, Saveable) else _fields(value)),
         )
-    if isinstance(value, datetime.date):
-        return ("timestamp" if isinstance(value, datetime.datetime) else "date", value.isoformat())
+    for tag, (kind, parts, _) in LABEL_KINDS.items():
+        if isinstance(value, kind):
+            return (tag, _encode(parts(value)))
     return str(value)  # a label of some other class keeps its text
 
 
@@ -133,64 +139,10 @@ def _decode(value: Any) -> Any:
         return items if tag == "list" else tuple(items)
     if tag == "dict":
         return {_decode(key): _decode(item) for key, item in content}
-    if tag in ("timestamp", "date"):
-        return pd.Timestamp(content) if tag == "timestamp" else datetime.date.fromisoformat(content)
+    if tag in LABEL_KINDS:
+        return LABEL_KINDS[tag][2](_decode(content))
     if tag == "index":
-        return _index(**_decode(content))
+        return index_from(**_decode(content))
     module, _, name = f"panelcluster.{_CLASSES[tag]}".rpartition(".")
     kind = getattr(importlib.import_module(module), name)
     return getattr(kind, "from_fields", kind)(**_decode(content))
-
-
-def _index_fields(index: pd.Index) -> dict[str, Any]:
-    fields: dict[str, Any] = {"kind": "plain", "values": index.to_numpy()}
-    if isinstance(index, pd.MultiIndex):
-        fields = {
-            "kind": "levels",
-            "values": list(map(index.get_level_values, range(index.nlevels))),
-        }
-    elif isinstance(index, pd.CategoricalIndex):
-        fields = {"kind": "categories", "values": index.codes, "detail": index.categories}
-    elif isinstance(index, pd.PeriodIndex):
-        fields = {"kind": "periods", "values": index.astype("int64").to_numpy()}
-        fields["detail"] = index.freqstr
-    elif isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        zone = getattr(index, "tz", None)
-        fields = {"kind": "times", "values": index.values.view("int64")}
-        fields["detail"] = (index.values.dtype.name, None if zone is None else _zone_name(zone))
-    return {**fields, "names": list(index.names)}
-
-
-def _zone_name(zone: datetime.tzinfo) -> str | float:
-    """A zone's name in the time zone database, or else its offset in seconds."""
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    return name or (zone.utcoffset(None) or datetime.timedelta()).total_seconds()
-
-
-def _index(kind: str, values: Any, names: list[Any], detail: Any = None) -> pd.Index:
-    index: pd.Index
-    if kind == "levels":
-        index = pd.MultiIndex.from_arrays(values)
-    elif kind == "categories":
-        index = pd.CategoricalIndex(pd.Categorical.from_codes(values, detail, ordered=True))
-    elif kind == "periods":
-        index = pd.PeriodIndex(pd.arrays.PeriodArray(values, dtype=_period_dtype(detail)))
-    elif kind == "times":
-        dtype, zone = detail
-        index = pd.Index(values.view(dtype))
-        if zone is not None:
-            zone = zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(0, zone))
-            index = pd.DatetimeIndex(index).tz_localize("UTC").tz_convert(zone)
-    else:
-        index = pd.Index(values, tupleize_cols=False)
-    return index.set_names(names)
-
-
-def _period_dtype(frequency: str) -> pd.PeriodDtype:
-    """pandas 2.2 renamed these frequencies, and pandas 3 refuses the old names."""
-    multiple = frequency[: len(frequency) - len(frequency.lstrip("0123456789"))]
-    unit, dash, anchor = frequency[len(multiple) :].partition("-")
-    unit = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}.get(
-        unit, unit
-    )
-    return pd.PeriodDtype(multiple + unit + dash + anchor)

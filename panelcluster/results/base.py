@@ -13,8 +13,9 @@ from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.stats.contrast import ContrastResults
 
+from panelcluster._saving import Saveable
 from panelcluster._typing import FloatArray
-from panelcluster.errors import InputError, check_level
+from panelcluster.errors import InputError, SmallGroupWarning, check_level, listing, warn
 from panelcluster.inference.wald import WaldTest, orthonormal, sandwich, wald
 from panelcluster.results.record import FitRecord
 from panelcluster.results.restrictions import parse_restrictions
@@ -49,9 +50,10 @@ class ModelView:
     def wrap_output(self, values: Any, how: str = "columns", names: Any = None) -> Any:
         """Label an array, as statsmodels' wrapper asks."""
         if np.ndim(values) == 1 and len(values) == len(self.exog_names):
-            return pd.Series(values, self.exog_names)
+            return pd.Series(values, self.exog_names, copy=True)
         if np.ndim(values) == 2 and len(values) == len(self.exog_names):
-            return pd.DataFrame(values, self.exog_names, self.exog_names if how == "cov" else None)
+            columns = self.exog_names if how == "cov" else None
+            return pd.DataFrame(values, self.exog_names, columns, copy=True)
         return values
 
     def __getattr__(self, name: str) -> Any:
@@ -60,7 +62,9 @@ class ModelView:
         if name == "ynames":
             return self.endog_names
         if name.startswith("_") or self._source is None:
-            raise AttributeError(f"The model has no {name!r} here: saved results do not keep it.")
+            raise AttributeError(
+                f"The model has no {name!r} here: saved and copied results do not keep the model."
+            )
         return getattr(self._source, name)
 
 
@@ -120,8 +124,36 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         return float(record.covariance.hotelling_df or residual)
 
     @cached_property
+    def bse(self) -> FloatArray:
+        """Standard errors. NaN for a parameter that has no positive variance."""
+        variances = self.cov_params_default.diagonal()
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
+
+    @cached_property
+    def tvalues(self) -> FloatArray:
+        """The parameters over their standard errors."""
+        return np.asarray(self.params / self.bse)
+
+    @property
+    def _variance_caution(self) -> str | None:
+        """Why some p-values are NaN, unless the fit has said so."""
+        names = np.array(self.model.exog_names)[np.isnan(self.bse)]
+        if not len(names) or np.isnan(self.cov_params_default).any():
+            return None
+        return (
+            f"The variance of {listing(names)} is zero or negative, so there is no standard error "
+            "or p-value. Look at the units of that group: they may be constant or fitted exactly."
+        )
+
+    @property
     def pvalues(self) -> FloatArray:
         """Two-sided p-values for the null that a parameter is zero."""
+        if caution := self._variance_caution:
+            warn(caution, SmallGroupWarning)
+        return self._pvalues
+
+    @cached_property
+    def _pvalues(self) -> FloatArray:
         return np.asarray(2 * stats.t.sf(np.abs(self.tvalues), self._param_df))
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> FloatArray:
@@ -230,6 +262,11 @@ def _refuse(**arguments: object) -> None:
 class GroupedResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
     """Puts the parameters' names on the arrays, as for any statsmodels results."""
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        # This makes isinstance(results, pc.GroupedResults) true.
+        return type(self._results)
+
     def __reduce__(self) -> Any:
         return self._results.__reduce__()
 
@@ -240,9 +277,10 @@ class GroupedResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
         """Write a pickle that `load` and `statsmodels.api.load` open, in any later release."""
         self._results.save(fname, remove_data)
 
-    def load(self, fname: Any) -> Any:
-        """Open saved results."""
-        return self._results.load(fname)
+    @classmethod
+    def load(cls, fname: Any) -> Any:
+        """Open saved results. As with any pickle, open only files that you trust."""
+        return Saveable.load(fname)
 
 
 wrapper.populate_wrapper(GroupedResultsWrapper, ParameterResults)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import count, listing
+from panelcluster.errors import check_level, count, listing
 from panelcluster.inference.combining import bonferroni
 from panelcluster.inference.dependence import WARNING_LEVEL
 from panelcluster.inference.wald import WaldTest
@@ -89,6 +89,7 @@ def fit_facts(record: FitRecord) -> Facts:
 
 def coefficient_table(results: Any, alpha: float) -> Table:
     """statsmodels' table of the parameters, for unwrapped results."""
+    alpha = check_level("alpha", alpha)
     letter = "t" if results.use_t else "z"
     headers = [
         "",
@@ -107,7 +108,7 @@ def coefficient_table(results: Any, alpha: float) -> Table:
             "n/a" if np.isnan(t) else f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}"
             for t in results.tvalues
         ),
-        ("n/a" if np.isnan(p) else f"{p:.3f}" for p in results.pvalues),
+        ("n/a" if np.isnan(p) else f"{p:.3f}" for p in results._pvalues),
         *(map(number, bound) for bound in results.conf_int(alpha).T),
     ]
     return Table(zip(*columns, strict=True), headers, "Group parameters in the test sample")

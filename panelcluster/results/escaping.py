@@ -1,6 +1,8 @@
 """Keeping the user's text as text in LaTeX and in spreadsheets."""
 
 import re
+import unicodedata
+from itertools import groupby
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -14,7 +16,22 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    # Two of these would join into one sign, and a straight quote would always close.
+    "`": "{`}",
+    '"': r'\texttt{"}',
+    "−": "$-$",
+    **{
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
+        for letter in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+    **{
+        letter: f"$\\{unicodedata.name(letter).split()[-1].title().replace('Lamda', 'Lambda')}$"
+        for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"
+    },
 }
+# What pdflatex prints without any package: these signs, and these accents on Latin letters.
+_SIGNS = "ßæÆœŒøØłŁ£€¥©®°±×÷§µ²³–—‘’“”…"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _NUMBER = re.compile(r"[+-]?(\d[\d,]*\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -24,8 +41,29 @@ def one_line(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    """`text` as LaTeX that prints it."""
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
+    """`text` as LaTeX that prints it.
+
+    pdflatex stops at a script that it does not know, so it gets code points for those characters.
+    XeLaTeX and LuaLaTeX get the characters.
+    """
+    pieces = []
+    for printable, run in groupby(unicodedata.normalize("NFC", one_line(text)), _pdflatex_prints):
+        characters = "".join(run)
+        if printable:
+            pieces.append("".join(_LATEX.get(character, character) for character in characters))
+        else:
+            codes = " ".join(f"U+{ord(character):04X}" for character in characters)
+            pieces.append(rf"{{\ifdefined\Umathchar {characters}\else ({codes})\fi}}")
+    return re.sub("-(?=-)", "-{}", "".join(pieces))
+
+
+def _pdflatex_prints(character: str) -> bool:
+    if character.isascii() or character in _LATEX or character in _SIGNS:
+        return True
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    return (
+        character < "\u0180" and letter.isascii() and len(accents) == 1 and accents[0] in _ACCENTS
+    )
 
 
 def spreadsheet_text(text: str) -> str:

@@ -1,7 +1,6 @@
 """The results of one split-sample test."""
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self, cast
 
@@ -87,7 +86,7 @@ class GroupedResults(Saveable, ParameterResults):
         """The number of groups, tested or not."""
         return len(self._record.grouping.sizes)
 
-    @cached_property
+    @property
     def _units(self) -> pd.Index:
         return self._record.all_units[self._record.kept]
 
@@ -169,7 +168,10 @@ class GroupedResults(Saveable, ParameterResults):
         title = title or f"{self._record.model_name}: split-sample test of homogeneity"
         head = Table(describe.fit_facts(self._record), title=title)
         tables = [head, describe.coefficient_table(self, alpha)]
-        return SafeSummary(tables, describe.fit_notes(self._record))
+        return SafeSummary(tables, self._notes())
+
+    def _notes(self) -> list[str]:
+        return [*filter(None, [self._variance_caution]), *describe.fit_notes(self._record)]
 
     def _least_squares(self, method: str) -> LinearEstimates:
         estimates = self._record.estimates
@@ -275,11 +277,15 @@ class GroupedResults(Saveable, ParameterResults):
             by_unit = len(names) == 1 and names[0] not in params.index
             params = params.to_frame(names[0]) if by_unit else params.to_frame().T
         if not isinstance(params, pd.DataFrame):
-            array = np.asarray(params)
-            array = (
-                array.reshape(-1, 1) if len(names) == 1 and array.ndim < 2 else np.atleast_2d(array)
-            )
-            params = pd.DataFrame(array, columns=names if array.shape[1] == len(names) else None)
+            array = np.atleast_1d(np.asarray(params, dtype=object))
+            if array.ndim == 1:
+                array = array[:, None] if len(names) == 1 else array[None]
+            if array.shape[1:] != (len(names),):
+                raise InputError(
+                    f"params has shape {array.shape}. Give it a row for each unit, and a column "
+                    f"for each of {listing(names, 20)}."
+                )
+            params = pd.DataFrame(array, columns=names)
         params = params.rename(columns=str)
         if any(list(params.columns).count(name) != 1 for name in names):
             raise InputError(

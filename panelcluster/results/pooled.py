@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import check_choice
+from panelcluster.errors import InputError, check_choice, listing
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.results.record import FitRecord
 
@@ -16,11 +16,17 @@ def pooled_fits(
     """A fitted PanelOLS for each group, by group number."""
     from linearmodels.panel import PanelOLS
 
-    if variable is None and len(record.endog_names) == 1:
-        variable = record.endog_names[0]
+    if variable is None and len(record.endog_names) > 1:
+        raise InputError(
+            f"pooled() fits one variable. Choose among {listing(record.endog_names, 20)} with "
+            "variable=."
+        )
+    variable = record.endog_names[0] if variable is None else str(variable)
     check_choice("variable", variable, record.endog_names)
     periods = _as_panel_time(record.periods)[estimates.positions]
     units = record.all_units[record.kept].to_flat_index()
+    if units.dtype == object and len(set(map(type, units))) > 1:
+        units = units.map(repr)  # linearmodels sorts them
     fits = {}
     for group in range(len(record.grouping.sizes)):
         members = np.flatnonzero(record.grouping.labels == group)
@@ -36,7 +42,7 @@ def pooled_fits(
             index,
         )
         complete = ~np.isnan(sample.endog).any(axis=1).ravel() & exog.notna().all(axis=1).to_numpy()
-        values = sample.endog[:, record.endog_names.index(str(variable))].ravel()
+        values = sample.endog[:, record.endog_names.index(variable)].ravel()
         endog, exog = pd.Series(values, index, name=variable)[complete], exog[complete]
         free = [name for j, name in enumerate(record.names) if j not in record.tested]
         effects = len(members) > 1 and any(exog[name].nunique() == 1 for name in free)

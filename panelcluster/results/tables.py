@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -50,15 +51,19 @@ class Table(SimpleTable):  # type: ignore[misc]
         return [self.column_names, *self.cells] if self.column_names else self.cells
 
     def as_text(self, **_: Any) -> str:
-        widths = [max(map(len, column)) for column in zip(*self._all_rows, strict=True)]
+        widths = [max(map(_width, column)) for column in zip(*self._all_rows, strict=True)]
         if self.column_names:
             spacing = min(8, max(2, (WIDTH - sum(widths)) // (len(widths) - 1)))
             lines = [
-                row[0].ljust(widths[0])
-                + "".join(c.rjust(w + spacing) for c, w in zip(row[1:], widths[1:], strict=True))
+                row[0]
+                + " " * (widths[0] - _width(row[0]))
+                + "".join(
+                    " " * (width + spacing - _width(cell)) + cell
+                    for cell, width in zip(row[1:], widths[1:], strict=True)
+                )
                 for row in self._all_rows
             ]
-            lines.insert(1, "-" * max(WIDTH, len(lines[0])))
+            lines.insert(1, "-" * max(WIDTH, _width(lines[0])))
         else:
             margin = widths[0] + 3
             lines = [_wrap(value, f"{name}:".ljust(margin)) for name, value in self.cells]
@@ -118,6 +123,12 @@ class SafeSummary(Summary):  # type: ignore[misc]
     def as_csv(self) -> str:
         notes = _csv([note] for note in self._notes)
         return "\n".join([*(table.as_csv() for table in self.tables), notes])
+
+
+def _width(text: str) -> int:
+    """The columns that `text` takes on a terminal, where a Chinese character takes two."""
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
 def _wrap(text: str, label: str) -> str:
