@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing
+from panelcluster._typing import IntArray
+from panelcluster.errors import InputError, count, listing, show
 from panelcluster.panel.dates import parse_periods
 
 # The longest usual step in days, the periods in a year, and the pandas period that aligns dates.
@@ -63,3 +64,31 @@ def check_same_frequency(found: dict[str, str]) -> None:
             f"The frequencies differ: {each}. Use daily factors with daily returns, and monthly "
             "factors with monthly returns."
         )
+
+
+def check_no_coarser_stretch(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> None:
+    """Refuse returns that are monthly for a time, say, among daily ones."""
+    long_step = np.diff(factor_periods.searchsorted(periods)) >= 3
+    long_step &= np.isin(np.arange(len(long_step)), used)
+    # One long step is a hole in the data. Three in a row are another frequency.
+    stretch = np.flatnonzero(long_step[:-2] & long_step[1:-1] & long_step[2:])
+    if len(stretch):
+        raise InputError(
+            f"The frequencies are mixed: from {show(periods[stretch[0]])} the returns have one row "
+            f"for several of the factors' periods ({listing(periods[stretch[0] :][:4])}). Use one "
+            "frequency throughout."
+        )
+
+
+def describe_skipped(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> list[str]:
+    """A sentence if the factors have periods inside the samples in which no fund has a return."""
+    absent = factor_periods[~factor_periods.isin(periods)]
+    following = periods.searchsorted(absent)
+    skipped = absent[np.isin(following, used) & np.isin(following - 1, used)]
+    if not len(skipped):
+        return []
+    return [
+        f"No fund has a return in {count(len(skipped), 'period')} that the factors have: "
+        f"{listing(skipped, 3)}. Check that both use the same calendar, and that no return spans "
+        "several periods."
+    ]

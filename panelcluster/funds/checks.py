@@ -1,31 +1,36 @@
 """Checks for the mistakes that would give a fund study plausible, wrong numbers."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import pandas as pd
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster.errors import InputError, count, listing, show
-from panelcluster.funds.factors import RISK_FREE
-from panelcluster.panel.panel import Panel
+from panelcluster.funds.factors import RISK_FREE, usual_name
+from panelcluster.panel.panel import Panel, describe_span
 
 # No equity fund or factor has a yearly volatility near 200%. In percent, all of them seem to.
 _MAX_VOLATILITY = 2.0
 _MAX_RISK_FREE = 0.3
 _MAX_VOLATILITY_RATIO = 30
+# The US Treasury bill rate has never reached this.
+_DOUBTFUL_RISK_FREE = 0.2
+# Missing values are coded -99.99 by French (-0.9999 as a decimal), and -55 to -99 by CRSP.
+_LOWEST_FACTOR, _MISSING_CODES_BELOW = -0.99, -50
 
 
 def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None:
     """Refuse prices, percentages and annualized rates in place of decimal returns."""
-    funds = returns.values[:, 0]
-    funds = funds[np.flatnonzero(~np.isnan(funds).all(axis=1))[:: 1 + len(funds) // 200]]
+    funds = _some_funds(returns)
     values = funds[~np.isnan(funds)]
-    if np.median(values) > 0.5 and np.mean(values > 0) > 0.99:
+    if _look_like_prices(values):
         raise InputError(
             f"The returns look like prices or gross returns: nearly all are positive, and their "
             f"median is {np.median(values):.4g}. Convert prices with pc.funds.prices_to_returns "
             "(--prices on the command line), or subtract 1 from gross returns."
         )
-    rows = dict(zip(factors.variables, factors.values[0], strict=True))
-    risk_free = rows.pop(RISK_FREE, np.zeros(1))
+    rows, risk_free = _factor_rows(factors)
     volatilities = {f"factor {name!r}": _volatility(row[None]) for name, row in rows.items()}
     largest_factor = max(volatilities.values(), default=np.inf)
     volatilities["the typical fund"] = _volatility(funds)
@@ -35,7 +40,7 @@ def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None
             raise InputError(
                 f"As decimals, the returns of {what} have a volatility of {yearly:.0%} a year, so "
                 "they seem to be in percent. The study takes decimal returns and factors: divide "
-                "those that are in percent by 100."
+                "those that are in percent by 100, and leave out any column that is not a return."
             )
     if volatilities["the typical fund"] > _MAX_VOLATILITY_RATIO * largest_factor > 0:
         raise InputError(
@@ -43,12 +48,43 @@ def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None
             "volatile as the factors. Decimal factors may have been divided by 100 as if they were "
             "in percent. Give both as decimals."
         )
-    yearly_rate = float(np.nansum(risk_free)) / len(risk_free) * periods_per_year
+    _check_factor_values(factors)
+    yearly_rate = float(np.nanmean(risk_free)) * periods_per_year
     if yearly_rate > _MAX_RISK_FREE:
         raise InputError(
             f"The risk-free rate comes to {yearly_rate:.0%} a year, so it seems to be in percent "
             "or annualized. Give it as a decimal return for one period."
         )
+
+
+def _check_factor_values(factors: Panel) -> None:
+    for name, row in zip(factors.variables, factors.values[0], strict=True):
+        if _look_like_prices(row[~np.isnan(row)]):
+            raise InputError(
+                f"The factor {name!r} looks like a level or a gross return: its median is "
+                f"{np.nanmedian(row):.4g}. Give it as a decimal return for one period."
+            )
+        if (codes := row <= _LOWEST_FACTOR).any():
+            raise InputError(
+                f"The factor {name!r} is {row[codes][0]:g} on {listing(factors.periods[codes], 3)}"
+                ", which looks like a code for a missing value. Replace it with NaN."
+            )
+
+
+def _some_funds(returns: Panel) -> FloatArray:
+    """Enough funds to judge the scale of all."""
+    funds = returns.values[:, 0]
+    present = np.flatnonzero(~np.isnan(funds).all(axis=1))
+    return funds[present[:: 1 + len(present) // 200]]
+
+
+def _factor_rows(factors: Panel) -> tuple[dict[str, FloatArray], FloatArray]:
+    rows = dict(zip(factors.variables, factors.values[0], strict=True))
+    return rows, rows.pop(RISK_FREE, np.zeros(1))
+
+
+def _look_like_prices(values: FloatArray) -> bool:
+    return bool(np.median(values) > 0.5 and np.mean(values > 0) > 0.99)
 
 
 def _volatility(rows: FloatArray) -> float:
@@ -65,34 +101,115 @@ def absurd_returns(returns: FloatArray, max_return: float) -> BoolArray:
     return (returns > max_return) | (returns < 1 / (1 + max_return) - 1)
 
 
+def check_not_habitual(returns: Panel, absurd: BoolArray) -> None:
+    """Refuse funds that are in percent, or prices, for some of the time or among sound ones."""
+    suspects = np.flatnonzero(absurd.sum(axis=1) >= 5)
+    values = returns.values[suspects, 0]
+    beyond = absurd[suspects] & (np.abs(values) > 1) & (values > _MISSING_CODES_BELOW)
+    habitual = beyond.sum(axis=1) >= np.maximum(5, 0.05 * (~np.isnan(values)).sum(axis=1))
+    if habitual.any():
+        span = describe_span(returns.periods[beyond[habitual].any(axis=0)])
+        raise InputError(
+            f"The returns of {listing(returns.units[suspects[habitual]])} are often beyond 100% "
+            f"from {span}, so they seem to be in percent, or to be prices. Give all returns as "
+            "decimals, or raise max_return if they are."
+        )
+
+
+def check_funds_frequency(returns: Panel, min_observations: float) -> None:
+    """Refuse monthly funds among daily ones, if the coverage filter would let them in."""
+    present = ~np.isnan(returns.values[:, 0])
+    n_observations, n_adjacent = present.sum(axis=1), (present[:, 1:] & present[:, :-1]).sum(axis=1)
+    sparse = (n_observations >= max(min_observations, 12)) & (20 * n_adjacent < n_observations)
+    if sparse.any():
+        raise InputError(
+            f"The frequencies are mixed: {listing(returns.units[sparse])} hardly ever have returns "
+            "in consecutive periods. Leave them out, or raise min_coverage."
+        )
+
+
 def describe_return(returns: Panel, unit: int, period: int) -> str:
-    """One return, with its fund and date."""
+    """One return, with its date."""
     value = returns.values[unit, 0, period]
-    when = show(returns.periods[period])
-    return (
-        f"{show(returns.units[unit])} returns {value:,.{0 if abs(value) > 0.1 else 1}%} on {when}"
-    )
+    return f"{value:,.{0 if abs(value) > 0.1 else 1}%} on {show(returns.periods[period])}"
 
 
 def describe_absurd(returns: Panel, absurd: BoolArray, dropped: bool) -> str:
     """The warning for absurd returns, which names the largest."""
     cells = np.argwhere(absurd)
     largest = cells[np.argsort(-np.abs(returns.values[:, 0][absurd]), kind="stable")[:5]]
-    examples = "; ".join(describe_return(returns, *cell) for cell in largest)
-    outcome = (
-        "They are left out."
-        if dropped
-        else "They are kept: correct the data, or pass drop_absurd=True (--drop-absurd)."
+    examples = "; ".join(
+        f"{show(returns.units[unit])} returns {describe_return(returns, unit, period)}"
+        for unit, period in largest
     )
+    outcome = "It is" if len(cells) == 1 else "They are"
+    if dropped:
+        outcome += " left out."
+    else:
+        outcome += " kept: correct the data, or pass drop_absurd=True (--drop-absurd)."
     return f"Found {count(len(cells), 'absurd return')}: {examples}. {outcome}"
 
 
-def describe_lacking_factors(factors: Panel, used: IntArray) -> str | None:
-    """A warning if the factors stop short of the samples, which shortens them."""
-    lacking = np.sort(used[np.isnan(factors.values[0][:, used]).any(axis=0)])
-    if not len(lacking):
-        return None
-    return (
-        f"A factor is missing in {len(lacking):,} of the samples' {len(used):,} periods, which are "
-        f"left out: {listing(factors.periods[lacking], 3)}. Check that the factors cover them."
-    )
+def check_factors_cover(factors: Panel, samples: dict[str, IntArray]) -> None:
+    """Refuse factors that leave a sample no period."""
+    for role, positions in samples.items():
+        missing = np.isnan(factors.values[0][:, positions])
+        if missing.any(axis=0).all():
+            names = np.array(factors.variables)[missing.mean(axis=1) >= missing.mean(axis=1).max()]
+            raise InputError(
+                f"The factors {listing(names)} do not cover the {role} sample, "
+                f"{describe_span(factors.periods[positions])}. Use factors that do, or another "
+                "sample."
+            )
+
+
+def doubts(returns: Panel, factors: Panel, periods_per_year: float) -> Iterator[str]:
+    """A sentence for each sign of a mistake that could also be the truth."""
+    lacking = np.isnan(factors.values[0]).any(axis=0) & ~np.isnan(returns.values).all(axis=(0, 1))
+    if lacking.any():
+        yield (
+            f"A factor is missing in {count(int(lacking.sum()), 'period')} of the samples, which "
+            f"are left out: {listing(factors.periods[lacking], 3)}. Check that the factors cover "
+            "them."
+        )
+    funds = _some_funds(returns)
+    rows, risk_free = _factor_rows(factors)
+    volatilities = {f"The factor {name!r}": _volatility(row[None]) for name, row in rows.items()}
+    largest = max(volatilities.values())
+    for what, volatility in (volatilities | {"The typical fund": _volatility(funds)}).items():
+        if 0 < _MAX_VOLATILITY_RATIO * volatility < largest:
+            yield (
+                f"{what} has 1/{largest / volatility:.0f} of the largest factor's volatility. "
+                "Check that decimals were not divided by 100 again."
+            )
+    if (highest := np.nanmax(risk_free) * periods_per_year) > _DOUBTFUL_RISK_FREE:
+        yield (
+            f"The risk-free rate reaches {highest:.0%} a year. Check that it is a decimal return "
+            "for one period, neither in percent nor annualized."
+        )
+    if "MKT" in rows and (shift := _better_shift(funds, rows["MKT"])):
+        yield (
+            f"The funds follow the market of the period {'before' if shift > 0 else 'after'} far "
+            "more closely than that of their own. Check that their dates are not off by one."
+        )
+    yield from _doubtful_funds(returns, factors)
+
+
+def _better_shift(funds: FloatArray, market: FloatArray) -> int:
+    """1 or -1 if the funds clearly match the market one period earlier or later, and else 0."""
+    average, series = pd.DataFrame(funds).median(), pd.Series(market)
+    with np.errstate(all="ignore"):
+        fits = {shift: average.corr(series.shift(shift), min_periods=20) for shift in (-1, 0, 1)}
+    return next((shift for shift in (-1, 1) if fits[shift] > max(0.7, fits[0] + 0.3)), 0)
+
+
+def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[str]:
+    values = returns.values[:, 0]
+    stale = 2 * (values == 0).sum(axis=1) > (~np.isnan(values)).sum(axis=1)
+    if stale.any():
+        yield (
+            f"Most returns of {listing(returns.units[stale])} are exactly zero. Use NaN where a "
+            "fund has no return."
+        )
+    if copies := [unit for unit in returns.units if usual_name(unit) in factors.variables]:
+        yield f"The funds include {listing(copies)}, named like factors. Leave out any factor."

@@ -21,13 +21,20 @@ _SPELLINGS = {
     RISK_FREE: ("rf", "riskfree", "rfree"),
 }
 _NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
+_DATE_NAMES = ("date", "dates", "dateff", "caldt")
+# The study's own names, for its constant and for the style table's columns.
+_TAKEN = ("const", "count", "alpha", "sigma")
+
+
+def usual_name(name: object) -> str:
+    """MKT for Mkt-RF, and so on. Any other name stays as it is."""
+    return _NAMES.get(re.sub(r"[\W_]", "", str(name).lower()), str(name))
 
 
 def factor_table(factors: Any) -> tuple[pd.DataFrame, str]:
     """One table from one or several, on the calendar of its frequency, and that frequency."""
-    tables = [
-        _dated(part) for part in (factors if isinstance(factors, list | tuple) else [factors])
-    ]
+    parts = factors if isinstance(factors, list | tuple) and factors else [factors]
+    tables = [_dated(part) for part in parts]
     found = [calendar.frequency(pd.DatetimeIndex(table.index)) for table in tables]
     calendar.check_same_frequency(
         {f"factors {listing(t.columns)}": f for t, f in zip(tables, found, strict=True)}
@@ -55,11 +62,17 @@ def _dated(factors: Any) -> pd.DataFrame:
         raise InputError(
             "factors must be a DataFrame with dates down and factors across, or a list of them."
         )
-    dates = [name for name in frame.columns if str(name).strip().lower() in ("date", "dates")]
+    dates = [name for name in frame.columns if str(name).strip().lower() in _DATE_NAMES]
     panel = as_shared(frame.set_index(dates[0]) if dates else frame)
-    names = [_NAMES.get(re.sub(r"[\W_]", "", name.lower()), name) for name in panel.variables]
+    names = [usual_name(name) for name in panel.variables]
     table = pd.DataFrame(panel.values[0].T, calendar.as_dates(panel.periods, "factors"), names)
-    return table.dropna(how="all")
+    table = table.dropna(how="all")
+    if len(table) < 2:
+        raise InputError(
+            f"The factors {listing(names)} have values on fewer than two dates. Check how they "
+            "were read."
+        )
+    return table
 
 
 def split_risk_free(factors: Panel, excess: bool) -> tuple[Panel, Any]:
@@ -70,10 +83,15 @@ def split_risk_free(factors: Panel, excess: bool) -> tuple[Panel, Any]:
             f"The factors have no risk-free column: they are {listing(names, 10)}. Add one named "
             "RF, or pass excess=True if the returns are excess returns already."
         )
-    if not names or "const" in names:
+    if not names:
+        raise InputError("The factors hold only the risk-free rate. Add at least one factor.")
+    if constants := [name for name in factors.constants() if name != RISK_FREE]:
         raise InputError(
-            "The factors must hold at least one factor, and no constant: the study adds its own."
+            f"The factor {listing(constants)} is constant over the samples. Leave it out: the "
+            "study adds its own constant."
         )
+    if taken := [name for name in names if name in _TAKEN]:
+        raise InputError(f"The results use the name {listing(taken)}. Rename that factor.")
     rows = dict(zip(factors.variables, factors.values[0], strict=True))
     values = np.array([[np.ones(len(factors.periods)), *(rows[name] for name in names)]])
     regressors = replace(factors, values=values, variables=("const", *names))

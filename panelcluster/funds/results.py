@@ -25,6 +25,7 @@ class FundRecord:
     train_sigma: FloatArray  # each fund's residual standard deviation, for one period
     test_sigma: FloatArray
     paper_test: WaldTest
+    robust_test: WaldTest | None  # `ewc`, if the fit's own covariance ignores common shocks
 
 
 class FundStudyResults(GroupedResults):
@@ -89,11 +90,16 @@ class FundStudyResults(GroupedResults):
 
     def verdict(self, alpha: float = 0.05) -> str:
         """The conclusion in a sentence. It follows the bootstrap, if the sample allows one."""
-        bootstrap = self._default_bootstrap()
+        alpha, bootstrap = check_level("alpha", alpha), self._default_bootstrap()
         pvalue, source = self.pvalue, f"{self.cov_type}; too few test periods for the bootstrap"
         if bootstrap is not None:
             pvalue, source = bootstrap.pvalue, "bootstrap"
-        outcome = "differ" if pvalue <= check_level("alpha", alpha) else "are not shown to differ"
+        elif not self._record.options.type.allows_common_shocks:
+            return (
+                f"None: {self.cov_type} ignores the shocks that funds share, and the test sample "
+                "does not support the bootstrap. Use fewer groups or a longer test sample."
+            )
+        outcome = "differ" if pvalue <= alpha else "are not shown to differ"
         return (
             f"The groups' styles {outcome} at the {100 * alpha:g}% level "
             f"(p-value {probability(pvalue)}, {source})."
@@ -102,7 +108,11 @@ class FundStudyResults(GroupedResults):
     def summary(self, alpha: float = 0.05, title: str | None = None) -> SafeSummary:
         """The verdict, the paper's test beside the robust ones, and the style table."""
         facts = [*describe.fit_facts(self._record), ("Verdict", self.verdict(alpha))]
-        tests = {"The paper's (Theorem 3)": self.paper_test, self.cov_type: self._record.test}
+        tests = {"The paper's (Theorem 3)": self.paper_test}
+        if self.cov_type != "nonrobust":
+            tests[self.cov_type] = self._record.test
+        if self._study.robust_test is not None:
+            tests["ewc"] = self._study.robust_test
         rows = [
             [name, number(test.statistic, 3), describe.reference(test), probability(test.pvalue)]
             for name, test in tests.items()
@@ -118,11 +128,11 @@ class FundStudyResults(GroupedResults):
             describe.coefficient_table(self, alpha),
         ]
         notes = [
-            "The paper's test takes the funds to be independent. They share shocks, so it rejects "
-            "even when their betas are equal.",
+            "The paper's test takes the funds to be independent. They share shocks, so it can "
+            "reject even when their betas are equal.",
             "Alpha and sigma are in percent a year.",
         ]
-        return SafeSummary(tables, [*notes, *describe.fit_notes(self._record)])
+        return SafeSummary(tables, [*notes, *self._notes()])
 
     def _style_rows(self, sample: str) -> Table:
         table = self.style_table(sample)

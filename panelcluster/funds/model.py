@@ -1,0 +1,134 @@
+"""The model behind a fund study."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from panelcluster._typing import IntArray
+from panelcluster.errors import UndefinedTestError, show
+from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
+from panelcluster.funds.checks import describe_return
+from panelcluster.funds.results import FundRecord, FundStudyResults
+from panelcluster.inference.covariance import group_covariance
+from panelcluster.inference.options import CovarianceOptions
+from panelcluster.inference.wald import WaldTest, wald
+from panelcluster.models.linear import GroupedOLS
+from panelcluster.models.samples import Samples
+from panelcluster.panel.panel import Panel
+from panelcluster.panel.split import Split
+from panelcluster.results.grouped import GroupedResults
+from panelcluster.results.record import FitRecord
+from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    """What every fit of a study shares."""
+
+    split: Split
+    min_coverage: float
+    periods_per_year: float
+    options: dict[str, Any]  # for `fit`
+    data_warning: str
+
+
+class FundModel(GroupedOLS):
+    """Excess returns on factors, with the coverage filter.
+
+    Its methods default to the study's samples and options. With `GroupedOLS`'s own defaults, a
+    follow-up would take the funds to be independent.
+    """
+
+    def __init__(self, returns: Panel, regressors: Panel, cluster_on: Any, plan: StudyPlan) -> None:
+        self._set_regression(returns, regressors, cluster_on)
+        self._returns, self._plan = returns, plan
+
+    def _with_defaults(self, options: dict[str, Any]) -> dict[str, Any]:
+        defaults = self._plan.options
+        if options.get("cov_type", defaults["cov_type"]) != defaults["cov_type"]:
+            defaults = defaults | {"cov_kwds": None}
+        return defaults | options
+
+    def fit(self, n_groups: int = 2, **options: Any) -> GroupedResults:
+        """`GroupedOLS.fit`, with the study's options."""
+        return super().fit(n_groups, **self._with_defaults(options))
+
+    def fit_range(self, n_groups: Iterable[int] = range(2, 6), **options: Any) -> RangeResults:
+        """`GroupedOLS.fit_range`, with the study's options."""
+        return super().fit_range(n_groups, **self._with_defaults(options))
+
+    def fit_splits(self, n_groups: int = 2, n_splits: int = 20, **options: Any) -> SplitsResults:
+        """`GroupedOLS.fit_splits` on the periods of both samples, with the study's options."""
+        return super().fit_splits(n_groups, n_splits, **self._with_defaults(options))
+
+    def select_groups(
+        self, n_groups: Iterable[int] = range(1, 9), **options: Any
+    ) -> SelectionResults:
+        """`GroupedOLS.select_groups`, with the study's options."""
+        return super().select_groups(n_groups, **self._with_defaults(options))
+
+    def _positions(
+        self, split: Split | None, options: CovarianceOptions
+    ) -> tuple[IntArray, IntArray]:
+        if split is not None:
+            return super()._positions(split, options)
+        # The study's labels may name periods that lack a factor, so they are looked up among all.
+        train, test = self._plan.split.positions(self.periods)
+        return np.intersect1d(train, self._observed), np.intersect1d(test, self._observed)
+
+    def _estimate(self, positions: IntArray) -> RegressionEstimates:
+        estimates = estimate_ols(self._sample(positions), self._names, self._tested)
+        share = self._plan.min_coverage
+        # One more than the coefficients, so that every fund has a sigma.
+        needed = max(int(np.ceil(share * len(positions) - 1e-9)), len(self._names) + 1)
+        thin = {
+            int(unit): f"too few observations ({estimates.nobs[unit]} of {len(positions)} periods, "
+            f"needs {needed} at min_coverage={share:g})"
+            for unit in np.flatnonzero(estimates.nobs < needed)
+        }
+        return replace(estimates, failures=estimates.failures | thin)
+
+    def _results(self, record: FitRecord, samples: Samples) -> FundStudyResults:
+        train, test = (cast(RegressionEstimates, side) for side in (samples.train, samples.test))
+        robust_test = None
+        if not record.options.type.allows_common_shocks:
+            with suppress(UndefinedTestError):
+                robust_test = _retest(record, test, CovarianceOptions("ewc"))
+        study = FundRecord(
+            self._plan.periods_per_year,
+            train.residual_deviations(),
+            test.residual_deviations(),
+            _retest(record, test, CovarianceOptions("nonrobust", record.options.small_sample)),
+            robust_test,
+        )
+        cautions = {"DataWarning": self._plan.data_warning} if self._plan.data_warning else {}
+        cautions |= record.cautions | self._lone_funds(record)
+        record = replace(record, model_name="Fund styles", cautions=cautions)
+        return FundStudyResults.from_fields(record=record, study=study, model=self)
+
+    def _lone_funds(self, record: FitRecord) -> dict[str, str]:
+        """A warning for each group of one fund, with the return that most likely caused it."""
+        grouping, train = record.grouping, record.train_positions
+        sentences = []
+        for group in np.flatnonzero(grouping.sizes == 1):
+            fund = int(record.kept[np.argmax(grouping.labels == group)])
+            period = train[np.nanargmax(np.abs(self._returns.values[fund, 0, train]))]
+            sentences.append(
+                f"Group {group + 1} is one fund, {show(self.units[fund])}, whose most extreme "
+                f"train excess return is {describe_return(self._returns, fund, period)}."
+            )
+        if not sentences:
+            return {}
+        advice = "Check the data, or leave such groups out of the test with min_share."
+        earlier = record.cautions.get("SmallGroupWarning", advice)
+        return {"SmallGroupWarning": " ".join([*sentences, earlier])}
+
+
+def _retest(record: FitRecord, test: RegressionEstimates, options: CovarianceOptions) -> WaldTest:
+    """The test of the same groups with another covariance."""
+    rows = record.grouping.restrictions(len(record.tested))
+    covariance = group_covariance(test, record.grouping, options)
+    return wald(rows, rows @ record.working_means.ravel(), covariance)
