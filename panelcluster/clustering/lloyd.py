@@ -125,7 +125,7 @@ def _converge(
         for tile in range(len(tiles)):
             moved = assign_tile(tiles, tile, centres, held, labels, squares)
             while moved:
-                point = tile * TILE + np.intp(trailing_zeros(moved))
+                point = tile * TILE + int(np.intp(trailing_zeros(moved)))
                 moved &= moved - np.uint64(1)
                 if point < n_points:
                     _move(points, point, labels[point], held, sums)

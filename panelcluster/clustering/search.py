@@ -73,7 +73,7 @@ def _leaders(inertias: FloatArray, n_leaders: int) -> list[int]:
     return [first[inertia] for inertia in sorted(first)[:n_leaders]]
 
 
-def as_tiles(points: FloatArray, dtype: type[np.floating]) -> Reals:  # type: ignore[type-arg]
+def as_tiles(points: FloatArray, dtype: type[np.float32 | np.float64]) -> Reals:
     """The points as (tiles, dimensions, TILE), padded with zeros, and aligned on a cache line."""
     n_tiles, n_dimensions = -(-len(points) // TILE), points.shape[1]
     padded = np.zeros((n_tiles * TILE, n_dimensions))

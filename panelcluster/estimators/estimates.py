@@ -98,15 +98,16 @@ class FitBlock:
 
     A unit's working parameters are its `weights` times its dependent variable. A regression has
     b rows of weights and one of residuals, and b means have one row of weights and b of residuals.
+    Units with the same regressors and no gaps share one `basis` and one set of `weights`.
     """
 
     units: slice
     present: BoolArray  # (units, periods)
-    basis: FloatArray  # (units, regressors, periods), orthonormal rows that span the regressors
+    basis: FloatArray  # (units or 1, regressors, periods): orthonormal, spanning the regressors
     weights: FloatArray
     residuals: FloatArray
 
-    @cached_property
+    @property
     def influence(self) -> FloatArray:
         """The influence terms, shaped (units, b, periods)."""
         return self.weights * self.residuals

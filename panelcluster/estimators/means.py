@@ -26,7 +26,9 @@ class MeanEstimates(LinearEstimates):
         squares = np.einsum("nvt,nvt->nv", residuals, residuals)
         residuals[squares <= nobs * (ROUNDING * means) ** 2] = 0.0
         root = (1 / np.sqrt(nobs))[:, :, None]
-        basis = np.broadcast_to(root, present.shape) if block.complete else present * root
+        if block.complete:
+            present, root = present[:1], root[:1]
+        basis = present * root
         return FitBlock(block.units, block.present, basis, basis * root, residuals)
 
     def precisions(self) -> FloatArray:

@@ -58,9 +58,6 @@ class RegressionEstimates(LinearEstimates):
         if not block.complete:
             basis *= block.present[:, None]
         weights = self._loadings[units] @ basis
-        basis, weights = (
-            np.broadcast_to(rows, (len(residuals), *rows.shape[1:])) for rows in (basis, weights)
-        )
         return FitBlock(block.units, block.present, basis, weights, residuals[:, None])
 
     def residual_deviations(self) -> FloatArray:

@@ -98,23 +98,29 @@ def _sign_effects(
     n_periods, size = len(estimates.positions), len(estimates.tested)
     waves = cosines(n_periods, n_terms)
     common = estimates.working_params[grouping.tested[grouping.labels]].mean(axis=0)
-    scaled = grouping.averaging * np.sqrt(estimates.dof_factors)
-    n_groups = len(scaled)
+    n_groups = len(grouping.sizes)
     on_means, on_terms = np.zeros((2, n_groups, size * n_periods))
     refitting = np.zeros((n_groups, size, n_terms, len(starts)))
     for fit in estimates.fits():
         residuals = estimates.restricted_residuals(fit, common)
+        shares, factors = grouping.averaging[:, fit.units], estimates.dof_factors[fit.units]
+        if len(fit.weights) == 1:
+            # Units that share their regressors act as one unit for each group.
+            residuals = np.tensordot(shares, residuals, 1)
+            shares, factors = np.eye(n_groups), factors[:1]
+        scaled = shares * np.sqrt(factors)
         terms = (fit.weights * residuals).reshape(len(residuals), -1)
-        on_means += grouping.averaging[:, fit.units] @ terms
-        on_terms += scaled[:, fit.units] @ terms
+        on_means += shares @ terms
+        on_terms += scaled @ terms
         # The refit takes from each draw's residuals their projection on the unit's regressors.
         absorbed = np.add.reduceat(_by_regressor(residuals, fit.basis), starts, axis=-1)
         loads = _by_regressor(fit.weights, fit.basis)
         loads = (loads.reshape(-1, n_periods) @ waves).reshape(*loads.shape[:-1], n_terms)
-        labels = grouping.labels[fit.units]
-        for group in np.unique(labels):
-            own = labels == group
-            left = loads[:, own] * scaled[group, fit.units][own, None, None]
+        for group in np.flatnonzero(shares.any(axis=1)):
+            own = shares[group] > 0
+            left = (loads[:, own] if len(fit.weights) > 1 else loads) * scaled[
+                group, own, None, None
+            ]
             left = left.reshape(len(left), -1, n_terms).swapaxes(1, 2)
             refitting[group] += left @ absorbed[:, own].reshape(len(absorbed), -1, len(starts))
     means = np.add.reduceat(on_means.reshape(-1, 1, n_periods), starts, axis=-1)
