@@ -1,15 +1,14 @@
 """``panelcluster replicate``."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from typing import Any
 
-from panelcluster.cli import as_json, inputs, report
+from panelcluster.cli import as_json, inputs, report, workers
 from panelcluster.cli.console import Console
 from panelcluster.cli.folder import Folder, writable_folder
 from panelcluster.cli.formats import as_csv, as_images
-from panelcluster.errors import InputError, import_extra, listing
+from panelcluster.errors import InputError, listing
 from panelcluster.replication import EXHIBITS, Exhibit, replicate
 
 # These need data and take seconds. They go first, so that a fault shows before the long work.
@@ -28,10 +27,13 @@ def run_exhibits(args: Namespace, console: Console) -> None:
     if args.checkpoint is not None:
         options["checkpoint"] = writable_folder("--checkpoint", args.checkpoint)
     found, sections = [], []
-    with inputs.given_limits(args), _on_cluster(args.scheduler, console):
+    cluster = nullcontext() if args.scheduler is None else workers.cluster(args.scheduler, console)
+    with inputs.given_limits(args), cluster:
         for name in names:
             funds = _fund_data(args, console) if name == "table3" else {}
             console.stage(f"Replicating {name}")
+            if args.scheduler is None and name not in _SINGLE_FITS:
+                workers.start_processes(options["n_jobs"])
             exhibit = replicate(name, **options, **funds)
             found.append(_as_object(exhibit))
             if not args.json:
@@ -73,27 +75,6 @@ def _fund_data(args: Namespace, console: Console) -> dict[str, Any]:
         return {}
     returns, factors = inputs.fund_data(args.returns, args, console)
     return {"returns": returns, "factors": factors}
-
-
-@contextmanager
-def _on_cluster(address: str | None, console: Console) -> Iterator[None]:
-    """Send joblib's work to the Dask scheduler at `address`, if there is one."""
-    if address is None:
-        yield
-        return
-    import joblib
-
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    console.stage("Connecting to the scheduler")
-    try:
-        client = distributed.Client(address)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler cannot reach {address!r}: {str(error).rstrip('.')}. Give the address "
-            "that `dask scheduler` prints, as tcp://HOST:PORT."
-        ) from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield
 
 
 def _as_object(exhibit: Exhibit) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The folder of --out."""
 
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -25,7 +26,7 @@ class Folder:
         if path is None:
             return None
         folder = cls(writable_folder("--out", path), patterns)
-        sources = [source for _, name in inputs if (source := Path(name).expanduser()).exists()]
+        sources = [source for _, name in inputs if (source := local_path(name)).exists()]
         for target in folder._existing():
             if not target.is_file():
                 raise InputError(
@@ -61,9 +62,14 @@ class Folder:
         return sorted({file for pattern in self._patterns for file in self._path.glob(pattern)})
 
 
+def local_path(text: str) -> Path:
+    """A path, with the home folder for its ~. Unlike pathlib, it lets a name start with one."""
+    return Path(os.path.expanduser(text))
+
+
 def writable_folder(flag: str, path: str) -> Path:
     """`path`, if it is a folder that takes files or one can be made there."""
-    folder = Path(path).expanduser()
+    folder = local_path(path)
     try:
         nearest = next(p for p in (folder, *folder.parents) if p.exists() or p.is_symlink())
         if not nearest.is_dir():

@@ -11,7 +11,7 @@ import pandas as pd
 from panelcluster.cli.console import Console
 from panelcluster.cli.file_flags import LIMITS, READING
 from panelcluster.cli.wording import flag
-from panelcluster.errors import DataWarning, InputError, count, listing, warn
+from panelcluster.errors import DataWarning, InputError, count, warn
 from panelcluster.funds import read_crsp, read_french, read_returns
 from panelcluster.panel.files.sources import open_file
 from panelcluster.panel.files.text import Text

@@ -8,12 +8,12 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from panelcluster._version import __version__
+from panelcluster.cli.folder import local_path
 from panelcluster.cli.inputs import input_files
 from panelcluster.cli.wording import flag
 from panelcluster.results.tables import SafeSummary
@@ -69,7 +69,7 @@ def render(
 
 
 def _fingerprint(path: str) -> str:
-    file = Path(path).expanduser()
+    file = local_path(path)
     if not file.is_file():
         return ""
     with file.open("rb") as stream:

@@ -12,8 +12,9 @@ _PHRASES = {
         "give --returns-in percent or --factors-in percent for those that are"
     ),
     r"Use Split\.halves\(gap=(\d+)\), or another split with a gap": (
-        r"Leave \1 unused between the samples: use --gap \1, or shorten --train"
+        r"Split with --gap \1, or leave as many periods between --train and --test"
     ),
+    r"a range as \(first, last\)": "a range as first:last",
     r"Split\.\w+\(.*?\) leaves": "The split leaves",
     r"The results list them all in `dropped`": "--json and --out list them all",
     r"\bbootstrap\(\)": "--bootstrap",

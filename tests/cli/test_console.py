@@ -10,6 +10,8 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import panelcluster as pc
@@ -80,13 +82,16 @@ def test_the_flags_follow_the_library(run):
     assert all(name in text for name in [*COVARIANCE_TYPES, *KERNELS, *RULES])
 
 
-def test_warnings_are_plain_lines_on_standard_error(run, firms):
-    shock = firms["year"] % 2 * 100 * firms.groupby("firm")["invest"].transform("mean")
-    firms.assign(invest=firms["invest"] + shock).drop(range(10)).to_csv("firms.csv", index=False)
-    status, out, err = run(MEANS)
+def test_warnings_are_plain_lines_on_standard_error(run):
+    rng = np.random.default_rng(0)
+    shared = rng.normal(size=(100, 1)) * np.repeat([3, -3], 15)
+    wide = pd.DataFrame(shared + rng.normal(size=(100, 30)), range(1900, 2000)).add_prefix("u")
+    wide.loc[:1949, "u7"] = np.nan
+    wide.rename_axis("year").to_csv("wide.csv")
+    status, out, err = run("test wide.csv --means")
     assert status == 0
     assert all(line.startswith("panelcluster: warning: ") for line in err.splitlines())
-    assert err.count("Left out 1 of 11 units ('General Motors')") == 1
+    assert err.count("Left out 1 of 30 units ('u7')") == 1
     assert "Use --cov-type ewc, and confirm it with --bootstrap." in err
     assert not re.search(r"\w=|\(\)|\.py", out.partition("[1]")[2] + err)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import panelcluster as pc
+from tests.funds.test_reference import FUND_TABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
@@ -40,17 +41,7 @@ def test_the_real_files_give_the_funds_reference_case(run, real_data):
     assert found["pvalue"] == pytest.approx(3.2170711738651235e-14, rel=1e-8, abs=0)
     assert found["paper_test"]["statistic"] == pytest.approx(173071.44911164785, rel=1e-8)
     table = pd.DataFrame(found["style_table"]["test"]).T.drop(columns="count")
-    reference = [
-        [0.944872, -0.062032, 0.00138, 0.016239, -1.285691, 2.941861],
-        [1.12016, -0.073923, -0.322236, 0.038691, 3.903578, 4.677398],
-        [0.868638, 0.073127, 0.356877, -0.036333, -3.515277, 4.638923],
-        [0.915463, 0.628043, 0.491494, 0.03084, -2.214603, 6.654685],
-        [0.930911, 0.283192, 0.114922, 0.032978, -2.140742, 5.632121],
-        [1.054934, 0.331821, -0.088635, 0.032656, -3.927878, 6.509164],
-        [0.990004, 0.769386, 0.048613, 0.087371, -2.951484, 6.683865],
-        [1.065512, 0.356224, -0.042482, 0.046435, -6.803478, 5.744221],
-    ]
-    np.testing.assert_allclose(table, reference, rtol=0, atol=5.1e-7)
+    np.testing.assert_allclose(table, FUND_TABLE, rtol=0, atol=5.1e-7)
     assert "'GGOCX' returns 2,183% on 2022-06-13" in found["warnings"][0]
 
 

@@ -168,7 +168,7 @@ def test_an_input_is_never_overwritten(run, firms, link):
 
 
 def test_bad_input_leaves_no_folder(run, firms):
-    run.error(f"{MEANS} --groups 50 --out new")
+    assert "50 groups" in run.error(f"{MEANS} --groups 50 --out ~$new")
     assert os.listdir() == ["firms.csv"]
 
 

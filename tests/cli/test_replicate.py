@@ -1,14 +1,17 @@
 """``panelcluster replicate``."""
 
 import os
+import signal
 from pathlib import Path
 
 import distributed
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from joblib.externals.loky import get_reusable_executor
 
-from panelcluster.cli import exhibits
+from panelcluster.cli import exhibits, workers
 from panelcluster.replication import EXHIBITS, replicate
 
 FIGURE = "replicate figure2 --reps 3 --seed 1"
@@ -48,6 +51,19 @@ def test_a_cluster_gives_the_same_numbers(run, figure, tmp_path):
     assert rates == figure.tables["rates"]["rate"].tolist()
 
 
+def test_worker_processes_leave_ctrl_c_to_the_command():
+    get_reusable_executor().shutdown()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        workers.start_processes(2)
+        asks = [joblib.delayed(signal.getsignal)(signal.SIGINT)] * 4
+        assert set(joblib.Parallel(2, return_as="generator_unordered")(asks)) == {signal.SIG_IGN}
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+        get_reusable_executor().shutdown()
+
+
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
     def refuse(address):
         raise OSError("Timed out")
@@ -61,7 +77,7 @@ def test_all_runs_each_once_and_gives_the_files_to_table3(run, portfolios, figur
     monkeypatch.setattr(
         exhibits, "replicate", lambda name, **options: calls.update({name: options}) or figure
     )
-    found = run.json("replicate table1 all --returns returns.csv --factors factors.csv")
+    found = run.json("replicate table1 all --jobs 1 --returns returns.csv --factors factors.csv")
     assert (sorted(calls), len(found["exhibits"])) == (sorted(EXHIBITS), len(EXHIBITS))
     assert [name for name in calls if "returns" in calls[name]] == ["table3"]
     np.testing.assert_allclose(calls["table3"]["returns"], portfolios[0])

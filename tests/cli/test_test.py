@@ -225,6 +225,7 @@ def test_a_limit_can_be_moved_and_is_put_back(run, firms):
         (f"{OLS} --splits-gap 0", "--splits-gap is for --n-splits"),
         (f"{OLS} --n-init 0", "not a whole number of at least 1"),
         (f"{OLS} --split-fraction nan", "--split-fraction must be a number between 0 and 1"),
+        (f"{OLS} --train 1935/1944 --test 1950", "a range as first:last"),
         (f"{OLS} --split-at 2020", "The split leaves no test periods"),
         (f"{OLS} --split random --gap 1", "--gap does not go with --split random"),
         (f"{OLS} --train 1935:1944", "--train and --test go together"),
