@@ -17,6 +17,7 @@ from panelcluster.errors import (
     SmallGroupWarning,
     SplitWarning,
     UndefinedTestError,
+    VarianceWarning,
 )
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Split",
     "SplitWarning",
     "UndefinedTestError",
+    "VarianceWarning",
     "__version__",
     "datasets",
     "fund_study",

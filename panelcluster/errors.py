@@ -32,7 +32,11 @@ class DependenceWarning(PanelClusterWarning):
 
 
 class SplitWarning(PanelClusterWarning):
-    """The samples lie too close together for serially correlated data."""
+    """The train and test samples seem to share noise, which makes the p-value too small."""
+
+
+class VarianceWarning(PanelClusterWarning):
+    """The chosen covariance is too small on this design, whatever the errors are."""
 
 
 class DroppedUnitsWarning(PanelClusterWarning):

@@ -22,7 +22,7 @@ def estimate_ar(
     endog = values[:, None, positions[columns]]
     sample = Sample(endog, exog, rows, np.arange(len(columns)), positions[columns]).take(rows)
     names = ("const", *(f"L{lag}" for lag in range(1, lags + 1)))
-    estimates = estimate_ols(sample, names, np.arange(1, lags + 1))
+    estimates = replace(estimate_ols(sample, names, np.arange(1, lags + 1)), autoregressive=True)
     return _remove_bias(estimates) if bias_correction else estimates
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -15,6 +15,7 @@ from panelcluster.estimators.sample import Sample, SampleBlock
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
 ROUNDING = 1e-14
 _CACHED_VALUES = 2**22
+_ENOUGH_UNITS = 200
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class UnitEstimates(ABC):
     params: FloatArray  # (units, coefficients); NaN for a unit in `failures`
     nobs: IntArray
     failures: dict[int, str]
+    autoregressive: bool = field(default=False, kw_only=True)  # the tested ones are on own lags
 
     per_unit_fields: ClassVar[tuple[str, ...]] = ("params", "nobs")
 
@@ -82,10 +84,28 @@ class UnitEstimates(ABC):
         return too_few(self.nobs, min_nobs) if len(self.positions) else {}
 
     def take(self, keep: IntArray) -> Self:
-        """The estimates of some units that did not fail."""
+        """Some units that did not fail, without the periods in which none of them is observed."""
+        return self.select(keep)
+
+    def select(self, keep: IntArray) -> Self:
+        """Some units that did not fail, on all the periods."""
         fields = {name: getattr(self, name) for name in self.per_unit_fields}
         taken = {name: None if value is None else value[keep] for name, value in fields.items()}
         return replace(self, failures={}, **taken)  # type: ignore[arg-type]
+
+    @property
+    def thinned(self) -> Self:
+        """Enough units to judge the design by, on all the periods, whatever the units' order."""
+        if len(self.params) <= _ENOUGH_UNITS:
+            return self
+        if "thinned" not in self.memo:
+            order = np.lexsort([self.params[:, self.tested[0]], self.nobs])
+            step = len(order) / _ENOUGH_UNITS
+            self.memo["thinned"] = self.select(
+                np.sort(order[np.arange(step / 2, len(order), step).astype(int)])
+            )
+        few: Self = self.memo["thinned"]
+        return few
 
     def compact(self) -> Self:
         """The same estimates, holding no data beyond their own sample."""
@@ -153,7 +173,10 @@ class LinearEstimates(UnitEstimates):
         return np.asarray(sums / divisor[:, None, None])
 
     def take(self, keep: IntArray) -> Self:
-        return replace(super().take(keep), sample=self.sample.take(keep))
+        return replace(super().select(keep), sample=self.sample.take(keep))
+
+    def select(self, keep: IntArray) -> Self:
+        return replace(super().select(keep), sample=self.sample.select(keep))
 
     def compact(self) -> Self:
         return replace(self, sample=self.sample.compact())

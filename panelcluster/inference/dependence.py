@@ -59,40 +59,59 @@ def check_dependence(
         return _check_longer_units(estimates, grouping, options, covariance)
     rows = grouping.restrictions(len(estimates.tested))
     few = default_terms(n_periods, k, len(rows))
-    matrix = covariance.matrix
+    # The cosines leave out the series' mean, whose share the small-sample scaling spreads on them.
+    matrix, null_ratio = covariance.matrix, n_periods / (n_periods - 1)
     if options.type.allows_common_shocks:
         # This covariance ignores nothing, so the check says whether it was needed.
         options = CovarianceOptions("HC1")
         matrix = independent(unit_covariances(estimates, options), grouping)
-    elif options.name == "cluster":
-        # Its own blocks are noisy, and hold the units' true differences too.
-        matrix = independent(_unit_cosine_covariances(estimates, few), grouping)
+    elif options.type.allows_serial:
+        # Their own blocks are noisy or biased, and `cluster`'s hold the units' true differences.
+        matrix, null_ratio = independent(_unit_cosine_covariances(estimates, few), grouping), 1.0
     whiten = whitening(sandwich(rows, matrix))
     if whiten is None:
         return None
     contrasts = whiten @ rows @ grouping.influence(estimates, small_sample=True)
-    power = np.square(cosine_projections(contrasts)).sum(axis=0)
+    totals = np.square(cosine_projections(contrasts)).sum(axis=0).cumsum()
+    unevenness = _unevenness(estimates)
     # High frequencies say nothing about a variance that allows for serial correlation.
     bands = [few] if options.type.allows_serial else sorted({few, n_periods - k})
-    checks = []
-    for n_terms in bands:
-        total, df = float(power[:n_terms].sum()), len(rows) * n_terms
-        pvalue = min(1.0, len(bands) * float(special.chdtrc(df, total)))
-        checks.append(DependenceCheck(total / df, pvalue, "across units"))
+
+    def across_units(n_terms: int, expected: float) -> DependenceCheck:
+        ratio = float(totals[n_terms - 1]) / (len(rows) * n_terms)
+        df = len(rows) * n_terms / unevenness[n_terms - 1]
+        pvalue = len(bands) * float(special.chdtrc(df, df * ratio / expected))
+        return DependenceCheck(ratio, min(1.0, pvalue), "across units")
+
+    checks = [across_units(n_terms, null_ratio) for n_terms in bands]
     strongest = min(checks, key=lambda check: check.pvalue)
     if options.name == "cluster":
         return strongest
     serial = _check_serial(estimates, options)
-    # Serial correlation raises the first ratio too, and is the cause if it accounts for it.
-    explains = serial.pvalue < WARNING_LEVEL and _explains(serial, power[:few], len(rows))
-    if explains or (strongest.pvalue >= WARNING_LEVEL and serial.pvalue < strongest.pvalue):
-        return serial
-    return strongest
+    if len(bands) > 1 and serial.pvalue < WARNING_LEVEL:
+        # Serial correlation raises the low band too, so only what it leaves unexplained counts.
+        checks[0] = across_units(few, serial.statistic)
+    if min(check.pvalue for check in checks) < max(serial.pvalue, WARNING_LEVEL):
+        return strongest
+    return serial
 
 
-def _explains(serial: DependenceCheck, power: FloatArray, n_restrictions: int) -> bool:
-    pvalue = special.chdtrc(n_restrictions * len(power), power.sum() / serial.statistic)
-    return bool(pvalue >= WARNING_LEVEL)
+def _unevenness(estimates: UnitEstimates) -> FloatArray:
+    """For 1, 2, ... cosines: by how much a variance that moves over time cuts their degrees.
+
+    Shared regressors, volatile dates and entering units all put the variance into fewer periods.
+    """
+    if "unevenness" not in estimates.memo:
+        squares = sum(
+            np.einsum("nit,njt->ijt", terms, terms) for _, terms in estimates.thinned.influence()
+        )
+        whiten = whitening(np.sum(squares, axis=2))
+        power = np.zeros(len(estimates.positions) - 1)
+        if whiten is not None:
+            even = np.einsum("ai,bj,ijt->abt", whiten, whiten, squares)
+            power = np.square(cosine_projections(even)).sum(axis=(0, 1)) / len(whiten)
+        estimates.memo["unevenness"] = 1 + power.cumsum()
+    return np.asarray(estimates.memo["unevenness"])
 
 
 def _check_longer_units(

@@ -11,8 +11,9 @@ from panelcluster.errors import check_integer
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.models import follow_up
+from panelcluster.models.cautions import issue_warnings
 from panelcluster.models.known_groups import labels_by_unit
-from panelcluster.models.pipeline import group_and_test, issue_warnings
+from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import Samples, join_samples, resolve_split
 from panelcluster.models.settings import FitSettings, check_candidates
 from panelcluster.panel.split import Split

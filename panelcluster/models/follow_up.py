@@ -14,7 +14,8 @@ from panelcluster.inference.combining import RULES, twice_median
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.selection import holdout_losses, one_standard_error
 from panelcluster.inference.stability import consensus
-from panelcluster.models.pipeline import group_and_test, issue_warnings
+from panelcluster.models.cautions import issue_warnings
+from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
 from panelcluster.panel.panel import describe_span

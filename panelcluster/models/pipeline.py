@@ -1,18 +1,17 @@
 """From two samples' estimates to the record of a fit: group, then test."""
 
-from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from panelcluster import errors
 from panelcluster._typing import FloatArray
 from panelcluster.clustering import PointCloud
 from panelcluster.inference.covariance import group_covariance
 from panelcluster.inference.dependence import check_dependence
 from panelcluster.inference.grouping import Grouping, spread, sum_of_squares
 from panelcluster.inference.wald import wald
+from panelcluster.models.cautions import group_caution, variance_caution
 from panelcluster.models.known_groups import number_groups
 from panelcluster.models.samples import Samples
 from panelcluster.models.settings import FitSettings
@@ -47,6 +46,9 @@ def group_and_test(
         given_labels, inertia = None, found.inertia
     covariance = group_covariance(test, grouping, settings.covariance)
     rows, means = grouping.restrictions(len(test.tested)), grouping.means(test.working_params)
+    result = wald(rows, rows @ means.ravel(), covariance)
+    cautions = group_caution(grouping, settings.covariance, covariance)
+    cautions |= variance_caution(test, settings.covariance, covariance, result)
     return FitRecord(
         model_name=type(model).__name__,
         endog_names=model.endog_names,
@@ -72,35 +74,7 @@ def group_and_test(
         to_tested=test.to_tested,
         working_means=means,
         covariance=covariance,
-        test=wald(rows, rows @ means.ravel(), covariance),
+        test=result,
         dependence=check_dependence(test, grouping, settings.covariance, covariance),
-        cautions=samples.cautions | _no_variance_caution(grouping, settings, covariance.matrix),
+        cautions=samples.cautions | cautions,
     )
-
-
-def _no_variance_caution(
-    grouping: Grouping, settings: FitSettings, matrix: FloatArray
-) -> dict[str, str]:
-    if settings.covariance.name == "hansen":
-        n_groups = len(grouping.sizes)
-        blocks = np.einsum("gigj->gij", matrix.reshape((n_groups, len(matrix) // n_groups) * 2))
-        negative = np.flatnonzero(np.linalg.eigvalsh(blocks)[:, 0] < 0) + 1
-        message = (
-            f'cov_type="hansen" gives group {errors.listing(negative)} a negative variance, so its '
-            "standard errors are missing or too small, and so is the p-value of any test that "
-            'includes it. Use fewer maxlags, raise min_share, or use "cluster" or "ewc".'
-        )
-        return {"SmallGroupWarning": message} if len(negative) else {}
-    if settings.covariance.name != "cluster" or grouping.sizes.min() > 1:
-        return {}
-    return {
-        "SmallGroupWarning": f"Group {errors.listing(np.flatnonzero(grouping.sizes == 1) + 1)} has "
-        'one unit, so cov_type="cluster" gives it no standard errors or p-values. It is outside '
-        "the test."
-    }
-
-
-def issue_warnings(messages: Mapping[str, str]) -> None:
-    """Warn with each message, in the class that it is filed under."""
-    for category, message in messages.items():
-        errors.warn(message, getattr(errors, category))

@@ -10,6 +10,7 @@ from panelcluster._typing import IntArray
 from panelcluster.errors import InputError, UndefinedTestError, count, listing, show
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.options import CovarianceOptions
+from panelcluster.models.cautions import mirror_caution, split_caution
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
 
@@ -54,28 +55,6 @@ def resolve_split(
     return observed[train], observed[test]
 
 
-def split_caution(train: IntArray, test: IntArray, options: CovarianceOptions) -> dict[str, str]:
-    """A warning if serial correlation could carry the train sample's noise into the test."""
-    if not options.type.allows_serial or not len(test):
-        return {}
-    positions = np.concatenate([train, test])
-    order = np.argsort(positions)
-    unused = np.diff(positions[order])[np.diff(order < len(train))] - 1
-    lags = options.lags(len(test))
-    if np.count_nonzero(unused == 0) > 1:
-        problem = "allows serial correlation, but the train and test periods are interleaved"
-    elif options.name == "hansen" and unused.min() < lags:
-        problem = (
-            f"needs {count(lags, 'unused period')} between the samples, and has {unused.min()}"
-        )
-    else:
-        return {}
-    return {
-        "SplitWarning": f'cov_type="{options.name}" {problem}. Noise that both samples share makes '
-        f"the p-value too small. Use Split.halves(gap={lags}), or another split with a gap."
-    }
-
-
 def join_samples(
     train_side: Side,
     test_side: Side,
@@ -97,7 +76,7 @@ def join_samples(
     reasons |= {unit: f"train sample: {why}" for unit, why in train.failures.items()}
     dropped = dict(sorted((excluded | reasons).items()))
     kept = np.arange(len(units))
-    cautions = split_caution(train_positions, test_positions, options)
+    cautions = {}
     if dropped:
         kept = np.delete(kept, list(dropped))
         if len(kept) < 2:
@@ -107,6 +86,9 @@ def join_samples(
         cautions["DroppedUnitsWarning"] = (
             f"{describe_dropped(dropped, units)} The results list them all in `dropped`."
         )
+    cautions |= mirror_caution(train, test) or split_caution(
+        train_positions, test_positions, test, options
+    )
     return Samples(train_positions, test_positions, train, test, kept, dropped, cautions)
 
 

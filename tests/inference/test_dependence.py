@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.linalg import block_diag
 
 import panelcluster as pc
 from tests import literal, literal_checks
@@ -22,11 +23,32 @@ def with_common_shock(kind, balanced):
 
 
 def ratio_test(units, cov_type, n_terms):
-    """r and the p-value of qBr against χ²(qB)."""
+    """r, and its p-value from a χ² with the mean and about the variance of its null."""
     fitted = literal.Wald(units, LABELS, cov_type)
     robust = literal.Wald(units, LABELS, "ewc", n_terms=n_terms)
-    ratio, df = literal_checks.variance_ratio(fitted, robust), fitted.df * robust.hotelling
-    return ratio, stats.chi2.sf(df * ratio, df)
+    times, n_terms = sorted({t for unit in units for t in unit.times}), int(robust.hotelling)
+    terms = np.zeros((len(units), len(times), len(units[0].params)))
+    for row, unit in zip(terms, units, strict=True):
+        row[np.searchsorted(times, unit.times)] = unit.influence
+    expected = len(times) / (len(times) - 1)
+    if cov_type == "HAC":
+        own = np.array([literal.cosine_covariance(row, n_terms) for row in terms])
+        own *= np.array([unit.n / (unit.n - unit.k) for unit in units])[:, None, None]
+        groups = [own[np.equal(LABELS, group)] for group in np.unique(LABELS)]
+        fitted.cov, expected = block_diag(*(each.mean(axis=0) / len(each) for each in groups)), 1
+    ratio = literal_checks.variance_ratio(fitted, robust)
+    df = fitted.df * n_terms / unevenness(terms, n_terms)
+    return ratio, stats.chi2.sf(df * ratio / expected, df)
+
+
+def unevenness(terms, n_terms):
+    """1, plus the power in the first cosines of each period's share of the variance."""
+    squares = np.einsum("nti,ntj->tij", terms, terms)
+    shares = np.linalg.solve(squares.sum(axis=0), squares)
+    middles = (np.arange(len(shares)) + 0.5) / len(shares)
+    waves = [np.sqrt(2) * np.cos(np.pi * j * middles) for j in range(1, n_terms + 1)]
+    parts = np.tensordot(waves, shares, 1)
+    return 1 + sum(np.trace(part @ part) for part in parts) / terms.shape[2]
 
 
 @pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")

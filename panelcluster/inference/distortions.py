@@ -1,0 +1,109 @@
+"""Designs on which the test rejects too often, and a rough figure for how often."""
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.covariance import GroupCovariance
+from panelcluster.inference.long_run import cosines, kernel_sum, kernel_weights, span
+from panelcluster.inference.options import CovarianceOptions, has_influence
+from panelcluster.inference.wald import WaldTest
+
+# A 5% test that would reject a true null more often than this gets a warning.
+TOLERABLE_SIZE = 0.09
+# A leak of this much moves a 5% test on one coefficient to about 7%.
+_TOLERABLE_LEAK = 0.5
+
+
+def variance_kept(
+    estimates: UnitEstimates, options: CovarianceOptions, covariance: GroupCovariance
+) -> float:
+    """The share of the true variance that a long-run covariance finds, with independent errors.
+
+    Residuals are orthogonal to each unit's regressors. When those vary slowly, as a trend or a
+    short life does, the fit absorbs the very frequencies that the covariance relies on.
+    """
+    if options.name not in ("HAC", "driscoll-kraay", "ewc"):
+        return 1.0
+    if not isinstance(estimates, LinearEstimates):
+        return 1.0
+    few, positions = estimates.thinned, estimates.positions
+    found = true = np.zeros(1)
+    for fit in few.fits():
+        absorbed = fit.weights[:, :, None] * fit.basis[:, None]
+        whole = seen = np.square(fit.weights).sum(axis=2)
+        if options.name == "ewc":
+            waves = cosines(len(positions), int(covariance.settings["n_terms"]))
+            seen = np.square(fit.weights) @ np.square(waves).mean(axis=1)
+            lost = np.square(absorbed.reshape(-1, len(waves)) @ waves).mean(axis=1)
+        else:
+            weights = kernel_weights(options.kernel, options.lags(len(positions)), span(positions))
+            lost = kernel_sum(absorbed.reshape(-1, 1, len(positions)), positions, weights)
+        left = seen - lost.reshape(absorbed.shape[:-1]).sum(axis=2)
+        factors = few.dof_factors[fit.units, None]
+        found = found + (factors * left).sum(axis=0)
+        true = true + (np.ones(factors.shape) * whole).sum(axis=0)
+    return float(np.mean(found / true))
+
+
+def size_with(kept: float, test: WaldTest) -> float:
+    """How often a 5% test rejects a true null if its variance is this share of the true one."""
+    df_denom = min(test.df_denom, 1e6)
+    return float(special.fdtrc(test.df, df_denom, kept * special.fdtri(test.df, df_denom, 0.95)))
+
+
+def gap_needed(estimates: UnitEstimates, unused: IntArray) -> int:
+    """The gap that keeps the train sample's noise out of the test, or 0 if `unused` already does.
+
+    `unused` counts the periods at each boundary between the samples. With errors like an AR(1) at
+    φ, a unit's two estimates have the correlation φ^(gap+1) / (P(1 − φ²)). For estimates of φ
+    itself it is about the square of that. The statistic's root shifts by that times √(units).
+    """
+    n_units, size = estimates.working_params.shape
+    nobs = float(estimates.nobs.mean())
+    if estimates.autoregressive:
+        persistence = estimates.params[:, estimates.tested].sum(axis=1).mean(keepdims=True)
+    elif has_influence(estimates) and nobs >= estimates.n_regressors + 3:
+        persistence = _autocorrelations(estimates.thinned)
+    else:
+        return 0
+    # A sample cannot tell roots this close to 1 apart.
+    persistence = np.clip(persistence, 0.0, 1 - 1 / nobs)
+
+    def leak(gaps: IntArray) -> float:
+        correlations = persistence ** (gaps[:, None] + 1) / (nobs * (1 - persistence**2))
+        if estimates.autoregressive:
+            correlations = 1.3 * correlations**2  # the constant comes from simulation
+        return float(np.linalg.norm(correlations.sum(axis=0)) * np.sqrt(n_units / np.sqrt(size)))
+
+    if leak(unused) <= _TOLERABLE_LEAK:
+        return 0
+    gap = int(unused.min()) + 1
+    while leak(np.maximum(unused, gap)) > _TOLERABLE_LEAK / 2:
+        gap += 1
+    return gap
+
+
+def _autocorrelations(estimates: UnitEstimates) -> FloatArray:
+    """Each coefficient's first autocorrelation of influence terms, pooled, less its bias."""
+    adjacent = np.diff(estimates.positions) == 1
+    excess = scale = np.zeros(1)
+    for units, terms in estimates.influence():
+        products = terms[:, :, 1:] * terms[:, :, :-1] * adjacent
+        nobs = np.maximum(estimates.nobs[units, None], 5)
+        paired = np.square(terms).sum(axis=2) * np.count_nonzero(products, axis=2) / (nobs - 1)
+        excess = excess + (products.sum(axis=2) + paired / nobs).sum(axis=0)
+        scale = scale + (paired * (1 - 3 / nobs)).sum(axis=0)
+    return np.asarray(excess / np.where(scale > 0, scale, np.inf))
+
+
+def mirrored(train: UnitEstimates, test: UnitEstimates) -> list[str]:
+    """The coefficients whose two estimates cancel in each unit, as after demeaning each unit."""
+    if len(train.params) < 10:
+        return []
+    sums = np.array([side.params[:, side.tested] * side.nobs[:, None] for side in (train, test)])
+    sums -= sums.mean(axis=1, keepdims=True)
+    products = np.einsum("inb,jnb->ijb", sums, sums)
+    opposed = products[0, 1] < -0.95 * np.sqrt(products[0, 0]) * np.sqrt(products[1, 1])
+    return [name for name, found in zip(test.tested_names, opposed, strict=True) if found]
