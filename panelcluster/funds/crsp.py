@@ -87,6 +87,8 @@ def read_crsp(
         raise InputError("objective= needs the table of fund styles. Give styles=.")
     own = ("sep", "header", "sheet", "member")
     shared = cast(FileOptions, {name: value for name, value in options.items() if name not in own})
+    if not all(isinstance(prefix, str) for prefix in as_list(objective)):
+        raise InputError(f'objective must be the start of a code, such as "ED", not {objective!r}.')
     first, last = _period("start", start), _period("end", end)
     # The small tables come first, so that a fault in them shows before the long read.
     spells = None if styles is None else read_styles(styles, shared)
@@ -114,7 +116,7 @@ def read_crsp(
             weights = history.wide("mtna", funds=funds)
         span = f"{history.dates.min():%Y-%m-%d} to {history.dates.max():%Y-%m-%d}"
         del history
-        keep = returns.notna().to_numpy()
+        keep = ~np.isnan(returns.to_numpy(float))
         if spells is not None:
             keep = keep & _within(spells, returns)
             returns = returns.where(keep)
@@ -162,9 +164,13 @@ def _matching(
             DataWarning,
         )
     prefixes = tuple(prefix.upper() for prefix in as_list(objective))
-    return spells[
-        [isinstance(code, str) and code.upper().startswith(prefixes) for code in spells["code"]]
-    ]
+    kept = [isinstance(code, str) and code.upper().startswith(prefixes) for code in spells["code"]]
+    if not any(kept):
+        raise InputError(
+            f"No crsp_obj_cd in the table of styles starts with {listing(prefixes)}. Check the "
+            "table, or give objective=."
+        )
+    return spells[kept]
 
 
 def _within(spells: pd.DataFrame, returns: pd.DataFrame) -> BoolArray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from panelcluster.panel.files.options import FileOptions, FilePath, as_list
 from panelcluster.panel.files.sources import Source, find_table, open_file
 
 FUND, DATE = "crsp_fundno", "caldt"
+# WRDS writes the special missing values of SAS, such as .R, as bare letters.
+_MISSING = (*ascii_uppercase, -99)
+_NO_END = re.compile(r"9999\D?12\D?31|(31\D?(12|dec)|12\D?31)\D?9999", re.I)
 
 
 def present(source: Source, names: Sequence[str]) -> list[str]:
@@ -42,11 +46,11 @@ class History:
     def __init__(self, source: Source, names: Sequence[str], options: FileOptions) -> None:
         self._time, self._fund, *values = locate(source.names, [DATE, FUND, *names])
         options = options.copy()
-        options["na_values"] = [*as_list(options.get("na_values")), "R", -99]
+        options["na_values"] = [*as_list(options.get("na_values")), *_MISSING]
         self._table = Columns(source, [self._time, self._fund], values, options, check_long_size)
         self._names = list(names)
         self.dates = require_dates(periods(self._table.distinct(self._time), options))
-        self.funds = _numbers(self._table, self._fund)
+        self.funds = _numbers(self._table, self._fund).astype("Int64")
 
     def wide(
         self, name: str, dates: BoolArray | None = None, funds: BoolArray | None = None
@@ -72,7 +76,7 @@ def read_styles(path: FilePath, options: FileOptions) -> pd.DataFrame:
         fund, code, first, last = positions = locate(source.names, names)
         table = Columns(source, positions, [], options | {"decimal": "."})
         columns = {
-            "fund": _by_row(table, fund, _numbers(table, fund)),
+            "fund": _by_row(table, fund, _numbers(table, fund), required=True),
             "code": _by_row(table, code, table.distinct(code)),
         }
         return pd.DataFrame(
@@ -91,13 +95,13 @@ def read_links(path: FilePath, merge_by: str | None, options: FileOptions) -> pd
         table = Columns(source, positions, [], options | {"decimal": "."})
         links = pd.DataFrame(
             {
-                "fund": _by_row(table, fund, _numbers(table, fund)),
+                "fund": _by_row(table, fund, _numbers(table, fund), required=True),
                 "group": _by_row(table, group, _numbers(table, group, required=False)),
                 "first": _dates(table, since, options)[0] if since else pd.NaT,
             }
         )
     return (
-        links.dropna(subset=["fund", "group"])
+        links.dropna(subset="group")
         .astype({"fund": np.int64, "group": np.int64})
         .rename_axis(columns=name)
     )
@@ -119,9 +123,11 @@ def _numbers(table: Columns, position: int, *, required: bool = True) -> pd.Inde
     return pd.Index(numbers, dtype=float)
 
 
-def _by_row(table: Columns, position: int, meanings: pd.Index) -> pd.Index:
+def _by_row(
+    table: Columns, position: int, meanings: pd.Index, *, required: bool = False
+) -> pd.Index:
     """The column, with `meanings` in place of its distinct texts."""
-    codes = np.concatenate(list(table.codes(position, required=False)))
+    codes = np.concatenate(list(table.codes(position, required=required)))
     column: pd.Index = pd.Index(pd.Series(meanings).reindex(codes))
     return column
 
@@ -131,7 +137,7 @@ def _dates(table: Columns, positions: Sequence[int], options: FileOptions) -> li
     texts = {text for position in positions for text in table.distinct(position)}
     # A spell that still runs has no end, SAS's missing value E, or the last day of 9999.
     known = pd.Index(
-        sorted(text for text in texts if re.search(r"\d", text) and "9999" not in text)
+        sorted(text for text in texts if re.search(r"\d", text) and not _NO_END.match(text))
     )
     if words := [
         text

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -13,9 +12,9 @@ import pandas as pd
 from panelcluster.errors import DataWarning, InputError, check_integer, count, listing, show, warn
 from panelcluster.panel.dates import parse_periods, require_dates
 from panelcluster.panel.files.cells import fold, is_number
-from panelcluster.panel.files.headers import TIME_NAMES, spelled_as_date
+from panelcluster.panel.files.headers import TIME_NAMES, date_column, find_time, is_period
 from panelcluster.panel.files.options import FileOptions, FilePath, as_list
-from panelcluster.panel.files.reader import read_wide, time_position
+from panelcluster.panel.files.reader import read_wide
 from panelcluster.panel.files.sources import find_table, open_file
 from panelcluster.panel.files.text import Text
 from panelcluster.panel.files.typed import TypedSource
@@ -27,7 +26,8 @@ _LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -9
 _CALENDAR = {"dateff", "year", "month"}
 _RETURNS = re.compile(r"return|factor", re.I)
 _NOT_RETURNS = re.compile(
-    r"number of firms|average (firm size|market cap)|sum of|weight(ed)? average of (?!prior)", re.I
+    r"number of firms|average (firm size|market cap)|sum of|weight(ed)? average of (?!prior ret)",
+    re.I,
 )
 
 
@@ -37,7 +37,7 @@ class _Table:
     header: int | None = None
     time: int | None = None
     in_library_file: bool = False
-    holds_returns: bool = True
+    holds_returns: bool | None = True  # None if the title does not tell
 
 
 def read_french(
@@ -82,10 +82,18 @@ def read_french(
     with open_file(path, options) as content:
         chosen = _select(content, table, options)
         source = find_table(chosen.content, [], {"header": chosen.header})
-        time = time_position(source, None) if chosen.time is None else chosen.time
+        time = chosen.time
+        if time is None:
+            remedy = "Use the library's CSV file, or a table with one column of dates."
+            time = find_time(source.names, source.sample, remedy=remedy)
         frame, signed = read_wide(source, time, None, options, skip=_CALENDAR)
         frame.index = _as_dates(frame.index)
         bare = [name for name in frame.columns if name not in signed]
+        if percent is None and chosen.holds_returns is None:
+            raise InputError(
+                f"The title of table={table!r} does not tell whether it holds returns. Give "
+                "percent=True to divide its numbers by 100, or percent=False to keep them."
+            )
         if percent is None and chosen.holds_returns and bare:
             percent = _in_percent(frame[bare], chosen.in_library_file)
             if percent and not chosen.in_library_file and "mktrf" in map(fold, bare):
@@ -93,7 +101,7 @@ def read_french(
                     "The factors have WRDS's names but are in percent. They were divided by 100.",
                     DataWarning,
                 )
-        if percent and chosen.holds_returns:
+        if percent and chosen.holds_returns is not False:
             frame[bare] /= 100
         return frame
 
@@ -103,7 +111,7 @@ def _select(content: Text | TypedSource, table: int | str, options: FileOptions)
         _choose([""], table)
         return _Table(content, options.get("header"))
     rows = list(content.rows(content.lines()))
-    time = _date_column(rows)
+    time = date_column(rows)
     starts = [at for at in range(len(rows) - 1) if _is_header(rows, at, time)]
     if not starts:
         _choose([""], table)
@@ -116,25 +124,22 @@ def _select(content: Text | TypedSource, table: int | str, options: FileOptions)
     csv.writer(text, delimiter=content.sep).writerows([[]] * start + rows[start:stop])
     part = Text(io.BytesIO(text.getvalue().encode()), content.sep, "utf-8")
     notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
-    title = titles[number]
-    unknown = number > 0 and not _RETURNS.search(title)
     return _Table(
         part,
         header=start + 1,
         time=time,
-        in_library_file=bool(_LIBRARY.search(notes)) and not unknown,
-        holds_returns=not _NOT_RETURNS.search(title),
+        in_library_file=bool(_LIBRARY.search(notes)),
+        holds_returns=_holds_returns(titles[number], number),
     )
 
 
-def _is_period(text: str) -> bool:
-    return bool(re.fullmatch(r"(19|20)\d\d", text)) or spelled_as_date(text)
-
-
-def _date_column(rows: list[list[str]]) -> int:
-    """The first column, unless blank columns were added or the order was changed."""
-    hits = Counter(at for row in rows[:60] for at, cell in enumerate(row) if _is_period(cell))
-    return min(hits, key=lambda at: (-hits[at], at), default=0)
+def _holds_returns(title: str, number: int) -> bool | None:
+    """What a title says of its table. Above the first table there may be prose in its place."""
+    if number == 0:
+        return not _NOT_RETURNS.search(title) or title.endswith(".")
+    if _NOT_RETURNS.search(title):
+        return False
+    return True if _RETURNS.search(title) or not title else None
 
 
 def _is_header(rows: list[list[str]], at: int, time: int) -> bool:
@@ -144,10 +149,12 @@ def _is_header(rows: list[list[str]], at: int, time: int) -> bool:
     if corner is None or corner[:1].isdigit() or (corner and fold(corner) not in TIME_NAMES):
         return False
     names = [cell for cell in row if cell and cell != corner]
-    if not names or any(is_number(name) and not name.isdigit() for name in names):
+    if any(is_number(name) and not name.isdigit() for name in names):
         return False
+    if not any(map(str.isalnum, "".join(names))) or len(set(names)) == 1 < len(names):
+        return False  # a row of units, or a rule under the header
     below = next((row for row in rows[at + 1 : at + 4] if any(row)), [])
-    return time < len(below) and _is_period(below[time])
+    return time < len(below) and is_period(below[time])
 
 
 def _title(rows: list[list[str]], header: int) -> str:

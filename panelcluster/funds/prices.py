@@ -3,18 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from panelcluster._typing import BoolArray
 from panelcluster.errors import DataWarning, InputError, count, listing, warn
 from panelcluster.panel.dates import parse_periods
 
 __all__ = ["prices_to_returns"]
+
+_LONGEST_HOLIDAY = 13  # days from one price to the next, as over the Lunar New Year
 
 
 def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
     """Simple returns from prices that are adjusted for distributions.
 
     Rows with no price at all are market holidays, and are skipped. A price is never carried
-    forward: a missing one makes that day's return and the next missing. Prices that are not
-    positive count as missing, with a warning.
+    forward: a missing one makes that day's return and the next missing. So does a gap in the
+    dates that is too long for a holiday, such as a blank month. Prices that are not positive count
+    as missing, with a warning.
 
     Parameters
     ----------
@@ -73,4 +77,23 @@ def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
             "the next return too. If these are market holidays, drop their rows.",
             DataWarning,
         )
-    return pd.DataFrame(values[1:] / values[:-1] - 1, prices.index[1:], prices.columns)
+    returns = values[1:] / values[:-1] - 1
+    if (late := _after_gaps(prices.index)).any():
+        warn(
+            f"No fund has a price for more than a period before {listing(prices.index[1:][late])}, "
+            "which is too long for a market holiday. The returns on these dates are missing.",
+            DataWarning,
+        )
+        returns[late] = np.nan
+    return pd.DataFrame(returns, prices.index[1:], prices.columns)
+
+
+def _after_gaps(periods: pd.Index) -> BoolArray:
+    """Which steps between sorted `periods` pass over a week or a month that has no prices."""
+    if isinstance(periods, pd.PeriodIndex):
+        periods = periods.to_timestamp()
+    if not isinstance(periods, pd.DatetimeIndex):
+        return np.zeros(len(periods) - 1, dtype=bool)
+    days = np.asarray((periods[1:] - periods[:-1]).days)
+    late: BoolArray = days > max(_LONGEST_HOLIDAY, 1.5 * np.quantile(days, 0.5, method="lower"))
+    return late

@@ -54,6 +54,9 @@ _CLOCK = re.compile(
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)
 _COUNTER = re.compile(r"([a-z_ ]*|[a-z]+-)([-+]?\d{1,18})(?:\.0+)?", re.ASCII)
 _FRACTION = re.compile(r"-?\d{1,15}(?:\.\d+)?", re.ASCII)
+# A spreadsheet that takes 2023, 202301 or 20230131 for a number may separate its thousands.
+_GROUPED = re.compile(r"[12]\d{0,2}(?:[, '’]\d{3}){1,2}|[12]\d(?:\.\d{3}){2}", re.ASCII)
+_WORD = re.compile(r"[^\W\d]{2}")
 
 DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
 
@@ -121,7 +124,14 @@ def is_date(text: str) -> bool:
 
 def may_be_period(text: str) -> bool:
     """A quick test that tells time labels, valid or not, from titles and notes."""
-    return text[:1].isdigit() or bool(_COUNTER.fullmatch(text.lower())) or is_date(text)
+    if text[:1].isdigit() and not _WORD.search(text):
+        return True
+    return bool(_COUNTER.fullmatch(text.lower())) or is_date(text)
+
+
+def ungrouped(text: str) -> str:
+    """A label such as 20,230,131 without its separators. Any other stays as it is."""
+    return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text
 
 
 def _formatted(texts: list[str], date_format: str) -> pd.Index:
@@ -139,6 +149,7 @@ def _recognised(texts: list[str], dayfirst: bool | None) -> pd.Index:
     if all(map(_ISO.fullmatch, texts)):
         with suppress(ValueError):  # the slow way below names the bad label
             return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
+    texts = [ungrouped(text) for text in texts]
     matches = [_match(text) for text in texts]
     dates = [match for match in matches if match]
     numbers = _numbers(texts, len(dates))

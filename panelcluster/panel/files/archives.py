@@ -76,6 +76,8 @@ def _inner(stream: IO[bytes], member: str | None, stack: ExitStack) -> IO[bytes]
     if not start.startswith(ZIP_MARK):
         return None
     archive = stack.enter_context(zipfile.ZipFile(stream))
+    if {"mimetype", "content.xml"} <= set(archive.namelist()):
+        raise InputError("This is an OpenDocument file. Save it as .xlsx or CSV.")
     is_workbook = "[Content_Types].xml" in archive.namelist()
     parts = archive.infolist() if is_workbook else [_choose(archive, member)]
     check_unpacked(sum(part.file_size for part in parts))

@@ -9,8 +9,8 @@ from string import ascii_lowercase
 
 # The last are the missing values of Stata and SAS.
 MISSING_MARKS = frozenset(
-    {"", "NA", "N/A", "N.A.", "<NA>", "NaN", "-NAN", "None", "Null", "NULL"}
-    | {"#N/A", "#N/A N/A", "#NA", "#NV", "-", "--", "–", "—", "..", "..."}
+    {"", "NA", "N/A", "N.A.", "N.A", "<NA>", "NaN", "-NAN", "None", "Null", "NULL"}
+    | {"#N/A", "#NA", "#NV", "-", "--", "–", "—", "..", "...", ":"}
     | {".", *(f".{letter}" for letter in ascii_lowercase)}
 )
 _FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS}
@@ -36,7 +36,7 @@ def tidy(value: object) -> str:
         return str(value).removesuffix(" 00:00:00")
     if value.isascii():
         return value.strip()
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).strip()
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).replace("\xa0", " ").strip()
 
 
 def fold(name: str) -> str:
@@ -48,7 +48,8 @@ def to_number(text: str, decimal: str) -> float | None:
     """The number that tidy `text` spells: NaN for a missing-value mark, and None for a word."""
     found = _NUMBERS[decimal].fullmatch(text)
     if not found:
-        if text.casefold() in _FOLDED_MARKS:
+        # Bloomberg gives a reason after the mark, as in "#N/A Invalid Security".
+        if text.casefold() in _FOLDED_MARKS or text.startswith("#N/A "):
             return math.nan
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
         if text.lower().lstrip("+-") in ("inf", "infinity"):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +10,19 @@ import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.errors import DataWarning, InputError, listing, show, warn
-from panelcluster.panel.dates import may_be_period
+from panelcluster.panel.dates import is_date, may_be_period
 from panelcluster.panel.files.cells import (
     MISSING_MARKS,
     decimal_evidence,
+    fold,
     is_number,
     tidy,
     to_number,
 )
 from panelcluster.panel.files.options import FileOptions, as_list
 from panelcluster.panel.files.sources import Source
+
+_FLAGS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +64,7 @@ class Columns:
         self.values = list(values)
         self.percent: set[int] = set()
         self._labels = list(labels)
+        self._exact = source.exact
         self._given = [tidy(mark) for mark in as_list(options.get("na_values"))]
         self._marks = {mark.casefold() for mark in self._given}
         self.decimal = options.get("decimal") or _find_decimal(source, self.values)
@@ -123,23 +127,38 @@ class Columns:
             n_numbers = sum(np.count_nonzero(~np.isnan(found)) for found in numbers)
             # Text that is partly digits must have been kept as text in every piece.
             whole = all(position in piece.text for piece in self.pieces)
-            if not allowed or (n_numbers and not (whole and n_numbers < len(words))):
-                piece = next(piece for piece in self.pieces if position in piece.text)
-                row = piece.rows[piece.text[position].isin(words)][0]
-                remedy = "give decimal=" if any(map(is_number, words)) else "list it in text="
-                raise InputError(
-                    f"Column {show(self.names[position])} should hold numbers, but it has "
-                    f"{listing(words)} (row {row:,}). Correct the cells, name marks of missing "
-                    f"values in na_values=, or {remedy} if the column is right as it is."
-                )
+            stray = n_numbers and not (whole and n_numbers < len(words))
+            other_mark = all(map(is_number, words))
+            if allowed and not stray and not other_mark:
+                continue
+            piece = next(piece for piece in self.pieces if position in piece.text)
+            row = piece.rows[piece.text[position].isin(words)][0]
+            remedy = (
+                f"The file was read with decimal={self.decimal!r}. Write all its numbers with one "
+                "decimal mark, or give the right decimal=."
+                if other_mark
+                else "Correct the cells, or name marks of missing values in na_values=."
+            )
+            raise InputError(
+                f"Column {show(self.names[position])} should hold numbers, but it has "
+                f"{listing(words)} (row {row:,}). {remedy}"
+                + " If it is a column of text in a long file, list it in text=."
+                * allowed
+            )
         return sorted(wordy)
 
     def _number(self, text: str) -> float | None:
-        return math.nan if text.casefold() in self._marks else to_number(text, self.decimal)
+        if text.casefold() in self._marks:
+            return math.nan
+        number = to_number(text, self.decimal)
+        if number is None and self._exact:  # a true number, among numbers typed as text
+            number = to_number(text, ".")
+        return _FLAGS.get(text.casefold()) if number is None else number
 
     def _wordy(self, source: Source) -> list[int]:
         """Value columns that start with words, in which a mark such as NA may be a word too."""
-        rows = [row for row in source.sample if may_be_period(row[self._labels[0]])][:3]
+        rows = [row for row in source.sample if may_be_period(row[self._labels[0]])]
+        rows = rows[: 3 + 10_000 // (1 + len(self.values))]
         return [at for at in self.values if any(self._number(row[at]) is None for row in rows)]
 
     def _without_notes(self, chunk: pd.DataFrame) -> pd.DataFrame:
@@ -152,16 +171,14 @@ class Columns:
         for at in np.flatnonzero(~keep)[chunk[~keep].notna().any(axis=1).to_numpy()]:
             cells = chunk.iloc[at].dropna().map(tidy)
             cells = cells[cells != ""]
+            if self._is_header(cells):
+                continue
             words = cells[cells.index.isin(self.values)].tolist()
-            if any(map(is_number, words)):
+            if any(map(is_number, words)) or (not self.values and any(map(_is_key, cells))):
                 keep[at:] |= key.codes[at:] >= 0  # the error comes later, and needs no more search
                 keep[at] = True
                 break
-            if len(cells) < 2 or all(
-                self.names[column] == cell
-                for column, cell in cells.items()
-                if column < len(self.names)
-            ):
+            if len(cells) < 2:
                 continue
             if words and inside[at]:
                 raise InputError(
@@ -170,10 +187,18 @@ class Columns:
                 )
             if words and not self.pieces and not keep[:at].any():
                 warn(
-                    f"Row {chunk.index[at]:,}, below the header, was skipped: {listing(cells)}.",
+                    f"Row {chunk.index[at]:,}, below the header, was skipped: {listing(cells)}. "
+                    f"If it holds the column names, give header={chunk.index[at]}.",
                     DataWarning,
                 )
         return chunk.take(np.flatnonzero(keep))
+
+    def _is_header(self, cells: "pd.Series[str]") -> bool:
+        """Whether a row repeats the names, as where one export was pasted under another."""
+        named = cells[cells.index < len(self.names)]
+        pairs = ((self.names[at], cell) for at, cell in zip(named.index, named, strict=True))
+        # Pandas has read a name such as 001690 as a number.
+        return all(fold(name).lstrip("0") == fold(cell).lstrip("0") for name, cell in pairs)
 
     def _piece(self, chunk: pd.DataFrame) -> Piece:
         text = {position: _categorical(chunk[position]) for position in self._labels}
@@ -214,6 +239,10 @@ def code_columns(source: Source, positions: Sequence[int]) -> list[int]:
     return [at for at in positions if holds_codes([row[at] for row in source.sample if row[at]])]
 
 
+def _is_key(text: str) -> bool:
+    return is_number(text) or is_date(text)
+
+
 def _categorical(column: "pd.Series[float]") -> pd.Categorical:
     """Tidy text, each distinct text held once. Blank cells are missing."""
     codes, distinct = pd.factorize(column)
@@ -226,14 +255,19 @@ def _categorical(column: "pd.Series[float]") -> pd.Categorical:
 
 def _find_decimal(source: Source, values: Sequence[int]) -> str:
     """The decimal mark that the first rows show, or else the first rows that show one."""
-    decimal, unclear = decimal_evidence(row[at] for row in source.sample for at in values)
+
+    def evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:
+        # The point in a number that was stored as one says nothing of those typed as text.
+        return decimal_evidence(text for text in texts if "," in text or not source.exact)
+
+    decimal, unclear = evidence(row[at] for row in source.sample for at in values)
     if decimal:
         return decimal
     if source.sep == "," and not any("," in text for text in unclear):
         return "."
     for chunk in source.chunks(values, ".", ()):
         texts = (tidy(text) for at in values for text in chunk[at].dropna().unique())
-        decimal, more = decimal_evidence(texts)
+        decimal, more = evidence(texts)
         if decimal:
             return decimal
         unclear += more[:1]

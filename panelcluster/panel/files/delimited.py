@@ -2,16 +2,21 @@
 
 import io
 from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.panel.dates import may_be_period
 from panelcluster.panel.files.cells import is_number, tidy
 from panelcluster.panel.files.headers import find_header
 from panelcluster.panel.files.text import Text, split
 from panelcluster.panel.limits import check_grid
+
+# From 3.1 on, pandas reads every number to the last bit, and warns of the option that asks for it.
+_ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 
 
 class DelimitedSource:
@@ -19,7 +24,7 @@ class DelimitedSource:
 
     def __init__(self, text: Text, wanted: Sequence[str], header: int | None) -> None:
         self._text = text
-        self.sep = text.sep
+        self.sep, self.exact = text.sep, text.exact
         self._header = header or find_header(text.head, wanted) + 1
         rows = text.head[self._header - 1 :]
         if header:  # which may lie below the head
@@ -27,10 +32,11 @@ class DelimitedSource:
             rows = [row for number, row in numbered if number >= header]
         if not rows or not any(rows[0]):
             raise InputError(f"header={header} is not a row of column names. Rows count from 1.")
-        self._n_named = max(position for position, name in enumerate(rows[0], 1) if name)
-        width = len(rows[0])
-        self.names = rows[0]
-        self.sample = [(row + [""] * width)[:width] for row in rows[1:] if any(row)]
+        body = [row for row in rows[1:] if any(row)]
+        self.names = [""] * self._has_row_names(len(rows[0]), body) + rows[0]
+        self._n_named = max(position for position, name in enumerate(self.names, 1) if name)
+        width = len(self.names)
+        self.sample = [(row + [""] * width)[:width] for row in body]
 
     def chunks(
         self, text: Collection[int], decimal: str, missing: Collection[str]
@@ -38,6 +44,7 @@ class DelimitedSource:
         """Frames indexed by row number. Columns in `text` are not interpreted in any way."""
         first_row = self._header + 1
         marks: Any = {at: [""] if at in text else missing for at in range(len(self.names))}
+        precision: Any = {"float_precision": "round_trip"} if self.exact and _ROUNDS else {}
         for block in self._text.blocks(self._header):
             width = self._checked_width(block, first_row)
             try:
@@ -47,14 +54,15 @@ class DelimitedSource:
                     sep=self.sep,
                     header=0,
                     names=range(width),
-                    dtype=dict.fromkeys(text, "category"),
+                    # Not "category", under which pandas 3.1 reads 001690 as a number.
+                    dtype=dict.fromkeys(text, object),
                     decimal=decimal,
                     na_values=marks,
                     keep_default_na=False,
                     skipinitialspace=True,
                     skip_blank_lines=False,
                     low_memory=False,
-                    float_precision="round_trip" if self._text.exact else None,
+                    **precision,
                 )
             except ValueError as error:
                 raise InputError(
@@ -64,6 +72,14 @@ class DelimitedSource:
             chunk.index = pd.RangeIndex(first_row, first_row + len(chunk))
             first_row += len(chunk)
             yield chunk
+
+    def _has_row_names(self, width: int, body: list[list[str]]) -> bool:
+        """Whether rows start with a quoted number or date that has no header, as R writes them."""
+        longer = all(len(row) == width + 1 and may_be_period(row[0]) for row in body)
+        if not longer or len({row[0] for row in body}) < max(len(body), 2):
+            return False
+        line = next(islice(self._text.lines(), self._header, None))
+        return line.startswith('"') and any(row[-1] for row in body)
 
     def _checked_width(self, block: str, first_row: int) -> int:
         """The number of cells in the longest row. Pandas would pad or shift uneven rows."""

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 from contextlib import closing
 from itertools import islice
@@ -11,6 +12,8 @@ from panelcluster.errors import InputError, import_extra, listing
 from panelcluster.panel.files.cells import fold, is_number, tidy
 from panelcluster.panel.files.typed import damage_explained
 from panelcluster.panel.limits import check_grid
+
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 
 
 def sheet_as_csv(stream: IO[bytes], name: str | None) -> IO[bytes]:
@@ -23,19 +26,24 @@ def sheet_as_csv(stream: IO[bytes], name: str | None) -> IO[bytes]:
             rows: list[list[str]] = []
             valueless, width = set(), 0
             for cells in sheet.iter_rows():
-                width = max(width, len(cells))
-                check_grid(width, len(rows) + 1)
-                rows.append([_text(cell) for cell in cells])
+                row = [_text(cell) for cell in cells]
+                while row and not row[-1]:  # formatting may run to the last column of the sheet
+                    row.pop()
+                rows.append(row)
+                width = max(width, len(row))
+                check_grid(width, len(rows))
                 valueless |= {
                     cell.coordinate
                     for cell in cells
                     if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
                 }
+            rows = [row + [""] * (width - len(row)) if row else row for row in rows]
+            _fill_merged(sheet, rows)
         if valueless:
             with closing(load(stream, read_only=True)) as book:
                 _check_formulas(book[sheet.title], valueless)
     text = io.StringIO()
-    csv.writer(text).writerows(row + [""] * (width - len(row)) if row else row for row in rows)
+    csv.writer(text).writerows(rows)
     return io.BytesIO(text.getvalue().encode())
 
 
@@ -63,10 +71,26 @@ def _text(cell: Any) -> str:
     if cell.value is None:
         return ""
     text = tidy(cell.value)
+    if isinstance(cell.value, float) and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text):
+        return text + "0"  # so that its point cannot be taken to separate thousands
     # An identifier such as 001690 may be a number, shown with the format 000000.
     if isinstance(cell.value, int) and set(cell.number_format) == {"0"}:
         return text.zfill(len(cell.number_format))
     return text
+
+
+def _fill_merged(sheet: Any, rows: list[list[str]]) -> None:
+    """Repeat a cell that is merged down a column, as pandas writes the units of a MultiIndex."""
+    column_number = import_extra(
+        "openpyxl.utils", "excel", "Reading Excel"
+    ).column_index_from_string
+    with sheet._get_source() as xml:  # a sheet that is read in a stream lists no merged cells
+        merged = _MERGED_DOWN.findall(xml.read())
+    for letters, first, last in merged:
+        column = column_number(letters.decode()) - 1
+        block = [row for row in rows[int(first) - 1 : int(last)] if column < len(row)]
+        for row in block[1:]:
+            row[column] = block[0][column]
 
 
 def _check_formulas(sheet: Any, valueless: set[str]) -> None:

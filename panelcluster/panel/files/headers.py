@@ -1,10 +1,12 @@
 """Finding the header row, and the columns in it."""
 
 import itertools
+import re
+from collections import Counter
 from collections.abc import Sequence
 
 from panelcluster.errors import InputError, listing, show
-from panelcluster.panel.dates import is_date
+from panelcluster.panel.dates import is_date, ungrouped
 from panelcluster.panel.files.cells import fold, is_number
 
 Rows = Sequence[Sequence[str]]
@@ -23,18 +25,41 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     width = max((sum(map(bool, row)) for row in rows), default=0)
     if not width:
         raise InputError("The file is empty. Export it again.")
+    time = date_column(rows)
+    dated = [at for at, row in enumerate(rows) if any(map(is_period, row[time : time + 1]))]
+    numeric = [at for at, row in enumerate(rows) if _is_data(row, width)]
+    # Dates are the surer sign: notes may hold numbers, and whole numbers may be names.
+    if 2 * len(dated) <= len(numeric) or len(dated) < 2:
+        dated = []
+    filled = (at for at in dated if sum(map(is_number, rows[at])) > is_number(rows[at][time]))
+    start = next(filled, numeric[0] if numeric else len(rows))
+    # A title with commas in it may split into more cells than the table has.
+    n_columns = max(map(len, rows[start:]), default=width)
+    n_filled = max((sum(map(bool, row)) for row in rows[start:]), default=width)
     ranks, paragraph = [], 0
-    for row in rows:
-        if _is_data(row, width):
-            break
+    for at, row in enumerate(rows[:start]):
         paragraph += not any(row)
-        ranks.append((_n_names(row), not TIME_NAMES.isdisjoint(map(fold, row)), paragraph))
-    if not ranks or not max(ranks)[0]:
+        n_names = 0 if at in numeric or at in dated else min(_n_names(row), n_columns)
+        timed = not TIME_NAMES.isdisjoint(map(fold, row))
+        ranks.append((timed and n_names >= n_filled, n_names, timed, paragraph))
+    if not ranks or not max(ranks)[1]:
         raise InputError(
             "No row of column names comes before the data. Add one, or give its number as header=."
         )
-    best = rows[ranks.index(max(ranks))]
-    return rows.index(best)
+    return ranks.index(max(ranks))
+
+
+def date_column(rows: Rows) -> int:
+    """The column with the most periods in the first rows. Dates count for more than years."""
+    hits: Counter[int] = Counter()
+    for row in rows[:60]:
+        hits.update({at: 1 + (len(cell) > 4) for at, cell in enumerate(row) if is_period(cell)})
+    return min(hits, key=lambda at: (-hits[at], at), default=0)
+
+
+def is_period(text: str) -> bool:
+    """Whether `text` is a date or a year."""
+    return bool(re.fullmatch(r"(19|20)\d\d", text)) or spelled_as_date(text)
 
 
 def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -60,7 +85,12 @@ def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return positions
 
 
-def find_time(names: Sequence[str], sample: Rows, taken: Sequence[int] = ()) -> int:
+def find_time(
+    names: Sequence[str],
+    sample: Rows,
+    taken: Sequence[int] = (),
+    remedy: str = "Name the time column with time=.",
+) -> int:
     """The position of the time column: by its dates, else by its name, else the first one."""
     columns = {
         position: [row[position] for row in sample if row[position]]
@@ -75,26 +105,35 @@ def find_time(names: Sequence[str], sample: Rows, taken: Sequence[int] = ()) -> 
     if found:
         raise InputError(
             f"Any of {listing([names[position] for position in found])} could be the time column. "
-            "Name it with time=."
+            f"{remedy}"
         )
     first = next((position for position, cells in columns.items() if cells), 0)
     counters = [int(cell) for cell in columns.get(first, []) if cell.isdecimal() and len(cell) < 19]
     steps = {after - before for before, after in itertools.pairwise(counters)}
-    if not taken and steps in ({1}, {-1}):
+    across = [name for name in names if is_period(name)]
+    if len(across) > 1 and 2 * len(across) >= len(names):
+        raise InputError(
+            f"The periods seem to run across the file: {listing(across, 3)}. Transpose it, so that "
+            "they run down. If these are the names of units, name the time column with time=."
+        )
+    years = bool(counters) and all(is_period(str(counter)) for counter in counters)
+    if not taken and (years or steps in ({1}, {-1})):
         return first
     raise InputError(
-        f"None of the columns {listing(names, 8)} holds dates. Name the time column with time=. "
-        "Periods must run down the file, not across it."
+        f"None of the columns {listing(names, 8)} holds dates. {remedy} If these are not the "
+        "names, give header= or sep=."
     )
 
 
 def spelled_as_date(text: str) -> bool:
     """Whether `text` is a date, and not a number with decimals such as 2023.10 or 1.2023."""
+    if len(text) > 9:  # 20,230,131 is a date, but 201,201 may well be an amount
+        text = ungrouped(text)
     return is_date(text) and (text.removesuffix(".0").isdigit() or not is_number(text))
 
 
 def _mostly_dates(cells: Sequence[str]) -> bool:
-    first = cells[:7]
+    first = list(itertools.dropwhile(str.isalpha, cells))[:7]  # past further rows of headings
     return 2 * sum(map(spelled_as_date, first)) > len(first)
 
 
@@ -105,6 +144,7 @@ def _n_names(row: Sequence[str]) -> int:
 def _is_data(row: Sequence[str], width: int) -> bool:
     """Whether a row holds observations. Whole numbers alone may be the names of units."""
     numbers = [cell for cell in row if is_number(cell)]
-    if len(numbers) > 1 and (len(numbers) == width or not all(map(str.isdigit, numbers))):
+    counted = len(numbers) == width or any(map(str.isdigit, row[:1]))
+    if len(numbers) > 1 and (counted or not all(map(str.isdigit, numbers))):
         return True
     return bool(numbers) and any(is_date(cell) and not is_number(cell) for cell in row)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, TypedDict
 
-from panelcluster.errors import InputError, check_choice, check_integer
+from panelcluster.errors import InputError, check_choice, check_flag, check_integer
 
 FilePath = str | os.PathLike[str]
 
@@ -31,6 +31,11 @@ def check_options(options: FileOptions) -> None:
         check_choice("decimal", options["decimal"], [".", ","])
     if options.get("header") is not None:
         check_integer("header (a row number, counted from 1)", options["header"], 1)
+    if options.get("dayfirst") is not None:
+        check_flag("dayfirst", options["dayfirst"])
+    for name in ("sep", "encoding", "sheet", "member", "date_format"):
+        if not isinstance(options.get(name), str | None):
+            raise InputError(f"{name} must be text, and it is {options.get(name)!r}.")
     sep = options.get("sep")
     if sep is not None and (len(sep) != 1 or not sep.isascii() or sep in '"\r\n\0'):
         raise InputError(f'sep must be one character, such as ";", and it is {sep!r}.')

@@ -77,7 +77,9 @@ def read_panel(
          2021  1234.5
     """
     entities, chosen, texts = ([str(name) for name in as_list(x)] for x in (entity, columns, text))
-    asked = [*entities, *as_list(time), *chosen, *texts]
+    if texts and not entities:
+        raise InputError("text= is for a long file. Name its column of units with entity=.")
+    asked = [*entities, *map(str, as_list(time)), *chosen, *texts]
     with open_file(path, options) as content:
         source = find_table(content, asked, options)
         keys = locate(source.names, entities)

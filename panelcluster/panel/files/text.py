@@ -19,7 +19,7 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF8: "utf-8",
 }
 # Bytes that are not UTF-8 arrive as lone surrogates, and are read as Western European Windows.
 _WINDOWS = {
@@ -67,7 +67,9 @@ class Text:
         self, stream: IO[bytes], sep: str | None, encoding: str | None, *, exact: bool = False
     ) -> None:
         self.exact = exact
-        self._encoding = encoding or _marked_encoding(first_bytes(stream))
+        self._encoding = encoding or _marked_encoding(first_bytes(stream, 128))
+        if codecs.lookup(self._encoding).name == "utf-8":
+            self._encoding = "utf-8-sig"  # which reads text with or without the mark
         guessed = encoding is None and self._encoding.startswith("utf-8")
         errors = "surrogateescape" if guessed else "strict"
         self._file = io.TextIOWrapper(stream, self._encoding, errors)
@@ -109,7 +111,8 @@ class Text:
             text, rest = self._file.read(size), self._file.readline(_MAX_LINE)
         except UnicodeError as error:
             raise InputError(
-                f"The text is not valid {self._encoding} ({error}). Give the right encoding=."
+                f"The text is not valid {self._encoding.removesuffix('-sig')} ({error}). "
+                "Give the right encoding=."
             ) from None
         if len(rest) == _MAX_LINE:
             raise InputError(f"A line is over {_MAX_LINE:,} characters long. Is this a table?")
@@ -133,11 +136,12 @@ def _marked_encoding(start: bytes) -> str:
         if start.startswith(mark):
             return encoding
     for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
-        if start[offset::2].count(0) > len(start) / 4:
+        if start[offset::2].count(0) > len(start) / 4 and b"\0\0\0" not in start:
             return encoding
-    if re.search(b"[\x01-\x08\x0e-\x19]", start):
+    if re.search(b"[\x01-\x08\x0e-\x19]|\0{32}[^\0]", start):
         raise InputError(
-            "This is not a text, Excel, Parquet, Stata or SAS file. Save it as one of these."
+            "This is not a text, Excel, Parquet, Stata or SAS file. Save it as one of these: "
+            "plain, or compressed with zip, gzip, bzip2 or xz."
         )
     return "utf-8"
 
@@ -153,4 +157,8 @@ def _separator(lines: list[str]) -> str:
         return max(Counter(width for width in widths if width).values(), default=0)
 
     best = max("\t;|,", key=agreement)
-    return best if agreement(best) else ","
+    if agreement(best):
+        return best
+    # Spaces separate the words of a title too, so they count only in a bare table.
+    widths = [len(re.sub(r'"[^"]*"', "x", line).split()) for line in lines if line.strip()]
+    return " " if len(set(widths[1:])) == 1 and 0 <= widths[1] - widths[0] <= 1 else ","

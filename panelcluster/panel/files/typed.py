@@ -1,5 +1,7 @@
 """Formats whose columns have types: Parquet, Stata and SAS."""
 
+import io
+import math
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -7,7 +9,7 @@ from typing import IO, Any
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from panelcluster.errors import InputError, import_extra
+from panelcluster.errors import DataWarning, InputError, import_extra, show, warn
 from panelcluster.panel.dates import DAY_ZERO
 from panelcluster.panel.files.archives import check_unpacked, first_bytes
 from panelcluster.panel.files.cells import tidy
@@ -24,7 +26,7 @@ _Reader = Callable[[IO[bytes], int, Collection[int]], Iterator[pd.DataFrame]]
 class TypedSource:
     """Column names, a sample of rows, and all rows in chunks."""
 
-    sep = ","
+    sep, exact = ",", True
 
     def __init__(self, stream: IO[bytes], reader: _Reader, encoding: str | None) -> None:
         self._stream, self._reader, self._encoding = stream, reader, encoding
@@ -43,6 +45,15 @@ class TypedSource:
             chunk.columns = pd.RangeIndex(chunk.shape[1])
             chunk.index = pd.RangeIndex(first_row, first_row + len(chunk))
             first_row += len(chunk)
+            for position in text:
+                cells = chunk[position]
+                if cells.dtype == "float32" and cells.max() > 2**24:
+                    warn(
+                        f"Column {show(self.names[position])} is stored in single precision, which "
+                        f"rounds numbers as large as {cells.max():.0f}. If they are dates or "
+                        "identifiers, make them again as long or double.",
+                        DataWarning,
+                    )
             yield chunk
 
     def _frames(self, n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
@@ -112,8 +123,9 @@ def _parquet(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[
                 frame.index = labels[done : done + len(frame)]
         done += len(frame)
         names = ["" if name is None else str(name) for name in frame.index.names]
-        index = frame.index.to_frame(index=False, allow_duplicates=True).set_axis(names, axis=1)
-        yield pd.concat([index, frame.reset_index(drop=True)], axis=1) if indexes else frame
+        # Under two rows of headings, such as (Close, IBM), the last names the unit.
+        frame.columns = frame.columns.get_level_values(-1)
+        yield frame.reset_index(names=names, allow_duplicates=True) if indexes else frame
 
 
 def _stata(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
@@ -121,6 +133,8 @@ def _stata(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd
     labelled = None
     with pd.read_stata(stream, chunksize=n_rows, convert_categoricals=False) as reader:
         names = list(reader.variable_labels())
+        formats = zip(names, reader._fmtlist, strict=True)  # type: ignore[attr-defined]
+        yearly = [name for name, form in formats if form.startswith("%ty")]
         has_labels = bool(text and reader.value_labels())
     if has_labels:
         stream.seek(0)
@@ -129,12 +143,25 @@ def _stata(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd
     stream.seek(0)
     with pd.read_stata(stream, chunksize=n_rows, convert_categoricals=False) as reader:
         for frame in reader:
-            yield frame if labelled is None else frame.assign(**labelled.loc[frame.index])
+            if labelled is not None:
+                frame = frame.assign(**labelled.loc[frame.index])
+            for name in yearly:  # years are numbers in every other format
+                frame[name] = frame[name].map(lambda date: date.year)
+            yield frame
 
 
 def _sas(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
-    transport = first_bytes(stream).startswith(b"HEADER")
-    reader: Any = pd.read_sas(stream, format="xport" if transport else "sas7bdat", chunksize=n_rows)
+    start = first_bytes(stream)
+    if b"LIBV8" in start:
+        raise InputError(
+            "This is a SAS transport file of version 8. Save it as version 5, .sas7bdat or CSV."
+        )
+    transport = start.startswith(b"HEADER")
+    reader: Any = pd.read_sas(
+        stream, format="xport" if transport else "sas7bdat", chunksize=n_rows, encoding=None
+    )
+    if transport:
+        reader.nobs = _count_records(stream, reader.record_start, reader.record_length)
     for frame in reader:
         for field, name in zip(reader.fields if transport else [], frame.columns, strict=False):
             if field["ntype"] == "numeric":
@@ -145,3 +172,13 @@ def _sas(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.D
                     unit: Any = "s" if form == "DATETIME" else "D"
                     frame[name] = pd.to_datetime(frame[name], unit=unit, origin=DAY_ZERO["sas"])
         yield frame
+
+
+def _count_records(stream: IO[bytes], start: int, length: int) -> int:
+    """The rows of a transport file. Pandas takes blank text in the last ones for padding."""
+    end = stream.seek(0, io.SEEK_END)
+    stream.seek(max(start, end - 79))  # spaces fill the file up to a multiple of 80 bytes
+    tail = stream.read()
+    stream.seek(start)
+    padding = len(tail) - len(tail.rstrip(b" "))
+    return min((end - start) // length, math.ceil((end - start - padding) / length))
