@@ -1,0 +1,124 @@
+"""Damaged files give a result or our own error, and nothing else."""
+
+import warnings
+from contextlib import suppress
+from functools import partial
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from panelcluster import read_panel
+from panelcluster.errors import InputError, PanelClusterWarning
+from panelcluster.funds import read_crsp, read_french, read_returns
+from panelcluster.panel.files.cells import to_number
+from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
+from tests.panel.files.made import LONG, WIDE, long_frame, save, transport_file, zipped
+
+seeded = partial(settings, derandomize=True, deadline=None, database=None)
+
+FRENCH = """\
+This file was created using the 202312 CRSP database.
+
+,Mkt-RF,RF
+202311,   8.84,   0.44
+202312,   4.87, -99.99
+
+ Annual Factors: January-December
+,Mkt-RF,RF
+  2023,  21.69,   4.95
+
+Copyright 2023 Kenneth R. French
+"""
+PRICES = "Date,A,B\n2023-01-13,10,20.5\n2023-01-16,,\n2023-01-17,10.1,\n2023-01-18,10.2,21\n"
+TABLES = {"path": RETURNS, "styles": STYLES, "share_classes": LINKS, "assets": ASSETS}
+SCRAPS = [
+    *',;\t| "\n\r\0-+.%()/:09eE²é\ufeff',
+    *["\n\n", ",,", "NA", "inf", "1e999", "9" * 25, "9999", "2023", "date", "sep=;\n", "1,234"],
+]
+SCRAP_BYTES = st.sampled_from([b"", b"\xff", b"\xff\xfe", *(scrap.encode() for scrap in SCRAPS)])
+
+
+@st.composite
+def damaged(draw, content):
+    """`content` with a few stretches replaced, removed or repeated."""
+    for _ in range(draw(st.integers(1, 4))):
+        start = draw(st.integers(0, len(content)))
+        stop = start + draw(st.sampled_from([0, 0, 1, 1, 2, 4, 10, 30, 1000]))
+        scrap = draw(SCRAP_BYTES | st.just(content[start:stop] * 2))
+        content = content[:start] + scrap + content[stop:]
+    return content
+
+
+def check(read):
+    with warnings.catch_warnings(), suppress(InputError):
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", PanelClusterWarning)
+        frame = read()
+        assert isinstance(frame, pd.DataFrame)
+        assert frame.size
+        assert frame.index.is_unique
+        assert frame.index.is_monotonic_increasing
+        assert frame.columns.is_unique
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("damaged")
+
+
+TEXTS = {
+    "long": (LONG, partial(read_panel, entity="firm")),
+    "wide": (WIDE, read_panel),
+    "decimal commas": (WIDE.replace(",", ";").replace(".", ","), read_panel),
+    "prices": (PRICES, partial(read_returns, prices=True)),
+    "long returns": (LONG, partial(read_returns, entity="firm", value="ret")),
+    "French": (FRENCH, read_french),
+    "French annual": (FRENCH, partial(read_french, table="annual")),
+}
+
+
+@pytest.mark.parametrize("kind", TEXTS)
+@seeded(max_examples=60)
+@given(data=st.data())
+def test_damaged_text(folder, kind, data):
+    text, read = TEXTS[kind]
+    check(partial(read, save(folder, data.draw(damaged(text.encode())))))
+
+
+@pytest.mark.parametrize("table", TABLES)
+@seeded(max_examples=25)
+@given(data=st.data())
+def test_damaged_crsp_tables(folder, table, data):
+    contents = TABLES | {table: data.draw(damaged(TABLES[table].encode()))}
+    paths = {name: save(folder, content, name) for name, content in contents.items()}
+    check(partial(read_crsp, **paths))
+
+
+BINARIES = {
+    "zip": zipped({"a.csv": LONG}),
+    "SAS": transport_file({"firm": ["A", "B"], "year": [2020, 2021], "x": [0.5, 1.5]}),
+    "Parquet": long_frame().to_parquet(),
+}
+
+
+@pytest.mark.parametrize("kind", BINARIES)
+@seeded(max_examples=30)
+@given(data=st.data())
+def test_damaged_binary_files(folder, kind, data):
+    check(partial(read_panel, save(folder, data.draw(damaged(BINARIES[kind]))), entity="firm"))
+
+
+@seeded(max_examples=200)
+@given(st.lists(st.sampled_from(SCRAPS), max_size=6).map("".join), st.sampled_from(".,"))
+def test_any_cell_is_a_number_or_a_word(text, decimal):
+    assert isinstance(to_number(text, decimal), float | None)
+
+
+@seeded(max_examples=200)
+@given(st.floats(-1e12, 1e12), st.sampled_from([",.2f", ",.5f", ".3e", ".17g"]))
+def test_numbers_that_python_formats_are_read_back(value, form):
+    text, expected = format(value, form), float(format(value, form.lstrip(",")))
+    assert to_number(text, ".") == expected
+    assert to_number(text.translate(str.maketrans(".,", ",.")), ",") == expected
