@@ -1,7 +1,7 @@
 """Draws rejection rates as curves."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,15 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Each has its own marker too.
-_LOOKS = [
-    ("#0072B2", "o"),
-    ("#D55E00", "s"),
-    ("#009E73", "^"),
-    ("#E69F00", "D"),
-    ("#56B4E9", "v"),
-    ("#CC79A7", "P"),
-]
+# A ring, in the colour of its line, leaves our own marker visible.
+_PAPER_LOOK: dict[str, Any] = {"facecolors": "none", "linewidths": 1.5, "zorder": 3}
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,20 +50,26 @@ class Curves:
             for ax in axes
             for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
         }
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+        n_columns = len(entries) if len(entries) <= 5 else 4
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=n_columns, frameon=False
+        )
         figure.suptitle(title)
         return figure
 
     def _draw_panel(self, ax: "Axes", rates: pd.DataFrame) -> None:
-        for (colour, marker), (name, line) in zip(
-            _LOOKS, rates.groupby("line", sort=False), strict=False
-        ):
+        from panelcluster.results.plots.style import look
+
+        for position, (name, line) in enumerate(rates.groupby("line", sort=False)):
+            style = look(position)
             x, rate, band = line[self.x], line["rate"], 2 * line["mc_error"]
-            ax.fill_between(x, rate - band, rate + band, color=colour, alpha=0.15, linewidth=0)
-            ax.plot(x, rate, color=colour, marker=marker, markersize=4, label=name)
+            low, high = (rate - band).clip(lower=0), (rate + band).clip(upper=1)
+            ax.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+            ax.plot(x, rate, markersize=4, label=name, **style)
+            ax.scatter(x, line["paper"], 110, edgecolors=style["color"], **_PAPER_LOOK)
         ax.axhline(printed.LEVEL, color="0.4", linestyle=":", linewidth=1, label="5% level")
         if rates["paper"].notna().any():
-            ax.plot(rates[self.x], rates["paper"], "kx", markersize=8, label="the paper's text")
+            ax.scatter([], [], 110, edgecolors="black", label="the paper's text", **_PAPER_LOOK)
         if pd.api.types.is_integer_dtype(rates[self.x]):
             ax.set_xticks(rates[self.x].unique())
         ax.set_xlabel(self.xlabel)

@@ -16,7 +16,7 @@ from panelcluster.simulation import draw_panel
 _SMALL: dict[str, Any] = {"N": 30, "T": 50}
 _LARGE: dict[str, Any] = {"N": 150, "T": 250}
 # The gaps between the outer means at which the paper finds power strictly between 0.05 and 1.
-_SMALL_GAP, _LARGE_GAP = 0.2, 0.075
+_POWER_DESIGNS = [(_SMALL, 0.2), (_LARGE, 0.075)]
 _GAPS = [0.0, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5]
 
 _SIZES = "N = {N}, T = {T}"
@@ -45,10 +45,7 @@ def figure1(run: Run) -> Exhibit:
 
 def figure2(run: Run) -> Exhibit:
     """Power by the number of groups that the test looks for."""
-    grid = [
-        {"true_G": [2, 5], **size, "gap": gap}
-        for size, gap in [(_SMALL, _SMALL_GAP), (_LARGE, _LARGE_GAP)]
-    ]
+    grid = [{"true_G": [2, 5], **size, "gap": gap} for size, gap in _POWER_DESIGNS]
     rates = run.rates(_spaced_means, two_to_five_groups, grid).rename(columns={"test": "G"})
     claims = Claims(rates[rates["G"] != "Bonf."].astype({"G": int}).reset_index(drop=True))
     claims.number("power", 0.21, true_G=2, **_SMALL, G=2)
@@ -81,22 +78,14 @@ def figure3(run: Run) -> Exhibit:
 def figure4(run: Run) -> Exhibit:
     """Size and power with a small group (Theorem 4)."""
     shares = [0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 1 / 3]
-    grid = [
-        {**size, "gap": [0.0, gap], "share": shares}
-        for size, gap in [(_SMALL, _SMALL_GAP), (_LARGE, _LARGE_GAP)]
-    ]
+    grid = [{**size, "gap": [0.0, gap], "share": shares} for size, gap in _POWER_DESIGNS]
     rates = run.rates(_small_third_group, _large_groups_only, grid)
     rates.insert(0, "measure", np.where(rates["gap"] == 0, "Size", "Power"))
     claims = Claims(rates)
     claims.size("N", "T", "share", gap=0)
-    for size in (_SMALL, _LARGE):
+    for size, gap in _POWER_DESIGNS:
         claims.largest_gap(
-            "gain from share=0.01 to 1/3",
-            "positive",
-            "share",
-            (1 / 3, 0.01),
-            measure="Power",
-            **size,
+            "gain from share=0.01 to 1/3", "positive", "share", (1 / 3, 0.01), **size, gap=gap
         )
     design = (
         "Three groups with the means 0, gap/2 and gap, tested with G = 3 and min_share=0.1. The "
