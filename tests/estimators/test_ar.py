@@ -12,7 +12,7 @@ import panelcluster as pc
 from tests import literal
 from tests.panels import LABELS, Autoregression, autoregressive, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 COEFFICIENTS = [[0.5], [-0.4], [0.5, 0.2], [0.9, -0.4], [0.4, -0.2, 0.3]]
 
@@ -64,7 +64,6 @@ def test_the_correction_inverts_popes_bias_for_any_order(order):
 
 @pytest.mark.parametrize("phi", COEFFICIENTS, ids=str)
 @pytest.mark.parametrize("missing", [0, 0.1], ids=["unbroken", "gaps"])
-@pytest.mark.filterwarnings("ignore::panelcluster.DroppedUnitsWarning")
 def test_the_correction_removes_most_of_the_simulated_bias(phi, missing):
     rng = np.random.default_rng(0)
     y = 3 + autoregressive(rng, phi, (100, 5000))

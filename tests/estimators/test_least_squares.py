@@ -11,7 +11,7 @@ import panelcluster as pc
 from tests import literal
 from tests.panels import COV_TYPES, LABELS, N_UNITS, SPLIT, TEST, Regression, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 either_kind = pytest.mark.parametrize("kind", ["shared", "own"])
 either_balance = pytest.mark.parametrize("balanced", [True, False], ids=["balanced", "unbalanced"])
 
@@ -79,7 +79,7 @@ def test_mixing_the_regressors_until_nearly_collinear_leaves_every_test_alone(co
     )
     for measure in (
         lambda res: res.pvalue,
-        lambda res: res.pairwise()["pvalue"],
+        lambda res: res.pairwise("bonferroni")["pvalue"],
         lambda res: res.wald_test("g1_x1 = g3_x1, g1_x2 = g3_x2").pvalue,
         lambda res: res.bootstrap(reps=5, block=2).draws,
     ):

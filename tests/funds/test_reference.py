@@ -6,9 +6,7 @@ from numpy.testing import assert_allclose
 
 import panelcluster as pc
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::panelcluster.DependenceWarning", "ignore::panelcluster.SplitWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 COLUMNS = ["MKT", "SMB", "HML", "UMD", "alpha", "sigma"]
 PORTFOLIO_GROUPS = {
@@ -113,7 +111,6 @@ def test_real_funds_are_grouped_at_least_as_tightly(funds, fund_groups):
     assert funds.inertia <= 42.05408831320669 * (1 + 1e-12)
 
 
-@pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 @pytest.mark.parametrize("cov_type", FUND_TESTS)
 def test_real_fund_statistics_and_table(funds, fund_groups, cov_type):
     res = funds.model.fit(groups=fund_groups, cov_type=cov_type)

@@ -10,7 +10,7 @@ import panelcluster as pc
 from tests import literal, literal_checks
 from tests.panels import KINDS, LABELS, SPLIT, TEST, Autoregression, Means, fit_both, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 
 def literal_bootstrap(case, labels=LABELS, tested=slice(None), **options):
@@ -76,6 +76,23 @@ def test_draws_do_not_depend_on_the_fits_covariance(cov_type):
     )
     assert len(first.draws) == 600
     assert_array_equal(first.draws, second.draws)
+
+
+@pytest.mark.parametrize("balanced", [True, False])
+@pytest.mark.parametrize("kind", ["means", "shared", "own"])
+def test_copies_of_every_unit_change_no_draw(kind, balanced):
+    """So many units are read in several passes."""
+    case, copies = panel(kind, balanced), 120
+    names = [name for name in ("y", "x") if hasattr(case, name)]
+    large = replace(case, **{name: getattr(case, name).repeat(copies, axis=1) for name in names})
+    found, expected = (
+        res.bootstrap(reps=5, block=2).draws
+        for res in (
+            large.model().fit(groups=LABELS.repeat(copies), split=SPLIT),
+            fit_both(kind, balanced)[0],
+        )
+    )
+    assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_a_draw_of_equal_signs_ties_with_the_data():

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 import panelcluster as pc
 from tests.panels import LABELS, N_UNITS, TEST, fit_both, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 
 def from_units(covariances):
@@ -100,7 +100,6 @@ def test_clustering_by_unit(kind, tested):
         assert_allclose(ours.cov_params(), theirs.iloc[tested, tested], rtol=1e-9, atol=1e-14)
 
 
-@pytest.mark.filterwarnings("ignore::panelcluster.SplitWarning")
 def test_plms_mean_group_estimates():
     """R's plm, `pmg` on Produc. Copies of the states fill the train sample and a second group."""
     data = munnell.load()

@@ -51,7 +51,7 @@ def unevenness(terms, n_terms):
     return 1 + sum(np.trace(part @ part) for part in parts) / terms.shape[2]
 
 
-@pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+@pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 @pytest.mark.parametrize("balanced", [True, False])
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC3", "HAC", "ewc"])
 @pytest.mark.parametrize("kind", ["mean", "shared"])

@@ -12,7 +12,7 @@ import panelcluster as pc
 from tests import literal, literal_checks
 from tests.panels import LABELS, SPLIT, TEST, fit_both, panel, prepared
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 
 def assert_same_cd(res, units):
@@ -40,6 +40,15 @@ def test_of_several_means_the_strongest_is_reported_with_bonferronis_pvalue():
     statistic, pvalue = min(tests, key=lambda test: test[1])
     ours = fit_both("means", True)[0].cd_test()
     assert_allclose([ours.statistic, ours.pvalue], [statistic, min(1, 3 * pvalue)])
+
+
+def test_a_large_unbalanced_panel_against_pandas_correlations():
+    rng = np.random.default_rng(0)
+    y = pd.DataFrame(rng.normal(size=(40, 1600))).mask(rng.random((40, 1600)) < 0.1)
+    present = y[20:].notna().to_numpy(float)
+    terms = (np.sqrt(present.T @ present) * y[20:].corr().to_numpy())[np.triu_indices(1600, 1)]
+    found = pc.GroupedMeans(y).fit(2).cd_test().statistic
+    assert_allclose(found, terms.sum() / np.sqrt(len(terms)))
 
 
 def test_plms_statistic():

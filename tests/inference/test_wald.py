@@ -13,7 +13,7 @@ from statsmodels.stats.oneway import anova_oneway
 import panelcluster as pc
 from tests.panels import LABELS, TEST, fit_both, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 
 @pytest.fixture(
@@ -77,7 +77,7 @@ def test_each_parameters_pvalue_and_interval(both):
     assert_allclose(ours.conf_int(0.1), [expected.interval(row, 0.1) for row in rows])
 
 
-@pytest.mark.parametrize("method", ["holm", "bonferroni", "fdr_bh"])
+@pytest.mark.parametrize("method", ["bonferroni", "fdr_bh"])
 def test_pairwise(both, method):
     ours, expected = both
     pairs, groups = list(combinations(range(3), 2)), np.eye(3)
@@ -91,6 +91,11 @@ def test_pairwise(both, method):
     assert_allclose(table["pvalue_adj"], adjusted)
     assert table["reject"].tolist() == reject.tolist()
     assert (table["df"] == expected.b).all()
+
+
+def test_pairwise_uses_holms_rule_by_default():
+    table = fit_both("mean", True)[0].pairwise()
+    assert_allclose(table["pvalue_adj"], multipletests(table["pvalue"], method="holm")[1])
 
 
 def test_johansens_f_for_one_mean_is_welchs_anova():

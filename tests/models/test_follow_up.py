@@ -14,7 +14,7 @@ import panelcluster as pc
 from tests import literal
 from tests.panels import LABELS, NAMES, SPLIT, TEST, fit_both, long_frame, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 
 def samples_of_fit_splits(y, n_splits, **options):

@@ -23,7 +23,7 @@ from tests.panels import (
     prepared,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
 
 @pytest.fixture(scope="module")

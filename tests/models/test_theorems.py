@@ -24,7 +24,7 @@ from tests.panels import (
     prepared,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 either_balance = pytest.mark.parametrize("balanced", [True, False], ids=["balanced", "unbalanced"])
 
 
@@ -110,7 +110,6 @@ def test_theorem_5_with_two_periods_is_welchs_test():
     assert_allclose([res.statistic, res.pvalue], [welch.statistic**2, welch.pvalue], rtol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore::panelcluster.SplitWarning")
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HAC", "hansen", "driscoll-kraay", "ewc"])
 def test_lags_count_periods_on_the_time_axis_when_the_samples_interleave(cov_type):
     case = panel("own")
@@ -118,7 +117,6 @@ def test_lags_count_periods_on_the_time_axis_when_the_samples_interleave(cov_typ
     assert_same_test(res, literal.Wald(case.units(range(1, 64, 2)), LABELS, cov_type))
 
 
-@pytest.mark.filterwarnings("ignore::panelcluster.SmallGroupWarning")
 @pytest.mark.parametrize("cov_type", COV_TYPES)
 @pytest.mark.parametrize("small", [1, 3])
 def test_theorem_4_leaves_small_groups_out_of_the_test(cov_type, small):
