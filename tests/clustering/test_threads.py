@@ -1,0 +1,95 @@
+"""k-means among threads, workers, forks, signals and folders that cannot be written."""
+
+import multiprocessing
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+
+import panelcluster as pc
+from panelcluster._threads import thread_count
+from panelcluster.clustering import search
+
+PANEL = np.random.default_rng(0).normal(size=(4, 6, 1000))
+
+
+def fitted():
+    results = pc.GroupedMeans(PANEL).fit(8, n_init=200, cov_type="cluster")
+    return results.groups.tolist(), results.inertia, results.pvalue
+
+
+def test_any_number_of_threads_gives_the_same_fit(monkeypatch):
+    fits = []
+    for n_threads in (1, 2, 5):
+        monkeypatch.setattr(search, "thread_count", lambda n=n_threads: n)
+        fits.append(fitted())
+    assert fits[0] == fits[1] == fits[2]
+
+
+def test_one_model_can_be_fitted_from_several_threads():
+    model = pc.GroupedMeans(PANEL)
+
+    def pvalue(n_groups):
+        return model.fit(n_groups, cov_type="cluster").pvalue
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(pvalue, range(2, 8))) == list(map(pvalue, range(2, 8)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fork_after_a_fit_can_fit(monkeypatch):
+    monkeypatch.setattr(search, "thread_count", lambda: 2)
+    expected = fitted()
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue()
+    child = context.Process(target=lambda: queue.put(fitted()), daemon=True)
+    child.start()
+    assert queue.get(timeout=120) == expected
+    child.join()
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_workers_together_use_no_more_than_the_cores(backend, monkeypatch):
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    counts = joblib.Parallel(2, backend)(joblib.delayed(thread_count)() for _ in range(2))
+    assert sum(counts) <= max(2, joblib.cpu_count())
+
+
+def test_ctrl_c_stops_the_search_with_most_starts_undone(monkeypatch):
+    batches, run_starts = [], search.run_starts
+
+    def interrupted(*arguments):
+        batches.append(run_starts(*arguments))
+        if len(batches) == 5:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    monkeypatch.setattr(search, "run_starts", interrupted)
+    monkeypatch.setattr(search, "thread_count", lambda: 2)
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        pc.GroupedMeans(PANEL).fit(8, n_init=200_000)
+    assert len(batches) < 500  # of about 3,000
+    assert threading.active_count() <= before
+
+
+def test_it_compiles_where_no_cache_can_be_written():
+    # Permissions do not bind root, so every trial write by numba fails instead.
+    script = """
+import numba.core.caching, numpy, tempfile
+def refuse(*args, **kwargs):
+    raise PermissionError
+tempfile.TemporaryFile = refuse
+from panelcluster.clustering import PointCloud, line
+print(PointCloud(numpy.array([[0.0], [1], [9]])).kmeans(2, n_init=1, seed=0).labels)
+print(line.best_cuts.stats.cache_path)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.splitlines() == ["[0 0 1]", "None"]
