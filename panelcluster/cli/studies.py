@@ -15,7 +15,7 @@ from panelcluster.cli.folder import Folder
 from panelcluster.cli.panel_model import chosen_split, read_model
 from panelcluster.cli.summaries import summaries
 from panelcluster.cli.values import sample
-from panelcluster.errors import DependenceWarning, SmallGroupWarning
+from panelcluster.errors import DataWarning, DroppedUnitsWarning
 from panelcluster.funds.study import fund_study
 from panelcluster.models.base import GroupedModel
 
@@ -90,8 +90,9 @@ def _funds(
         return Analysis(study), cast(GroupedModel, study.model)
     # A study's model comes with a fit. Take the cheapest, and heed only what it says of the data.
     with warnings.catch_warnings():
-        for category in (DependenceWarning, SmallGroupWarning):
-            warnings.simplefilter("ignore", category)
+        warnings.simplefilter("ignore")
+        for category in (DataWarning, DroppedUnitsWarning):
+            warnings.simplefilter("always", category)
         study = fund_study(returns, factors, n_groups=2, cov_type="nonrobust", n_init=1, **options)
     model = cast(GroupedModel, study.model)
     return plan.search(model), model

@@ -15,15 +15,15 @@ def summaries(analysis: Analysis, keywords: Collection[str]) -> dict[str, SafeSu
     if analysis.over_range is not None:
         parts["range"] = analysis.over_range.summary()
     if analysis.selection is not None:
-        # Its tables alone, and its own notes: the chosen fit follows in full.
-        whole = analysis.selection.summary()
-        parts["selection"] = whole if analysis.fit is None else _choice_only(whole)
+        parts["selection"] = analysis.selection.summary()
     if analysis.fit is not None:
         title = None
         if analysis.over_range is not None:
             groups = count(analysis.fit.n_groups, "group")
             title = f"The smallest p-value, before Bonferroni's correction: {groups}"
         parts["fit"] = analysis.fit.summary(title=title)
+        if "selection" in parts:
+            parts["selection"] = _choice_only(parts["selection"], parts["fit"])
     if analysis.bootstrap is not None:
         parts["bootstrap"] = _bootstrap_summary(analysis.bootstrap)
     if analysis.splits is not None:
@@ -34,9 +34,13 @@ def summaries(analysis: Analysis, keywords: Collection[str]) -> dict[str, SafeSu
     return parts
 
 
-def _choice_only(summary: SafeSummary) -> SafeSummary:
-    summary.tables, summary.extra_txt = summary.tables[:2], summary.extra_txt.splitlines()[0]
-    return summary
+def _choice_only(selection: SafeSummary, fit: SafeSummary) -> SafeSummary:
+    """The selection without its last table and its notes on the fit, which follows in full."""
+    ours, theirs = (
+        [note.partition("] ")[2] for note in summary.extra_txt.splitlines()]
+        for summary in (selection, fit)
+    )
+    return SafeSummary(selection.tables[:-1], [note for note in ours if note not in theirs])
 
 
 def _bootstrap_summary(test: BootstrapTest) -> SafeSummary:

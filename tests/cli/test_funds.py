@@ -113,6 +113,12 @@ def test_a_search_keeps_the_studys_covariance_and_only_its_own_warnings(run):
     assert run.json("demo --select-groups 4 --n-init 200")["statistic"] == PORTFOLIOS_STATISTIC
 
 
+def test_doubts_about_the_data_are_told_even_if_one_group_is_chosen(run, portfolios):
+    found = run.json(STUDY.replace("--groups 4", "--select-groups 1 --max-return 0.3"))
+    assert found["n_groups"] == 1
+    assert "absurd return" in found["warnings"][0]
+
+
 def test_crsp_files(run, portfolios):
     """Each portfolio is the asset-weighted mean of two classes. One more fund holds bonds."""
     returns = portfolios[0].set_axis(range(30), axis=1).rename_axis("caldt")

@@ -119,6 +119,9 @@ def test_selection(run, n_groups):
         assert "nothing to test" in Path("one/report.html").read_text("utf-8")
     else:
         assert_same(found, pc.GroupedMeans(wide).fit(3))
+        out = run("test wide.csv --means --select-groups").out
+        parts = ["Groups chosen", "The criterion is", "Wald statistic", "A rejection shows"]
+        assert [out.count(part) for part in parts] == [1, 1, 1, 1]
 
 
 def test_known_groups(run, model):
