@@ -7,6 +7,7 @@ here. Renaming or adding a field takes a default, or a new FORMAT and a migratio
 
 import dataclasses
 import importlib
+import inspect
 import os
 import pickle
 from contextlib import suppress
@@ -17,7 +18,7 @@ import pandas as pd
 
 from panelcluster._files import write_whole
 from panelcluster._saved_labels import LABEL_KINDS, index_fields, index_from
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, listing
 
 FORMAT = 1
 
@@ -143,6 +144,17 @@ def _decode(value: Any) -> Any:
         return LABEL_KINDS[tag][2](_decode(content))
     if tag == "index":
         return index_from(**_decode(content))
+    if tag not in _CLASSES:
+        raise _from_a_later_release([tag])
     module, _, name = f"panelcluster.{_CLASSES[tag]}".rpartition(".")
-    kind = getattr(importlib.import_module(module), name)
-    return getattr(kind, "from_fields", kind)(**_decode(content))
+    kind, fields = getattr(importlib.import_module(module), name), _decode(content)
+    if unknown := sorted(fields.keys() - inspect.signature(kind).parameters.keys()):
+        raise _from_a_later_release(unknown)
+    return getattr(kind, "from_fields", kind)(**fields)
+
+
+def _from_a_later_release(unknown: list[str]) -> InputError:
+    return InputError(
+        f"These results hold {listing(unknown)}, which this release does not know. Upgrade "
+        "panelcluster to open them."
+    )

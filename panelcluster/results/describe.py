@@ -11,6 +11,7 @@ from panelcluster.inference.combining import bonferroni
 from panelcluster.inference.dependence import WARNING_LEVEL
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.panel import describe_span
+from panelcluster.results.base import identifiers
 from panelcluster.results.record import FitRecord
 from panelcluster.results.tables import Table, number, probability
 
@@ -165,6 +166,14 @@ def covariance_notes(record: FitRecord) -> list[str]:
         f"With many restrictions and fat tails, {options.name} can reject too often. The "
         "bootstrap holds its size better."
     ] * (record.test.df > 4)
+
+
+def spelling_notes(record: FitRecord) -> list[str]:
+    """What the parameter names stand for, where a restriction could not spell the user's own."""
+    names = [record.names[column] for column in record.tested]
+    pairs = zip(identifiers(names), names, strict=True)
+    changed = [f"{plain} is {name}" for plain, name in pairs if plain != name]
+    return [f"In the parameter names, {'; '.join(changed)}"] if changed else []
 
 
 def fit_notes(record: FitRecord) -> list[str]:

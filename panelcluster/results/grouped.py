@@ -171,7 +171,8 @@ class GroupedResults(Saveable, ParameterResults):
         return SafeSummary(tables, self._notes())
 
     def _notes(self) -> list[str]:
-        return [*filter(None, [self._variance_caution]), *describe.fit_notes(self._record)]
+        record, caution = self._record, filter(None, [self._variance_caution])
+        return [*caution, *describe.spelling_notes(record), *describe.fit_notes(record)]
 
     def _least_squares(self, method: str) -> LinearEstimates:
         estimates = self._record.estimates

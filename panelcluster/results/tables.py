@@ -71,7 +71,9 @@ class Table(SimpleTable):  # type: ignore[misc]
         return "\n".join(line.rstrip() for line in [*heading, "=" * WIDTH, *lines])
 
     def as_html(self, **_: Any) -> str:
-        lines = ['<table class="simpletable">']
+        # A notebook styles the table itself, and a bare page would run the columns together.
+        style = f"border-spacing: 1em 0; text-align: {'right' if self.column_names else 'left'}"
+        lines = [f'<table class="simpletable" style="{style}; margin-bottom: 1em">']
         if self.caption:
             lines.append(f"<caption>{html.escape(self.caption)}</caption>")
         for row in self._all_rows:
@@ -86,7 +88,7 @@ class Table(SimpleTable):  # type: ignore[misc]
         if self.column_names:
             layout = "l" + "r" * (len(self.column_names) - 1)
             rows.insert(1, r"\midrule")
-        heading = [rf"\textbf{{{latex_text(self.caption)}}}\\[1ex]"] if self.caption else []
+        heading = [rf"\textbf{{{latex_text(self.caption)}}}\\*[1ex]"] if self.caption else []
         body = [rf"\begin{{tabular}}{{{layout}}}", r"\toprule", *rows, r"\bottomrule"]
         text = "\n".join([*heading, *body, r"\end{tabular}"])
         return f"\\begin{{center}}\n{text}\n\\end{{center}}" if center else text
