@@ -111,7 +111,10 @@ class SafeSummary(Summary):  # type: ignore[misc]
 
     def as_text(self) -> str:
         tables = "\n\n".join(table.as_text() for table in self.tables)
-        notes = [textwrap.fill(note, WIDTH, subsequent_indent="    ") for note in self._notes]
+        notes = [
+            textwrap.fill(note, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+            for note in self._notes
+        ]
         return "\n".join([tables, "=" * WIDTH, *notes])
 
     def as_html(self) -> str:
