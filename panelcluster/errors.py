@@ -36,7 +36,7 @@ class SplitWarning(PanelClusterWarning):
 
 
 class VarianceWarning(PanelClusterWarning):
-    """The chosen covariance is too small on this design, whatever the errors are."""
+    """The chosen covariance misses the true variance on this design, whatever the errors are."""
 
 
 class DroppedUnitsWarning(PanelClusterWarning):

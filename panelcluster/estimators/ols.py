@@ -49,8 +49,10 @@ class RegressionEstimates(LinearEstimates):
         return self._to_working @ (rows if self.jacobians is None else self.jacobians @ rows)
 
     def fit_block(self, block: SampleBlock) -> FitBlock:
-        residuals = least_squares.residuals(block, self.ols_params[block.units])
-        size = np.einsum("nvt,nvt->n", block.endog, block.endog)
+        coefficients = self.ols_params[block.units]
+        residuals = least_squares.residuals(block, coefficients)
+        # Rounding scales with the fit's terms, which exceed the data when they cancel.
+        size = (coefficients**2 * np.einsum("nkt,nkt->nk", block.exog, block.exog)).sum(axis=1)
         residuals[np.einsum("nt,nt->n", residuals, residuals) <= ROUNDING**2 * size] = 0.0
         alike = self.sample.shared and block.complete
         units = slice(block.units.start, block.units.start + 1) if alike else block.units

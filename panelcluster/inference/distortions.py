@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from panelcluster._typing import FloatArray, IntArray
+from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariance import GroupCovariance
 from panelcluster.inference.long_run import cosines, kernel_sum, kernel_weights, span
@@ -14,6 +14,7 @@ from panelcluster.inference.wald import WaldTest
 TOLERABLE_SIZE = 0.09
 # A leak of this much moves a 5% test on one coefficient to about 7%.
 _TOLERABLE_LEAK = 0.5
+_MAX_VALUES = 2**22
 
 
 def variance_kept(
@@ -65,11 +66,12 @@ def gap_needed(estimates: UnitEstimates, unused: IntArray) -> int:
     if estimates.autoregressive:
         persistence = estimates.params[:, estimates.tested].sum(axis=1).mean(keepdims=True)
     elif has_influence(estimates) and nobs >= estimates.n_regressors + 3:
-        persistence = _autocorrelations(estimates.thinned)
+        # In a short panel of many units, even a tiny autocorrelation matters.
+        persistence = _autocorrelations(estimates if 4 * n_units > nobs**3 else estimates.thinned)
     else:
         return 0
     # A sample cannot tell roots this close to 1 apart.
-    persistence = np.clip(persistence, 0.0, 1 - 1 / nobs)
+    persistence = np.minimum(np.abs(persistence), 1 - 1 / nobs)
 
     def leak(gaps: IntArray) -> float:
         correlations = persistence ** (gaps[:, None] + 1) / (nobs * (1 - persistence**2))
@@ -86,16 +88,55 @@ def gap_needed(estimates: UnitEstimates, unused: IntArray) -> int:
 
 
 def _autocorrelations(estimates: UnitEstimates) -> FloatArray:
-    """Each coefficient's first autocorrelation of influence terms, pooled, less its bias."""
+    """The influence terms' pooled first autocorrelations, less their bias; 0 unless significant."""
     adjacent = np.diff(estimates.positions) == 1
-    excess = scale = np.zeros(1)
+    sums = np.zeros((3, len(estimates.tested)))
     for units, terms in estimates.influence():
         products = terms[:, :, 1:] * terms[:, :, :-1] * adjacent
-        nobs = np.maximum(estimates.nobs[units, None], 5)
+        nobs = np.maximum(estimates.nobs[units, None], 2)
         paired = np.square(terms).sum(axis=2) * np.count_nonzero(products, axis=2) / (nobs - 1)
-        excess = excess + (products.sum(axis=2) + paired / nobs).sum(axis=0)
-        scale = scale + (paired * (1 - 3 / nobs)).sum(axis=0)
-    return np.asarray(excess / np.where(scale > 0, scale, np.inf))
+        excess = products.sum(axis=2) + paired / nobs
+        sums += np.sum([excess, excess**2, paired * np.maximum(1 - 3 / nobs, 0.25)], axis=1)
+    excess, squares, scale = sums
+    return np.asarray(excess / np.where(_significant(excess, squares), scale, np.inf))
+
+
+def _significant(totals: FloatArray, squares: FloatArray) -> BoolArray:
+    """Which sums over independent units differ from zero, at 1% for all of them together."""
+    return np.asarray(np.abs(totals) > -special.ndtri(0.005 / len(totals)) * np.sqrt(squares))
+
+
+def neighbours_correlate(train: UnitEstimates, test: UnitEstimates) -> bool:
+    """Whether interleaved samples share enough noise to matter, beyond reasonable chance.
+
+    Their many neighbouring periods make even a slight serial correlation harmful. The products of
+    those periods' influence terms estimate the covariance of a unit's two estimates directly.
+    """
+    if not has_influence(train) or not has_influence(test):
+        return False
+    n_units, size = test.working_params.shape
+    step = 1 + n_units * size * (len(train.positions) + len(test.positions)) // _MAX_VALUES
+    first = min(train.positions[0], test.positions[0])
+    last = max(train.positions[-1], test.positions[-1])
+    terms = np.zeros((2, len(range(0, n_units, step)), size, last - first + 1))
+    for on_axis, side in zip(terms, (train, test), strict=True):
+        some = side if step == 1 else side.select(np.arange(0, n_units, step))
+        for units, block in some.influence():
+            on_axis[units, :, some.positions - first] = some.to_tested @ block
+    before, after = terms[..., :-1], terms[..., 1:]
+    products = np.einsum("snbt,snbt->nb", before, after[::-1])
+    scale = np.sqrt(np.einsum("snbt,snbt->sb", terms, terms)).prod(axis=0)
+    totals = products.sum(axis=0)
+    matters = np.abs(totals) * np.sqrt(n_units) > _TOLERABLE_LEAK * scale
+    return bool((matters & _significant(totals, np.square(products).sum(axis=0))).any())
+
+
+def influence_scale(estimates: UnitEstimates) -> float:
+    """The units' typical variance from their influence terms, over the one that they state."""
+    found = np.concatenate([np.square(terms).sum(axis=2) for _, terms in estimates.influence()])
+    stated = np.einsum("nii->ni", estimates.classical_covariances(small_sample=True))
+    usable = stated > 0
+    return float(np.median(found[usable] / stated[usable])) if usable.any() else 1.0
 
 
 def mirrored(train: UnitEstimates, test: UnitEstimates) -> list[str]:

@@ -1,5 +1,6 @@
 """The warnings about a design that makes the p-value too small, filed by their class's name."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from panelcluster import errors
 from panelcluster._typing import IntArray
 from panelcluster.errors import count, listing
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference import distortions
 from panelcluster.inference.covariance import GroupCovariance
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.inference.wald import WaldTest
+
+Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, and its estimates
 
 
 def issue_warnings(messages: Mapping[str, str]) -> None:
@@ -21,17 +24,21 @@ def issue_warnings(messages: Mapping[str, str]) -> None:
         errors.warn(message, getattr(errors, category))
 
 
-def split_caution(
-    train: IntArray, test: IntArray, estimates: UnitEstimates, options: CovarianceOptions
-) -> dict[str, str]:
+def split_caution(train_side: Side, test_side: Side, options: CovarianceOptions) -> dict[str, str]:
     """A warning if serial correlation could carry the train sample's noise into the test."""
-    if not len(test) or not (options.type.allows_serial or estimates.autoregressive):
+    (train, train_estimates), (test, estimates) = train_side, test_side
+    if not len(test):
         return {}
     positions = np.concatenate([train, test])
     order = np.argsort(positions)
     unused = np.diff(positions[order])[np.diff(order < len(train))] - 1
     gap, subject = options.lags(len(test)), f'cov_type="{options.name}"'
-    if options.type.allows_serial and np.count_nonzero(unused == 0) > 1:
+    interleaved = np.count_nonzero(unused == 0) > 1
+    if not options.type.allows_serial and not estimates.autoregressive:
+        if not interleaved or not distortions.neighbours_correlate(train_estimates, estimates):
+            return {}
+        problem = "The errors are serially correlated, and the samples are interleaved"
+    elif options.type.allows_serial and interleaved:
         problem = (
             f"{subject} allows serial correlation, but the train and test periods are interleaved"
         )
@@ -53,8 +60,18 @@ def split_caution(
     }
 
 
+def for_many_splits(caution: str) -> str:
+    """`split_caution`'s message, with the remedy that `fit_splits` offers."""
+    return re.sub(r"Use Split\.halves\((gap=\d+)\).*", r'Use scheme="blocks" with \1.', caution)
+
+
 def mirror_caution(train: UnitEstimates, test: UnitEstimates) -> dict[str, str]:
-    """A warning if the test estimates are the train ones with the sign turned."""
+    """A warning if the test estimates are the train ones, as they are or with the sign turned."""
+    if np.array_equal(train.params, test.params):
+        return {
+            "SplitWarning": "The train and test estimates have the same values, which makes the "
+            "test reject noise. They must come from samples that share no period."
+        }
     names = distortions.mirrored(train, test)
     message = (
         f"Each unit's test estimate of {listing(names)} mirrors its train estimate. That happens "
@@ -62,6 +79,20 @@ def mirror_caution(train: UnitEstimates, test: UnitEstimates) -> dict[str, str]:
         "noise. If they were, use the raw data."
     )
     return {"SplitWarning": message} if names else {}
+
+
+def influence_caution(estimates: UnitEstimates, options: CovarianceOptions) -> dict[str, str]:
+    """A warning if a user's influence terms are not on the scale of the user's covariance."""
+    if isinstance(estimates, LinearEstimates) or not options.type.needs_influence:
+        return {}
+    ratio = distortions.influence_scale(estimates)
+    message = (
+        f"The estimator's influence terms imply {ratio:.3g} times the variance that its cov "
+        "states, so the p-value is likely wrong. They must sum to the estimation error: for a "
+        "mean, they are (y - mean) / n."
+    )
+    # Serial correlation can part the two a good deal. A forgotten 1/n parts them by n².
+    return {} if 1 / 50 < ratio < 50 else {"VarianceWarning": message}
 
 
 def variance_caution(

@@ -14,7 +14,7 @@ from panelcluster.inference.combining import RULES, twice_median
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.selection import holdout_losses, one_standard_error
 from panelcluster.inference.stability import consensus
-from panelcluster.models.cautions import issue_warnings
+from panelcluster.models.cautions import for_many_splits, issue_warnings
 from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
@@ -92,6 +92,10 @@ def fit_splits(
         row[record.kept] = record.grouping.labels
     grouped = np.flatnonzero((labels >= 0).any(axis=0))
     messages = describe.warnings_of(records, twice_median)
+    caution = messages.pop("SplitWarning", "")
+    # Among many splits, a few look suspect by chance.
+    if 2 * sum("SplitWarning" in record.cautions for record in records) >= len(records):
+        messages["SplitWarning"] = for_many_splits(caution)
     if (labels < 0).any():
         dropped = {unit: why for record in records for unit, why in record.dropped.items()}
         messages["DroppedUnitsWarning"] = (

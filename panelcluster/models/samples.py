@@ -10,11 +10,9 @@ from panelcluster._typing import IntArray
 from panelcluster.errors import InputError, UndefinedTestError, count, listing, show
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.options import CovarianceOptions
-from panelcluster.models.cautions import mirror_caution, split_caution
+from panelcluster.models.cautions import Side, influence_caution, mirror_caution, split_caution
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
-
-Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, and its estimates
 
 
 @dataclass(frozen=True)
@@ -87,8 +85,9 @@ def join_samples(
             f"{describe_dropped(dropped, units)} The results list them all in `dropped`."
         )
     cautions |= mirror_caution(train, test) or split_caution(
-        train_positions, test_positions, test, options
+        (train_positions, train), (test_positions, test), options
     )
+    cautions |= influence_caution(test, options)
     return Samples(train_positions, test_positions, train, test, kept, dropped, cautions)
 
 

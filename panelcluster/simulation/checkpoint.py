@@ -34,7 +34,7 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], design: Mapping[str, object]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a file, and it is {path!r}.")
-        self._path = Path(path).expanduser().absolute()
+        self._path = Path(os.path.expanduser(path)).absolute()
         self.batches: list[Batch] = []
         prints = {part: fingerprint(value) for part, value in design.items()}
         header = {

@@ -4,6 +4,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import panelcluster as pc
@@ -60,7 +61,7 @@ def test_persistence_asks_for_a_gap_and_that_gap_ends_the_warning(model, ar, cov
 @pytest.mark.parametrize(
     ("model", "options"),
     [
-        (pc.GroupedMeans, {"n_units": 20_000, "n_periods": 10}),
+        *((pc.GroupedMeans, {"n_units": 20_000, "n_periods": n}) for n in (6, 8, 10, 14)),
         (pc.GroupedMeans, {"n_units": 5000, "n_periods": 30, "missing": 0.2}),
         (pc.GroupedMeans, {"n_units": 50, "n_periods": 200, "ar": 0.5}),
         (pc.GroupedAR, {"n_units": 2000, "n_periods": 60, "ar": 0.5}),
@@ -77,3 +78,43 @@ def test_units_demeaned_over_all_periods_warn(missing):
     assert not messages(pc.SplitWarning, pc.GroupedMeans(y).fit)
     (message,) = messages(pc.SplitWarning, pc.GroupedMeans(y - np.nanmean(y, axis=0)).fit)
     assert "demeaned" in message
+
+
+@pytest.mark.parametrize("ar", [0.0, 0.1, -0.1])
+@pytest.mark.parametrize("n_units", [500, 12_000])
+def test_slight_serial_correlation_warns_for_interleaved_samples(ar, n_units):
+    model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=200, n_vars=2, ar=ar))
+    found = messages(pc.SplitWarning, lambda: model.fit(split=pc.Split.alternate(), n_init=1))
+    assert len(found) == (ar != 0)
+    assert not messages(pc.SplitWarning, lambda: model.fit(n_init=1))
+
+
+@pytest.mark.parametrize("ar", [0.0, 0.2])
+def test_many_random_splits_warn_of_serial_correlation_and_name_their_own_remedy(ar):
+    model = pc.GroupedMeans(draw_panel(0, n_units=150, n_periods=100, ar=ar))
+    found = messages(pc.SplitWarning, model.fit_splits)
+    assert ['scheme="blocks" with gap=3' in message for message in found] == [True] * (ar != 0)
+    assert not messages(pc.SplitWarning, lambda: model.fit_splits(scheme="blocks", gap=3))
+
+
+@pytest.mark.parametrize("divided", [True, False])
+def test_influence_terms_that_lack_their_divisor_warn(divided):
+    def mean(frame):
+        errors = (frame - frame.mean()) / (len(frame) if divided else 1)
+        return frame.mean(), frame.cov() / len(frame), errors
+
+    model = pc.GroupedParams(draw_panel(0, n_units=10, n_periods=40), mean)
+    assert len(messages(pc.VarianceWarning, lambda: model.fit(cov_type="HC0"))) == (not divided)
+
+
+def test_the_same_estimates_for_both_samples_warn():
+    params = pd.DataFrame({"beta": np.random.default_rng(0).normal(size=20)})
+    with pytest.warns(pc.SplitWarning, match="same values"):
+        pc.GroupedParams.from_estimates(params, params[::-1], np.ones((20, 1, 1))).fit()
+
+
+def test_an_exact_fit_whose_terms_cancel_has_no_pvalue():
+    x = 1000 + np.random.default_rng(0).normal(size=(40, 10))
+    model = pc.GroupedOLS(0.3 * (x - 1000), np.stack([np.ones(x.shape), x]))
+    with pytest.raises(pc.UndefinedTestError, match="fitted exactly"):
+        model.fit(groups=dict(enumerate([1, 2] * 5)))

@@ -24,7 +24,7 @@ def open_file(path: FilePath, options: FileOptions) -> Iterator[Text | TypedSour
     check_options(options)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
-    file = Path(path).expanduser()
+    file = Path(os.path.expanduser(path))
     try:
         with ExitStack() as stack:
             yield _content(unpack(file, options.get("member"), stack), options)
