@@ -211,5 +211,6 @@ def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[str]:
             f"Most returns of {listing(returns.units[stale])} are exactly zero. Use NaN where a "
             "fund has no return."
         )
-    if copies := [unit for unit in returns.units if usual_name(unit) in factors.variables]:
+    named = [unit for unit in returns.units.tolist() if isinstance(unit, str)]
+    if copies := [unit for unit in named if usual_name(unit) in factors.variables]:
         yield f"The funds include {listing(copies)}, named like factors. Leave out any factor."

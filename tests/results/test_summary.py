@@ -13,6 +13,7 @@ from statsmodels.iolib.summary import Summary
 
 import panelcluster as pc
 from panelcluster.results.escaping import latex_text, spreadsheet_text
+from panelcluster.results.tables import SafeSummary
 from tests.firms import fit, recorded, regression, wide_table
 
 AWKWARD = ["=1+1", "<b>S&P_500%", 'a,"b"\n\\end{x}', "β 中é$#^~"]
@@ -58,6 +59,10 @@ def test_the_summary_states_the_test():
 
 def test_a_note_explains_the_parameter_names():
     assert "b_S_P_500 is <b>S&P_500%" in awkward()["fit"].extra_txt
+
+
+def test_a_note_is_not_broken_at_a_hyphen():
+    assert "--drop-absurd" in SafeSummary([], ["x" * 65 + " --drop-absurd"]).as_text()
 
 
 def test_groups_outside_the_test_are_named():
