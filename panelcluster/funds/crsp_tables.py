@@ -109,18 +109,23 @@ def read_links(path: FilePath, merge_by: str | None, options: FileOptions) -> pd
 
 def _numbers(table: Columns, position: int, *, required: bool = True) -> pd.Index:
     """The distinct texts of a column of identifiers as numbers, so that 000105 matches 105."""
-    numbers = []
-    for text in table.distinct(position):
-        # A whole number has only one reading of 2,704 or 2.704.
-        readings = [to_number(text, decimal) for decimal in ".,"]
-        whole = [x for x in readings if x is not None and x.is_integer() and 0 <= x < 2**53]
-        if not whole and (required or readings[0] is None or not np.isnan(readings[0])):
-            raise InputError(
-                f"Column {show(table.names[position])} should hold whole numbers, but it has "
-                f"{show(text)}. Correct it, or remove its rows."
-            )
-        numbers.append(max(whole, default=np.nan))
-    return pd.Index(numbers, dtype=float)
+    texts = table.distinct(position).tolist()
+    failures = []
+    # 2.704 is whole under one decimal mark, and 2704.000 under the other.
+    for decimal in ".,":
+        numbers = [to_number(text, decimal) for text in texts]
+        valid = [
+            x is not None
+            and ((x.is_integer() and 0 <= x < 2**53) or (np.isnan(x) and not required))
+            for x in numbers
+        ]
+        if all(valid):
+            return pd.Index(numbers, dtype=float)
+        failures.append([text for text, good in zip(texts, valid, strict=True) if not good])
+    raise InputError(
+        f"Column {show(table.names[position])} should hold whole numbers, but it has "
+        f"{listing(min(failures, key=len))}. Correct the cells, or remove their rows."
+    )
 
 
 def _by_row(

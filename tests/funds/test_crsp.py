@@ -54,6 +54,15 @@ def test_returns(read, old, new):
     assert_same(read(RETURNS.replace(old, new)), CLASSES)
 
 
+@pytest.mark.parametrize(
+    "numbers",
+    [("105", "2.704"), ("105", "2,704"), ("105.000", "2704.000"), ("1.05E+02", "2.704E+03")],
+)
+def test_fund_numbers_as_spreadsheets_format_them(read, numbers):
+    rows = "".join(f"{number};19990128;0.5\n" for number in numbers)
+    assert read("crsp_fundno;caldt;dret\n" + rows).columns.tolist() == [105, 2704]
+
+
 @pytest.mark.parametrize("method", ["to_stata", "to_parquet", "to_excel"])
 def test_other_formats(read, method):
     rows = CLASSES.rename_axis(index="caldt", columns="crsp_fundno").fillna(-99).unstack()

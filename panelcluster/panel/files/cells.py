@@ -62,6 +62,8 @@ def to_number(text: str, decimal: str) -> float | None:
             return None
     sign, whole, part, power, percent = found.groups("")
     digits = whole if whole.isdigit() else re.sub(r"\D", "", whole)
+    if power and digits != whole:  # the mark in 2.704E+03 is never for thousands
+        return None
     return float(f"{sign}{digits}.{part}e{int(power or 0) - 2 * len(percent)}")
 
 

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ class DelimitedSource:
     ) -> Iterator[pd.DataFrame]:
         """Frames indexed by row number. Columns in `text` are not interpreted in any way."""
         first_row = self._header + 1
+        if len(self.names) > 100:  # pandas copies the marks for each column, which is slow
+            missing = {"", "NA", *set(missing).intersection(chain.from_iterable(self.sample))}
         marks: Any = {at: [""] if at in text else missing for at in range(len(self.names))}
         precision: Any = {"float_precision": "round_trip"} if self.exact and _ROUNDS else {}
         for block in self._text.blocks(self._header):

@@ -14,6 +14,7 @@ TIME_NAMES = frozenset(
     {"date", "dates", "datetime", "timestamp", "time", "t", "period", "caldt"}
     | {"day", "week", "month", "quarter", "year"}
 )
+_DECIMAL = re.compile(r"-?\d*\.(?!0$)\d+")
 
 
 def find_header(rows: Rows, wanted: Sequence[str]) -> int:
@@ -127,6 +128,8 @@ def find_time(
 
 def spelled_as_date(text: str) -> bool:
     """Whether `text` is a date, and not a number with decimals such as 2023.10 or 1.2023."""
+    if _DECIMAL.fullmatch(text):  # most cells, which need not be tried against every spelling
+        return False
     if len(text) > 9:  # 20,230,131 is a date, but 201,201 may well be an amount
         text = ungrouped(text)
     return is_date(text) and (text.removesuffix(".0").isdigit() or not is_number(text))
@@ -143,6 +146,8 @@ def _n_names(row: Sequence[str]) -> int:
 
 def _is_data(row: Sequence[str], width: int) -> bool:
     """Whether a row holds observations. Whole numbers alone may be the names of units."""
+    if len(row) > 2 and all(map(_DECIMAL.fullmatch, row[1:3])):
+        return True
     numbers = [cell for cell in row if is_number(cell)]
     counted = len(numbers) == width or any(map(str.isdigit, row[:1]))
     if len(numbers) > 1 and (counted or not all(map(str.isdigit, numbers))):

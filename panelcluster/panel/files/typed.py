@@ -157,6 +157,9 @@ def _sas(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.D
             "This is a SAS transport file of version 8. Save it as version 5, .sas7bdat or CSV."
         )
     transport = start.startswith(b"HEADER")
+    if transport and stream.seek(0, io.SEEK_END) % 80:
+        raise InputError("The transport file is cut short or damaged. Export it again.")
+    stream.seek(0)
     reader: Any = pd.read_sas(
         stream, format="xport" if transport else "sas7bdat", chunksize=n_rows, encoding=None
     )

@@ -9,7 +9,7 @@ import pytest
 
 from panelcluster import read_panel
 from panelcluster.errors import DataWarning, InputError
-from tests.panel.files.made import LONG, WIDE, save, strict, zipped
+from tests.panel.files.made import LONG, WIDE, save, strict, transport_file, zipped
 
 pytestmark = strict
 
@@ -85,6 +85,7 @@ UNREADABLE = {
     "Save it as plain .xlsx": b"\xd0\xcf\x11\xe0" + bytes(100),
     "OpenDocument": zipped({"mimetype": "", "content.xml": ""}),
     "transport file of version 8": b"HEADER RECORD*******LIBV8   HEADER RECORD!!!!!!!",
+    "cut short": transport_file({"t": [1, 2], "x": [0.5, 1.5]})[:-60],
     "not a text, Excel": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1",
     "zip, gzip, bzip2 or xz": tarred(),
     "cannot be unpacked": gzip.compress(WIDE.encode())[:-12],

@@ -185,6 +185,17 @@ def test_a_decimal_mark_that_shows_only_far_down(tmp_path):
     assert frame["x"].tolist() == [1234] * 399 + [2.5]
 
 
+def test_a_mark_that_shows_only_far_down_in_many_columns(tmp_path):
+    expected = pd.DataFrame(0.5, range(250), [f"F{number}" for number in range(150)])
+    expected.iloc[-1, ::2] = np.nan
+    assert_same(read_panel(save(tmp_path, expected.to_csv(na_rep="#N/A"))), expected)
+
+
+@pytest.mark.parametrize("cell", ["1.234E-03", "1,234E-03"])
+def test_the_mark_before_an_exponent_is_for_decimals(tmp_path, cell):
+    assert read_panel(save(tmp_path, f"year;x\n2020;{cell}\n"))["x"].tolist() == [0.001234]
+
+
 def test_more_marks_of_missing_values(tmp_path):
     path = save(tmp_path, "year,x\n2020,-99.0\n2021,#DIV/0!\n2022,1.5\n2023,tbd\n")
     frame = read_panel(path, na_values=[-99, "#DIV/0!", "TBD"])
