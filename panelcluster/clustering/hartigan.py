@@ -11,7 +11,27 @@ from panelcluster.clustering.compiling import compiled, helper
 
 
 @compiled
-def polish(points: FloatArray, centres: FloatArray, labels: IntArray) -> float:
+def polish_best(
+    points: FloatArray, centres: FloatArray, inertias: FloatArray, n_leaders: int
+) -> IntArray:
+    """The best labels that come of the first start to reach each of the lowest sums of squares."""
+    best, labels = np.empty(len(points), np.intp), np.empty(len(points), np.intp)
+    lowest, done = np.inf, -1.0
+    for _ in range(n_leaders):
+        leader = -1
+        for start in range(len(inertias)):
+            if inertias[start] > done and (leader < 0 or inertias[start] < inertias[leader]):
+                leader = start
+        if leader < 0:
+            break
+        done, inertia = inertias[leader], _polish(points, centres[leader], labels)
+        if inertia < lowest * (1 - 1e-12):
+            best, labels, lowest = labels, best, inertia
+    return best
+
+
+@helper
+def _polish(points: FloatArray, centres: FloatArray, labels: IntArray) -> float:
     """Improve `centres` in place, fill `labels`, and return the sum of squares."""
     sizes = np.empty(len(centres), np.float64)
     for point in range(len(points)):
@@ -22,7 +42,7 @@ def polish(points: FloatArray, centres: FloatArray, labels: IntArray) -> float:
                 labels[point], least = group, square
     inertia = np.inf
     while True:
-        before, inertia = inertia, _recentre(points, labels, centres, sizes)
+        before, inertia = inertia, recentre(points, labels, centres, sizes)
         # Moves that do not lower the sum of squares are rounding, and might never end.
         if not inertia < before or not _sweep(points, labels, centres, sizes):
             return inertia
@@ -37,10 +57,8 @@ def _square(points: FloatArray, point: int, centres: FloatArray, group: int) -> 
     return total
 
 
-@helper
-def _recentre(
-    points: FloatArray, labels: IntArray, centres: FloatArray, sizes: FloatArray
-) -> float:
+@compiled
+def recentre(points: FloatArray, labels: IntArray, centres: FloatArray, sizes: FloatArray) -> float:
     """Set the centres and sizes afresh, and return the sum of squares."""
     for group in range(len(centres)):
         sizes[group] = 0.0

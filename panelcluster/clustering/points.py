@@ -40,7 +40,7 @@ class PointCloud:
         if not np.isfinite(points).all():
             raise InputError("Some train estimates overflow. Rescale the data.")
         self._order = np.lexsort(points.T)
-        self._sorted = points[self._order]
+        self._sorted = np.ascontiguousarray(points[self._order], dtype=np.float64)
         changes = (self._sorted[1:] != self._sorted[:-1]).any(axis=1)
         self._repeats = np.flatnonzero(changes) + 1  # where each run of equal rows ends
         self._n_distinct = len(self._repeats) + 1
@@ -83,16 +83,16 @@ class PointCloud:
 
     def _describe(self, labels: IntArray, n_groups: int) -> Clustering:
         """The clustering that gives the sorted rows these labels."""
-        sizes = np.bincount(labels, minlength=n_groups)
-        if not sizes.all():
+        from panelcluster.clustering.hartigan import recentre
+
+        centres, sizes = np.empty((n_groups, self._sorted.shape[1])), np.empty(n_groups)
+        inertia = recentre(self._sorted, labels, centres, sizes)
+        if np.count_nonzero(sizes) < n_groups:
             raise UndefinedTestError(
                 f"{count(n_groups, 'group')} cannot be formed: the units' train estimates differ "
                 "by little more than rounding. Use fewer groups, or drop extreme units."
             )
-        sums = np.array([np.bincount(labels, column) for column in self._sorted.T])
-        centres = (sums / sizes).T
-        gaps = self._sorted - centres[labels]
         ranking = np.lexsort([*centres.T[::-1], -sizes])
         numbered = np.empty_like(labels)
         numbered[self._order] = ranking.argsort()[labels]
-        return Clustering(numbered, centres[ranking], float(np.vdot(gaps, gaps)))
+        return Clustering(numbered, centres[ranking], inertia)

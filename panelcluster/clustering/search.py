@@ -2,13 +2,14 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 
 from panelcluster._threads import thread_count
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.clustering.distances import TILE
-from panelcluster.clustering.hartigan import polish
+from panelcluster.clustering.hartigan import polish_best
 from panelcluster.clustering.lloyd import Reals, run_starts
 
 # Starts × groups × values in one call of compiled code: a few milliseconds, between which Ctrl-C
@@ -28,18 +29,12 @@ class Search:
 
     def labels(self, n_groups: int, n_init: int, seed: int) -> IntArray:
         """The best grouping found. A start's draws do not depend on the thread that runs it."""
-        shape = (n_init, n_groups, 2 + int(math.log(n_groups)))
-        uniforms = np.random.default_rng(seed).random(shape)
+        # Seeding a generator costs as much as a few small starts, and simulations reuse one seed.
+        uniforms = (_kept_uniforms if n_init <= 100 else _uniforms)(n_groups, n_init, seed)
         centres, inertias = self._run(self._tiles, uniforms)
         if inertias.min() < self._floor:
             centres, inertias = self._run(as_tiles(self._points, np.float64), uniforms)
-        best, lowest = np.empty(0, dtype=np.intp), np.inf
-        for start in _leaders(inertias, 3 + n_init // 200):
-            labels = np.empty(len(self._points), dtype=np.intp)
-            inertia = polish(self._points, centres[start].astype(np.float64), labels)
-            if inertia < lowest * (1 - 1e-12):
-                best, lowest = labels, inertia
-        return best
+        return polish_best(self._points, centres.astype(np.float64), inertias, 3 + n_init // 200)
 
     def _run(self, tiles: Reals, uniforms: FloatArray) -> tuple[Reals, FloatArray]:
         n_init, n_groups, _ = uniforms.shape
@@ -67,10 +62,12 @@ class Search:
         return centres, inertias
 
 
-def _leaders(inertias: FloatArray, n_leaders: int) -> list[int]:
-    """The first start to reach each of the lowest sums of squares."""
-    first = dict(zip(inertias[::-1].tolist(), range(len(inertias) - 1, -1, -1), strict=True))
-    return [first[inertia] for inertia in sorted(first)[:n_leaders]]
+def _uniforms(n_groups: int, n_init: int, seed: int) -> FloatArray:
+    """Starts × groups × trials, with Arthur and Vassilvitskii's number of trials for a centre."""
+    return np.random.default_rng(seed).random((n_init, n_groups, 2 + int(math.log(n_groups))))
+
+
+_kept_uniforms = lru_cache(maxsize=32)(_uniforms)
 
 
 def as_tiles(points: FloatArray, dtype: type[np.float32 | np.float64]) -> Reals:

@@ -18,9 +18,9 @@ def estimate_ar(
     exog = np.ones((len(values), lags + 1, len(columns)))
     for lag in range(1, lags + 1):
         exog[:, lag] = values[:, positions[columns - lag]]
-    rows = np.arange(len(values))
     endog = values[:, None, positions[columns]]
-    sample = Sample(endog, exog, rows, np.arange(len(columns)), positions[columns]).take(rows)
+    sample = replace(Sample.of(endog, exog), positions=positions[columns])
+    sample = sample.at(sample.observed())
     names = ("const", *(f"L{lag}" for lag in range(1, lags + 1)))
     estimates = replace(estimate_ols(sample, names, np.arange(1, lags + 1)), autoregressive=True)
     return _remove_bias(estimates) if bias_correction else estimates

@@ -10,7 +10,7 @@ import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster.errors import InputError, listing
-from panelcluster.estimators.sample import Sample, SampleBlock
+from panelcluster.estimators.sample import BLOCK_SIZE, Sample, SampleBlock
 
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
 ROUNDING = 1e-14
@@ -165,7 +165,13 @@ class LinearEstimates(UnitEstimates):
         return iter(kept)
 
     def influence(self) -> Iterable[tuple[slice, FloatArray]]:
-        return ((fit.units, fit.influence) for fit in self.fits())
+        if "influence" in self.memo:
+            return list(self.memo["influence"])
+        blocks = ((fit.units, fit.influence) for fit in self.fits())
+        if self.params.size * len(self.positions) > BLOCK_SIZE:
+            return blocks
+        self.memo["influence"] = list(blocks)
+        return self.influence()
 
     def classical_covariances(self, small_sample: bool) -> FloatArray:
         sums = np.concatenate([gram(fit.weights) * gram(fit.residuals) for fit in self.fits()])
@@ -184,14 +190,15 @@ class LinearEstimates(UnitEstimates):
 
 def gram(rows: FloatArray) -> FloatArray:
     """The products of each matrix's rows with one another."""
-    return rows @ rows.swapaxes(-1, -2)
+    # Given the same array twice, NumPy picks a routine that is much slower on a few rows.
+    return rows @ (rows.copy() if rows.shape[-2] > 1 else rows).swapaxes(-1, -2)
 
 
 def too_few(nobs: IntArray, needed: int) -> dict[int, str]:
     """A reason for each unit with fewer than `needed` observations."""
     return {
         int(unit): f"too few observations ({nobs[unit]}, needs {needed})"
-        for unit in np.flatnonzero(nobs < needed)
+        for unit in (nobs < needed).nonzero()[0]
     }
 
 

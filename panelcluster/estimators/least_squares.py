@@ -1,10 +1,12 @@
 """Least squares for a block of units at once, accurate for ill-conditioned regressors."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray
+from panelcluster.estimators.estimates import gram
 from panelcluster.estimators.sample import SampleBlock
 
 # Regressors are collinear past this condition number, taken once each has unit length.
@@ -24,7 +26,7 @@ class Solution:
 
 def solve(block: SampleBlock) -> Solution:
     """Regress each unit's first variable on its regressors."""
-    roots, condition = _invert(_triangles(block))
+    roots, condition = _roots(block)
     collinear = ~(condition < _MAX_CONDITION)
     roots[collinear] = 0.0
     coefficients = np.zeros((len(block.endog), block.exog.shape[1]))
@@ -54,6 +56,18 @@ def residuals(block: SampleBlock, coefficients: FloatArray) -> FloatArray:
 
 def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
     return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _roots(block: SampleBlock) -> tuple[FloatArray, FloatArray]:
+    """Each unit's R⁻¹ and condition number: by normal equations if those are safe, else by QR."""
+    if len(block.exog) > 1:
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            roots, condition = _invert(np.linalg.cholesky(gram(block.exog)).swapaxes(1, 2))
+            hard = ~(condition < _MAX_GRAM_CONDITION)
+            if hard.any():
+                roots[hard], condition[hard] = _invert(_qr_triangles(block.exog[hard]))
+            return roots, condition
+    return _invert(_triangles(block))
 
 
 def _triangles(block: SampleBlock) -> FloatArray:
@@ -86,11 +100,11 @@ def _qr_triangles(exog: FloatArray) -> FloatArray:
 
 def _invert(triangles: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The inverses, and a condition number that does not depend on the regressors' scale."""
-    lengths = np.linalg.norm(triangles, axis=1)
+    lengths = np.sqrt(np.einsum("nij,nij->nj", triangles, triangles))
     lengths[lengths == 0] = 1.0
     scaled = triangles / lengths[:, None, :]
     singular = np.abs(np.einsum("nii->ni", scaled)).min(axis=1) * _MAX_CONDITION < 1
     scaled[singular] = np.eye(scaled.shape[1])
     inverses = np.linalg.inv(scaled)
-    condition = np.where(singular, np.inf, np.linalg.norm(inverses, axis=(1, 2)))
+    condition = np.where(singular, np.inf, np.sqrt(np.einsum("nij,nij->n", inverses, inverses)))
     return inverses / lengths[:, :, None], condition

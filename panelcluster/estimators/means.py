@@ -43,7 +43,7 @@ def estimate_means(sample: Sample, names: tuple[str, ...]) -> MeanEstimates:
     sums = np.empty((len(sample.rows), len(names)))
     nobs = np.full(len(sample.rows), len(sample.columns))
     for block in sample.blocks():
-        sums[block.units] = block.endog.sum(axis=2)
+        sums[block.units] = np.einsum("nvt->nv", block.endog)
         if not block.complete:
             nobs[block.units] = block.present.sum(axis=1)
     means = sums / np.where(nobs > 0, nobs, np.nan)[:, None]

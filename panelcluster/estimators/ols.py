@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.estimators import least_squares
 from panelcluster.estimators.estimates import ROUNDING, FitBlock, LinearEstimates, gram, too_few
@@ -84,10 +85,12 @@ def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> Re
     n_units, k = len(sample.rows), len(names)
     params, roots = np.empty((n_units, k)), np.empty((n_units, k, k))
     nobs, collinear = np.empty(n_units, dtype=np.intp), np.empty(n_units, dtype=bool)
-    for block in sample.blocks():
-        solution = least_squares.solve(block)
-        params[block.units], roots[block.units] = solution.coefficients, solution.roots
-        nobs[block.units], collinear[block.units] = block.present.sum(axis=1), solution.collinear
+    with one_blas_thread(n_units * len(sample.columns)):
+        for block in sample.blocks():
+            solution = least_squares.solve(block)
+            params[block.units], roots[block.units] = solution.coefficients, solution.roots
+            collinear[block.units] = solution.collinear
+            nobs[block.units] = np.count_nonzero(block.present, axis=1)
     failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), "collinear regressors")
     failures |= too_few(nobs, k)
     params[list(failures)] = np.nan

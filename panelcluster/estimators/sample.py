@@ -1,5 +1,6 @@
 """Some units and periods of a panel, read a block of units at a time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -8,12 +9,12 @@ import numpy as np
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 
 # Values in one block: few enough that the temporary arrays stay in the processor's cache.
-_BLOCK_SIZE = 2**17
+BLOCK_SIZE = 2**17
 
 
 def unit_slices(n_units: int, values_per_unit: int) -> Iterator[slice]:
     """Consecutive blocks of units, so that no units × periods × coefficients array is needed."""
-    step = max(1, _BLOCK_SIZE // max(1, values_per_unit))
+    step = max(1, BLOCK_SIZE // max(1, values_per_unit))
     return (slice(start, start + step) for start in range(0, n_units, step))
 
 
@@ -40,12 +41,18 @@ class Sample:
     rows: IntArray  # the units, as rows of the arrays
     columns: IntArray  # the periods, as columns of the arrays
     positions: IntArray  # the same periods, on the panel's time axis
+    complete: bool = False  # True if the arrays are known to have no missing value
 
     @classmethod
-    def of(cls, endog: FloatArray, exog: FloatArray | None, positions: IntArray) -> "Sample":
-        """All units of a panel's arrays, at some positions on its time axis."""
+    def of(cls, endog: FloatArray, exog: FloatArray | None) -> "Sample":
+        """All units and periods of a panel's arrays."""
         exog = np.empty((1, 0, endog.shape[2])) if exog is None else exog
-        return cls(endog, exog, np.arange(len(endog)), positions, positions)
+        periods, complete = np.arange(endog.shape[2]), not (has_gaps(endog) or has_gaps(exog))
+        return cls(endog, exog, np.arange(len(endog)), periods, periods, complete)
+
+    def at(self, keep: IntArray | BoolArray) -> "Sample":
+        """Some of the periods."""
+        return replace(self, columns=self.columns[keep], positions=self.positions[keep])
 
     @property
     def shared(self) -> bool:
@@ -54,17 +61,19 @@ class Sample:
 
     def blocks(self) -> Iterator[SampleBlock]:
         """The units in order, a block at a time."""
-        width = (self.endog.shape[1] + self.exog.shape[1]) * len(self.columns)
+        # Shared regressors fill no room in a block unless some unit has a gap.
+        n_rows = self.endog.shape[1] + (0 if self.shared and self.complete else self.exog.shape[1])
         columns = _as_slice(self.columns)
-        for units in unit_slices(len(self.rows), width):
+        for units in unit_slices(len(self.rows), n_rows * len(self.columns)):
             rows = _as_slice(self.rows[units])
             endog = self.endog[rows][:, :, columns]
             exog = (self.exog if self.shared else self.exog[rows])[:, :, columns]
-            present = ~np.asarray(np.isnan(endog).any(axis=1) | np.isnan(exog).any(axis=1))
-            complete = bool(present.all())
+            complete = self.complete or not (has_gaps(endog) or has_gaps(exog))
+            present = np.ones(endog.shape[::2], dtype=bool)
             if not complete:
-                endog = np.where(present[:, None], endog, 0.0)
-                exog = np.where(~np.isnan(exog) if self.shared else present[:, None], exog, 0.0)
+                present &= ~(np.isnan(endog).any(axis=1) | np.isnan(exog).any(axis=1))
+                endog = _zeroed(endog, present[:, None])
+                exog = _zeroed(exog, ~np.isnan(exog) if self.shared else present[:, None])
             yield SampleBlock(units, endog, exog, present, complete)
 
     def select(self, keep: IntArray) -> "Sample":
@@ -74,13 +83,12 @@ class Sample:
     def take(self, keep: IntArray) -> "Sample":
         """Some of the units, without the periods in which none of them is observed."""
         sample = self.select(keep)
-        observed = sample.observed()
-        return replace(sample, columns=self.columns[observed], positions=self.positions[observed])
+        return sample.at(sample.observed())
 
     def observed(self) -> BoolArray:
         """For each period, whether some unit has a complete observation."""
-        observed = np.zeros(len(self.columns), dtype=bool)
-        for block in self.blocks():
+        observed = np.full(len(self.columns), self.complete)
+        for block in () if self.complete else self.blocks():
             observed |= block.present.any(axis=0)
             if observed.all():
                 break
@@ -96,6 +104,16 @@ class Sample:
             rows=np.arange(len(self.rows)),
             columns=np.arange(len(self.columns)),
         )
+
+
+def has_gaps(values: FloatArray) -> bool:
+    """Whether any value is NaN, which the minimum shows without a temporary array."""
+    return math.isnan(values.min(initial=0.0))
+
+
+def _zeroed(values: FloatArray, keep: BoolArray) -> FloatArray:
+    """`np.where(keep, values, 0)` as a bit mask, which scattered gaps do not slow down."""
+    return (values.view(np.int64) & -keep.astype(np.int64)).view(np.float64)
 
 
 def _as_slice(positions: IntArray) -> slice | IntArray:

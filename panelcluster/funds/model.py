@@ -80,7 +80,7 @@ class FundModel(GroupedOLS):
         return np.intersect1d(train, self._observed), np.intersect1d(test, self._observed)
 
     def _estimate(self, positions: IntArray) -> RegressionEstimates:
-        estimates = estimate_ols(self._sample(positions), self._names, self._tested)
+        estimates = estimate_ols(self._data.at(positions), self._names, self._tested)
         share = self._plan.min_coverage
         # One more than the coefficients, so that every fund has a sigma.
         needed = max(int(np.ceil(share * len(positions) - 1e-9)), len(self._names) + 1)

@@ -130,19 +130,30 @@ def _check_longer_units(
 
 
 def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: int) -> FloatArray:
-    waves = cosines(len(estimates.positions), n_terms)
-    sums = [
-        gram((terms.reshape(-1, len(waves)) @ waves).reshape(len(terms), -1, n_terms))
-        for _, terms in estimates.influence()
-    ]
-    return np.asarray(np.concatenate(sums) * (estimates.dof_factors / n_terms)[:, None, None])
+    """Each unit's `ewc` covariance. One pass also finds the one that `_check_serial` asks for."""
+    if ("cosines", n_terms) not in estimates.memo:
+        waves = cosines(len(estimates.positions), n_terms)
+        sums: dict[int, list[FloatArray]] = {n_terms: [], _unit_terms(estimates): []}
+        for _, terms in estimates.influence():
+            projections = (terms.reshape(-1, len(waves)) @ waves).reshape(len(terms), -1, n_terms)
+            for used, blocks in sums.items():
+                blocks.append(gram(projections[:, :, :used]) / used)
+        for used, blocks in sums.items():
+            factors = estimates.dof_factors[:, None, None]
+            estimates.memo["cosines", used] = np.concatenate(blocks) * factors
+    return np.asarray(estimates.memo["cosines", n_terms])
+
+
+def _unit_terms(estimates: UnitEstimates) -> int:
+    """The default number of cosines for one restriction, which no test's default is below."""
+    return default_terms(len(estimates.positions), estimates.n_regressors, 1)
 
 
 def _check_serial(estimates: UnitEstimates, options: CovarianceOptions) -> DependenceCheck:
     """Compare each unit's long-run variance with its assumed one, and pool over the units."""
     key = ("serial", options)
     if key not in estimates.memo:
-        n_terms = default_terms(len(estimates.positions), estimates.n_regressors, 1)
+        n_terms = _unit_terms(estimates)
         assumed = unit_covariances(estimates, options)
         ratio, pvalue = 1.0, 1.0
         whiten = whitening(assumed.mean(axis=0))

@@ -143,8 +143,12 @@ def mirrored(train: UnitEstimates, test: UnitEstimates) -> list[str]:
     """The coefficients whose two estimates cancel in each unit, as after demeaning each unit."""
     if len(train.params) < 10:
         return []
-    sums = np.array([side.params[:, side.tested] * side.nobs[:, None] for side in (train, test)])
-    sums -= sums.mean(axis=1, keepdims=True)
-    products = np.einsum("inb,jnb->ijb", sums, sums)
-    opposed = products[0, 1] < -0.95 * np.sqrt(products[0, 0]) * np.sqrt(products[1, 1])
-    return [name for name, found in zip(test.tested_names, opposed, strict=True) if found]
+    sums = np.concatenate([side.params.T[side.tested] * side.nobs for side in (train, test)])
+    sums -= sums.sum(axis=1, keepdims=True) / len(train.params)
+    products, size = (sums @ sums.T).tolist(), len(test.tested)
+    return [
+        name
+        for i, name in enumerate(test.tested_names)
+        if products[i][i + size]
+        < -0.95 * products[i][i] ** 0.5 * products[i + size][i + size] ** 0.5
+    ]

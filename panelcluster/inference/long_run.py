@@ -10,6 +10,8 @@ from panelcluster.estimators.estimates import gram
 
 # Past this many lags, one Fourier transform costs less than a product for each lag.
 _DIRECT_LAGS = 12
+# Likewise for the cosines of this many periods.
+_DIRECT_PERIODS = 128
 
 
 def kernel_weights(kernel: str, maxlags: int, n_periods: int) -> FloatArray:
@@ -51,7 +53,7 @@ def kernel_sum(scores: FloatArray, positions: IntArray, weights: FloatArray) -> 
     return np.asarray(gram(scores) + lagged + lagged.swapaxes(-1, -2))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def cosines(n_periods: int, n_terms: int) -> FloatArray:
     """Periods × terms: the lowest-frequency cosines, each of length √P."""
     angles = np.outer(np.arange(n_periods) + 0.5, np.arange(1, n_terms + 1)) * np.pi / n_periods
@@ -60,7 +62,10 @@ def cosines(n_periods: int, n_terms: int) -> FloatArray:
 
 def cosine_projections(scores: FloatArray) -> FloatArray:
     """The products with all P − 1 such cosines. Each has about the variance of the series' sum."""
-    return np.asarray(np.sqrt(scores.shape[-1]) * fft.dct(scores, norm="ortho")[..., 1:])
+    n_periods = scores.shape[-1]
+    if n_periods <= _DIRECT_PERIODS:
+        return scores @ cosines(n_periods, n_periods - 1)
+    return np.asarray(np.sqrt(n_periods) * fft.dct(scores, norm="ortho")[..., 1:])
 
 
 def cosine_covariance(scores: FloatArray, n_terms: int) -> FloatArray:

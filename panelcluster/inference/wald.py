@@ -1,5 +1,6 @@
 """Wald tests on the group parameters."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,9 +51,8 @@ def whitening(matrix: FloatArray) -> FloatArray | None:
 
 def sandwich(rows: FloatArray, matrix: FloatArray) -> FloatArray:
     """rows @ matrix @ rows'. NaN in `matrix` counts only where the rows reach it."""
-    unknown = np.isnan(matrix)
-    if unknown.any() and not rows[:, unknown.diagonal()].any():
-        matrix = np.where(unknown, 0.0, matrix)
+    if math.isnan(matrix.trace()) and not rows[:, np.isnan(matrix.diagonal())].any():
+        matrix = np.where(np.isnan(matrix), 0.0, matrix)
     return rows @ matrix @ rows.T
 
 
@@ -67,8 +67,8 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
     variance = sandwich(rows, covariance.matrix)
     # Where groups move as one, their variances cancel, and rounding error is all that is left.
     before = np.square(rows) @ np.fmax(covariance.matrix.diagonal(), 0)
-    cancelled = np.abs(variance.diagonal()) < _MIN_OWN_VARIANCE * before
-    variance[cancelled] = variance[:, cancelled] = 0.0
+    if np.count_nonzero(cancelled := np.abs(variance.diagonal()) < _MIN_OWN_VARIANCE * before):
+        variance[cancelled] = variance[:, cancelled] = 0.0
     whiten = whitening(variance)
     if whiten is None:
         raise _no_variance(variance)

@@ -27,14 +27,15 @@ def issue_warnings(messages: Mapping[str, str]) -> None:
 def split_caution(train_side: Side, test_side: Side, options: CovarianceOptions) -> dict[str, str]:
     """A warning if serial correlation could carry the train sample's noise into the test."""
     (train, train_estimates), (test, estimates) = train_side, test_side
-    if not len(test):
+    serial = options.type.allows_serial or estimates.autoregressive
+    if not len(test) or (not serial and (train[-1] < test[0] or test[-1] < train[0])):
         return {}
     positions = np.concatenate([train, test])
     order = np.argsort(positions)
     unused = np.diff(positions[order])[np.diff(order < len(train))] - 1
     gap, subject = options.lags(len(test)), f'cov_type="{options.name}"'
     interleaved = np.count_nonzero(unused == 0) > 1
-    if not options.type.allows_serial and not estimates.autoregressive:
+    if not serial:
         if not interleaved or not distortions.neighbours_correlate(train_estimates, estimates):
             return {}
         problem = "The errors are serially correlated, and the samples are interleaved"

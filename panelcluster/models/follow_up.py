@@ -10,7 +10,7 @@ from panelcluster._typing import IntArray
 from panelcluster.errors import InputError, UndefinedTestError, check_choice, check_integer, count
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference import homogeneity
-from panelcluster.inference.combining import RULES, twice_median
+from panelcluster.inference.combining import RULES
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.selection import holdout_losses, one_standard_error
 from panelcluster.inference.stability import consensus
@@ -22,6 +22,7 @@ from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split, random_blocks, random_halves
 from panelcluster.results import describe
 from panelcluster.results.homogeneity import HomogeneityResults
+from panelcluster.results.record import FitRecord
 from panelcluster.results.repeated import SelectionResults, SplitsResults
 
 if TYPE_CHECKING:
@@ -77,25 +78,26 @@ def fit_splits(
             f"{len(observed)}. Use a longer panel, or a shorter gap if any."
         )
     rng = np.random.default_rng(settings.seed)
-    records = []
+    records: list[FitRecord] = []
+    decisive: list[FitRecord] = []  # the one fit that keeps its test sample, for the checks
     for _ in track(range(plan.n_splits), plan.n_splits, "splits", plan.progress):
         halves = (
             random_blocks(len(observed), gap, rng) if blocks else random_halves(len(observed), rng)
         )
         sides = [(observed[half], model._estimate(observed[half])) for half in halves]
         for train, test in (sides, sides[::-1]):
-            samples = join_samples(train, test, model.units, settings.covariance, {})
+            # The splits are all of one kind, so the first one's checks stand for the rest.
+            samples = join_samples(train, test, model.units, settings.covariance, {}, not records)
             record = group_and_test(model, samples, n_groups, settings)
+            decisive = [describe.decisive([*decisive, record])]
             records.append(replace(record, estimates=None))
     labels = np.full((len(records), len(model.units)), -1)
     for row, record in zip(labels, records, strict=True):
         row[record.kept] = record.grouping.labels
     grouped = np.flatnonzero((labels >= 0).any(axis=0))
-    messages = describe.warnings_of(records, twice_median)
-    caution = messages.pop("SplitWarning", "")
-    # Among many splits, a few look suspect by chance.
-    if 2 * sum("SplitWarning" in record.cautions for record in records) >= len(records):
-        messages["SplitWarning"] = for_many_splits(caution)
+    messages = describe.warnings_of([*decisive, *records])
+    if "SplitWarning" in messages:
+        messages["SplitWarning"] = for_many_splits(messages["SplitWarning"])
     if (labels < 0).any():
         dropped = {unit: why for record in records for unit, why in record.dropped.items()}
         messages["DroppedUnitsWarning"] = (
@@ -113,7 +115,7 @@ def fit_splits(
     ]
     pvalues = np.reshape([record.test.pvalue for record in records], (-1, 2))
     usual, stability = consensus(labels[:, grouped], n_groups)
-    notes = [*messages.values(), *describe.covariance_notes(records[0])]
+    notes = [*messages.values(), *describe.covariance_notes(*decisive)]
     return SplitsResults(
         n_groups, plan.method, pvalues, model.units[grouped], usual, stability, facts, notes
     )

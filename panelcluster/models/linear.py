@@ -24,11 +24,8 @@ class _PanelModel(GroupedModel):
     def _set_data(self, endog: Panel, exog: Panel | None = None) -> None:
         endog, exog = endog.on_full_calendar(), None if exog is None else exog.on_full_calendar()
         self.units, self.periods, self.endog_names = endog.units, endog.periods, endog.variables
-        self._endog, self._exog = endog.values, None if exog is None else exog.values
-        self._observed = np.flatnonzero(self._sample(np.arange(len(self.periods))).observed())
-
-    def _sample(self, positions: IntArray) -> Sample:
-        return Sample.of(self._endog, self._exog, positions)
+        self._data = Sample.of(endog.values, None if exog is None else exog.values)
+        self._observed = np.flatnonzero(self._data.observed())
 
 
 class GroupedMeans(_PanelModel):
@@ -58,7 +55,7 @@ class GroupedMeans(_PanelModel):
         self._set_data(as_panel(endog, entity, time))
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return estimate_means(self._sample(positions), self.endog_names)
+        return estimate_means(self._data.at(positions), self.endog_names)
 
 
 class GroupedOLS(_PanelModel):
@@ -132,7 +129,7 @@ class GroupedOLS(_PanelModel):
         return model
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return estimate_ols(self._sample(positions), self._names, self._tested)
+        return estimate_ols(self._data.at(positions), self._names, self._tested)
 
 
 class GroupedAR(_PanelModel):
@@ -169,8 +166,10 @@ class GroupedAR(_PanelModel):
         self._set_data(as_panel(endog, entity, time).require_one_variable("GroupedAR"))
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return estimate_ar(self._endog[:, 0], positions, self._lags, self._bias_correction)
+        return estimate_ar(self._data.endog[:, 0], positions, self._lags, self._bias_correction)
 
     def _estimate_for_homogeneity(self) -> UnitEstimates:
         # Swamy's and Pesaran and Yamagata's statistics are defined on plain OLS.
-        return estimate_ar(self._endog[:, 0], self._observed, self._lags, bias_correction=False)
+        return estimate_ar(
+            self._data.endog[:, 0], self._observed, self._lags, bias_correction=False
+        )

@@ -5,10 +5,10 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray
 from panelcluster.clustering import PointCloud
 from panelcluster.inference.covariance import group_covariance
-from panelcluster.inference.dependence import check_dependence
 from panelcluster.inference.grouping import Grouping, spread, sum_of_squares
 from panelcluster.inference.wald import wald
 from panelcluster.models.cautions import group_caution, variance_caution
@@ -44,7 +44,8 @@ def group_and_test(
         found = train.memo[key].kmeans(groups, n_init=settings.n_init, seed=settings.seed)
         grouping = Grouping.of(found.labels, settings.min_share)
         given_labels, inertia = None, found.inertia
-    covariance = group_covariance(test, grouping, settings.covariance)
+    with one_blas_thread(len(test.params) * len(test.positions)):
+        covariance = group_covariance(test, grouping, settings.covariance)
     rows, means = grouping.restrictions(len(test.tested)), grouping.means(test.working_params)
     result = wald(rows, rows @ means.ravel(), covariance)
     cautions = group_caution(grouping, settings.covariance, covariance)
@@ -75,6 +76,5 @@ def group_and_test(
         working_means=means,
         covariance=covariance,
         test=result,
-        dependence=check_dependence(test, grouping, settings.covariance, covariance),
         cautions=samples.cautions | cautions,
     )

@@ -59,6 +59,7 @@ def join_samples(
     units: pd.Index,
     options: CovarianceOptions,
     excluded: dict[int, str],
+    check_design: bool = True,
 ) -> Samples:
     """Keep the units that have a train estimate, a test estimate and a variance for it."""
     (train_positions, train), (test_positions, test) = train_side, test_side
@@ -84,10 +85,10 @@ def join_samples(
         cautions["DroppedUnitsWarning"] = (
             f"{describe_dropped(dropped, units)} The results list them all in `dropped`."
         )
-    cautions |= mirror_caution(train, test) or split_caution(
-        (train_positions, train), (test_positions, test), options
-    )
-    cautions |= influence_caution(test, options)
+    if check_design:
+        sides = (train_positions, train), (test_positions, test)
+        cautions |= mirror_caution(train, test) or split_caution(*sides, options)
+        cautions |= influence_caution(test, options)
     return Samples(train_positions, test_positions, train, test, kept, dropped, cautions)
 
 

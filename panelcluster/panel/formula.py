@@ -40,10 +40,8 @@ def formula_panels(formula: str, data: LongData, context: Mapping[str, Any]) -> 
             f"The formula {formula!r} leaves no regressor, or no row in which all its variables "
             "are present. Check the right side and the columns' missing values."
         )
-    endog, exog = (
-        data.spread(as_floats(side), tuple(map(str, side.columns)), side.index.to_numpy())
-        for side in (matrices.lhs, matrices.rhs)
-    )
+    rows = slice(None) if len(matrices.rhs) == len(columns) else matrices.rhs.index.to_numpy()
+    endog, exog = (data.spread(side, rows) for side in (matrices.lhs, matrices.rhs))
     for side in (matrices.lhs, matrices.rhs):
         _check_row_by_row(side, columns, context)
     _warn_of_undefined_rows(formula, data, columns, matrices.rhs.index)
@@ -54,6 +52,8 @@ def _warn_of_undefined_rows(
     formula: str, data: LongData, columns: pd.DataFrame, used: pd.Index
 ) -> None:
     """Rows lost to the logarithm of a negative value, say, are lost on their values."""
+    if len(used) == len(columns):
+        return
     lost = columns.notna().all(axis=1).to_numpy(copy=True)
     lost[used] = False
     if lost.any():
@@ -84,11 +84,11 @@ def _columns_for(formula: str, data: LongData) -> pd.DataFrame:
     for name, values in {**levels, **dict(frame.items())}.items():
         is_variable = name in frame.columns and name not in data.label_columns
         if mentioned(re.escape(str(name))) or (is_variable and mentioned(r"(?<![)\]`])\.")):
-            column = pd.Series(values.array, name=name)
+            column = pd.Series(values.array, name=name, copy=False)
             is_category = isinstance(column.dtype, pd.CategoricalDtype)
             declared = mentioned(rf"C\(\s*`?{re.escape(str(name))}")
             columns[str(name)] = column if declared and not is_category else _typed(column)
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)
 
 
 def _typed(column: pd.Series) -> pd.Series:
@@ -99,7 +99,8 @@ def _typed(column: pd.Series) -> pd.Series:
     # Left alone, a stray word or a % sign would turn a column of numbers into thousands of dummies.
     if column.dtype.kind not in "fiub" and all(map(_is_word, column.dropna().unique())):
         return column.astype(object).astype("category")
-    return pd.Series(column_as_floats(column, f" For categories, write C({column.name})."))
+    advice = f" For categories, write C({column.name})."
+    return pd.Series(column_as_floats(column, advice), copy=False)
 
 
 def _is_word(value: object) -> bool:
@@ -110,7 +111,7 @@ def _check_row_by_row(matrix: Any, columns: pd.DataFrame, context: Mapping[str, 
     """Refuse terms such as scale(x) and x.shift(), which carry one sample into the other."""
     spec = matrix.model_spec
     culprits = [term for term, state in spec.transform_state.items() if state]
-    if not culprits:
+    if not culprits and not set(matrix.columns) <= {"Intercept", *columns}:
         # Any other such term changes when it sees only some of the rows, in another order.
         rows = matrix.index[:: -max(2, len(matrix) // 200)]
         try:

@@ -126,7 +126,8 @@ def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
 
 def _warn_if_some_units(columns: pd.Index, units: pd.Index) -> None:
     numbered = list(columns) in (list(range(len(columns))), list(range(1, len(columns) + 1)))
-    if len(columns) > 1 and not numbered and units.nlevels == 1 and columns.isin(units).all():
+    comparable = len(columns) > 1 and not numbered and units.nlevels == 1
+    if comparable and units.isin(columns).sum() == len(columns):
         warn(
             f"exog's columns {listing(columns, 3)} name only a few of the units, so each is read "
             "as a regressor that all units share. If they are one regressor's values by unit, "
@@ -196,7 +197,9 @@ def _from_array(array: Any, name: str) -> Panel:
     n_periods, n_units = array.shape[-2:]
     check_grid(n_units, n_periods)
     cube = array[None] if array.ndim == 2 else array
-    values = np.array(cube.transpose(2, 0, 1), dtype=float, order="C")
+    values = np.empty((n_units, len(cube), n_periods))
+    for position, variable in enumerate(cube):
+        values[:, position] = variable.T
     return Panel(values, pd.RangeIndex(n_units), pd.RangeIndex(n_periods), names).require_finite()
 
 

@@ -46,7 +46,7 @@ def _factorize(labels: pd.Index, role: str) -> tuple[IntArray, pd.Index]:
     distinct = found if isinstance(found, pd.MultiIndex) else _with_numpy_dtype(pd.Index(found))
     missing = codes < 0
     if distinct.inferred_type in ("string", "mixed-integer"):
-        blank = [i for i, label in enumerate(distinct) if not str(label).strip()]
+        blank = [i for i, label in enumerate(distinct.tolist()) if not str(label).strip()]
         missing |= np.isin(codes, blank)
     if missing.any():
         rows = np.flatnonzero(missing)
@@ -61,7 +61,7 @@ def _with_numpy_dtype(labels: pd.Index) -> pd.Index:
     """Categorical, nullable and Arrow labels as plain ones, so that equal labels match."""
     if isinstance(labels.dtype, np.dtype) and labels.dtype != object:
         return labels
-    plain: pd.Index = pd.Index(list(labels), tupleize_cols=False)
+    plain: pd.Index = pd.Index(labels.tolist(), tupleize_cols=False)
     return plain
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from panelcluster._typing import FloatArray, IntArray
+from panelcluster._typing import IntArray
 from panelcluster.errors import InputError, count, listing, show
 from panelcluster.panel.labels import encode_periods, encode_units
 from panelcluster.panel.layout import check_level_order
 from panelcluster.panel.limits import check_grid
-from panelcluster.panel.numbers import as_floats
+from panelcluster.panel.numbers import column_as_floats
 from panelcluster.panel.panel import Panel
 from panelcluster.panel.spacing import with_skipped_periods
 
@@ -31,8 +31,7 @@ class LongData:
 
     def to_panel(self) -> Panel:
         """The columns that are not labels, on the grid."""
-        variables = self.frame.drop(columns=self.label_columns)
-        return self.spread(as_floats(variables), variable_names(variables.columns))
+        return self.spread(self.frame.drop(columns=self.label_columns))
 
     def on_full_calendar(self) -> "LongData":
         """The same rows, on a time axis that holds the periods which they all skip."""
@@ -42,12 +41,14 @@ class LongData:
         positions, periods = calendar
         return replace(self, period_codes=positions[self.period_codes], periods=periods)
 
-    def spread(
-        self, columns: FloatArray, names: tuple[str, ...], rows: IntArray | slice = slice(None)
-    ) -> Panel:
-        """Values shaped (variables, rows) on the grid."""
+    def spread(self, variables: pd.DataFrame, rows: IntArray | slice = slice(None)) -> Panel:
+        """Variables on the grid, given for all of the frame's rows or for some."""
+        names = variable_names(variables.columns)
         values = np.full((len(self.units), len(names), len(self.periods)), np.nan)
-        values[self.unit_codes[rows], :, self.period_codes[rows]] = columns.T
+        cells = self.unit_codes[rows] * values[0].size
+        cells += self.period_codes[rows]
+        for position, (_, column) in enumerate(variables.items()):
+            values.reshape(-1)[position * len(self.periods) :][cells] = column_as_floats(column)
         return Panel(values, self.units, self.periods, names).require_finite()
 
 

@@ -21,6 +21,8 @@ def as_floats(frame: pd.DataFrame, advice: str = "") -> FloatArray:
 def column_as_floats(column: pd.Series, advice: str = "") -> FloatArray:
     """One column as floats, with NaN for every kind of missing value."""
     if column.dtype.kind in "fiub":
+        if isinstance(column.dtype, np.dtype):
+            return column.to_numpy(dtype=float)
         return column.to_numpy(dtype=float, na_value=np.nan)
     cells = column.astype(object)
     if column.dtype.kind in "mMc":

@@ -26,9 +26,12 @@ class Panel:
 
     def constants(self) -> list[str]:
         """The variables that take one value throughout."""
-        lowest = np.fmin.reduce(self.values, axis=(0, 2))
-        highest = np.fmax.reduce(self.values, axis=(0, 2))
-        return [name for name, same in zip(self.variables, lowest == highest, strict=True) if same]
+        return [
+            name
+            for name, values in zip(self.variables, self.values.swapaxes(0, 1), strict=True)
+            # The first unit is enough to rule out most variables.
+            if not _range(values[0]) > 0 and _range(values) == 0
+        ]
 
     def on_full_calendar(self) -> "Panel":
         """This panel, with a blank for each period that its calendar has and it skips."""
@@ -64,6 +67,11 @@ class Panel:
                 f"{show(self.periods[period])}. Correct them, or replace them with NaN."
             )
         return self
+
+
+def _range(values: FloatArray) -> float:
+    """NaN if every value is missing."""
+    return float(np.fmax.reduce(values, axis=None)) - float(np.fmin.reduce(values, axis=None))
 
 
 def describe_span(periods: pd.Index) -> str:

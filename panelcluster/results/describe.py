@@ -1,13 +1,12 @@
 """The words and tables of a summary."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from panelcluster._typing import FloatArray, IntArray
+from panelcluster._typing import IntArray
 from panelcluster.errors import check_level, count, listing
-from panelcluster.inference.combining import bonferroni
 from panelcluster.inference.dependence import WARNING_LEVEL
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.panel import describe_span
@@ -115,17 +114,12 @@ def coefficient_table(results: Any, alpha: float) -> Table:
     return Table(zip(*columns, strict=True), headers, "Group parameters in the test sample")
 
 
-def dependence_warning(
-    records: Sequence[FitRecord], combine: Callable[[FloatArray], float] = bonferroni
-) -> str | None:
-    """What to tell the user if these fits' covariance ignores dependence that the data show."""
-    options = records[0].options
-    checks = [record.dependence for record in records if record.dependence is not None]
-    if options.type.allows_common_shocks or not checks:
+def dependence_warning(record: FitRecord) -> str | None:
+    """What to tell the user if the fit's covariance ignores dependence that the data show."""
+    options = record.options
+    check = None if options.type.allows_common_shocks else record.dependence_check
+    if check is None or check.pvalue >= WARNING_LEVEL:
         return None
-    if combine(np.array([check.pvalue for check in checks])) >= WARNING_LEVEL:
-        return None
-    check = min(checks, key=lambda check: check.pvalue)
     remedy = 'Use cov_type="ewc", and confirm it with bootstrap().'
     if check.kind == "over time":
         remedy = (
@@ -139,14 +133,17 @@ def dependence_warning(
     )
 
 
-def warnings_of(
-    records: Sequence[FitRecord], combine: Callable[[FloatArray], float] = bonferroni
-) -> dict[str, str]:
+def decisive(records: Sequence[FitRecord]) -> FitRecord:
+    """The fit with the smallest p-value, on which a joint rejection rests most."""
+    return min(records, key=lambda record: record.test.pvalue)
+
+
+def warnings_of(records: Sequence[FitRecord]) -> dict[str, str]:
     """At most one message for each class of warning, however many fits there were."""
     messages = {
         name: text for record in reversed(records) for name, text in record.cautions.items()
     }
-    dependence = dependence_warning(records, combine)
+    dependence = dependence_warning(decisive(records))
     return messages if dependence is None else {"DependenceWarning": dependence, **messages}
 
 
@@ -154,7 +151,7 @@ def covariance_notes(record: FitRecord) -> list[str]:
     """The known limits of the chosen covariance, where they apply."""
     options = record.options
     if not options.type.allows_common_shocks:
-        if record.dependence is not None:
+        if record.dependence_check is not None:
             return []
         return ["The test assumes independent units, which could not be checked on these data."]
     if not options.small_sample:

@@ -1,6 +1,5 @@
 """The results of one split-sample test."""
 
-from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self, cast
 
@@ -43,7 +42,7 @@ class GroupedResults(Saveable, ParameterResults):
     def saved_fields(self) -> dict[str, Any]:
         estimates = self._record.estimates
         compact = None if estimates is None else estimates.compact()
-        return {"record": replace(self._record, estimates=compact)}
+        return {"record": self._record.frozen(compact)}
 
     def __repr__(self) -> str:
         return (
@@ -210,12 +209,12 @@ class GroupedResults(Saveable, ParameterResults):
         After ``ewc`` or ``driscoll-kraay`` the assumed variance is that of ``HC1``, so the check
         says whether the robust type was needed.
         """
-        if self._record.dependence is None:
+        if self._record.dependence_check is None:
             raise UndefinedTestError(
                 "The dependence check needs residuals or influence terms that vary over the test "
                 "periods. Use a longer test sample, or an estimator that returns its influence."
             )
-        return self._record.dependence
+        return self._record.dependence_check
 
     def cd_test(self) -> CDTest:
         """Pesaran's CD test on the units' test-sample residuals.
@@ -330,7 +329,7 @@ class GroupedResults(Saveable, ParameterResults):
 
     def remove_data(self) -> None:
         """Forget the test sample. `bootstrap`, `cd_test` and `pooled` need it; the rest stays."""
-        self._record = replace(self._record, estimates=None)
+        self._record = self._record.frozen(None)
         self.model = ModelView(self._record, None)
 
     def save(self, fname: File, remove_data: bool = False) -> None:

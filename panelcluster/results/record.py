@@ -1,13 +1,14 @@
 """What one fit found, as plain data. The results class is a view of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariance import GroupCovariance
-from panelcluster.inference.dependence import DependenceCheck
+from panelcluster.inference.dependence import DependenceCheck, check_dependence
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.inference.wald import WaldTest
@@ -46,5 +47,16 @@ class FitRecord:
     working_means: FloatArray
     covariance: GroupCovariance
     test: WaldTest
-    dependence: DependenceCheck | None
     cautions: dict[str, str]  # the warnings about samples and groups, by the name of their class
+    dependence: DependenceCheck | None = None  # `dependence_check`, once `frozen` has run it
+
+    @cached_property
+    def dependence_check(self) -> DependenceCheck | None:
+        """None if the data allow no check. It costs as much as the test, so it runs on demand."""
+        if self.dependence is not None or self.estimates is None:
+            return self.dependence
+        return check_dependence(self.estimates, self.grouping, self.options, self.covariance)
+
+    def frozen(self, estimates: UnitEstimates | None) -> "FitRecord":
+        """The record with its check done, and with a smaller copy of the test sample or none."""
+        return replace(self, estimates=estimates, dependence=self.dependence_check)

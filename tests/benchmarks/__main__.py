@@ -10,6 +10,7 @@ PARTS = {
     for part in (
         speed.study,
         speed.cell,
+        speed.whole_cell,
         speed.firms,
         speed.bootstrap,
         speed.universe,

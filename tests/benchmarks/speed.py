@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import panelcluster as pc
+from panelcluster.simulation import draw_panel, rejection_rates
 from tests.benchmarks import ours, panels, peers
 from tests.benchmarks.timing import duration, medians
 from tests.real_funds import real_funds
@@ -33,12 +34,24 @@ def study():
 
 
 def cell():
-    draws = np.random.default_rng(0).normal(size=(100, 2, 250, 150))
+    draws = np.random.default_rng(0).normal(size=(50, 2, 250, 150))
     times = medians(
         lambda: [ours.table_cell(panel) for panel in draws],
         lambda: [peers.table_cell(panel) for panel in draws],
     )
     print_speedup("one draw of a cell of Table 1", *np.divide(times, len(draws)))
+
+
+def whole_cell(reps=200):
+    """With the draws, which the simulation engine shares among the cores."""
+    rng, grid = np.random.default_rng(0), {"n_units": 150, "n_periods": 250, "n_vars": 2}
+    run = {"reps": reps, "n_jobs": -1, "progress": False}
+    times = medians(
+        lambda: rejection_rates(draw_panel, ours.table_cell, grid, **run),
+        lambda: [peers.table_cell(rng.normal(size=(2, 250, 150))) for _ in range(reps)],
+        rounds=5,
+    )
+    print_speedup(f"a cell of Table 1, {reps} draws", *times)
 
 
 def firms():

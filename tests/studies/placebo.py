@@ -7,6 +7,7 @@ then true, and the dependence and the fat tails are real.
 
 import os
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -19,9 +20,11 @@ BETAS = np.array([0.0, 1.0, 0.2, 0.1, 0.0])
 
 
 @cache
-def residuals_and_factors(folder):
+def residuals_and_factors(folder, screened):
     returns, factors = real_funds(folder)
     returns = returns.dropna(how="all").dropna(axis=1)
+    if screened:  # a false return makes its fund a group of one, which is too easy a case
+        returns = returns.loc[:, returns.abs().max() < 0.25]
     excess = returns.sub(factors.pop("RF").loc[returns.index], axis=0).to_numpy()
     factors.insert(0, "const", 1.0)
     own = factors.loc[returns.index].to_numpy()
@@ -29,9 +32,9 @@ def residuals_and_factors(folder):
     return residuals, factors.loc[: str(returns.index[0].year - 1)].to_numpy()
 
 
-def draw_placebo(rng, folder, gap=0.0):
+def draw_placebo(rng, folder, screened, gap=0.0):
     """With a `gap`, a random half of the funds has a market beta that much higher."""
-    residuals, factors = residuals_and_factors(folder)
+    residuals, factors = residuals_and_factors(folder, screened)
     start = rng.integers(len(factors) - len(residuals) + 1)
     exog = factors[start : start + len(residuals)]
     higher = rng.random(residuals.shape[1]) < 0.5
@@ -51,16 +54,17 @@ def all_options(data, n_groups, rng):
 
 
 def main():
-    chosen = arguments(__doc__, 2000, ["2", "8"])
+    chosen = arguments(__doc__, 1000, ["all", "screened"])
     run = {"n_jobs": chosen.jobs, "progress": False}
-    print_header("groups", "option", "size", "power")
-    for n_groups in map(int, chosen.parts):
+    print_header("funds", "G", "option", "size", "power")
+    for funds, n_groups in product(chosen.parts, (2, 8)):
         grid = {"folder": os.environ["PANELCLUSTER_TEST_DATA"], "n_groups": n_groups}
+        grid["screened"] = funds == "screened"
         size = rejection_rates(draw_placebo, all_options, grid, reps=chosen.reps, **run)
         grid["gap"] = 0.2
         power = rejection_rates(draw_placebo, all_options, grid, reps=chosen.reps // 4, **run)
         for null, alternative in zip(size.itertuples(), power.itertuples(), strict=True):
-            print_row(n_groups, null.test, percent(null), percent(alternative))
+            print_row(funds, n_groups, null.test, percent(null), percent(alternative))
 
 
 if __name__ == "__main__":
