@@ -34,3 +34,13 @@ def test_the_readme_shows_the_real_output_of_its_example(capsys):
     code, output = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", readme, re.S).groups()
     exec(code, {})
     assert capsys.readouterr().out.split() == output.split()
+
+
+@pytest.mark.parametrize(
+    "page", ["models", "panels", "covariance", "results", "follow-up", "funds"]
+)
+def test_the_manuals_code_fits_a_model(page, tmp_path, monkeypatch):
+    text, found = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), found)
+    assert {"res", "model", "study"} & set(found)

@@ -181,7 +181,7 @@ class SelectionResults(Saveable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By number of groups: the criterion, and the standard error of its gap to the lowest."""
+        """Each candidate's criterion, and the standard error of its gap to the lowest."""
         columns = {"criterion": self._criterion, "std_err": self._std_err}
         table = pd.DataFrame(columns, pd.Index(self._candidates, name="n_groups"), copy=True)
         return table.assign(chosen=self._candidates == self.n_groups)
