@@ -48,7 +48,14 @@ def table1(run: Run) -> Exhibit:
     )
     if cells:
         agreement += f" Outside: {'; '.join(cells)}."
-    return _exhibit("table1", "Table 1: Rejection rates under the null", run, rates, agreement)
+    joint = rates.loc[rates["G"] == "Bonf.", ["rate", "paper"]].mean()
+    bonferroni = (
+        f"The Bonferroni rows average {joint['rate']:.3f}, and the paper's {joint['paper']:.3f}. "
+        "Our four tests share a panel, which makes the rule conservative. Four independent tests "
+        f"would give {1 - (1 - printed.LEVEL / 4) ** 4:.3f}."
+    )
+    title = "Table 1: Rejection rates under the null"
+    return _exhibit("table1", title, run, rates, bonferroni, agreement)
 
 
 def table_sa1(run: Run) -> Exhibit:
@@ -75,7 +82,7 @@ def _rates(run: Run, test: Function, paper: pd.DataFrame) -> pd.DataFrame:
     return rates.merge(paper, on=[*printed.SIZE_GRID, "G"], validate="one_to_one")
 
 
-def _exhibit(name: str, title: str, run: Run, rates: pd.DataFrame, agreement: str) -> Exhibit:
+def _exhibit(name: str, title: str, run: Run, rates: pd.DataFrame, *findings: str) -> Exhibit:
     text = rates.assign(
         cell=beside(rates["rate"], rates["paper"]), T="T = " + rates["T"].astype(str)
     )
@@ -83,5 +90,5 @@ def _exhibit(name: str, title: str, run: Run, rates: pd.DataFrame, agreement: st
         f"Errors: {errors}. Ours (the paper's)": widen(part, ["d", "N", "G"], "T", "cell")
         for errors, part in text.groupby("errors", sort=False)
     }
-    notes = (_DESIGN, run.note(rates), agreement)
+    notes = (_DESIGN, run.note(rates), *findings)
     return Exhibit(name, title, {"rates": rates}, notes, _layout=layout)

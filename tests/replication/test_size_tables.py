@@ -40,6 +40,8 @@ def test_table1_names_the_cells_that_miss(monkeypatch):
     assert exhibit.tables["rates"].loc[0, "z"] == pytest.approx(
         np.sqrt(2 * 20**2 * (1 / 75 + 1 / 925))
     )
+    assert "Bonferroni rows average 0.050" in exhibit.notes[-2]
+    assert exhibit.notes[-2].endswith("would give 0.049.")
     assert "269 of 270" in exhibit.notes[-1]
     assert exhibit.notes[-1].endswith("normal, d = 1, G = 2, N = 30, T = 50 (0.095 against 0.055).")
     assert "0.095 (0.055) 0.049 (0.049) 0.056 (0.056)" in str(exhibit)
