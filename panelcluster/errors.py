@@ -92,6 +92,15 @@ def check_integer(name: str, value: object, minimum: int) -> int:
     return int(value)
 
 
+def check_jobs(n_jobs: object) -> None:
+    """Refuse a number of workers that joblib does not take."""
+    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (whole and n_jobs):
+        raise InputError(
+            f"n_jobs must be a number of workers, or -1 for all, and it is {n_jobs!r}."
+        )
+
+
 def check_level(name: str, value: object) -> float:
     """`value` as a float, if it lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:

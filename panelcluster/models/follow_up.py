@@ -16,7 +16,7 @@ from panelcluster.inference.selection import holdout_losses, one_standard_error
 from panelcluster.inference.stability import consensus
 from panelcluster.models.cautions import for_many_splits, issue_warnings
 from panelcluster.models.pipeline import group_and_test
-from panelcluster.models.samples import describe_dropped, join_samples
+from panelcluster.models.samples import check_same_names, describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split, random_blocks, random_halves
@@ -138,6 +138,7 @@ def select_groups(
             f"than {candidates[-1]} units with an estimate in both halves. Use a longer train "
             "sample or fewer groups, or use fit_range."
         )
+    check_same_names(estimates[0], estimates[1], ("one half of the train sample", "the other"))
     first, second = (half.params[usable][:, half.tested] for half in estimates)
     scale = spread(np.concatenate([first, second])) if settings.standardize else 1.0
     losses = holdout_losses(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, check_jobs
 from panelcluster.estimators.custom import Estimator, estimate_custom
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.estimators.given import read_estimates
@@ -69,6 +69,7 @@ class GroupedParams(GroupedModel):
             raise InputError(
                 f"estimator must be a function of one unit's rows, not {type(estimator).__name__}."
             )
+        check_jobs(n_jobs)
         rows = as_rows(data, entity, time).on_full_calendar()
         self._rows = replace(rows, frame=rows.frame.copy())
         self.units, self.periods = rows.units, rows.periods

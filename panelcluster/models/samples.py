@@ -64,11 +64,7 @@ def join_samples(
     """Keep the units that have a train estimate, a test estimate and a variance for it."""
     (train_positions, train), (test_positions, test) = train_side, test_side
     options.check_supported(test)
-    if train.names != test.names:
-        raise InputError(
-            f"The estimator returns {listing(train.names)} in the train sample, and "
-            f"{listing(test.names)} in the test sample. Return the same parameters in both."
-        )
+    check_same_names(train, test, ("the train sample", "the test sample"))
     needed = options.min_nobs(test.n_regressors, len(test.positions))
     no_variance = {} if options.name == "cluster" else test.unfit_for_variance(needed)
     reasons = {unit: f"test sample: {why}" for unit, why in (no_variance | test.failures).items()}
@@ -90,6 +86,15 @@ def join_samples(
         cautions |= mirror_caution(train, test) or split_caution(*sides, options)
         cautions |= influence_caution(test, options)
     return Samples(train_positions, test_positions, train, test, kept, dropped, cautions)
+
+
+def check_same_names(first: UnitEstimates, second: UnitEstimates, roles: tuple[str, str]) -> None:
+    """Refuse a user's estimator whose parameters depend on the sample."""
+    if first.names != second.names:
+        raise InputError(
+            f"The estimator returns {listing(first.names)} in {roles[0]}, and "
+            f"{listing(second.names)} in {roles[1]}. Return the same parameters in both."
+        )
 
 
 def describe_dropped(dropped: dict[int, str], units: pd.Index) -> str:

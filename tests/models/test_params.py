@@ -222,3 +222,19 @@ def test_from_estimates_refuses_what_it_cannot_use(estimates):
     for call in (lambda: model.fit(split=SPLIT), model.fit_splits, model.select_groups):
         with pytest.raises(pc.InputError, match="made elsewhere"):
             call()
+
+
+def test_choosing_groups_refuses_parameters_that_differ_between_the_train_halves():
+    def estimator(frame):
+        params = {"mean": frame["y"].mean()} | ({"late": 1.0} if frame.index[-1] > 15 else {})
+        return params, np.eye(len(params))
+
+    model = pc.GroupedParams(np.random.default_rng(0).normal(size=(40, 6)), estimator)
+    with pytest.raises(pc.InputError, match="'mean' in one half of the train sample"):
+        model.select_groups([1, 2])
+
+
+@pytest.mark.parametrize("n_jobs", [0, "2", 1.5, True])
+def test_an_impossible_number_of_workers_is_refused(n_jobs):
+    with pytest.raises(pc.InputError, match="n_jobs must be a number of workers"):
+        pc.GroupedParams(np.ones((4, 3)), np.mean, n_jobs=n_jobs)
