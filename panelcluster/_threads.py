@@ -1,17 +1,44 @@
-"""How many threads one fit may use."""
+"""How many threads our work may use, and the settings that overlapping threads share."""
 
 import multiprocessing
 import os
+import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cache, lru_cache
 from typing import Any
 
 # BLAS keeps smaller products on one thread by itself.
 _SMALL = 2**16
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []  # one entry for each fit under way
+
+
+class SharedSetting:
+    """A setting of the whole process, which the first thread to ask sets and the last restores."""
+
+    def __init__(self, apply: Callable[[], AbstractContextManager[object]]) -> None:
+        self._apply = apply
+        self._lock = threading.Lock()
+        self._n_holders = 0
+        self._undo = ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """A context in which the setting holds."""
+        with self._lock:
+            if not self._n_holders:
+                self._undo.enter_context(self._apply())
+            self._n_holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_holders -= 1
+                if not self._n_holders:
+                    self._undo.close()
+
+
+_BLAS_LIMIT = SharedSetting(lambda: _blas().limit(limits=1))
 
 
 def thread_count() -> int:
@@ -36,30 +63,32 @@ def _cores() -> int:
     return int(cpu_count())
 
 
-@contextmanager
-def one_blas_thread(n_values: int) -> Iterator[None]:
+def one_blas_thread(n_values: int) -> AbstractContextManager[None]:
     """Keep BLAS on one thread, for work on this many values.
 
     Our products are too small to gain from more. Its threads would change the last digits, and
     then spin on the cores that k-means needs.
     """
-    if n_values < _SMALL:
+    return nullcontext() if n_values < _SMALL else _BLAS_LIMIT.held()
+
+
+@contextmanager
+def one_thread_in_every_pool() -> Iterator[None]:
+    """Keep BLAS, and any thread pool that a user's code has loaded, off other workers' cores."""
+    with _BLAS_LIMIT.held(), _thread_pools(len(sys.modules)).limit(limits=1):
         yield
-        return
-    with _blas_lock:
-        # The limit is the whole process's, so the first fit sets it and the last one lifts it.
-        _blas_limits.append(_blas_limits[0] if _blas_limits else _blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            limit = _blas_limits.pop()
-            if not _blas_limits:
-                limit.restore_original_limits()
 
 
 @cache
 def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it brings a second BLAS
+
+    return _thread_pools(len(sys.modules)).select(user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> Any:
+    """The loaded thread pools. The search is slow, so it is repeated only after an import."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController()

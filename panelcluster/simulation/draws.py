@@ -1,22 +1,23 @@
 """What a worker does: it runs a batch of consecutive draws of one cell."""
 
-import functools
 import math
-import sys
-import threading
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
+from panelcluster._threads import SharedSetting, one_thread_in_every_pool
 from panelcluster.errors import InputError, PanelClusterWarning, UndefinedTestError
 from panelcluster.simulation.design import UNNAMED, Job
+
+# The filters belong to the process, and a Dask worker runs batches in several threads.
+_SILENCE = SharedSetting(
+    lambda: warnings.catch_warnings(action="ignore", category=PanelClusterWarning)
+)
 
 
 @dataclass(slots=True)
@@ -45,7 +46,7 @@ class Batch:
 def run_batch(job: Job, start: int, stop: int) -> Batch:
     """Run the draws of `job` from `start` up to `stop`."""
     batch = Batch(job.cell, start, stop, {name: {} for name in job.tests})
-    with one_blas_thread(), _silence.applied():
+    with one_thread_in_every_pool(), _SILENCE.held():
         for draw in range(start, stop):
             seed = [*job.seed, draw]
             try:
@@ -123,47 +124,3 @@ def _pvalue(answer: Any) -> float | None:
             "is none), an object with a .pvalue, or a dict of these."
         )
     return None if math.isnan(value) else float(value)
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """A context in which BLAS leaves the other cores to the other workers."""
-    limiter: AbstractContextManager[object] = _thread_pools(len(sys.modules)).limit(limits=1)
-    return limiter
-
-
-@functools.lru_cache(maxsize=1)
-def _thread_pools(n_modules: int) -> ThreadpoolController:
-    """The loaded thread pools. The search is slow, so it is repeated only after an import."""
-    return ThreadpoolController()
-
-
-class _Silence:
-    """None of the package's warnings, for as long as any batch runs.
-
-    The filters belong to the process, and a Dask worker runs batches in several threads. So the
-    first batch to start sets them, and the last one to end restores them.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._running = 0
-        self._undo = ExitStack()
-
-    @contextmanager
-    def applied(self) -> Iterator[None]:
-        with self._lock:
-            if not self._running:
-                self._undo.enter_context(
-                    warnings.catch_warnings(action="ignore", category=PanelClusterWarning)
-                )
-            self._running += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._running -= 1
-                if not self._running:
-                    self._undo.close()
-
-
-_silence = _Silence()

@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._threads import one_thread_in_every_pool
 from panelcluster._typing import BoolArray, FloatArray
-from panelcluster.errors import InputError, PanelClusterWarning, check_integer, count, warn
+from panelcluster.errors import (
+    PanelClusterWarning,
+    check_integer,
+    check_jobs,
+    check_level,
+    count,
+    warn,
+)
 from panelcluster.simulation.checkpoint import Checkpoint
 from panelcluster.simulation.design import (
     UNNAMED,
@@ -19,8 +27,7 @@ from panelcluster.simulation.design import (
     named_tests,
     plan_jobs,
 )
-from panelcluster.simulation.draws import Batch, one_blas_thread, run_batch
-from panelcluster.simulation.options import check_number
+from panelcluster.simulation.draws import Batch, run_batch
 
 # Large batches spread the cost of reaching a worker. Small ones keep all workers busy to the end.
 _MAX_BATCH = 50
@@ -104,8 +111,7 @@ def rejection_rates(
     from tqdm.auto import tqdm
 
     reps, seed = check_integer("reps", reps, 1), check_integer("seed", seed, 0)
-    if not 0 < check_number("alpha", alpha) < 1:
-        raise InputError(f"alpha must lie between 0 and 1, as 0.05 does, and it is {alpha!r}.")
+    alpha = check_level("alpha", alpha)
     n_workers = _count_workers(n_jobs)
     tests, cells = named_tests(test), expand_grid(grid)
     jobs = plan_jobs(generator, tests, cells, seed)
@@ -146,11 +152,7 @@ def rejection_rates(
 def _count_workers(n_jobs: int | None) -> int:
     from joblib import effective_n_jobs
 
-    whole = isinstance(n_jobs, int | np.integer) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (whole and n_jobs):
-        raise InputError(
-            f"n_jobs must be a number of workers, or -1 for all, and it is {n_jobs!r}."
-        )
+    check_jobs(n_jobs)
     # A Dask cluster has no workers while they are starting.
     return max(1, int(effective_n_jobs(n_jobs)))
 
@@ -172,7 +174,7 @@ def _run(tasks: Iterable[_Task], n_jobs: int | None) -> Iterator[Batch]:
     calls = [delayed(run_batch)(*task) for task in tasks]
     if calls:
         # Threads share one limit. Held from here, it is not left to their order to restore it.
-        with one_blas_thread():
+        with one_thread_in_every_pool():
             yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
 
 

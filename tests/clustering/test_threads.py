@@ -1,18 +1,21 @@
 """k-means among threads, workers, forks, signals and folders that cannot be written."""
 
+import importlib
 import multiprocessing
 import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import joblib
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import panelcluster as pc
-from panelcluster._threads import thread_count
+from panelcluster._threads import one_blas_thread, one_thread_in_every_pool, thread_count
 from panelcluster.clustering import search
 
 PANEL = np.random.default_rng(0).normal(size=(4, 6, 1000))
@@ -93,3 +96,18 @@ print(line.best_cuts.stats.cache_path)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.splitlines() == ["[0 0 1]", "None"]
+
+
+@pytest.mark.parametrize("second", [one_thread_in_every_pool, lambda: one_blas_thread(10**6)])
+def test_the_blas_limit_lasts_until_the_last_of_overlapping_holders_ends(second):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    importlib.import_module("scipy.linalg")
+    with threadpool_limits(2, "blas"), ExitStack() as early, ExitStack() as late:
+        early.enter_context(one_thread_in_every_pool())
+        late.enter_context(second())
+        early.close()
+        assert threads() == {1}
+        late.close()
+        assert threads() == {2}
