@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, UndefinedTestError, check_integer
+from panelcluster.errors import InputError, UndefinedTestError, check_integer, count
 from panelcluster.estimators.estimates import LinearEstimates, gram
 from panelcluster.inference.covariance import cosine_terms, group_covariance
 from panelcluster.inference.grouping import Grouping
@@ -67,6 +67,12 @@ def wild_bootstrap(
     """Bootstrap the test that the tested groups are equal, keeping the groups fixed."""
     reps, seed = check_integer("reps", reps, 1), check_integer("seed", seed, 0)
     n_terms = cosine_terms(estimates, grouping, n_terms, "The bootstrap")
+    if n_exact := int(np.count_nonzero(estimates.nobs <= estimates.n_regressors)):
+        raise UndefinedTestError(
+            "The bootstrap needs more test observations than coefficients in each unit, and "
+            f'cov_type="cluster" has kept {count(n_exact, "unit")} with no more. Refit with '
+            'cov_type="ewc", which leaves such units out.'
+        )
     n_periods = len(estimates.positions)
     block = default_block(n_periods) if block is None else check_integer("block", block, 1)
     starts = np.arange(0, n_periods, block)

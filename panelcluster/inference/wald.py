@@ -71,7 +71,7 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
         variance[cancelled] = variance[:, cancelled] = 0.0
     whiten = whitening(variance)
     if whiten is None:
-        raise _no_variance(variance)
+        raise _no_variance(variance, covariance.matrix.diagonal())
     standardized = whiten @ gaps
     statistic = float(standardized @ standardized)
     if covariance.hotelling_df is not None:
@@ -97,14 +97,15 @@ def _johansen_term(white_rows: FloatArray, covariance: GroupCovariance) -> float
     return float((terms / (2 * np.maximum(covariance.johansen_df, 1))).sum())
 
 
-def _no_variance(variance: FloatArray) -> UndefinedTestError:
+def _no_variance(variance: FloatArray, diagonal: FloatArray) -> UndefinedTestError:
+    # Averaging by group turns one unit's overflow into NaN for every other group.
+    if np.isinf(variance).any() or np.isinf(diagonal).any() or np.isnan(diagonal).all():
+        return UndefinedTestError("The covariance overflows. Rescale the data.")
     if np.isnan(variance).any():
         return UndefinedTestError(
             'The restriction involves a group of one unit, whose variance cov_type="cluster" '
             "cannot estimate. Leave that group out, or use another covariance."
         )
-    if not np.isfinite(variance).all():
-        return UndefinedTestError("The covariance overflows. Rescale the data.")
     eigenvalues = np.linalg.eigvalsh(variance)
     if eigenvalues[0] < -1e-8 * abs(eigenvalues[-1]):
         return UndefinedTestError(

@@ -111,3 +111,13 @@ def test_a_draw_of_equal_signs_ties_with_the_data():
 def test_bad_arguments(options, message):
     with pytest.raises(pc.InputError, match=message):
         fit_both("mean", True)[0].bootstrap(**options)
+
+
+def test_a_unit_with_no_residuals_is_refused_with_a_remedy_that_works():
+    y = np.random.default_rng(0).normal(size=(60, 40))
+    y[31:, 0] = np.nan
+    model = pc.GroupedMeans(y)
+    with pytest.raises(pc.UndefinedTestError, match=r'kept 1 unit .* cov_type="ewc"'):
+        model.fit(cov_type="cluster").bootstrap()
+    fit = model.fit(cov_type="ewc")
+    assert fit.bootstrap(reps=9).statistic == pytest.approx(fit.statistic)

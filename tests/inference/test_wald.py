@@ -127,3 +127,11 @@ def test_redundant_restrictions_are_refused():
     ours, _ = fit_both("own", True)
     with pytest.raises(pc.InputError, match="redundant"):
         ours.wald_test("g1_x1 = g2_x1, g2_x1 = g3_x1, g1_x1 = g3_x1")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HAC", "cluster", "ewc"])
+def test_a_covariance_that_overflows_says_so(cov_type):
+    model = pc.GroupedMeans(1e160 * np.random.default_rng(0).normal(size=(60, 40)))
+    with pytest.raises(pc.UndefinedTestError, match="overflows"):
+        model.fit(cov_type=cov_type)
