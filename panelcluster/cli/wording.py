@@ -11,9 +11,7 @@ _PHRASES = {
     r"divide those that are in percent by 100": (
         "give --returns-in percent or --factors-in percent for those that are"
     ),
-    r"Use Split\.halves\(gap=(\d+)\), or another split with a gap": (
-        r"Split with --gap \1, or leave as many periods between --train and --test"
-    ),
+    r'Use scheme="blocks" with gap=(\d+)': r"Use --splits-scheme blocks with --splits-gap \1",
     r"a range as \(first, last\)": "a range as first:last",
     r"Split\.\w+\(.*?\) leaves": "The split leaves",
     r"The results list them all in `dropped`": "--json and --out list them all",
@@ -26,6 +24,14 @@ _PHRASES = {
     r"\bpercent=False": "--factors-in decimals",
     r"^groups (?=has|puts)": "--known-groups ",
 }
+_USE_A_GAP = r"Use Split\.halves\(gap=(\d+)\), or another split with a gap"
+# A fund study names both its samples, and has no --gap.
+_GAP_REMEDIES = {
+    True: r"Use --gap \1 with --split halves or --split-at, or leave as many periods between "
+    "--train and --test",
+    False: r"Leave a gap of \1 between the periods of --train and --test",
+}
+
 # The first choice is the user's own text, as messages quote it. It is matched to be left alone.
 _QUOTED = r"""(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"[^"]*")(?!\w)"""
 _KEYWORD = (
@@ -57,7 +63,8 @@ def in_flags(message: str, keywords: Collection[str], prefix: str = "") -> str:
         text = value[1:-1] if value[0] in "'\"" else value
         return f"{flag(prefix + name)} {shlex.quote(text)}"
 
-    for phrase, replacement in _PHRASES.items():
+    phrases = {_USE_A_GAP: _GAP_REMEDIES["gap" in keywords], **_PHRASES}
+    for phrase, replacement in phrases.items():
         message = _outside_quotes(phrase, replacement, message)
     return re.sub(f"{_QUOTED}|{_KEYWORD}", as_flag, message)
 

@@ -63,12 +63,17 @@ def split_caution(train_side: Side, test_side: Side, options: CovarianceOptions)
 
 def for_many_splits(caution: str) -> str:
     """`split_caution`'s message, with the remedy that `fit_splits` offers."""
-    return re.sub(r"Use Split\.halves\((gap=\d+)\).*", r'Use scheme="blocks" with \1.', caution)
+    return re.sub(
+        r"Use Split\.halves\(gap=(\d+)\).*",
+        # Blocks with no gap are interleaved too.
+        lambda found: f'Use scheme="blocks" with gap={max(int(found[1]), 1)}.',
+        caution,
+    )
 
 
 def mirror_caution(train: UnitEstimates, test: UnitEstimates) -> dict[str, str]:
     """A warning if the test estimates are the train ones, as they are or with the sign turned."""
-    if np.array_equal(train.params, test.params):
+    if train.params.tobytes() == test.params.tobytes():  # as bytes, NaN equals itself
         return {
             "SplitWarning": "The train and test estimates have the same values, which makes the "
             "test reject noise. They must come from samples that share no period."
@@ -106,7 +111,9 @@ def variance_caution(
     kept = distortions.variance_kept(estimates, options, covariance)
     if kept >= 1 or (size := distortions.size_with(kept, test)) <= distortions.TOLERABLE_SIZE:
         return {}
-    remedy = "bootstrap()" if options.type.allows_common_shocks else '"hansen" or "cluster"'
+    remedy = (
+        "bootstrap()" if options.type.allows_common_shocks else 'cov_type="hansen" or "cluster"'
+    )
     return {
         "VarianceWarning": f'cov_type="{options.name}" finds only about {kept:.0%} of the variance '
         "here, because the units' test histories are short or their regressors move slowly. A 5% "

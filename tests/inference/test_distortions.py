@@ -118,3 +118,19 @@ def test_an_exact_fit_whose_terms_cancel_has_no_pvalue():
     model = pc.GroupedOLS(0.3 * (x - 1000), np.stack([np.ones(x.shape), x]))
     with pytest.raises(pc.UndefinedTestError, match="fitted exactly"):
         model.fit(groups=dict(enumerate([1, 2] * 5)))
+
+
+def test_the_same_estimates_warn_although_a_free_coefficient_is_missing():
+    params = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["beta", "free"])
+    params.loc[0, "free"] = np.nan
+    cov = np.tile(np.eye(2), (20, 1, 1))
+    with pytest.warns(pc.SplitWarning, match="same values"):
+        pc.GroupedParams.from_estimates(params, params, cov, "beta").fit()
+
+
+def test_blocks_with_no_gap_are_told_a_gap_that_ends_the_warning():
+    model = pc.GroupedMeans(draw_panel(0, n_units=40, n_periods=60))
+    options = {"n_splits": 2, "cov_type": "HAC", "cov_kwds": {"maxlags": 0}}
+    (message,) = messages(pc.SplitWarning, lambda: model.fit_splits(**options))
+    gap = int(re.search(r"gap=(\d+)", message)[1])
+    assert not messages(pc.SplitWarning, lambda: model.fit_splits(gap=gap, **options))
