@@ -12,6 +12,7 @@ _PHRASES = {
         "give --returns-in percent or --factors-in percent for those that are"
     ),
     r'Use scheme="blocks" with gap=(\d+)': r"Use --splits-scheme blocks with --splits-gap \1",
+    r'\b(or|[Uu]se) "(cluster|ewc|HC1)"': r"\1 --cov-type \2",
     r"a range as \(first, last\)": "a range as first:last",
     r"Split\.\w+\(.*?\) leaves": "The split leaves",
     r"The results list them all in `dropped`": "--json and --out list them all",

@@ -52,7 +52,7 @@ def test_a_fund_study_is_not_told_of_a_flag_that_it_lacks(run):
 
 @pytest.mark.parametrize(
     ("cov_type", "remedy"),
-    [("HAC", 'Use --cov-type hansen or "cluster".'), ("ewc", "Use --bootstrap.")],
+    [("HAC", "Use --cov-type hansen or --cov-type cluster."), ("ewc", "Use --bootstrap.")],
 )
 def test_short_lives(run, cov_type, remedy):
     y = draw_panel(0, n_units=110, n_periods=120)
