@@ -38,9 +38,6 @@ class SharedSetting:
                     self._undo.close()
 
 
-_BLAS_LIMIT = SharedSetting(lambda: _blas().limit(limits=1))
-
-
 def thread_count() -> int:
     """All the cores, unless the caller already runs in parallel or has set a limit.
 
@@ -92,3 +89,6 @@ def _thread_pools(n_modules: int) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+_BLAS_LIMIT = SharedSetting(lambda: _blas().limit(limits=1))

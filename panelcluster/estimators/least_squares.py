@@ -62,7 +62,8 @@ def _roots(block: SampleBlock) -> tuple[FloatArray, FloatArray]:
     """Each unit's R⁻¹ and condition number: by normal equations if those are safe, else by QR."""
     if len(block.exog) > 1:
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            roots, condition = _invert(np.linalg.cholesky(gram(block.exog)).swapaxes(1, 2))
+            lower = np.asarray(np.linalg.cholesky(gram(block.exog)), dtype=np.float64)
+            roots, condition = _invert(lower.swapaxes(1, 2))
             hard = ~(condition < _MAX_GRAM_CONDITION)
             if hard.any():
                 roots[hard], condition[hard] = _invert(_qr_triangles(block.exog[hard]))
