@@ -51,12 +51,12 @@ File = str | os.PathLike[str] | IO[bytes]
 class Saveable:
     """Results that pickle as plain data."""
 
-    def saved_fields(self) -> dict[str, Any]:
-        """The arguments that `from_fields` needs."""
+    def _saved_fields(self) -> dict[str, Any]:
+        """The arguments that `_from_fields` needs."""
         return _fields(self)
 
     @classmethod
-    def from_fields(cls, **fields: Any) -> Self:
+    def _from_fields(cls, **fields: Any) -> Self:
         """The results that had these fields."""
         return cls(**fields)
 
@@ -123,7 +123,7 @@ def _encode(value: Any) -> Any:
     if tag is not None:
         return (
             tag,
-            _encode(value.saved_fields() if isinstance(value, Saveable) else _fields(value)),
+            _encode(value._saved_fields() if isinstance(value, Saveable) else _fields(value)),
         )
     for tag, (kind, parts, _) in LABEL_KINDS.items():
         if isinstance(value, kind):
@@ -150,7 +150,7 @@ def _decode(value: Any) -> Any:
     kind, fields = getattr(importlib.import_module(module), name), _decode(content)
     if unknown := sorted(fields.keys() - inspect.signature(kind).parameters.keys()):
         raise _from_a_later_release(unknown)
-    return getattr(kind, "from_fields", kind)(**fields)
+    return getattr(kind, "_from_fields", kind)(**fields)
 
 
 def _from_a_later_release(unknown: list[str]) -> InputError:

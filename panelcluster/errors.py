@@ -1,4 +1,4 @@
-"""The package's errors and warnings, and the helpers that word them."""
+"""The package's errors and warnings, the helpers that word them, and the checks of arguments."""
 
 import importlib
 import sys
@@ -8,6 +8,7 @@ from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
+from typing import Any
 
 _PACKAGE_FOLDER = str(Path(__file__).parent / "_")[:-1]
 
@@ -76,6 +77,15 @@ def listing(values: Collection[object], limit: int = 5) -> str:
 def count(number: int, noun: str) -> str:
     """A number with its noun: "1 unit", "1,066 units"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def as_list(value: object) -> list[Any]:
+    """An option that takes one value or several, as a list."""
+    if value is None:
+        return []
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

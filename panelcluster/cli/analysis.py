@@ -11,7 +11,6 @@ from panelcluster.cli.console import Console
 from panelcluster.cli.inputs import given, refuse
 from panelcluster.cli.values import group_numbers
 from panelcluster.errors import InputError, UndefinedTestError
-from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.models.base import GroupedModel
 from panelcluster.models.settings import FitSettings
@@ -42,11 +41,6 @@ class Analysis:
         results = self.over_range or self.selection or self.fit
         assert results is not None
         return results.pvalue
-
-
-def is_fund_study(fit: Any) -> bool:
-    """Whether the results inside statsmodels' wrapper are a fund study's."""
-    return isinstance(fit._results, FundStudyResults)
 
 
 def std_errors(fit: GroupedResults) -> pd.DataFrame:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._version import __version__
-from panelcluster.cli.analysis import Analysis, is_fund_study, std_errors
+from panelcluster.cli.analysis import Analysis, std_errors
 from panelcluster.errors import show
+from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.results.grouped import GroupedResults
 
@@ -79,14 +80,13 @@ def _fit(fit: GroupedResults) -> dict[str, Any]:
         "group_std_errors": std_errors(fit),
         "train_group_params": fit.train_group_params,
     }
-    if is_fund_study(fit):
-        study: Any = fit
-        bootstrap = study._default_bootstrap()
+    if isinstance(fit, FundStudyResults):
+        bootstrap = fit._default_bootstrap()
         body |= {
-            "verdict": study.verdict(),
-            "paper_test": _test(study.paper_test),
+            "verdict": fit.verdict(),
+            "paper_test": _test(fit.paper_test),
             **({} if bootstrap is None else {"bootstrap": _bootstrap(bootstrap)}),
-            "style_table": {sample: study.style_table(sample) for sample in ("train", "test")},
+            "style_table": {sample: fit.style_table(sample) for sample in ("train", "test")},
         }
     return body | {"groups": fit.groups, "dropped": fit.dropped}
 

@@ -9,6 +9,7 @@ from typing import TextIO
 
 from panelcluster.cli.wording import in_flags
 from panelcluster.errors import InputError
+from panelcluster.results.escaping import one_line
 
 # These are for programmers: nothing that a user of the command types can cure them.
 _NOT_FOR_USERS = (
@@ -41,8 +42,7 @@ class Console:
     def tell(self, kind: str, message: str) -> None:
         """Print a warning, an error or a notice on one line."""
         self.stage("")
-        plain = "".join(character if character.isprintable() else " " for character in message)
-        self._write_error(f"panelcluster: {kind}: {plain}\n")
+        self._write_error(f"panelcluster: {kind}: {one_line(message)}\n")
 
     def stage(self, text: str) -> None:
         """On a terminal, say what is being done, in place of the stage before."""

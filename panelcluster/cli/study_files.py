@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from panelcluster.cli import report
-from panelcluster.cli.analysis import Analysis, is_fund_study, std_errors
+from panelcluster.cli.analysis import Analysis, std_errors
 from panelcluster.cli.formats import as_booktabs, as_csv, as_images
 from panelcluster.errors import count
+from panelcluster.funds.results import FundStudyResults
 from panelcluster.panel.panel import describe_span
 from panelcluster.results.grouped import GroupedResults
 from panelcluster.results.tables import SafeSummary, number, probability
@@ -52,7 +53,7 @@ def contents(
     files: dict[str, str | bytes] = {f"{stem}.csv": as_csv(table) for stem, table in tables.items()}
     if fit is not None:
         files["group_params.tex"] = _params_latex(fit)
-        if is_fund_study(fit):
+        if isinstance(fit, FundStudyResults):
             files["style_table.tex"] = _styles_latex(fit)
     sections = [
         report.Section(
@@ -76,7 +77,7 @@ def contents(
 
 
 def _headline(analysis: Analysis) -> str:
-    fit: Any = analysis.fit
+    fit = analysis.fit
     if fit is None:
         return "One group was chosen on the train periods, which leaves nothing to test."
     units, pvalue = count(fit.n_units, "unit"), probability(analysis.pvalue)
@@ -84,7 +85,7 @@ def _headline(analysis: Analysis) -> str:
         tried = ", ".join(map(str, analysis.over_range.results))
         return f"{units} in {tried} groups. The joint p-value of equal parameters is {pvalue}."
     found = f"{units} in {fit.n_groups} groups."
-    if is_fund_study(fit):
+    if isinstance(fit, FundStudyResults):
         return f"{found} {fit.verdict()}"
     return f"{found} The p-value of equal parameters is {pvalue} ({fit.cov_type})."
 
@@ -130,7 +131,7 @@ def _fit_tables(fit: Any) -> dict[str, pd.DataFrame]:
         "group_params": pd.DataFrame(params, rows).reset_index(),
         "dropped": _by_unit(fit.dropped),
     }
-    if is_fund_study(fit):
+    if isinstance(fit, FundStudyResults):
         tables["style_table"] = fit.style_table().reset_index(allow_duplicates=True)
     return tables
 
@@ -164,7 +165,7 @@ def _params_latex(fit: GroupedResults) -> str:
     return as_booktabs(["Group", "Units", *params.columns], {title: rows})
 
 
-def _styles_latex(study: Any) -> str:
+def _styles_latex(study: FundStudyResults) -> str:
     panels = {}
     for sample, periods in (("train", study.train_periods), ("test", study.test_periods)):
         table = study.style_table(sample)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.errors import InputError, listing
+from panelcluster.errors import InputError, as_list, listing
 from panelcluster.estimators.sample import BLOCK_SIZE, Sample, SampleBlock
 
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
@@ -207,8 +207,7 @@ def choose_tested(names: Sequence[str], cluster_on: Any, constants: Sequence[str
     if cluster_on is None:
         chosen = [name for name in names if name not in constants] or list(names)
     else:
-        several = isinstance(cluster_on, Iterable) and not isinstance(cluster_on, str)
-        chosen = [str(name) for name in (cluster_on if several else [cluster_on])]
+        chosen = [str(name) for name in as_list(cluster_on)]
     unknown = [name for name in chosen if name not in names]
     if unknown or not chosen or len(set(chosen)) < len(chosen):
         raise InputError(

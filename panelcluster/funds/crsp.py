@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray
-from panelcluster.errors import DataWarning, InputError, listing, warn
+from panelcluster.errors import DataWarning, InputError, as_list, listing, warn
 from panelcluster.funds.crsp_tables import (
     DATE,
     FUND,
@@ -19,10 +19,8 @@ from panelcluster.funds.crsp_tables import (
     read_styles,
 )
 from panelcluster.funds.share_classes import merge_share_classes
-from panelcluster.panel.files.options import FileOptions, FilePath, as_list
+from panelcluster.panel.files.options import FileOptions, FilePath
 from panelcluster.panel.files.sources import Source, find_table, open_file
-
-__all__ = ["read_crsp"]
 
 
 def read_crsp(

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray
-from panelcluster.errors import InputError, listing, show
+from panelcluster.errors import InputError, as_list, listing, show
 from panelcluster.panel.dates import require_dates
 from panelcluster.panel.files.cells import fold, to_number
 from panelcluster.panel.files.columns import Columns
 from panelcluster.panel.files.headers import locate
 from panelcluster.panel.files.layouts import check_long_size, periods, pivot
-from panelcluster.panel.files.options import FileOptions, FilePath, as_list
+from panelcluster.panel.files.options import FileOptions, FilePath
 from panelcluster.panel.files.sources import Source, find_table, open_file
 
 FUND, DATE = "crsp_fundno", "caldt"

@@ -107,7 +107,7 @@ class FundModel(GroupedOLS):
         cautions = {"DataWarning": self._plan.data_warning} if self._plan.data_warning else {}
         cautions |= record.cautions | self._lone_funds(record)
         record = replace(record, model_name="Fund styles", cautions=cautions)
-        return FundStudyResults.from_fields(record=record, study=study, model=self)
+        return FundStudyResults._from_fields(record=record, study=study, model=self)
 
     def _lone_funds(self, record: FitRecord) -> dict[str, str]:
         """A warning for each group of one fund, with the return that most likely caused it."""

@@ -7,8 +7,6 @@ from panelcluster._typing import BoolArray
 from panelcluster.errors import DataWarning, InputError, count, listing, warn
 from panelcluster.panel.dates import parse_periods
 
-__all__ = ["prices_to_returns"]
-
 _LONGEST_HOLIDAY = 13  # days from one price to the next, as over the Lunar New Year
 
 

@@ -41,8 +41,8 @@ class FundStudyResults(GroupedResults):
         super().__init__(record, model)
         self._study, self._bootstrap = study, bootstrap
 
-    def saved_fields(self) -> dict[str, Any]:
-        return {**super().saved_fields(), "study": self._study, "bootstrap": self._bootstrap}
+    def _saved_fields(self) -> dict[str, Any]:
+        return {**super()._saved_fields(), "study": self._study, "bootstrap": self._bootstrap}
 
     def remove_data(self) -> None:
         """Forget the test sample, but for the bootstrap p-value that the summary shows."""

@@ -4,7 +4,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from panelcluster.errors import InputError, listing
+from panelcluster.errors import InputError, as_list, listing
 from panelcluster.funds.crsp import is_crsp, read_crsp
 from panelcluster.funds.crsp_tables import DATE, FUND
 from panelcluster.funds.prices import prices_to_returns
@@ -12,11 +12,9 @@ from panelcluster.panel.files.cells import fold
 from panelcluster.panel.files.columns import Columns
 from panelcluster.panel.files.headers import locate
 from panelcluster.panel.files.layouts import check_long_size, identifiers, periods, pivot
-from panelcluster.panel.files.options import FileOptions, FilePath, as_list
+from panelcluster.panel.files.options import FileOptions, FilePath
 from panelcluster.panel.files.reader import other_columns, read_wide, time_position, warn_of_codes
 from panelcluster.panel.files.sources import Source, find_table, open_file
-
-__all__ = ["read_returns"]
 
 
 def read_returns(

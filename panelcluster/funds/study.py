@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, check_flag
+from panelcluster.errors import InputError, as_list, check_flag
 from panelcluster.funds import calendar, checks
 from panelcluster.funds.factors import RISK_FREE, factor_table, split_risk_free, usual_name
 from panelcluster.funds.model import FundModel, StudyPlan
@@ -125,8 +125,7 @@ def _positive(name: str, value: float | None, default: float) -> float:
 def _usual_names(cluster_on: Any) -> list[str] | None:
     if cluster_on is None:
         return None
-    names = cluster_on if pd.api.types.is_list_like(cluster_on) else [cluster_on]
-    return ["const" if name == "alpha" else usual_name(name) for name in names]
+    return ["const" if name == "alpha" else usual_name(name) for name in as_list(cluster_on)]
 
 
 def _on_one_calendar(

@@ -56,7 +56,7 @@ class GroupedModel(ABC):
         return join_samples(*sides, self.units, settings.covariance, excluded or {})
 
     def _results(self, record: FitRecord, samples: Samples) -> GroupedResults:
-        return GroupedResults.from_fields(record=record, model=self)
+        return GroupedResults._from_fields(record=record, model=self)
 
     def _fit_each(
         self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings

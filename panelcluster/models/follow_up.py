@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from panelcluster._progress import track
-from panelcluster._typing import IntArray
 from panelcluster.errors import InputError, UndefinedTestError, check_choice, check_integer, count
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference import homogeneity
@@ -18,7 +17,6 @@ from panelcluster.models.cautions import for_many_splits, issue_warnings
 from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import check_same_names, describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
-from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split, random_blocks, random_halves
 from panelcluster.results import describe
 from panelcluster.results.homogeneity import HomogeneityResults
@@ -57,10 +55,6 @@ def _default_gap(n_periods: int, settings: FitSettings) -> int:
     options = settings.covariance
     demanded = options.name == "hansen" or options.maxlags is not None
     return options.lags(n_periods) if demanded else min(options.lags(n_periods), n_periods // 8)
-
-
-def _periods_fact(model: "GroupedModel", positions: IntArray) -> str:
-    return f"{describe_span(model.periods[positions])} ({count(len(positions), 'period')})"
 
 
 def fit_splits(
@@ -108,7 +102,7 @@ def fit_splits(
     facts = [
         *describe.model_facts(records[0])[:2],
         ("Units", f"{len(grouped):,}"),
-        ("Periods", _periods_fact(model, observed)),
+        ("Periods", describe.extent(model.periods[observed])),
         ("Splits", f"{plan.n_splits}, each used both ways ({how})"),
         ("Groups", str(n_groups)),
         ("Covariance", settings.covariance.name),
@@ -151,7 +145,7 @@ def select_groups(
     facts = [
         ("Grouped on", ", ".join(estimates[0].tested_names)),
         ("Units", f"{len(usable):,} of {len(model.units):,}"),
-        ("Train sample", _periods_fact(model, train)),
+        ("Train sample", describe.extent(model.periods[train])),
     ]
     return SelectionResults(chosen, results, np.array(candidates), criterion, errors, facts)
 
@@ -179,7 +173,7 @@ def slope_homogeneity(model: "GroupedModel") -> HomogeneityResults:
     facts = [
         ("Coefficients", ", ".join(estimates.tested_names)),
         ("Units", f"{len(kept):,} used, {len(dropped):,} dropped"),
-        ("Periods", _periods_fact(model, model._observed)),
+        ("Periods", describe.extent(model.periods[model._observed])),
         ("Null hypothesis", "all units have the same coefficients"),
     ]
     return HomogeneityResults(homogeneity.swamy(estimates), delta, adjusted, facts, notes)

@@ -44,7 +44,7 @@ class ModelView:
     @cached_property
     def exog_names(self) -> list[str]:
         record = self._record
-        names = identifiers([record.names[column] for column in record.tested])
+        names = identifiers(record.tested_names)
         return [f"g{g + 1}_{name}" for g in range(len(record.grouping.sizes)) for name in names]
 
     def wrap_output(self, values: Any, how: str = "columns", names: Any = None) -> Any:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from panelcluster._typing import IntArray
 from panelcluster.errors import check_level, count, listing
@@ -39,18 +40,21 @@ def model_facts(record: FitRecord) -> Facts:
     """What was estimated, and for how many units."""
     return [
         ("Dep. variable", ", ".join(record.endog_names)),
-        ("Grouped on", ", ".join(record.names[column] for column in record.tested)),
+        ("Grouped on", ", ".join(record.tested_names)),
         ("Units", f"{len(record.kept):,} used, {len(record.dropped):,} dropped"),
     ]
+
+
+def extent(periods: pd.Index) -> str:
+    """The first and last of some periods, and their number."""
+    return f"{describe_span(periods)} ({count(len(periods), 'period')})"
 
 
 def sample_facts(record: FitRecord) -> Facts:
     """The train and test periods."""
 
     def sample(positions: IntArray) -> str:
-        if not len(positions):
-            return "estimates made elsewhere"
-        return f"{describe_span(record.periods[positions])} ({count(len(positions), 'period')})"
+        return extent(record.periods[positions]) if len(positions) else "estimates made elsewhere"
 
     return [
         ("Train sample", sample(record.train_positions)),
@@ -167,7 +171,7 @@ def covariance_notes(record: FitRecord) -> list[str]:
 
 def spelling_notes(record: FitRecord) -> list[str]:
     """What the parameter names stand for, where a restriction could not spell the user's own."""
-    names = [record.names[column] for column in record.tested]
+    names = record.tested_names
     pairs = zip(identifiers(names), names, strict=True)
     changed = [f"{plain} is {name}" for plain, name in pairs if plain != name]
     return [f"In the parameter names, {'; '.join(changed)}"] if changed else []

@@ -35,11 +35,11 @@ class GroupedResults(Saveable, ParameterResults):
     """
 
     @classmethod
-    def from_fields(cls, **fields: Any) -> Self:
+    def _from_fields(cls, **fields: Any) -> Self:
         """Results in statsmodels' wrapper, which labels the arrays."""
         return cast(Self, GroupedResultsWrapper(cls(**fields)))
 
-    def saved_fields(self) -> dict[str, Any]:
+    def _saved_fields(self) -> dict[str, Any]:
         estimates = self._record.estimates
         compact = None if estimates is None else estimates.compact()
         return {"record": self._record.frozen(compact)}
@@ -127,10 +127,8 @@ class GroupedResults(Saveable, ParameterResults):
 
     def _by_group(self, params: FloatArray) -> pd.DataFrame:
         record = self._record
-        names = [record.names[column] for column in record.tested]
-        return pd.DataFrame(
-            record.grouping.means(params[:, record.tested]), self._group_index, names
-        )
+        means = record.grouping.means(params[:, record.tested])
+        return pd.DataFrame(means, self._group_index, record.tested_names)
 
     @property
     def group_params(self) -> pd.DataFrame:
@@ -340,6 +338,6 @@ class GroupedResults(Saveable, ParameterResults):
         """
         if not remove_data:
             return super().save(fname)
-        lean = type(self)(**self.saved_fields())
+        lean = type(self)(**self._saved_fields())
         lean.remove_data()
         return lean.save(fname)

@@ -50,6 +50,11 @@ class FitRecord:
     cautions: dict[str, str]  # the warnings about samples and groups, by the name of their class
     dependence: DependenceCheck | None = None  # `dependence_check`, once `frozen` has run it
 
+    @property
+    def tested_names(self) -> list[str]:
+        """The names of the coefficients on which units are grouped."""
+        return [self.names[column] for column in self.tested]
+
     @cached_property
     def dependence_check(self) -> DependenceCheck | None:
         """None if the data allow no check. It costs as much as the test, so it runs on demand."""

@@ -8,11 +8,11 @@ import json
 import math
 import os
 import sys
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
+from panelcluster._files import write_whole
 from panelcluster.errors import InputError
 from panelcluster.simulation.draws import Batch
 from panelcluster.simulation.fingerprint import fingerprint
@@ -84,12 +84,8 @@ class Checkpoint:
             )
 
     def _create(self, header: dict[str, Any]) -> None:
-        # Written aside and moved, so that a kill leaves a whole header or none.
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=self._path.parent) as folder:
-            draft = Path(folder, "header")
-            draft.write_bytes(json.dumps(header).encode())
-            draft.replace(self._path)
+        write_whole(self._path, json.dumps(header).encode())  # a kill leaves a whole header or none
 
     def _read(self, expected: dict[str, Any]) -> None:
         with self._path.open("rb") as file:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import DataWarning, InputError, listing, show, warn
+from panelcluster.errors import DataWarning, InputError, as_list, listing, show, warn
 from panelcluster.panel.dates import is_date, may_be_period
 from panelcluster.panel.files.cells import (
     MISSING_MARKS,
@@ -19,7 +19,7 @@ from panelcluster.panel.files.cells import (
     tidy,
     to_number,
 )
-from panelcluster.panel.files.options import FileOptions, as_list
+from panelcluster.panel.files.options import FileOptions
 from panelcluster.panel.files.sources import Source
 
 _FLAGS = {"true": 1.0, "false": 0.0}

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from panelcluster.errors import InputError, check_choice, check_flag, check_integer
 
@@ -45,12 +45,3 @@ def check_options(options: FileOptions) -> None:
         raise InputError(
             f'encoding={options["encoding"]!r} is not known. Use a name such as "cp1251".'
         ) from None
-
-
-def as_list(value: object) -> list[Any]:
-    """An option that takes one value or several, as a list."""
-    if value is None:
-        return []
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return list(value)
-    return [value]

@@ -6,12 +6,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import DataWarning, InputError, listing, show, warn
+from panelcluster.errors import DataWarning, InputError, as_list, listing, show, warn
 from panelcluster.panel.files.cells import fold
 from panelcluster.panel.files.columns import Columns, code_columns
 from panelcluster.panel.files.headers import find_time, locate
 from panelcluster.panel.files.layouts import check_long_size, long_frame, wide_frame
-from panelcluster.panel.files.options import FileOptions, FilePath, as_list
+from panelcluster.panel.files.options import FileOptions, FilePath
 from panelcluster.panel.files.sources import Source, find_table, open_file
 from panelcluster.panel.limits import check_grid
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, listing
+from panelcluster.errors import InputError, as_list, listing
 from panelcluster.results.escaping import one_line
 
 if TYPE_CHECKING:
@@ -57,8 +57,7 @@ def chosen_names(params: Any, default: Collection[str], valid: Collection[str]) 
     """The parameters to show: one name, several, or by default all the grouped ones."""
     if params is None:
         return list(default)
-    several = np.iterable(params) and not isinstance(params, str)
-    names = list(dict.fromkeys(map(str, params if several else [params])))
+    names = list(dict.fromkeys(map(str, as_list(params))))
     unknown = [name for name in names if name not in valid]
     if unknown or not names:
         raise InputError(
