@@ -34,6 +34,7 @@ class Analysis:
     selection: SelectionResults | None = None
     splits: SplitsResults | None = None
     bootstrap: BootstrapTest | None = None
+    units: tuple[Any, ...] = ()  # those of the model, which stand in for `fit`'s
 
     @property
     def pvalue(self) -> float:
@@ -81,7 +82,7 @@ class Plan:
         """Choose among the numbers of groups, or test them all."""
         if self._args.select_groups is not None:
             selection = model.select_groups(self.n_groups, split=split, **self.options)
-            return Analysis(selection.results, selection=selection)
+            return Analysis(selection.results, selection=selection, units=tuple(model.units))
         fits = model.fit_range(self.n_groups, split=split, **self.options)
         return Analysis(min(fits.results.values(), key=lambda fit: fit.pvalue), over_range=fits)
 

@@ -17,7 +17,6 @@ from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.results.grouped import GroupedResults
 
 FORMAT = 1
-_NO_FIT = {"n_groups": 1} | dict.fromkeys(["statistic", "df", "n_units", "groups", "group_params"])
 
 
 def dumps(body: Mapping[str, Any], args: Namespace, warnings: Sequence[str]) -> str:
@@ -29,7 +28,7 @@ def dumps(body: Mapping[str, Any], args: Namespace, warnings: Sequence[str]) -> 
 def study(analysis: Analysis, about: str) -> dict[str, Any]:
     """The keys for demo, funds and test."""
     body: dict[str, Any] = {"about": about.replace("\n", " ")} if about else {}
-    body |= _NO_FIT if analysis.fit is None else _fit(analysis.fit)
+    body |= _one_group(analysis.units) if analysis.fit is None else _fit(analysis.fit)
     body["pvalue"] = analysis.pvalue
     if analysis.over_range is not None:
         # The fit was picked for its p-value, so its other tests would overstate the evidence.
@@ -52,6 +51,11 @@ def study(analysis: Analysis, about: str) -> dict[str, Any]:
             "stability": splits.stability,
         }
     return body
+
+
+def _one_group(units: Sequence[Any]) -> dict[str, Any]:
+    untested = dict.fromkeys(["statistic", "df", "group_params"])
+    return {"n_groups": 1, "n_units": len(units), "groups": dict.fromkeys(units, 1), **untested}
 
 
 def _test(test: Any) -> dict[str, Any]:

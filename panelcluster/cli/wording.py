@@ -11,7 +11,8 @@ _PHRASES = {
     r"divide those that are in percent by 100": (
         "give --returns-in percent or --factors-in percent for those that are"
     ),
-    r'Use scheme="blocks" with gap=(\d+)': r"Use --splits-scheme blocks with --splits-gap \1",
+    r'scheme="blocks" with gap=(\d+)': r"--splits-scheme blocks with --splits-gap \1",
+    r'\bscheme="blocks"': "--splits-scheme blocks",
     r'\b(or|[Uu]se) "(cluster|ewc|HC1)"': r"\1 --cov-type \2",
     r"a range as \(first, last\)": "a range as first:last",
     r"Split\.\w+\(.*?\) leaves": "The split leaves",

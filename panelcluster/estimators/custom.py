@@ -85,7 +85,7 @@ def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
             trouble = None if isinstance(outcome, tuple) else _trouble(outcome)
             if trouble is None and hasattr(outcome, "cov_params"):
                 nobs = int(getattr(outcome, "nobs", len(frame)))
-                outcome = _read((outcome.params, outcome.cov_params()), frame, nobs)
+                outcome = _read((_named_params(outcome), outcome.cov_params()), frame, nobs)
         except Exception as error:
             return f"the estimator raised {type(error).__name__}: {error}"
     for warning in caught:
@@ -94,6 +94,14 @@ def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
     if trouble is not None:
         return trouble
     return outcome if isinstance(outcome, _UnitFit) else _read(outcome, frame, len(frame))
+
+
+def _named_params(results: Any) -> Any:
+    """A fit on arrays has its names on the model alone. They tell which is the constant."""
+    names = getattr(getattr(results, "model", None), "exog_names", None) or []
+    if isinstance(results.params, np.ndarray) and results.params.shape == (len(names),):
+        return pd.Series(results.params, names)
+    return results.params
 
 
 def _trouble(results: Any) -> str | None:

@@ -10,7 +10,7 @@ from panelcluster.panel.dates import parse_periods
 # The longest usual step in days, the periods in a year, and the pandas period that aligns dates.
 _FREQUENCIES = {
     "daily": (4, 252, None),
-    "weekly": (10, 52, "W"),
+    "weekly": (10, 52, "W-FRI"),
     "monthly": (45, 12, "M"),
     "quarterly": (135, 4, "Q"),
     "annual": (np.inf, 1, "Y"),
@@ -46,6 +46,9 @@ def periods_in_a_year(name: str) -> int:
 def on_calendar(dates: pd.DatetimeIndex, name: str, what: str) -> pd.Index:
     """Labels under which the start and the end of a month, or of a quarter, are the same."""
     alias = _FREQUENCIES[name][2]
+    if name == "weekly":
+        # A week belongs to the year of its Friday, also when it is dated by its weekend.
+        dates = dates - pd.to_timedelta(np.maximum(dates.day_of_week - 4, 0), unit="D")
     labels = dates if alias is None else dates.to_period(alias)
     if labels.has_duplicates:
         raise InputError(

@@ -142,6 +142,8 @@ def describe_absurd(returns: Panel, absurd: BoolArray, dropped: bool) -> str:
         f"{show(returns.units[unit])} returns {describe_return(returns, unit, period)}"
         for unit, period in largest
     )
+    if len(cells) > len(largest):
+        examples += f"; and {len(cells) - len(largest):,} more"
     outcome = "It is" if len(cells) == 1 else "They are"
     if dropped:
         outcome += " left out."

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass
+from itertools import islice
 from typing import Unpack
 
 import numpy as np
@@ -111,6 +112,11 @@ def read_french(
         if percent and chosen.holds_returns is not False:
             frame[bare] /= 100
         return frame
+
+
+def is_library_file(content: Text | TypedSource) -> bool:
+    """Whether the first lines are the library's preamble."""
+    return isinstance(content, Text) and bool(_LIBRARY.search("".join(islice(content.lines(), 12))))
 
 
 def _select(content: Text | TypedSource, table: int | str, options: FileOptions) -> _Table:

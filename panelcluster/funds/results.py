@@ -1,5 +1,6 @@
 """The results of a fund study."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -105,9 +106,15 @@ class FundStudyResults(GroupedResults):
             f"(p-value {probability(pvalue)}, {source})."
         )
 
-    def summary(self, alpha: float = 0.05, title: str | None = None) -> SafeSummary:
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> SafeSummary:
         """The verdict, the paper's test beside the robust ones, and the style table."""
-        facts = [*describe.fit_facts(self._record), ("Verdict", self.verdict(alpha))]
+        facts = [*describe.fit_facts(self._record, yname), ("Verdict", self.verdict(alpha))]
         tests = {"The paper's (Theorem 3)": self.paper_test}
         if self.cov_type != "nonrobust":
             tests[self.cov_type] = self._record.test
@@ -125,7 +132,7 @@ class FundStudyResults(GroupedResults):
             Table(facts, title=title or "Fund styles: split-sample test of homogeneity"),
             Table(rows, ["test", "Wald statistic", "reference", "p-value"], "Tests of equal betas"),
             *(self._style_rows(sample) for sample in ("train", "test")),
-            describe.coefficient_table(self, alpha),
+            describe.coefficient_table(self, xname, alpha),
         ]
         notes = [
             "The paper's test takes the funds to be independent. They share shocks, so it can "

@@ -7,6 +7,7 @@ import pandas as pd
 from panelcluster.errors import InputError, as_list, listing
 from panelcluster.funds.crsp import is_crsp, read_crsp
 from panelcluster.funds.crsp_tables import DATE, FUND
+from panelcluster.funds.french import is_library_file, read_french
 from panelcluster.funds.prices import prices_to_returns
 from panelcluster.panel.files.cells import fold
 from panelcluster.panel.files.columns import Columns
@@ -35,7 +36,8 @@ def read_returns(
     Parameters
     ----------
     path : str or path-like
-        A CRSP export is known by its columns. Any other file is wide, unless `entity` is given.
+        A CRSP export is known by its columns, and a file of Kenneth French's portfolios, whose
+        first table is read, by its preamble. Any other file is wide, unless `entity` is given.
     entity, time, value : str, optional
         The columns of funds, dates and numbers in a long file. `time` is found if it is left out,
         and so is `value` if there is only one other column.
@@ -63,6 +65,8 @@ def read_returns(
     """
     tables = any(table is not None for table in (styles, share_classes, assets, merge_by))
     with open_file(path, options) as content:
+        if not (tables or prices or entity or time or value) and is_library_file(content):
+            return read_french(path, **options)
         source = find_table(content, [*as_list(entity), *as_list(time)], options)
         crsp = tables or is_crsp(source)
         # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
@@ -70,8 +74,8 @@ def read_returns(
         crsp = crsp and named <= set(map(fold, [FUND, DATE, "dret", "mret"]))
         if (tables and not crsp) or (crsp and prices):
             raise InputError(
-                "A CRSP export holds returns in known columns, so it takes no prices=, entity=, "
-                "time= or value=. Other files take no styles=, share_classes= or assets=."
+                "Only a CRSP export takes styles=, share_classes= or assets=. It holds returns in "
+                "known columns, so it takes no prices=, entity=, time= or value=."
             )
         if not crsp and entity is not None:
             frame = _read_long(source, entity, time, value, options)

@@ -74,10 +74,15 @@ def _cluster(estimates: UnitEstimates, grouping: Grouping, small_sample: bool) -
     small = np.flatnonzero(grouping.tested & (sizes < needed))
     if len(small):
         share = np.ceil(1e4 * (needed - 0.5) / len(params)) / 1e4
+        remedy = f"Leave small groups out of the test with min_share={share:g}, or use fewer groups"
+        if np.count_nonzero(sizes >= needed) < 2:
+            remedy = (
+                "No min_share would leave two groups to test. Use another covariance, or drop the "
+                "units that stand apart"
+            )
         raise UndefinedTestError(
             f'cov_type="cluster" needs at least {needed} units in each tested group, and group '
-            f"{listing(small + 1)} has {listing(sizes[small])}. Leave small groups out of the "
-            f"test with min_share={share:g}, or use fewer groups."
+            f"{listing(small + 1)} has {listing(sizes[small])}. {remedy}."
         )
     gaps = params - grouping.means(params)[grouping.labels]
     gaps[np.abs(gaps) <= ROUNDING * np.abs(params)] = 0.0

@@ -153,7 +153,7 @@ def _check_serial(estimates: UnitEstimates, options: CovarianceOptions) -> Depen
     """Compare each unit's long-run variance with its assumed one, and pool over the units."""
     key = ("serial", options)
     if key not in estimates.memo:
-        n_terms = _unit_terms(estimates)
+        n_terms, n_periods = _unit_terms(estimates), len(estimates.positions)
         assumed = unit_covariances(estimates, options)
         ratio, pvalue = 1.0, 1.0
         whiten = whitening(assumed.mean(axis=0))
@@ -163,7 +163,8 @@ def _check_serial(estimates: UnitEstimates, options: CovarianceOptions) -> Depen
                 matrices.reshape(len(matrices), -1) @ metric
                 for matrices in (_unit_cosine_covariances(estimates, n_terms), assumed)
             )
-            excess = found - _HARMLESS_RATIO * expected
+            # In a very short sample the ratio is well above 1 without any dependence.
+            excess = found - max(_HARMLESS_RATIO, 1.05 * n_periods / (n_periods - 1)) * expected
             ratio = float(found.sum() / expected.sum())
             pvalue = float(special.ndtr(-excess.sum() / max(np.sqrt(excess @ excess), 1e-300)))
         estimates.memo[key] = DependenceCheck(ratio, pvalue, "over time")

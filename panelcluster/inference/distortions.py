@@ -6,6 +6,7 @@ from scipy import special
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariance import GroupCovariance
+from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import cosines, kernel_sum, kernel_weights, span
 from panelcluster.inference.options import CovarianceOptions, has_influence
 from panelcluster.inference.wald import WaldTest
@@ -48,10 +49,30 @@ def variance_kept(
     return float(np.mean(found / true))
 
 
-def size_with(kept: float, test: WaldTest) -> float:
-    """How often a 5% test rejects a true null if its variance is this share of the true one."""
-    df_denom = min(test.df_denom, 1e6)
-    return float(special.fdtrc(test.df, df_denom, kept * special.fdtri(test.df, df_denom, 0.95)))
+def periods_kept(estimates: UnitEstimates, grouping: Grouping) -> float:
+    """The share of the test periods over which a tested group's variance is in effect spread.
+
+    Extreme groups collect the units with short histories. If those live at the same time, a
+    covariance across periods has that many fewer degrees of freedom than its reference assumes.
+    """
+    n_periods = len(estimates.positions)
+    if not isinstance(estimates, LinearEstimates) or estimates.nobs.min() == n_periods:
+        return 1.0
+    weights = grouping.averaging[grouping.tested] / estimates.nobs**2
+    profiles = np.zeros((len(weights), n_periods))
+    for block in estimates.sample.blocks():
+        profiles += weights[:, block.units] @ block.present
+    return float(np.mean(profiles.mean(axis=1) ** 2 / np.square(profiles).mean(axis=1)))
+
+
+def size_with(variance: float, periods: float, test: WaldTest) -> float:
+    """How often a 5% test rejects a true null, given `variance_kept` and `periods_kept`."""
+    q, df_denom = test.df, min(test.df_denom, 1e6)
+    degrees = df_denom + q - 1  # Hotelling's B
+    critical = variance * special.fdtri(q, df_denom, 0.95) * degrees / df_denom
+    # The estimate and its variance lose the same periods, which undoes about half of the harm.
+    df_left = max(1.0, degrees * periods**0.5 - q + 1)
+    return float(special.fdtrc(q, df_left, critical * df_left / (df_left + q - 1)))
 
 
 def gap_needed(estimates: UnitEstimates, unused: IntArray) -> int:
@@ -93,12 +114,19 @@ def _autocorrelations(estimates: UnitEstimates) -> FloatArray:
     sums = np.zeros((3, len(estimates.tested)))
     for units, terms in estimates.influence():
         products = terms[:, :, 1:] * terms[:, :, :-1] * adjacent
-        nobs = np.maximum(estimates.nobs[units, None], 2)
-        paired = np.square(terms).sum(axis=2) * np.count_nonzero(products, axis=2) / (nobs - 1)
-        excess = products.sum(axis=2) + paired / nobs
+        nobs, squares = np.maximum(estimates.nobs[units, None], 2), np.square(terms).sum(axis=2)
+        paired = np.count_nonzero(products, axis=2) / (nobs - 1)
+        excess = products.sum(axis=2) / np.where(squares > 0, squares, 1) + paired / nobs
         sums += np.sum([excess, excess**2, paired * np.maximum(1 - 3 / nobs, 0.25)], axis=1)
     excess, squares, scale = sums
     return np.asarray(excess / np.where(_significant(excess, squares), scale, np.inf))
+
+
+def too_persistent_to_interleave(estimates: UnitEstimates) -> bool:
+    """Whether estimates on all periods show serial correlation that would spoil random halves."""
+    return bool(
+        _autocorrelations(estimates).max() * np.sqrt(len(estimates.params)) > _TOLERABLE_LEAK
+    )
 
 
 def _significant(totals: FloatArray, squares: FloatArray) -> BoolArray:
@@ -143,12 +171,10 @@ def mirrored(train: UnitEstimates, test: UnitEstimates) -> list[str]:
     """The coefficients whose two estimates cancel in each unit, as after demeaning each unit."""
     if len(train.params) < 10:
         return []
-    sums = np.concatenate([side.params.T[side.tested] * side.nobs for side in (train, test)])
-    sums -= sums.sum(axis=1, keepdims=True) / len(train.params)
-    products, size = (sums @ sums.T).tolist(), len(test.tested)
-    return [
-        name
-        for i, name in enumerate(test.tested_names)
-        if products[i][i + size]
-        < -0.95 * products[i][i] ** 0.5 * products[i + size][i + size] ** 0.5
-    ]
+    first, second = (side.params.T[side.tested] for side in (train, test))
+    overall = (first * train.nobs + second * test.nobs) / (train.nobs + test.nobs)
+    overall -= overall.sum(axis=1, keepdims=True) / len(train.params)
+    # By chance, a unit's overall estimate strays about half as far as its two estimates lie apart.
+    n_pinned = (np.abs(overall) < 0.05 * np.abs(first - second)).sum(axis=1).tolist()
+    names = zip(test.tested_names, n_pinned, strict=True)
+    return [name for name, number in names if number > 0.7 * len(train.params)]

@@ -17,6 +17,9 @@ from panelcluster.inference.wald import WaldTest
 
 Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, and its estimates
 
+_INTERLEAVED = "The errors are serially correlated, and the samples are interleaved"
+_SHARED = "Noise that both samples share makes the p-value too small."
+
 
 def issue_warnings(messages: Mapping[str, str]) -> None:
     """Warn with each message, in the class that it is filed under."""
@@ -38,7 +41,7 @@ def split_caution(train_side: Side, test_side: Side, options: CovarianceOptions)
     if not serial:
         if not interleaved or not distortions.neighbours_correlate(train_estimates, estimates):
             return {}
-        problem = "The errors are serially correlated, and the samples are interleaved"
+        problem = _INTERLEAVED
     elif options.type.allows_serial and interleaved:
         problem = (
             f"{subject} allows serial correlation, but the train and test periods are interleaved"
@@ -55,10 +58,18 @@ def split_caution(train_side: Side, test_side: Side, options: CovarianceOptions)
         )
     else:
         return {}
-    return {
-        "SplitWarning": f"{problem}. Noise that both samples share makes the p-value too small. "
-        f"Use Split.halves(gap={gap}), or another split with a gap."
-    }
+    remedy = f"Use Split.halves(gap={gap}), or another split with a gap."
+    if 2 * gap > len(train):
+        remedy = "Use a longer panel: this one cannot spare such a gap."
+    return {"SplitWarning": f"{problem}. {_SHARED} {remedy}"}
+
+
+def random_halves_caution(estimates: UnitEstimates) -> dict[str, str]:
+    """A warning from estimates on all periods, which show more than any two random halves do."""
+    kept = np.delete(np.arange(len(estimates.params)), list(estimates.failures))
+    if not distortions.too_persistent_to_interleave(estimates.take(kept)):
+        return {}
+    return {"SplitWarning": f'{_INTERLEAVED}. {_SHARED} Use scheme="blocks".'}
 
 
 def for_many_splits(caution: str) -> str:
@@ -103,21 +114,28 @@ def influence_caution(estimates: UnitEstimates, options: CovarianceOptions) -> d
 
 def variance_caution(
     estimates: UnitEstimates,
+    grouping: Grouping,
     options: CovarianceOptions,
     covariance: GroupCovariance,
     test: WaldTest,
 ) -> dict[str, str]:
-    """A warning if the units' fits absorb much of what a long-run covariance measures."""
+    """A warning if the units' fits leave a long-run covariance too little to measure."""
     kept = distortions.variance_kept(estimates, options, covariance)
-    if kept >= 1 or (size := distortions.size_with(kept, test)) <= distortions.TOLERABLE_SIZE:
+    periods = distortions.periods_kept(estimates, grouping) if covariance.hotelling_df else 1.0
+    if min(kept, periods) >= 1:
         return {}
+    if (size := distortions.size_with(kept, periods, test)) <= distortions.TOLERABLE_SIZE:
+        return {}
+    problem = f"finds only about {kept:.0%} of the variance"
+    if periods < kept:
+        problem = f"rests on only about {periods:.0%} of the test periods"
     remedy = (
         "bootstrap()" if options.type.allows_common_shocks else 'cov_type="hansen" or "cluster"'
     )
     return {
-        "VarianceWarning": f'cov_type="{options.name}" finds only about {kept:.0%} of the variance '
-        "here, because the units' test histories are short or their regressors move slowly. A 5% "
-        f"test would reject about {size:.0%} of true nulls. Use {remedy}."
+        "VarianceWarning": f'cov_type="{options.name}" {problem} here, because the units\' test '
+        "histories are short or their regressors move slowly. A 5% test would reject about "
+        f"{size:.0%} of true nulls. Use {remedy}."
     }
 
 

@@ -13,7 +13,7 @@ from panelcluster.inference.combining import RULES
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.selection import holdout_losses, one_standard_error
 from panelcluster.inference.stability import consensus
-from panelcluster.models.cautions import for_many_splits, issue_warnings
+from panelcluster.models.cautions import for_many_splits, issue_warnings, random_halves_caution
 from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import check_same_names, describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
@@ -92,6 +92,8 @@ def fit_splits(
     messages = describe.warnings_of([*decisive, *records])
     if "SplitWarning" in messages:
         messages["SplitWarning"] = for_many_splits(messages["SplitWarning"])
+    elif not blocks and not model._needs_runs:
+        messages |= random_halves_caution(model._estimate(observed))
     if (labels < 0).any():
         dropped = {unit: why for record in records for unit, why in record.dropped.items()}
         messages["DroppedUnitsWarning"] = (
@@ -102,7 +104,7 @@ def fit_splits(
     facts = [
         *describe.model_facts(records[0])[:2],
         ("Units", f"{len(grouped):,}"),
-        ("Periods", describe.extent(model.periods[observed])),
+        ("Periods", describe.extent(model.periods, observed)),
         ("Splits", f"{plan.n_splits}, each used both ways ({how})"),
         ("Groups", str(n_groups)),
         ("Covariance", settings.covariance.name),
@@ -110,6 +112,11 @@ def fit_splits(
     pvalues = np.reshape([record.test.pvalue for record in records], (-1, 2))
     usual, stability = consensus(labels[:, grouped], n_groups)
     notes = [*messages.values(), *describe.covariance_notes(*decisive)]
+    if not blocks and "SplitWarning" not in messages:
+        notes.append(
+            "Random halves assume errors that are independent over time, which a small panel "
+            'cannot confirm. If in doubt, use scheme="blocks".'
+        )
     return SplitsResults(
         n_groups, plan.method, pvalues, model.units[grouped], usual, stability, facts, notes
     )
@@ -127,10 +134,12 @@ def select_groups(
     failed = [unit for half in estimates for unit in half.failures]
     usable = np.delete(np.arange(len(model.units)), failed)
     if not estimates or len(usable) <= candidates[-1]:
+        reasons = {unit: why for half in estimates for unit, why in half.failures.items()}
+        cause = f" {describe_dropped(reasons, model.units)}" if reasons else ""
         raise UndefinedTestError(
             f"select_groups halves the {count(len(train), 'train period')} again, and needs more "
-            f"than {candidates[-1]} units with an estimate in both halves. Use a longer train "
-            "sample or fewer groups, or use fit_range."
+            f"than {candidates[-1]} units with an estimate in both halves.{cause} Use a longer "
+            "train sample or fewer groups, or use fit_range."
         )
     check_same_names(estimates[0], estimates[1], ("one half of the train sample", "the other"))
     first, second = (half.params[usable][:, half.tested] for half in estimates)
@@ -145,7 +154,7 @@ def select_groups(
     facts = [
         ("Grouped on", ", ".join(estimates[0].tested_names)),
         ("Units", f"{len(usable):,} of {len(model.units):,}"),
-        ("Train sample", describe.extent(model.periods[train])),
+        ("Train sample", describe.extent(model.periods, train)),
     ]
     return SelectionResults(chosen, results, np.array(candidates), criterion, errors, facts)
 
@@ -173,7 +182,7 @@ def slope_homogeneity(model: "GroupedModel") -> HomogeneityResults:
     facts = [
         ("Coefficients", ", ".join(estimates.tested_names)),
         ("Units", f"{len(kept):,} used, {len(dropped):,} dropped"),
-        ("Periods", describe.extent(model.periods[model._observed])),
+        ("Periods", describe.extent(model.periods, model._observed)),
         ("Null hypothesis", "all units have the same coefficients"),
     ]
     return HomogeneityResults(homogeneity.swamy(estimates), delta, adjusted, facts, notes)

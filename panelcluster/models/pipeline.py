@@ -49,7 +49,7 @@ def group_and_test(
     rows, means = grouping.restrictions(len(test.tested)), grouping.means(test.working_params)
     result = wald(rows, rows @ means.ravel(), covariance)
     cautions = group_caution(grouping, settings.covariance, covariance)
-    cautions |= variance_caution(test, settings.covariance, covariance, result)
+    cautions |= variance_caution(test, grouping, settings.covariance, covariance, result)
     return FitRecord(
         model_name=type(model).__name__,
         endog_names=model.endog_names,

@@ -60,6 +60,8 @@ _WORD = re.compile(r"[^\W\d]{2}")
 
 DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
 
+SEVERAL_TABLES = "Kenneth French's files hold several tables: read one with pc.funds.read_french."
+
 _Fields = dict[str, str]
 
 
@@ -190,6 +192,12 @@ def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
         # A long run of counters passes through numbers that look like dates, but it starts low.
         if n_dates and (counters[0][1] or min(values) > 10_000):
             return None
+        years = [value for value in values if 1700 <= value < 2200]
+        if n_dates and years and n_dates + len(years) == len(values):
+            raise InputError(
+                f"The time labels mix years ({years[0]}) and dates ({max(values)}). Keep one "
+                f"frequency. {SEVERAL_TABLES}"
+            )
         if max(values) - min(values) > 800_000 and {len(text) for text in texts} == {6}:
             return None  # 991231 then 000103: as numbers they would sort the wrong way
         return pd.Index(values)

@@ -27,6 +27,8 @@ def formula_panels(formula: str, data: LongData, context: Mapping[str, Any]) -> 
         remedy = "Put a name with spaces or signs in backticks."
         if re.search(r"\b(Entity|Time|Fixed)Effects\b", formula):
             remedy = "Leave out the effects: each unit has its own regression and its own constant."
+            if "TimeEffects" in formula:
+                remedy += ' For shocks that units share, use cov_type="ewc".'
         cause = str(error).partition("\n")[0].rstrip(".").replace(".]", "]")
         raise InputError(
             f"The formula {formula!r} cannot be evaluated: {cause}. "

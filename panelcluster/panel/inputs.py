@@ -10,7 +10,12 @@ import pandas as pd
 from panelcluster._typing import FloatArray
 from panelcluster.errors import DataWarning, InputError, listing, warn
 from panelcluster.panel.labels import encode_periods, encode_units
-from panelcluster.panel.layout import IF_LONG, check_no_label_columns, check_periods_run_down
+from panelcluster.panel.layout import (
+    IF_LONG,
+    check_no_label_columns,
+    check_periods_run_down,
+    warn_if_columns_are_variables,
+)
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import (
     Entity,
@@ -54,7 +59,9 @@ def as_panel(data: Any, entity: Entity = None, time: Hashable = None) -> Panel:
         return as_long(frame, entity, time).to_panel()
     frame = _indexed_by_time(frame, time)
     check_periods_run_down(frame)
-    return _from_wide(frame, "y")
+    panel = _from_wide(frame, "y")
+    warn_if_columns_are_variables(frame)
+    return panel
 
 
 def as_regressors(

@@ -5,15 +5,16 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing, show
+from panelcluster.errors import DataWarning, InputError, listing, show, warn
 from panelcluster.panel.dates import is_date
 
 IF_LONG = " If the data are long, pass entity= and time=."
 
-_TIME_NAMES = {"caldt", "date", "fyear", "month", "period", "quarter", "time", "year"}
+_TIME_NAMES = {"caldt", "date", "fyear", "month", "period", "quarter", "time", "year", "yr"}
 _UNIT_NAMES = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
 # Long tables are narrow, and a few rows can pair up by chance.
 _MAX_LONG_COLUMNS, _MIN_LONG_ROWS = 30, 24
+_FEW_UNITS = 5
 
 
 def is_time(labels: pd.Index) -> bool:
@@ -55,6 +56,17 @@ def check_no_label_columns(frame: pd.DataFrame) -> None:
             f"The data have a one-level index of row numbers and a column {show(suspects[0])}, "
             f"which looks like a label.{IF_LONG} If they have one row for each period, "
             "pass time= or move the periods to a named index."
+        )
+
+
+def warn_if_columns_are_variables(frame: pd.DataFrame) -> None:
+    """A few named columns on row numbers are more often a long table's variables than units."""
+    on_row_numbers = frame.index.name is None and frame.index.dtype.kind == "i"
+    if on_row_numbers and frame.shape[1] <= _FEW_UNITS and frame.columns.inferred_type == "string":
+        warn(
+            f"The columns {listing(frame.columns)} were read as the units, and the rows as the "
+            f"periods.{IF_LONG} If this is right, give the index a name.",
+            DataWarning,
         )
 
 

@@ -124,7 +124,8 @@ def _check_common_periods(endog: Panel, exog: Panel, matched: BoolArray) -> None
         raise InputError(
             f"The inputs have no dates in common: one covers {describe_span(endog.periods)} "
             f"({endog.periods.dtype}), and the other {describe_span(exog.periods)} "
-            f"({exog.periods.dtype}). Give both the same kind of time label, over the same span."
+            f"({exog.periods.dtype}). Give both the same kind of time label, over the same span. "
+            'For monthly dates, .to_period("M") aligns starts and ends.'
         )
 
 

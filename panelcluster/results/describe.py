@@ -1,13 +1,14 @@
 """The words and tables of a summary."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import check_level, count, listing
+from panelcluster.errors import InputError, as_list, check_level, count, listing
 from panelcluster.inference.dependence import WARNING_LEVEL
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.panel import describe_span
@@ -17,6 +18,7 @@ from panelcluster.results.tables import Table, number, probability
 
 Facts = list[tuple[str, str]]
 
+_GIVEN_COVARIANCE = ("GroupedParams", "GroupedEstimates")
 MEANING = (
     "A rejection shows that the units differ. It does not show that they fall into discrete groups."
 )
@@ -33,6 +35,8 @@ def covariance(record: FitRecord) -> str:
     """The covariance type with its options."""
     settings = [f"{key}={value}" for key, value in record.covariance.settings.items()]
     form = "small-sample form" if record.options.small_sample else "the paper's form"
+    if record.options.name == "nonrobust" and record.model_name in _GIVEN_COVARIANCE:
+        form = "the estimator's own"
     return f"{record.options.name} ({', '.join([*settings, form])})"
 
 
@@ -45,16 +49,18 @@ def model_facts(record: FitRecord) -> Facts:
     ]
 
 
-def extent(periods: pd.Index) -> str:
-    """The first and last of some periods, and their number."""
-    return f"{describe_span(periods)} ({count(len(periods), 'period')})"
+def extent(periods: pd.Index, positions: IntArray) -> str:
+    """A sample's first and last period, and how many of those between them it holds."""
+    spanned = int(positions[-1] - positions[0] + 1)
+    share = "" if spanned == len(positions) else f"{len(positions):,} of "
+    return f"{describe_span(periods[positions])} ({share}{count(spanned, 'period')})"
 
 
 def sample_facts(record: FitRecord) -> Facts:
     """The train and test periods."""
 
     def sample(positions: IntArray) -> str:
-        return extent(record.periods[positions]) if len(positions) else "estimates made elsewhere"
+        return extent(record.periods, positions) if len(positions) else "estimates made elsewhere"
 
     return [
         ("Train sample", sample(record.train_positions)),
@@ -62,8 +68,12 @@ def sample_facts(record: FitRecord) -> Facts:
     ]
 
 
-def fit_facts(record: FitRecord) -> Facts:
+def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
     """The head of a fit's summary."""
+    if yname is not None:
+        if not isinstance(yname, str):
+            raise InputError(f"yname must be text, and it is {yname!r}. Name alpha= or title=.")
+        record = replace(record, endog_names=(yname,))
     grouping, test = record.grouping, record.test
     which = "both groups" if len(grouping.sizes) == 2 else f"all {len(grouping.sizes)} groups"
     if not grouping.tested.all():
@@ -91,9 +101,15 @@ def fit_facts(record: FitRecord) -> Facts:
     ]
 
 
-def coefficient_table(results: Any, alpha: float) -> Table:
+def coefficient_table(results: Any, xname: Sequence[str] | None, alpha: float) -> Table:
     """statsmodels' table of the parameters, for unwrapped results."""
     alpha = check_level("alpha", alpha)
+    names = results.model.exog_names if xname is None else list(map(str, as_list(xname)))
+    if len(names) != len(results.params):
+        raise InputError(
+            f"xname has {count(len(names), 'name')}, and there are {len(results.params)} "
+            "parameters. Give one name for each."
+        )
     letter = "t" if results.use_t else "z"
     headers = [
         "",
@@ -105,7 +121,7 @@ def coefficient_table(results: Any, alpha: float) -> Table:
         f"{1 - alpha / 2:g}]",
     ]
     columns = [
-        results.model.exog_names,
+        names,
         map(number, results.params),
         map(number, results.bse),
         (

@@ -1,5 +1,6 @@
 """The results of one split-sample test."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self, cast
 
@@ -157,14 +158,20 @@ class GroupedResults(Saveable, ParameterResults):
         units = record.all_units[np.array(list(record.dropped), dtype=np.intp)]
         return pd.Series(list(record.dropped.values()), units, dtype=object, name="reason")
 
-    def summary(self, alpha: float = 0.05, title: str | None = None) -> SafeSummary:
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> SafeSummary:
         """The test and the group parameters, as a statsmodels Summary.
 
         It prints as text, and has `as_text`, `as_html`, `as_latex` and `as_csv`.
         """
         title = title or f"{self._record.model_name}: split-sample test of homogeneity"
-        head = Table(describe.fit_facts(self._record), title=title)
-        tables = [head, describe.coefficient_table(self, alpha)]
+        head = Table(describe.fit_facts(self._record, yname), title=title)
+        tables = [head, describe.coefficient_table(self, xname, alpha)]
         return SafeSummary(tables, self._notes())
 
     def _notes(self) -> list[str]:

@@ -114,7 +114,8 @@ def test_selection(run, n_groups):
     assert [row["n_groups"] for row in found["selection"] if row["chosen"]] == [n_groups]
     assert found["n_groups"] == n_groups
     if n_groups == 1:
-        assert (found["pvalue"], found["statistic"], found["groups"]) == (1, None, None)
+        assert (found["pvalue"], found["statistic"]) == (1, None)
+        assert list(found["groups"].values()) == [1] * found["n_units"]
         assert run("test wide.csv --means --select-groups 1-3 --out one").status == 0
         assert "nothing to test" in Path("one/report.html").read_text("utf-8")
     else:

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from linearmodels.datasets import munnell
 
 import panelcluster as pc
 from panelcluster.simulation import draw_panel
@@ -134,3 +135,39 @@ def test_blocks_with_no_gap_are_told_a_gap_that_ends_the_warning():
     (message,) = messages(pc.SplitWarning, lambda: model.fit_splits(**options))
     gap = int(re.search(r"gap=(\d+)", message)[1])
     assert not messages(pc.SplitWarning, lambda: model.fit_splits(gap=gap, **options))
+
+
+def test_random_halves_of_a_short_macro_panel_warn():
+    formula = "np.log(GSP) ~ np.log(P_CAP) + np.log(PC) + np.log(EMP) + UNEMP"
+    model = pc.GroupedOLS.from_formula(formula, munnell.load(), entity="STATE", time="YR")
+    (message,) = messages(pc.SplitWarning, model.fit_splits)
+    assert 'scheme="blocks"' in message
+
+
+def test_a_rotating_panel_or_one_reversed_outlier_is_not_called_demeaned():
+    y = draw_panel(0, n_units=60, n_periods=60, means=5.0)
+    age = np.arange(60)[:, None] - 3 - np.arange(60) % 25
+    rotating = np.where((age >= 0) & (age < 30), y, np.nan)
+    y[:, 0] += np.repeat([100, -100], 30)
+    for values in (rotating, y):
+        assert not messages(pc.SplitWarning, pc.GroupedMeans(values).fit)
+
+
+@pytest.mark.parametrize("n_periods", [4, 8, 10, 12])
+def test_short_panels_of_noise_show_no_dependence_over_time(n_periods):
+    model = pc.GroupedMeans(draw_panel(0, n_units=2000, n_periods=n_periods))
+    assert not any("over time" in text for text in messages(pc.DependenceWarning, model.fit))
+
+
+@pytest.mark.filterwarnings("ignore::panelcluster.VarianceWarning")
+def test_groups_that_live_in_few_periods_warn_with_about_the_simulated_size():
+    rng, shape = np.random.default_rng(0), {"n_units": 150, "n_periods": 200, "n_vars": 3}
+
+    def fit():
+        y = draw_panel(rng, **shape, short_histories=(0.5, 0.3))
+        return pc.GroupedMeans(y).fit(4, cov_type="ewc", n_init=1)
+
+    stated = [re.search(r"(\d+)% of true", *messages(pc.VarianceWarning, fit))[1] for _ in range(9)]
+    simulated = np.mean([fit().pvalue < 0.05 for _ in range(150)])
+    assert np.mean(list(map(int, stated))) / 100 == pytest.approx(simulated, abs=0.15)
+    assert simulated > 0.2

@@ -125,6 +125,7 @@ DESIGNS = {
             "`HC1`": regression(3, cov_type="HC1"),
             "`HC3`": regression(3, cov_type="HC3"),
             "`ewc`": regression(3, cov_type="ewc"),
+            "bootstrap": bootstrapped(regression(3)),
             "`nonrobust`, paper's form": regression(3, **PAPER),
         },
     ),

@@ -11,20 +11,19 @@ from panelcluster.simulation import draw_factor_panel, draw_panel, rejection_rat
 from tests.studies.common import arguments, percent, print_header, print_row
 from tests.studies.designs import panel
 
+RULES = ("cauchy", "bonferroni", "median")
+ERRORS = ("normal", "mix")
 # N, T, d, G and the errors. `splits` runs these corners of Table 1. `all-splits` takes hours.
 CORNERS = [
-    *(
-        (n, 50, d, g, errors)
-        for n in (30, 150, 600)
-        for d, g in ((1, 2), (2, 3), (5, 5))
-        for errors in ("normal", "mix")
-    ),
+    *((30, 50, *shape, errors) for shape in ((1, 2), (5, 5)) for errors in ERRORS),
+    *((150, 50, *shape, errors) for shape in ((1, 2), (2, 3), (5, 5)) for errors in ERRORS),
     (150, 250, 1, 2, "normal"),
     (150, 250, 5, 5, "mix"),
-    (150, 1000, 2, 3, "mix"),
-    (600, 250, 1, 5, "mix"),
+    (150, 1000, 1, 3, "mix"),
+    (600, 50, 1, 2, "mix"),
+    (600, 50, 5, 5, "mix"),
 ]
-TABLE_1 = list(product((30, 150, 600), (50, 250, 1000), (1, 2, 5), range(2, 6), ("normal", "mix")))
+TABLE_1 = list(product((30, 150, 600), (50, 250, 1000), (1, 2, 5), range(2, 6), ERRORS))
 
 
 def each_rule(data, n_groups, rng):
@@ -33,13 +32,14 @@ def each_rule(data, n_groups, rng):
     )
     return {
         "one split": many.split_pvalues.iloc[0],
-        "cauchy": many.pvalue,
-        "median": replace(many, method="median").pvalue,
+        **{rule: replace(many, method=rule).pvalue for rule in RULES},
     }
 
 
 def splits(run, cells=CORNERS):
-    print_header("N", "T", "d", "G", "errors", "means", "one split", "`cauchy`", "`median`")
+    print_header(
+        "N", "T", "d", "G", "errors", "means", "one split", *(f"`{rule}`" for rule in RULES)
+    )
     names = ("n_units", "n_periods", "n_vars", "n_groups", "errors", "means")
     for cell in [*((*null, 0) for null in cells), (150, 250, 1, 2, "normal", (0, 0.075))]:
         rates = run(draw_panel, each_rule, dict(zip(names, cell, strict=True)))
