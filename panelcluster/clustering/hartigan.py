@@ -1,4 +1,4 @@
-"""The polish, in double precision: Hartigan's single moves.
+"""The finish, in double precision: Hartigan's single moves, and the groups' numbers.
 
 A move counts the shift of both centres, so it finds gains that Lloyd's algorithm cannot. Where no
 move is left, every point is also nearest to its own centre.
@@ -30,6 +30,30 @@ def polish_best(
     return best
 
 
+@compiled
+def renumber(
+    points: FloatArray, labels: IntArray, rows: IntArray, numbered: IntArray, centres: FloatArray
+) -> float:
+    """Number the groups largest first, and then by their centres.
+
+    Fills `numbered` at `rows`, and `centres`. Returns the sum of squares, or -1 for an empty group.
+    """
+    sizes, numbers = np.empty(len(centres), np.float64), np.empty(len(centres), np.intp)
+    _recentre(points, labels, centres, sizes)
+    for group in range(len(centres)):
+        if sizes[group] == 0:
+            return -1.0
+        numbers[group] = 0
+        for other in range(len(centres)):
+            lead = sizes[other] - sizes[group]
+            for dimension in range(points.shape[1]):
+                lead = lead if lead else centres[group, dimension] - centres[other, dimension]
+            numbers[group] += lead > 0 or (lead == 0 and other < group)
+    for point in range(len(points)):
+        labels[point] = numbered[rows[point]] = numbers[labels[point]]
+    return _recentre(points, labels, centres, sizes)
+
+
 @helper
 def _polish(points: FloatArray, centres: FloatArray, labels: IntArray) -> float:
     """Improve `centres` in place, fill `labels`, and return the sum of squares."""
@@ -42,7 +66,7 @@ def _polish(points: FloatArray, centres: FloatArray, labels: IntArray) -> float:
                 labels[point], least = group, square
     inertia = np.inf
     while True:
-        before, inertia = inertia, recentre(points, labels, centres, sizes)
+        before, inertia = inertia, _recentre(points, labels, centres, sizes)
         # Moves that do not lower the sum of squares are rounding, and might never end.
         if not inertia < before or not _sweep(points, labels, centres, sizes):
             return inertia
@@ -57,8 +81,10 @@ def _square(points: FloatArray, point: int, centres: FloatArray, group: int) -> 
     return total
 
 
-@compiled
-def recentre(points: FloatArray, labels: IntArray, centres: FloatArray, sizes: FloatArray) -> float:
+@helper
+def _recentre(
+    points: FloatArray, labels: IntArray, centres: FloatArray, sizes: FloatArray
+) -> float:
     """Set the centres and sizes afresh, and return the sum of squares."""
     for group in range(len(centres)):
         sizes[group] = 0.0

@@ -40,9 +40,9 @@ class PointCloud:
         if not np.isfinite(points).all():
             raise InputError("Some train estimates overflow. Rescale the data.")
         self._order = np.lexsort(points.T)
-        self._sorted = np.ascontiguousarray(points[self._order], dtype=np.float64)
+        self._sorted = np.ascontiguousarray(points.take(self._order, axis=0), dtype=np.float64)
         changes = (self._sorted[1:] != self._sorted[:-1]).any(axis=1)
-        self._repeats = np.flatnonzero(changes) + 1  # where each run of equal rows ends
+        self._repeats = changes.nonzero()[0] + 1  # where each run of equal rows ends
         self._n_distinct = len(self._repeats) + 1
 
     def kmeans(self, n_groups: int, *, n_init: int, seed: int) -> Clustering:
@@ -74,25 +74,22 @@ class PointCloud:
         """The search, and each sorted row's place in it."""
         from panelcluster.clustering.search import Search
 
-        gaps = self._sorted - self._sorted.mean(axis=0)
+        gaps = self._sorted - self._sorted.sum(axis=0) / len(self._sorted)
         gaps /= np.abs(gaps).max()
-        order = np.argsort(np.einsum("nd,nd->n", gaps, gaps), kind="stable")
+        order = np.einsum("nd,nd->n", gaps, gaps).argsort(kind="stable")
         # The most central point is a better origin than the mean, which an outlier drags away.
-        centred = self._sorted[order] - self._sorted[order[0]]
-        return Search(np.ascontiguousarray(centred / np.abs(centred).max())), np.argsort(order)
+        centred = self._sorted.take(order, axis=0) - self._sorted[order[0]]
+        return Search(centred / np.abs(centred).max()), order.argsort()
 
     def _describe(self, labels: IntArray, n_groups: int) -> Clustering:
         """The clustering that gives the sorted rows these labels."""
-        from panelcluster.clustering.hartigan import recentre
+        from panelcluster.clustering.hartigan import renumber
 
-        centres, sizes = np.empty((n_groups, self._sorted.shape[1])), np.empty(n_groups)
-        inertia = recentre(self._sorted, labels, centres, sizes)
-        if np.count_nonzero(sizes) < n_groups:
+        numbered, centres = np.empty_like(labels), np.empty((n_groups, self._sorted.shape[1]))
+        inertia = renumber(self._sorted, labels, self._order, numbered, centres)
+        if inertia < 0:
             raise UndefinedTestError(
                 f"{count(n_groups, 'group')} cannot be formed: the units' train estimates differ "
                 "by little more than rounding. Use fewer groups, or drop extreme units."
             )
-        ranking = np.lexsort([*centres.T[::-1], -sizes])
-        numbered = np.empty_like(labels)
-        numbered[self._order] = ranking.argsort()[labels]
-        return Clustering(numbered, centres[ranking], inertia)
+        return Clustering(numbered, centres, inertia)

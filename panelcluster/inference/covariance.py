@@ -62,8 +62,7 @@ def independent(covariances: FloatArray, grouping: Grouping) -> FloatArray:
 def _block_diagonal(blocks: FloatArray) -> FloatArray:
     n_groups, size, _ = blocks.shape
     matrix = np.zeros((n_groups, size, n_groups, size))
-    diagonal = np.arange(n_groups)
-    matrix[diagonal, :, diagonal] = blocks
+    np.einsum("gigj->gij", matrix)[:] = blocks
     return matrix.reshape(n_groups * size, -1)
 
 

@@ -33,12 +33,11 @@ class Grouping:
     @cached_property
     def averaging(self) -> FloatArray:
         """Groups × units: the matrix that takes each group's plain mean."""
-        members = self.labels == np.arange(len(self.sizes))[:, None]
-        return np.asarray(members / self.sizes[:, None])
+        return np.asarray((_identity(len(self.sizes)) / self.sizes).take(self.labels, axis=1))
 
     def means(self, values: FloatArray) -> FloatArray:
         """The mean of each group's rows."""
-        flat = self.averaging @ values.reshape(len(values), -1)
+        flat: FloatArray = self.averaging.dot(values.reshape(len(values), -1))
         return flat.reshape(len(flat), *values.shape[1:])
 
     def restrictions(self, n_params: int) -> FloatArray:
@@ -55,6 +54,9 @@ class Grouping:
             for units, terms in estimates.influence()
         )
         return np.reshape(total, (-1, len(estimates.positions)))
+
+
+_identity = lru_cache(maxsize=16)(np.eye)
 
 
 @lru_cache(maxsize=64)

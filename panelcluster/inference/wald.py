@@ -45,15 +45,18 @@ def whitening(matrix: FloatArray) -> FloatArray | None:
     if failed:
         return None
     inverse: FloatArray = lapack.dtrtri(factor, lower=True)[0]
-    inflation = np.einsum("ij,ij,jj->j", inverse, inverse, matrix)
-    return inverse if inflation.max() * _MIN_OWN_VARIANCE < 1 else None
+    inflation = np.einsum("ij,ij,jj->j", inverse, inverse, matrix).tolist()
+    return inverse if all(each * _MIN_OWN_VARIANCE < 1 for each in inflation) else None
 
 
 def sandwich(rows: FloatArray, matrix: FloatArray) -> FloatArray:
     """rows @ matrix @ rows'. NaN in `matrix` counts only where the rows reach it."""
-    if math.isnan(matrix.trace()) and not rows[:, np.isnan(matrix.diagonal())].any():
+    if (
+        math.isnan(sum(matrix.diagonal().tolist()))
+        and not rows[:, np.isnan(matrix.diagonal())].any()
+    ):
         matrix = np.where(np.isnan(matrix), 0.0, matrix)
-    return rows @ matrix @ rows.T
+    return np.asarray(rows.dot(matrix).dot(rows.T))
 
 
 def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> WaldTest:
@@ -66,14 +69,14 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
         )
     variance = sandwich(rows, covariance.matrix)
     # Where groups move as one, their variances cancel, and rounding error is all that is left.
-    before = np.square(rows) @ np.fmax(covariance.matrix.diagonal(), 0)
+    before = np.square(rows).dot(np.fmax(covariance.matrix.diagonal(), 0))
     if np.count_nonzero(cancelled := np.abs(variance.diagonal()) < _MIN_OWN_VARIANCE * before):
         variance[cancelled] = variance[:, cancelled] = 0.0
     whiten = whitening(variance)
     if whiten is None:
         raise _no_variance(variance, covariance.matrix.diagonal())
-    standardized = whiten @ gaps
-    statistic = float(standardized @ standardized)
+    standardized = whiten.dot(gaps)
+    statistic = float(standardized.dot(standardized))
     if covariance.hotelling_df is not None:
         df_denom = covariance.hotelling_df - q + 1
         fvalue = statistic * df_denom / (covariance.hotelling_df * q)

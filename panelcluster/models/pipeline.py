@@ -31,7 +31,7 @@ def group_and_test(
 ) -> FitRecord:
     """Find this many groups, or take these labels, and test that the groups are equal."""
     train, test = samples.train, samples.test
-    points = train.params[:, train.tested]
+    points = train.params.take(train.tested, axis=1)
     scale: FloatArray = spread(points) if settings.standardize else np.ones(len(train.tested))
     if isinstance(groups, pd.Series):
         labels, given_labels = number_groups(groups.iloc[samples.kept])
@@ -47,7 +47,7 @@ def group_and_test(
     with one_blas_thread(len(test.params) * len(test.positions)):
         covariance = group_covariance(test, grouping, settings.covariance)
     rows, means = grouping.restrictions(len(test.tested)), grouping.means(test.working_params)
-    result = wald(rows, rows @ means.ravel(), covariance)
+    result = wald(rows, rows.dot(means.ravel()), covariance)
     cautions = group_caution(grouping, settings.covariance, covariance)
     cautions |= variance_caution(test, grouping, settings.covariance, covariance, result)
     return FitRecord(

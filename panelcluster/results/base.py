@@ -32,6 +32,7 @@ class ModelView:
     """
 
     _data_attr: ClassVar[list[str]] = []
+    k_constant = 0
 
     def __init__(self, record: FitRecord, source: object) -> None:
         self._record, self._source = record, source
@@ -91,11 +92,15 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         self._record = record
         self.cov_type = record.options.name
         self.cov_kwds = dict(record.covariance.settings)
-        self.nobs = int(record.unit_nobs.sum())
-        params = record.grouping.means(record.test_params[:, record.tested]).ravel()
+        params = record.grouping.means(record.test_params.take(record.tested, axis=1)).ravel()
         super().__init__(ModelView(record, model), params)
-        self.use_t = bool(np.isfinite(record.test.df_denom))
+        self.use_t = record.test.df_denom < np.inf
         self.df_model = record.test.df
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of observations in the test sample."""
+        return int(self._record.unit_nobs.sum())
 
     @cached_property
     def cov_params_default(self) -> FloatArray:

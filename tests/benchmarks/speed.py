@@ -42,14 +42,14 @@ def cell():
     print_speedup("one draw of a cell of Table 1", *np.divide(times, len(draws)))
 
 
-def whole_cell(reps=200):
+def whole_cell(reps=500):
     """With the draws, which the simulation engine shares among the cores."""
     rng, grid = np.random.default_rng(0), {"n_units": 150, "n_periods": 250, "n_vars": 2}
     run = {"reps": reps, "n_jobs": -1, "progress": False}
     times = medians(
         lambda: rejection_rates(draw_panel, ours.table_cell, grid, **run),
         lambda: [peers.table_cell(rng.normal(size=(2, 250, 150))) for _ in range(reps)],
-        rounds=5,
+        rounds=3,
     )
     print_speedup(f"a cell of Table 1, {reps} draws", *times)
 
