@@ -12,6 +12,7 @@ _PHRASES = {
         "give --returns-in percent or --factors-in percent for those that are"
     ),
     r'scheme="blocks" with gap=(\d+)': r"--splits-scheme blocks with --splits-gap \1",
+    r'\bmethod="median"': "--splits-method median",
     r'\bscheme="blocks"': "--splits-scheme blocks",
     r'\b(or|[Uu]se) "(cluster|ewc|HC1)"': r"\1 --cov-type \2",
     r"a range as \(first, last\)": "a range as first:last",

@@ -1,5 +1,7 @@
 """Designs on which the test rejects too often, and a rough figure for how often."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -9,7 +11,7 @@ from panelcluster.inference.covariance import GroupCovariance
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import cosines, kernel_sum, kernel_weights, span
 from panelcluster.inference.options import CovarianceOptions, has_influence
-from panelcluster.inference.wald import WaldTest
+from panelcluster.inference.wald import WaldTest, wald
 
 # A 5% test that would reject a true null more often than this gets a warning.
 TOLERABLE_SIZE = 0.09
@@ -73,6 +75,20 @@ def size_with(variance: float, periods: float, test: WaldTest) -> float:
     # The estimate and its variance lose the same periods, which undoes about half of the harm.
     df_left = max(1.0, degrees * periods**0.5 - q + 1)
     return float(special.fdtrc(q, df_left, critical * df_left / (df_left + q - 1)))
+
+
+def tail_excess(
+    covariance: GroupCovariance, grouping: Grouping, residual_df: IntArray, level: float
+) -> float:
+    """How many times too often a χ² reference rejects at a small `level`, by Johansen's F.
+
+    A few units on a few periods give their group a noisy variance, which shows in the far tail.
+    """
+    rows = grouping.restrictions(len(covariance.matrix) // len(grouping.sizes))
+    noisy = replace(covariance, johansen_df=np.bincount(grouping.labels, residual_df))
+    test = wald(rows, np.ones(len(rows)), noisy)
+    critical = special.chdtri(test.df, level) * test.fvalue / test.statistic
+    return float(special.fdtrc(test.df, test.df_denom, critical) / level)
 
 
 def gap_needed(estimates: UnitEstimates, unused: IntArray) -> int:

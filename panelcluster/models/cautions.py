@@ -14,6 +14,7 @@ from panelcluster.inference.covariance import GroupCovariance
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.inference.wald import WaldTest
+from panelcluster.results.record import FitRecord
 
 Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, and its estimates
 
@@ -80,6 +81,22 @@ def for_many_splits(caution: str) -> str:
         lambda found: f'Use scheme="blocks" with gap={max(int(found[1]), 1)}.',
         caution,
     )
+
+
+def tail_caution(record: FitRecord, n_tests: int) -> dict[str, str]:
+    """A warning for rules that lean on the smallest of many p-values, if `record`'s is unsafe."""
+    if record.test.df_denom < np.inf:
+        return {}
+    residual_df = record.unit_nobs - record.n_regressors
+    excess = distortions.tail_excess(
+        record.covariance, record.grouping, residual_df, 0.05 / n_tests
+    )
+    message = (
+        "Some splits make groups with so little data that their smallest p-values come about "
+        f'{excess:.2g} times too often, and the joint p-value is too small. Use method="median", '
+        "fewer groups, or min_share."
+    )
+    return {"SmallGroupWarning": message} if excess > 1.5 else {}
 
 
 def mirror_caution(train: UnitEstimates, test: UnitEstimates) -> dict[str, str]:

@@ -13,7 +13,12 @@ from panelcluster.inference.combining import RULES
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.selection import holdout_losses, one_standard_error
 from panelcluster.inference.stability import consensus
-from panelcluster.models.cautions import for_many_splits, issue_warnings, random_halves_caution
+from panelcluster.models.cautions import (
+    for_many_splits,
+    issue_warnings,
+    random_halves_caution,
+    tail_caution,
+)
 from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import check_same_names, describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
@@ -94,6 +99,8 @@ def fit_splits(
         messages["SplitWarning"] = for_many_splits(messages["SplitWarning"])
     elif not blocks and not model._needs_runs:
         messages |= random_halves_caution(model._estimate(observed))
+    if plan.method != "median":
+        messages |= tail_caution(decisive[0], len(records))
     if (labels < 0).any():
         dropped = {unit: why for record in records for unit, why in record.dropped.items()}
         messages["DroppedUnitsWarning"] = (

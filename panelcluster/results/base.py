@@ -92,7 +92,7 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         self._record = record
         self.cov_type = record.options.name
         self.cov_kwds = dict(record.covariance.settings)
-        params = record.grouping.means(record.test_params.take(record.tested, axis=1)).ravel()
+        params = record.group_means(record.test_params).ravel()
         super().__init__(ModelView(record, model), params)
         self.use_t = record.test.df_denom < np.inf
         self.df_model = record.test.df

@@ -128,8 +128,7 @@ class GroupedResults(Saveable, ParameterResults):
 
     def _by_group(self, params: FloatArray) -> pd.DataFrame:
         record = self._record
-        means = record.grouping.means(params[:, record.tested])
-        return pd.DataFrame(means, self._group_index, record.tested_names)
+        return pd.DataFrame(record.group_means(params), self._group_index, record.tested_names)
 
     @property
     def group_params(self) -> pd.DataFrame:

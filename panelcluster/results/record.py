@@ -55,6 +55,10 @@ class FitRecord:
         """The names of the coefficients on which units are grouped."""
         return [self.names[column] for column in self.tested]
 
+    def group_means(self, params: FloatArray) -> FloatArray:
+        """Groups × grouped parameters, from either sample's units × coefficients."""
+        return self.grouping.means(params.take(self.tested, axis=1))
+
     @cached_property
     def dependence_check(self) -> DependenceCheck | None:
         """None if the data allow no check. It costs as much as the test, so it runs on demand."""

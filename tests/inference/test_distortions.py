@@ -171,3 +171,10 @@ def test_groups_that_live_in_few_periods_warn_with_about_the_simulated_size():
     simulated = np.mean([fit().pvalue < 0.05 for _ in range(150)])
     assert np.mean(list(map(int, stated))) / 100 == pytest.approx(simulated, abs=0.15)
     assert simulated > 0.2
+
+
+@pytest.mark.parametrize(("n_units", "method"), [(30, "cauchy"), (30, "median"), (300, "cauchy")])
+def test_many_splits_warn_when_groups_are_too_small_for_the_far_tail(n_units, method):
+    model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=40, n_vars=6))
+    found = messages(pc.SmallGroupWarning, lambda: model.fit_splits(5, method=method, n_init=5))
+    assert len(found) == ((n_units, method) == (30, "cauchy"))
