@@ -1,6 +1,8 @@
 """k-means among threads, workers, forks, signals and folders that cannot be written."""
 
+import gc
 import importlib
+import itertools
 import multiprocessing
 import signal
 import subprocess
@@ -66,12 +68,23 @@ def test_workers_together_use_no_more_than_the_cores(backend, monkeypatch):
     assert sum(counts) <= max(2, joblib.cpu_count())
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A background job ignores the signal, and hypothesis' collector callback can swallow it."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()
+    yield
+    gc.enable()
+    signal.signal(signal.SIGINT, handler)
+
+
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_ctrl_c_stops_the_search_with_most_starts_undone(monkeypatch):
-    batches, run_starts = [], search.run_starts
+    batches, turns, run_starts = [], itertools.count(1), search.run_starts
 
     def interrupted(*arguments):
         batches.append(run_starts(*arguments))
-        if len(batches) == 5:
+        if next(turns) == 20:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     monkeypatch.setattr(search, "run_starts", interrupted)
