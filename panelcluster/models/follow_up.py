@@ -138,10 +138,9 @@ def select_groups(
     middle = len(train) // 2
     halves = [train[: max(0, middle - gap)], train[middle:]]
     estimates = [model._estimate(half) for half in halves if len(halves[0])]
-    failed = [unit for half in estimates for unit in half.failures]
-    usable = np.delete(np.arange(len(model.units)), failed)
+    reasons = {unit: why for half in estimates for unit, why in half.failures.items()}
+    usable = np.delete(np.arange(len(model.units)), list(reasons))
     if not estimates or len(usable) <= candidates[-1]:
-        reasons = {unit: why for half in estimates for unit, why in half.failures.items()}
         cause = f" {describe_dropped(reasons, model.units)}" if reasons else ""
         raise UndefinedTestError(
             f"select_groups halves the {count(len(train), 'train period')} again, and needs more "

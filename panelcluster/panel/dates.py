@@ -60,8 +60,6 @@ _WORD = re.compile(r"[^\W\d]{2}")
 
 DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
 
-SEVERAL_TABLES = "Kenneth French's files hold several tables: read one with pc.funds.read_french."
-
 _Fields = dict[str, str]
 
 
@@ -196,7 +194,8 @@ def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
         if n_dates and years and n_dates + len(years) == len(values):
             raise InputError(
                 f"The time labels mix years ({years[0]}) and dates ({max(values)}). Keep one "
-                f"frequency. {SEVERAL_TABLES}"
+                "frequency. Kenneth French's files hold several tables: read one with "
+                "pc.funds.read_french."
             )
         if max(values) - min(values) > 800_000 and {len(text) for text in texts} == {6}:
             return None  # 991231 then 000103: as numbers they would sort the wrong way

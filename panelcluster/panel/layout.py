@@ -48,7 +48,7 @@ def check_periods_run_down(frame: pd.DataFrame) -> None:
 
 def check_no_label_columns(frame: pd.DataFrame) -> None:
     """Refuse a table on row numbers whose label columns would pass for units."""
-    if frame.index.name is not None or frame.index.dtype.kind != "i":
+    if not _on_row_numbers(frame):
         return
     named = [name for name in frame.columns if str(name).lower() in _TIME_NAMES | _UNIT_NAMES]
     if suspects := named or _key_columns(frame):
@@ -61,13 +61,17 @@ def check_no_label_columns(frame: pd.DataFrame) -> None:
 
 def warn_if_columns_are_variables(frame: pd.DataFrame) -> None:
     """A few named columns on row numbers are more often a long table's variables than units."""
-    on_row_numbers = frame.index.name is None and frame.index.dtype.kind == "i"
-    if on_row_numbers and frame.shape[1] <= _FEW_UNITS and frame.columns.inferred_type == "string":
+    few_names = frame.shape[1] <= _FEW_UNITS and frame.columns.inferred_type == "string"
+    if few_names and _on_row_numbers(frame):
         warn(
             f"The columns {listing(frame.columns)} were read as the units, and the rows as the "
             f"periods.{IF_LONG} If this is right, give the index a name.",
             DataWarning,
         )
+
+
+def _on_row_numbers(frame: pd.DataFrame) -> bool:
+    return frame.index.name is None and frame.index.dtype.kind == "i"
 
 
 def _key_columns(frame: pd.DataFrame) -> list[str]:

@@ -32,7 +32,6 @@ class ModelView:
     """
 
     _data_attr: ClassVar[list[str]] = []
-    k_constant = 0
 
     def __init__(self, record: FitRecord, source: object) -> None:
         self._record, self._source = record, source
