@@ -58,16 +58,16 @@ _HOMES = {
     "Split": "panel.split",
     "fund_study": "funds.study",
     "limits": "panel.limits",
-    "read_panel": "panel.files",
+    "read_panel": "io",
 }
 
 if TYPE_CHECKING:
     from panelcluster import datasets, funds, replication, simulation
     from panelcluster.funds.results import FundStudyResults
     from panelcluster.funds.study import fund_study
+    from panelcluster.io import read_panel
     from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
     from panelcluster.models.params import GroupedParams
-    from panelcluster.panel.files import read_panel
     from panelcluster.panel.limits import limits
     from panelcluster.panel.split import Split
     from panelcluster.results.grouped import GroupedResults

@@ -18,7 +18,8 @@ import pandas as pd
 
 from panelcluster._files import write_whole
 from panelcluster._saved_labels import LABEL_KINDS, index_fields, index_from
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 
 FORMAT = 1
 

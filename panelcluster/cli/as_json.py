@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._version import __version__
+from panelcluster._wording import show
 from panelcluster.cli.analysis import Analysis, std_errors
-from panelcluster.errors import show
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.results.grouped import GroupedResults

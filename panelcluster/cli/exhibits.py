@@ -4,11 +4,12 @@ from argparse import Namespace
 from contextlib import nullcontext
 from typing import Any
 
+from panelcluster._wording import listing
 from panelcluster.cli import as_json, inputs, report, workers
 from panelcluster.cli.console import Console
 from panelcluster.cli.folder import Folder, writable_folder
 from panelcluster.cli.formats import as_csv, as_images
-from panelcluster.errors import InputError, listing
+from panelcluster.errors import InputError
 from panelcluster.replication import EXHIBITS, Exhibit, replicate
 
 # These need data and take seconds. They go first, so that a fault shows before the long work.

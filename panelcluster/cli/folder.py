@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Self
 
 from panelcluster._files import write_whole
+from panelcluster._wording import count, listing
 from panelcluster.cli.console import Console
-from panelcluster.errors import InputError, count, listing
+from panelcluster.errors import InputError
 
 
 class Folder:

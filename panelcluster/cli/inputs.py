@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from panelcluster._wording import count
 from panelcluster.cli.console import Console
 from panelcluster.cli.file_flags import LIMITS, READING
 from panelcluster.cli.wording import flag
-from panelcluster.errors import DataWarning, InputError, count, warn
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.funds import read_crsp, read_french, read_returns
-from panelcluster.panel.files.sources import open_file
-from panelcluster.panel.files.text import Text
+from panelcluster.io.sources import open_file
+from panelcluster.io.text import Text
 from panelcluster.panel.limits import limits
 from panelcluster.results.escaping import spreadsheet_text
 

@@ -5,13 +5,14 @@ from argparse import Namespace
 
 import pandas as pd
 
+from panelcluster._arguments import check_level
 from panelcluster.cli.file_flags import READING
 from panelcluster.cli.inputs import given, refuse
 from panelcluster.cli.values import sample
-from panelcluster.errors import InputError, check_level
+from panelcluster.errors import InputError
+from panelcluster.io import read_panel
 from panelcluster.models.base import GroupedModel
 from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
-from panelcluster.panel.files import read_panel
 from panelcluster.panel.split import Split
 
 _AR_OPTIONS = ("lags", "bias_correction")

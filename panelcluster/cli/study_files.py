@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._wording import count
 from panelcluster.cli import report
 from panelcluster.cli.analysis import Analysis, std_errors
 from panelcluster.cli.formats import as_booktabs, as_csv, as_images
-from panelcluster.errors import count
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.panel.panel import describe_span
 from panelcluster.results.grouped import GroupedResults

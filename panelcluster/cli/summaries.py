@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
+from panelcluster._wording import count
 from panelcluster.cli.analysis import Analysis
 from panelcluster.cli.wording import in_flags
-from panelcluster.errors import count
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.results.tables import SafeSummary, Table, number, probability
 

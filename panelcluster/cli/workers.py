@@ -7,8 +7,9 @@ from contextlib import contextmanager
 
 import joblib
 
+from panelcluster._arguments import import_extra
 from panelcluster.cli.console import Console
-from panelcluster.errors import InputError, import_extra
+from panelcluster.errors import InputError
 
 
 def start_processes(n_jobs: int) -> None:

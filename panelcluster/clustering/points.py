@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, UndefinedTestError, count
+from panelcluster._wording import count
+from panelcluster.errors import InputError, UndefinedTestError
 
 if TYPE_CHECKING:
     from panelcluster.clustering.search import Search

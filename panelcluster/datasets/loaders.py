@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from panelcluster.errors import import_extra
+from panelcluster._arguments import import_extra
 
 _FRENCH_SOURCE = (
     "Kenneth French's Data Library (copyright Eugene Fama and Kenneth French), "

@@ -12,7 +12,8 @@ import pandas as pd
 
 from panelcluster._progress import track
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, UndefinedTestError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import choose_tested
 from panelcluster.estimators.given import CONSTANT_NAMES, GivenEstimates
 from panelcluster.panel.long import LongData

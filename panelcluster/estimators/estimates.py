@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.errors import InputError, as_list, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.estimators.sample import BLOCK_SIZE, Sample, SampleBlock
 
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
@@ -83,11 +85,11 @@ class UnitEstimates(ABC):
         """The units that have an estimate, but too little for its variance."""
         return too_few(self.nobs, min_nobs) if len(self.positions) else {}
 
-    def take(self, keep: IntArray) -> Self:
+    def restricted_to(self, keep: IntArray) -> Self:
         """Some units that did not fail, without the periods in which none of them is observed."""
-        return self.select(keep)
+        return self.for_units(keep)
 
-    def select(self, keep: IntArray) -> Self:
+    def for_units(self, keep: IntArray) -> Self:
         """Some units that did not fail, on all the periods."""
         fields = {name: getattr(self, name) for name in self.per_unit_fields}
         taken = {name: None if value is None else value[keep] for name, value in fields.items()}
@@ -101,7 +103,7 @@ class UnitEstimates(ABC):
         if "thinned" not in self.memo:
             order = np.lexsort([self.params[:, self.tested[0]], self.nobs])
             step = len(order) / _ENOUGH_UNITS
-            self.memo["thinned"] = self.select(
+            self.memo["thinned"] = self.for_units(
                 np.sort(order[np.arange(step / 2, len(order), step).astype(int)])
             )
         few: Self = self.memo["thinned"]
@@ -178,11 +180,11 @@ class LinearEstimates(UnitEstimates):
         divisor = self.nobs - self.n_regressors if small_sample else self.nobs
         return np.asarray(sums / divisor[:, None, None])
 
-    def take(self, keep: IntArray) -> Self:
-        return replace(super().select(keep), sample=self.sample.take(keep))
+    def restricted_to(self, keep: IntArray) -> Self:
+        return replace(super().for_units(keep), sample=self.sample.restricted_to(keep))
 
-    def select(self, keep: IntArray) -> Self:
-        return replace(super().select(keep), sample=self.sample.select(keep))
+    def for_units(self, keep: IntArray) -> Self:
+        return replace(super().for_units(keep), sample=self.sample.for_units(keep))
 
     def compact(self) -> Self:
         return replace(self, sample=self.sample.compact())

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.estimators.estimates import UnitEstimates, choose_tested
 from panelcluster.estimators.sample import unit_slices
 from panelcluster.panel.labels import encode_units
@@ -66,8 +67,8 @@ class GivenEstimates(UnitEstimates):
         invalid = dict.fromkeys(np.flatnonzero(~valid).tolist(), reason)
         return invalid | super().unfit_for_variance(min_nobs)
 
-    def take(self, keep: IntArray) -> Self:
-        taken = super().take(keep)
+    def restricted_to(self, keep: IntArray) -> Self:
+        taken = super().restricted_to(keep)
         used = taken.terms.any(axis=(0, 1))
         return replace(taken, terms=taken.terms[:, :, used], term_positions=taken.positions[used])
 

@@ -76,13 +76,13 @@ class Sample:
                 exog = _zeroed(exog, ~np.isnan(exog) if self.shared else present[:, None])
             yield SampleBlock(units, endog, exog, present, complete)
 
-    def select(self, keep: IntArray) -> "Sample":
+    def for_units(self, keep: IntArray) -> "Sample":
         """Some of the units."""
         return replace(self, rows=self.rows[keep])
 
-    def take(self, keep: IntArray) -> "Sample":
+    def restricted_to(self, keep: IntArray) -> "Sample":
         """Some of the units, without the periods in which none of them is observed."""
-        sample = self.select(keep)
+        sample = self.for_units(keep)
         return sample.at(sample.observed())
 
     def observed(self) -> BoolArray:

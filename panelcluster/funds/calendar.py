@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, count, listing, show
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import InputError
 from panelcluster.panel.dates import parse_periods
 
 # The longest usual step in days, the periods in a year, and the pandas period that aligns dates.

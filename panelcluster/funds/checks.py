@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.errors import InputError, count, listing, show
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import InputError
 from panelcluster.funds.factors import RISK_FREE, usual_name
 from panelcluster.panel.panel import Panel, describe_span
 

@@ -7,8 +7,10 @@ from typing import Unpack, cast
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray
-from panelcluster.errors import DataWarning, InputError, as_list, listing, warn
+from panelcluster._wording import listing
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.funds.crsp_tables import (
     DATE,
     FUND,
@@ -19,8 +21,8 @@ from panelcluster.funds.crsp_tables import (
     read_styles,
 )
 from panelcluster.funds.share_classes import merge_share_classes
-from panelcluster.panel.files.options import FileOptions, FilePath
-from panelcluster.panel.files.sources import Source, find_table, open_file
+from panelcluster.io.file_options import FileOptions, FilePath
+from panelcluster.io.sources import Source, find_table, open_file
 
 
 def read_crsp(

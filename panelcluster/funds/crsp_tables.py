@@ -7,15 +7,17 @@ from string import ascii_uppercase
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray
-from panelcluster.errors import InputError, as_list, listing, show
+from panelcluster._wording import listing, show
+from panelcluster.errors import InputError
+from panelcluster.io.cells import fold, to_number
+from panelcluster.io.columns import Columns
+from panelcluster.io.file_options import FileOptions, FilePath
+from panelcluster.io.frames import check_long_size, periods, pivot
+from panelcluster.io.headers import locate
+from panelcluster.io.sources import Source, find_table, open_file
 from panelcluster.panel.dates import require_dates
-from panelcluster.panel.files.cells import fold, to_number
-from panelcluster.panel.files.columns import Columns
-from panelcluster.panel.files.headers import locate
-from panelcluster.panel.files.layouts import check_long_size, periods, pivot
-from panelcluster.panel.files.options import FileOptions, FilePath
-from panelcluster.panel.files.sources import Source, find_table, open_file
 
 FUND, DATE = "crsp_fundno", "caldt"
 # WRDS writes the special missing values of SAS, such as .R, as bare letters.

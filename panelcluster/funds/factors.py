@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.funds import calendar
 from panelcluster.panel.inputs import as_frame, as_shared
 from panelcluster.panel.panel import Panel

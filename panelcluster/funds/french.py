@@ -10,24 +10,17 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import (
-    DataWarning,
-    InputError,
-    as_list,
-    check_integer,
-    count,
-    listing,
-    show,
-    warn,
-)
+from panelcluster._arguments import as_list, check_integer
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.cells import fold, is_number
+from panelcluster.io.file_options import FileOptions, FilePath
+from panelcluster.io.headers import TIME_NAMES, date_column, find_time, is_period
+from panelcluster.io.reader import read_wide
+from panelcluster.io.sources import find_table, open_file
+from panelcluster.io.text import Text
+from panelcluster.io.typed import TypedSource
 from panelcluster.panel.dates import parse_periods, require_dates
-from panelcluster.panel.files.cells import fold, is_number
-from panelcluster.panel.files.headers import TIME_NAMES, date_column, find_time, is_period
-from panelcluster.panel.files.options import FileOptions, FilePath
-from panelcluster.panel.files.reader import read_wide
-from panelcluster.panel.files.sources import find_table, open_file
-from panelcluster.panel.files.text import Text
-from panelcluster.panel.files.typed import TypedSource
 
 _LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -99\.99", re.I)
 # WRDS's monthly table has these beside its date.

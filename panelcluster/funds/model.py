@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import UndefinedTestError, show
+from panelcluster._wording import show
+from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
 from panelcluster.funds.checks import describe_return
 from panelcluster.funds.results import FundRecord, FundStudyResults

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray
-from panelcluster.errors import DataWarning, InputError, count, listing, warn
+from panelcluster._wording import count, listing
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.dates import parse_periods
 
 _LONGEST_HOLIDAY = 13  # days from one price to the next, as over the Lunar New Year

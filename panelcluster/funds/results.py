@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_choice, check_level
 from panelcluster._typing import FloatArray
-from panelcluster.errors import InputError, check_choice, check_level
+from panelcluster.errors import InputError
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.inference.wald import WaldTest
-from panelcluster.results import describe
+from panelcluster.results import summary_text
 from panelcluster.results.grouped import GroupedResults
 from panelcluster.results.record import FitRecord
 from panelcluster.results.tables import SafeSummary, Table, number, probability
@@ -114,14 +115,19 @@ class FundStudyResults(GroupedResults):
         alpha: float = 0.05,
     ) -> SafeSummary:
         """The verdict, the paper's test beside the robust ones, and the style table."""
-        facts = [*describe.fit_facts(self._record, yname), ("Verdict", self.verdict(alpha))]
+        facts = [*summary_text.fit_facts(self._record, yname), ("Verdict", self.verdict(alpha))]
         tests = {"The paper's (Theorem 3)": self.paper_test}
         if self.cov_type != "nonrobust":
             tests[self.cov_type] = self._record.test
         if self._study.robust_test is not None:
             tests["ewc"] = self._study.robust_test
         rows = [
-            [name, number(test.statistic, 3), describe.reference(test), probability(test.pvalue)]
+            [
+                name,
+                number(test.statistic, 3),
+                summary_text.reference(test),
+                probability(test.pvalue),
+            ]
             for name, test in tests.items()
         ]
         if (bootstrap := self._default_bootstrap()) is not None:
@@ -132,7 +138,7 @@ class FundStudyResults(GroupedResults):
             Table(facts, title=title or "Fund styles: split-sample test of homogeneity"),
             Table(rows, ["test", "Wald statistic", "reference", "p-value"], "Tests of equal betas"),
             *(self._style_rows(sample) for sample in ("train", "test")),
-            describe.coefficient_table(self, xname, alpha),
+            summary_text.coefficient_table(self, xname, alpha),
         ]
         notes = [
             "The paper's test takes the funds to be independent. They share shocks, so it can "

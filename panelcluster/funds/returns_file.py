@@ -4,18 +4,20 @@ from typing import Unpack
 
 import pandas as pd
 
-from panelcluster.errors import InputError, as_list, listing
+from panelcluster._arguments import as_list
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.funds.crsp import is_crsp, read_crsp
 from panelcluster.funds.crsp_tables import DATE, FUND
 from panelcluster.funds.french import is_library_file, read_french
 from panelcluster.funds.prices import prices_to_returns
-from panelcluster.panel.files.cells import fold
-from panelcluster.panel.files.columns import Columns
-from panelcluster.panel.files.headers import locate
-from panelcluster.panel.files.layouts import check_long_size, identifiers, periods, pivot
-from panelcluster.panel.files.options import FileOptions, FilePath
-from panelcluster.panel.files.reader import other_columns, read_wide, time_position, warn_of_codes
-from panelcluster.panel.files.sources import Source, find_table, open_file
+from panelcluster.io.cells import fold
+from panelcluster.io.columns import Columns
+from panelcluster.io.file_options import FileOptions, FilePath
+from panelcluster.io.frames import check_long_size, identifiers, periods, pivot
+from panelcluster.io.headers import locate
+from panelcluster.io.reader import other_columns, read_wide, time_position, warn_of_codes
+from panelcluster.io.sources import Source, find_table, open_file
 
 
 def read_returns(

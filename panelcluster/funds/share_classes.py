@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import DataWarning, count, listing, warn
+from panelcluster._wording import count, listing
+from panelcluster.errors import DataWarning, warn
 
 _MAX_AGE = 12  # months. Early in the database, funds report their assets once a quarter or a year.
 

@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, as_list, check_flag
+from panelcluster._arguments import as_list, check_flag
+from panelcluster.errors import InputError
 from panelcluster.funds import calendar, checks
 from panelcluster.funds.factors import RISK_FREE, factor_table, split_risk_free, usual_name
 from panelcluster.funds.model import FundModel, StudyPlan

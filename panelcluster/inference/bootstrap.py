@@ -9,8 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from panelcluster._arguments import check_integer
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, UndefinedTestError, check_integer, count
+from panelcluster._wording import count
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates, gram
 from panelcluster.inference.covariance import cosine_terms, group_covariance
 from panelcluster.inference.grouping import Grouping

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import UndefinedTestError, count, listing
+from panelcluster._wording import count, listing
+from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import (

@@ -124,7 +124,9 @@ def _check_longer_units(
     keep = np.flatnonzero(estimates.nobs > estimates.n_regressors)
     labels = np.unique(grouping.labels[keep], return_inverse=True)[1]
     try:
-        return check_dependence(estimates.take(keep), Grouping.of(labels, 0), options, covariance)
+        return check_dependence(
+            estimates.restricted_to(keep), Grouping.of(labels, 0), options, covariance
+        )
     except UndefinedTestError:
         return None
 

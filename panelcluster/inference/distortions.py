@@ -164,7 +164,7 @@ def neighbours_correlate(train: UnitEstimates, test: UnitEstimates) -> bool:
     last = max(train.positions[-1], test.positions[-1])
     terms = np.zeros((2, len(range(0, n_units, step)), size, last - first + 1))
     for on_axis, side in zip(terms, (train, test), strict=True):
-        some = side if step == 1 else side.select(np.arange(0, n_units, step))
+        some = side if step == 1 else side.for_units(np.arange(0, n_units, step))
         for units, block in some.influence():
             on_axis[units, :, some.positions - first] = some.to_tested @ block
     before, after = terms[..., :-1], terms[..., 1:]

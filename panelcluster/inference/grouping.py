@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.errors import UndefinedTestError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
 
 

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from panelcluster.errors import InputError, check_choice, check_flag, check_integer, listing
+from panelcluster._arguments import check_choice, check_flag, check_integer
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 
 KERNELS = ("bartlett", "parzen", "quadratic-spectral")

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from panelcluster._arguments import check_integer
 from panelcluster._typing import IntArray
-from panelcluster.errors import check_integer
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.models import follow_up
@@ -17,11 +17,11 @@ from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import Samples, join_samples, resolve_split
 from panelcluster.models.settings import FitSettings, check_candidates
 from panelcluster.panel.split import Split
-from panelcluster.results.describe import warnings_of
 from panelcluster.results.grouped import GroupedResults
 from panelcluster.results.homogeneity import HomogeneityResults
 from panelcluster.results.record import FitRecord
 from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
+from panelcluster.results.summary_text import warnings_of
 
 
 class GroupedModel(ABC):

@@ -7,7 +7,7 @@ import numpy as np
 
 from panelcluster import errors
 from panelcluster._typing import IntArray
-from panelcluster.errors import count, listing
+from panelcluster._wording import count, listing
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference import distortions
 from panelcluster.inference.covariance import GroupCovariance
@@ -68,7 +68,7 @@ def split_caution(train_side: Side, test_side: Side, options: CovarianceOptions)
 def random_halves_caution(estimates: UnitEstimates) -> dict[str, str]:
     """A warning from estimates on all periods, which show more than any two random halves do."""
     kept = np.delete(np.arange(len(estimates.params)), list(estimates.failures))
-    if not distortions.too_persistent_to_interleave(estimates.take(kept)):
+    if not distortions.too_persistent_to_interleave(estimates.restricted_to(kept)):
         return {}
     return {"SplitWarning": f'{_INTERLEAVED}. {_SHARED} Use scheme="blocks".'}
 

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from panelcluster._arguments import check_choice, check_integer
 from panelcluster._progress import track
-from panelcluster.errors import InputError, UndefinedTestError, check_choice, check_integer, count
+from panelcluster._wording import count
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference import homogeneity
 from panelcluster.inference.combining import RULES
@@ -23,7 +25,7 @@ from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import check_same_names, describe_dropped, join_samples
 from panelcluster.models.settings import FitSettings
 from panelcluster.panel.split import Split, random_blocks, random_halves
-from panelcluster.results import describe
+from panelcluster.results import summary_text
 from panelcluster.results.homogeneity import HomogeneityResults
 from panelcluster.results.record import FitRecord
 from panelcluster.results.repeated import SelectionResults, SplitsResults
@@ -88,13 +90,13 @@ def fit_splits(
             # The splits are all of one kind, so the first one's checks stand for the rest.
             samples = join_samples(train, test, model.units, settings.covariance, {}, not records)
             record = group_and_test(model, samples, n_groups, settings)
-            decisive = [describe.decisive([*decisive, record])]
+            decisive = [summary_text.decisive([*decisive, record])]
             records.append(replace(record, estimates=None))
     labels = np.full((len(records), len(model.units)), -1)
     for row, record in zip(labels, records, strict=True):
         row[record.kept] = record.grouping.labels
     grouped = np.flatnonzero((labels >= 0).any(axis=0))
-    messages = describe.warnings_of([*decisive, *records])
+    messages = summary_text.warnings_of([*decisive, *records])
     if "SplitWarning" in messages:
         messages["SplitWarning"] = for_many_splits(messages["SplitWarning"])
     elif not blocks and not model._needs_runs:
@@ -109,16 +111,16 @@ def fit_splits(
     issue_warnings(messages)
     how = f"random blocks with gaps of {gap}" if blocks else "random halves"
     facts = [
-        *describe.model_facts(records[0])[:2],
+        *summary_text.model_facts(records[0])[:2],
         ("Units", f"{len(grouped):,}"),
-        ("Periods", describe.extent(model.periods, observed)),
+        ("Periods", summary_text.extent(model.periods, observed)),
         ("Splits", f"{plan.n_splits}, each used both ways ({how})"),
         ("Groups", str(n_groups)),
         ("Covariance", settings.covariance.name),
     ]
     pvalues = np.reshape([record.test.pvalue for record in records], (-1, 2))
     usual, stability = consensus(labels[:, grouped], n_groups)
-    notes = [*messages.values(), *describe.covariance_notes(*decisive)]
+    notes = [*messages.values(), *summary_text.covariance_notes(*decisive)]
     if not blocks and "SplitWarning" not in messages:
         notes.append(
             "Random halves assume errors that are independent over time, which a small panel "
@@ -160,7 +162,7 @@ def select_groups(
     facts = [
         ("Grouped on", ", ".join(estimates[0].tested_names)),
         ("Units", f"{len(usable):,} of {len(model.units):,}"),
-        ("Train sample", describe.extent(model.periods, train)),
+        ("Train sample", summary_text.extent(model.periods, train)),
     ]
     return SelectionResults(chosen, results, np.array(candidates), criterion, errors, facts)
 
@@ -171,7 +173,9 @@ def slope_homogeneity(model: "GroupedModel") -> HomogeneityResults:
     dropped = estimates.unfit_for_variance(estimates.n_regressors + 1) | estimates.failures
     kept = np.delete(np.arange(len(model.units)), list(dropped))
     if len(kept) > 1:
-        weighable = homogeneity.invertible(estimates.take(kept).classical_covariances(True))
+        weighable = homogeneity.invertible(
+            estimates.restricted_to(kept).classical_covariances(True)
+        )
         dropped |= dict.fromkeys(kept[~weighable].tolist(), "a singular covariance")
         kept = kept[weighable]
     notes = [describe_dropped(dropped, model.units)] if dropped else []
@@ -181,14 +185,14 @@ def slope_homogeneity(model: "GroupedModel") -> HomogeneityResults:
             "Use a longer panel or fewer coefficients."
         )
     issue_warnings({"DroppedUnitsWarning": notes[0]} if notes else {})
-    estimates = estimates.take(kept)
+    estimates = estimates.restricted_to(kept)
     delta, adjusted = None, None
     if isinstance(estimates, LinearEstimates):
         delta, adjusted = homogeneity.delta(estimates)
     facts = [
         ("Coefficients", ", ".join(estimates.tested_names)),
         ("Units", f"{len(kept):,} used, {len(dropped):,} dropped"),
-        ("Periods", describe.extent(model.periods, model._observed)),
+        ("Periods", summary_text.extent(model.periods, model._observed)),
         ("Null hypothesis", "all units have the same coefficients"),
     ]
     return HomogeneityResults(homogeneity.swamy(estimates), delta, adjusted, facts, notes)

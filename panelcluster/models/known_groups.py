@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 
 
 def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from panelcluster._arguments import check_flag, check_integer
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, check_flag, check_integer
+from panelcluster.errors import InputError
 from panelcluster.estimators.ar import estimate_ar
 from panelcluster.estimators.estimates import UnitEstimates, choose_tested
 from panelcluster.estimators.means import estimate_means

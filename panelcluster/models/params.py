@@ -7,8 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_jobs
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, check_jobs
+from panelcluster.errors import InputError
 from panelcluster.estimators.custom import Estimator, estimate_custom
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.estimators.given import read_estimates

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, UndefinedTestError, count, listing, show
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.options import CovarianceOptions
 from panelcluster.models.cautions import Side, influence_caution, mirror_caution, split_caution
@@ -77,7 +78,7 @@ def join_samples(
         if len(kept) < 2:
             only_variance = len(no_variance.keys() - test.failures.keys()) > 1
             raise _too_few_units(dropped, units, options, needed, test if only_variance else None)
-        train, test = train.take(kept), test.take(kept)
+        train, test = train.restricted_to(kept), test.restricted_to(kept)
         cautions["DroppedUnitsWarning"] = (
             f"{describe_dropped(dropped, units)} The results list them all in `dropped`."
         )

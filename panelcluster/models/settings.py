@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from panelcluster.errors import InputError, check_flag, check_integer, listing
+from panelcluster._arguments import check_flag, check_integer
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.inference.options import CovarianceOptions
 
 DEFAULTS: dict[str, Any] = {

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, listing, show
+from panelcluster._wording import listing, show
+from panelcluster.errors import InputError
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import DataWarning, InputError, count, listing, warn
+from panelcluster._wording import count, listing
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.long import LongData
 from panelcluster.panel.numbers import as_floats, column_as_floats
 from panelcluster.panel.panel import Panel

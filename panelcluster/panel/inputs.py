@@ -8,14 +8,9 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster.errors import DataWarning, InputError, listing, warn
+from panelcluster._wording import listing
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.labels import encode_periods, encode_units
-from panelcluster.panel.layout import (
-    IF_LONG,
-    check_no_label_columns,
-    check_periods_run_down,
-    warn_if_columns_are_variables,
-)
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import (
     Entity,
@@ -26,6 +21,12 @@ from panelcluster.panel.long import (
     has_label,
     labels_named,
     variable_names,
+)
+from panelcluster.panel.misreading import (
+    IF_LONG,
+    check_no_label_columns,
+    check_periods_run_down,
+    warn_if_columns_are_variables,
 )
 from panelcluster.panel.numbers import as_floats
 from panelcluster.panel.panel import Panel, align

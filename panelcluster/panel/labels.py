@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, count, listing
+from panelcluster._wording import count, listing
+from panelcluster.errors import InputError
 from panelcluster.panel.dates import parse_periods
 
 _COUNTER = re.compile(r"(\D*)(\d+)")

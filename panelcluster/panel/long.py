@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, count, listing, show
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import InputError
 from panelcluster.panel.labels import encode_periods, encode_units
-from panelcluster.panel.layout import check_level_order
 from panelcluster.panel.limits import check_grid
+from panelcluster.panel.misreading import check_level_order
 from panelcluster.panel.numbers import column_as_floats
 from panelcluster.panel.panel import Panel
 from panelcluster.panel.spacing import with_skipped_periods

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster.errors import InputError, listing, show
+from panelcluster._wording import listing, show
+from panelcluster.errors import InputError
 
 
 def as_floats(frame: pd.DataFrame, advice: str = "") -> FloatArray:

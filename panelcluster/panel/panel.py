@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.errors import DataWarning, InputError, count, listing, show, warn
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.spacing import with_skipped_periods
 
 

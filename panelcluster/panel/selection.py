@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, listing, show
+from panelcluster._wording import listing, show
+from panelcluster.errors import InputError
 from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.panel import describe_span
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_integer, check_level
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, check_integer, check_level, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.panel.selection import locate, select_periods
 
 

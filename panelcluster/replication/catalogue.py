@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from panelcluster.errors import InputError, check_choice, check_integer
+from panelcluster._arguments import check_choice, check_integer
+from panelcluster.errors import InputError
 from panelcluster.replication import figures, fund_styles, makers, printed, size_tables
 from panelcluster.replication.exhibit import Exhibit
 from panelcluster.replication.runs import Run

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.funds.study import fund_study
 from panelcluster.replication import printed
 from panelcluster.replication.exhibit import Exhibit, beside, match_groups, widen

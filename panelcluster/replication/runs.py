@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster.errors import count
+from panelcluster._wording import count
 from panelcluster.models.linear import GroupedMeans
 from panelcluster.panel.split import Split
 from panelcluster.replication import printed

@@ -13,9 +13,11 @@ from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.stats.contrast import ContrastResults
 
+from panelcluster._arguments import check_level
 from panelcluster._saving import Saveable
 from panelcluster._typing import FloatArray
-from panelcluster.errors import InputError, SmallGroupWarning, check_level, listing, warn
+from panelcluster._wording import listing
+from panelcluster.errors import InputError, SmallGroupWarning, warn
 from panelcluster.inference.wald import WaldTest, orthonormal, sandwich, wald
 from panelcluster.results.record import FitRecord
 from panelcluster.results.restrictions import parse_restrictions

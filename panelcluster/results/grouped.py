@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_level
 from panelcluster._saving import File, Saveable
 from panelcluster._typing import FloatArray
+from panelcluster._wording import listing
 from panelcluster.clustering import nearest_centre
-from panelcluster.errors import InputError, UndefinedTestError, check_level, listing
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference.bootstrap import BootstrapTest, wild_bootstrap
 from panelcluster.inference.dependence import DependenceCheck
 from panelcluster.inference.pesaran import CDTest, cd_test
 from panelcluster.inference.wald import wald
 from panelcluster.panel.numbers import as_floats
-from panelcluster.results import describe
+from panelcluster.results import summary_text
 from panelcluster.results.base import GroupedResultsWrapper, ModelView, ParameterResults
 from panelcluster.results.pooled import pooled_fits
 from panelcluster.results.tables import SafeSummary, Table
@@ -169,13 +171,13 @@ class GroupedResults(Saveable, ParameterResults):
         It prints as text, and has `as_text`, `as_html`, `as_latex` and `as_csv`.
         """
         title = title or f"{self._record.model_name}: split-sample test of homogeneity"
-        head = Table(describe.fit_facts(self._record, yname), title=title)
-        tables = [head, describe.coefficient_table(self, xname, alpha)]
+        head = Table(summary_text.fit_facts(self._record, yname), title=title)
+        tables = [head, summary_text.coefficient_table(self, xname, alpha)]
         return SafeSummary(tables, self._notes())
 
     def _notes(self) -> list[str]:
         record, caution = self._record, filter(None, [self._variance_caution])
-        return [*caution, *describe.spelling_notes(record), *describe.fit_notes(record)]
+        return [*caution, *summary_text.spelling_notes(record), *summary_text.fit_notes(record)]
 
     def _least_squares(self, method: str) -> LinearEstimates:
         estimates = self._record.estimates

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from panelcluster._saving import Saveable
 from panelcluster.inference.homogeneity import DispersionTest
-from panelcluster.results.describe import Facts
+from panelcluster.results.summary_text import Facts
 from panelcluster.results.tables import SafeSummary, Table, number, probability
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, check_choice, listing
+from panelcluster._arguments import check_choice
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.results.record import FitRecord
 
@@ -30,7 +32,7 @@ def pooled_fits(
     fits = {}
     for group in range(len(record.grouping.sizes)):
         members = np.flatnonzero(record.grouping.labels == group)
-        sample = estimates.sample.select(members).compact()
+        sample = estimates.sample.for_units(members).compact()
         index = pd.MultiIndex.from_product([units[members], periods], names=["entity", "time"])
         regressors = np.broadcast_to(sample.exog, (len(members), *sample.exog.shape[1:]))
         exog = pd.DataFrame(

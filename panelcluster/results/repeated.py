@@ -10,7 +10,7 @@ import pandas as pd
 from panelcluster._saving import Saveable
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.inference.combining import RULES, bonferroni
-from panelcluster.results import describe
+from panelcluster.results import summary_text
 from panelcluster.results.grouped import GroupedResults
 from panelcluster.results.tables import SafeSummary, Table, number, probability
 
@@ -53,8 +53,8 @@ class RangeResults(Saveable):
         records = [fit._record for fit in self.results.values()]
         first = records[0]
         facts = [
-            *describe.model_facts(first),
-            *describe.sample_facts(first),
+            *summary_text.model_facts(first),
+            *summary_text.sample_facts(first),
             _NULL,
             ("Covariance", first.options.name),
             ("P-value", f"{probability(self.pvalue)} (Bonferroni, over {len(records)} tests)"),
@@ -64,7 +64,7 @@ class RangeResults(Saveable):
                 len(record.grouping.sizes),
                 record.grouping.sizes.min(),
                 number(record.test.statistic, 3),
-                describe.reference(record.test),
+                summary_text.reference(record.test),
                 probability(record.test.pvalue),
             ]
             for record in records
@@ -73,11 +73,14 @@ class RangeResults(Saveable):
             Table(facts, title=f"{first.model_name}: tests over a range of groups"),
             Table(rows, ["groups", "smallest", "Wald statistic", "reference", "p-value"]),
         ]
-        notes = [*describe.warnings_of(records).values(), *describe.covariance_notes(records[-1])]
+        notes = [
+            *summary_text.warnings_of(records).values(),
+            *summary_text.covariance_notes(records[-1]),
+        ]
         caution = (
             "The smallest p-value does not estimate the number of groups: see select_groups()."
         )
-        return SafeSummary(tables, [*notes, caution, describe.MEANING])
+        return SafeSummary(tables, [*notes, caution, summary_text.MEANING])
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """The p-values over the number of groups."""
@@ -103,7 +106,7 @@ class SplitsResults(Saveable):
     _units: pd.Index
     _usual_groups: IntArray
     _stability: FloatArray
-    _facts: describe.Facts
+    _facts: summary_text.Facts
     _notes: list[str]
 
     def __repr__(self) -> str:
@@ -150,7 +153,7 @@ class SplitsResults(Saveable):
             Table(rows, ["usual group", "units", "mean stability", "lowest"]),
         ]
         meaning = "Stability is the share of fits that put a unit in its usual group."
-        return SafeSummary(tables, [*self._notes, meaning, describe.MEANING])
+        return SafeSummary(tables, [*self._notes, meaning, summary_text.MEANING])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -169,7 +172,7 @@ class SelectionResults(Saveable):
     _candidates: IntArray
     _criterion: FloatArray
     _std_err: FloatArray
-    _facts: describe.Facts
+    _facts: summary_text.Facts
 
     def __repr__(self) -> str:
         return f"<SelectionResults: n_groups={self.n_groups}, pvalue={self.pvalue:.3g}>"
@@ -210,8 +213,10 @@ class SelectionResults(Saveable):
             notes.append("One group leaves nothing to test. fit(2) can detect smaller differences.")
         else:
             record = self.results._record
-            tables.append(Table(describe.fit_facts(record), title="Test on the untouched periods"))
-            notes += describe.fit_notes(record)
+            tables.append(
+                Table(summary_text.fit_facts(record), title="Test on the untouched periods")
+            )
+            notes += summary_text.fit_notes(record)
         return SafeSummary(tables, notes)
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 
 
 def parse_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArray, FloatArray]:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.simulation.fingerprint import fingerprint
 
 Function = Callable[..., Any]

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from panelcluster._arguments import check_choice, check_integer
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, check_choice, check_integer, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.panel.limits import check_grid
 from panelcluster.simulation import processes
-from panelcluster.simulation.options import (
+from panelcluster.simulation.generator_checks import (
     by_unit,
     check_array,
     check_number,

@@ -7,16 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_integer, check_jobs, check_level
 from panelcluster._threads import one_thread_in_every_pool
 from panelcluster._typing import BoolArray, FloatArray
-from panelcluster.errors import (
-    PanelClusterWarning,
-    check_integer,
-    check_jobs,
-    check_level,
-    count,
-    warn,
-)
+from panelcluster._wording import count
+from panelcluster.errors import PanelClusterWarning, warn
 from panelcluster.simulation.checkpoint import Checkpoint
 from panelcluster.simulation.design import (
     UNNAMED,

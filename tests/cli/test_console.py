@@ -22,7 +22,7 @@ from panelcluster.cli.parser import build_parser
 from panelcluster.cli.wording import in_flags
 from panelcluster.inference.combining import RULES
 from panelcluster.inference.options import COVARIANCE_TYPES, KERNELS
-from panelcluster.panel.files import FileOptions
+from panelcluster.io import FileOptions
 
 COMMANDS = ["demo", "funds", "test", "replicate"]
 MEANS = "test firms.csv --entity firm --time year --means invest"

@@ -7,7 +7,7 @@ import pytest
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import read_crsp
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
-from tests.panel.files.made import assert_same, days, save, strict
+from tests.io.made import assert_same, days, save, strict
 
 pytestmark = strict
 

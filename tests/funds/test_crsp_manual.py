@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from panelcluster.cli import main
-from tests.panel.files.made import save, zipped
+from tests.io.made import save, zipped
 
 PAGE = Path(__file__).parents[2] / "docs" / "wrds.md"
 N_FUNDS = 48

@@ -7,7 +7,7 @@ import pytest
 
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import read_french
-from tests.panel.files.made import assert_same, days, save, strict, zipped
+from tests.io.made import assert_same, days, save, strict, zipped
 
 pytestmark = strict
 

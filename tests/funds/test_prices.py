@@ -6,7 +6,7 @@ import pytest
 
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import prices_to_returns
-from tests.panel.files.made import assert_same, days, strict
+from tests.io.made import assert_same, days, strict
 
 pytestmark = strict
 

@@ -5,7 +5,7 @@ import pytest
 from panelcluster.errors import InputError
 from panelcluster.funds import read_returns
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
-from tests.panel.files.made import LONG, WIDE, assert_same, long_frame, save, strict, wide_frame
+from tests.io.made import LONG, WIDE, assert_same, long_frame, save, strict, wide_frame
 
 pytestmark = strict
 

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from panelcluster.errors import InputError, count
+from panelcluster._wording import count
+from panelcluster.errors import InputError
 
 # Room for the labels, where no layout engine makes it.
 _GAPS = {"wspace": 0.2, "hspace": 0.5}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from panelcluster.errors import count
+from panelcluster._wording import count
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
 from panelcluster.results.tables import probability

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from panelcluster._arguments import as_list
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, as_list, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.results.escaping import one_line
 
 if TYPE_CHECKING:

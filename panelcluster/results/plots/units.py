@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import count
+from panelcluster._wording import count
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
 

@@ -9,7 +9,7 @@ import pytest
 
 from panelcluster import read_panel
 from panelcluster.errors import DataWarning, InputError
-from tests.panel.files.made import LONG, WIDE, save, strict, transport_file, zipped
+from tests.io.made import LONG, WIDE, save, strict, transport_file, zipped
 
 pytestmark = strict
 

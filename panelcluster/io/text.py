@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from panelcluster.errors import DataWarning, InputError, show, warn
-from panelcluster.panel.files.archives import first_bytes
-from panelcluster.panel.files.cells import tidy
+from panelcluster._wording import show
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.archives import first_bytes
+from panelcluster.io.cells import tidy
 
 BLOCK_SIZE = 2**25
 _MAX_LINE = 2**26

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from panelcluster import read_panel
 from panelcluster.errors import InputError, PanelClusterWarning
 from panelcluster.funds import read_crsp, read_french, read_returns
-from panelcluster.panel.files.cells import to_number
+from panelcluster.io.cells import to_number
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
-from tests.panel.files.made import LONG, WIDE, long_frame, save, transport_file, zipped
+from tests.io.made import LONG, WIDE, long_frame, save, transport_file, zipped
 
 seeded = partial(settings, derandomize=True, deadline=None, database=None)
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster.errors import DataWarning, InputError, count, listing, show, warn
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.columns import Columns
+from panelcluster.io.file_options import FileOptions
 from panelcluster.panel.dates import parse_periods
-from panelcluster.panel.files.columns import Columns
-from panelcluster.panel.files.options import FileOptions
 from panelcluster.panel.limits import check_grid
 
 _INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)

@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from panelcluster.errors import InputError, listing, show
+from panelcluster._wording import listing, show
+from panelcluster.errors import InputError
+from panelcluster.io.cells import fold, is_number
 from panelcluster.panel.dates import is_date, ungrouped
-from panelcluster.panel.files.cells import fold, is_number
 
 Rows = Sequence[Sequence[str]]
 TIME_NAMES = frozenset(

@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable
 from typing import TypedDict
 
-from panelcluster.errors import InputError, check_choice, check_flag, check_integer
+from panelcluster._arguments import check_choice, check_flag, check_integer
+from panelcluster.errors import InputError
 
 FilePath = str | os.PathLike[str]
 

@@ -9,7 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 from panelcluster.panel.limits import limits
 
 _DAMAGE = (

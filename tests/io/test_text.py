@@ -14,8 +14,8 @@ import pytest
 
 from panelcluster import read_panel
 from panelcluster.errors import DataWarning, InputError
-from panelcluster.panel.files import text as text_module
-from tests.panel.files.made import (
+from panelcluster.io import text as text_module
+from tests.io.made import (
     LONG,
     WIDE,
     assert_same,

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import as_list, check_level
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError, as_list, check_level, count, listing
+from panelcluster._wording import count, listing
+from panelcluster.errors import InputError
 from panelcluster.inference.dependence import WARNING_LEVEL
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.panel import describe_span

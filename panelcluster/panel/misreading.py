@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import DataWarning, InputError, listing, show, warn
+from panelcluster._wording import listing, show
+from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.dates import is_date
 
 IF_LONG = " If the data are long, pass entity= and time=."

@@ -8,9 +8,11 @@ from contextlib import closing
 from itertools import islice
 from typing import IO, Any
 
-from panelcluster.errors import InputError, import_extra, listing
-from panelcluster.panel.files.cells import fold, is_number, tidy
-from panelcluster.panel.files.typed import damage_explained
+from panelcluster._arguments import import_extra
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
+from panelcluster.io.cells import fold, is_number, tidy
+from panelcluster.io.typed import damage_explained
 from panelcluster.panel.limits import check_grid
 
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import InputError, listing
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
 
 
 def check_rng(rng: np.random.Generator | int) -> np.random.Generator:

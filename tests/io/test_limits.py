@@ -14,9 +14,9 @@ import pytest
 import panelcluster as pc
 from panelcluster.errors import InputError
 from panelcluster.funds import read_crsp, read_returns
-from panelcluster.panel.files import text
+from panelcluster.io import text
 from panelcluster.panel.limits import Limits
-from tests.panel.files.made import LONG, WIDE, save, strict, wide_frame, zipped
+from tests.io.made import LONG, WIDE, save, strict, wide_frame, zipped
 
 pytestmark = strict
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import IO
 
 from panelcluster.errors import InputError
-from panelcluster.panel.files.archives import ZIP_MARK, first_bytes, unpack
-from panelcluster.panel.files.delimited import DelimitedSource
-from panelcluster.panel.files.excel import sheet_as_csv
-from panelcluster.panel.files.options import FileOptions, FilePath, check_options
-from panelcluster.panel.files.text import Text
-from panelcluster.panel.files.typed import TypedSource, typed_reader
+from panelcluster.io.archives import ZIP_MARK, first_bytes, unpack
+from panelcluster.io.delimited import DelimitedSource
+from panelcluster.io.excel import sheet_as_csv
+from panelcluster.io.file_options import FileOptions, FilePath, check_options
+from panelcluster.io.text import Text
+from panelcluster.io.typed import TypedSource, typed_reader
 
 Source = DelimitedSource | TypedSource
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.cells import is_number, tidy
+from panelcluster.io.headers import find_header
+from panelcluster.io.text import Text, split
 from panelcluster.panel.dates import may_be_period
-from panelcluster.panel.files.cells import is_number, tidy
-from panelcluster.panel.files.headers import find_header
-from panelcluster.panel.files.text import Text, split
 from panelcluster.panel.limits import check_grid
 
 # From 3.1 on, pandas reads every number to the last bit, and warns of the option that asks for it.

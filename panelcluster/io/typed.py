@@ -9,11 +9,13 @@ from typing import IO, Any
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from panelcluster.errors import DataWarning, InputError, import_extra, show, warn
+from panelcluster._arguments import import_extra
+from panelcluster._wording import show
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.archives import check_unpacked, first_bytes
+from panelcluster.io.cells import tidy
+from panelcluster.io.text import Decoder
 from panelcluster.panel.dates import DAY_ZERO
-from panelcluster.panel.files.archives import check_unpacked, first_bytes
-from panelcluster.panel.files.cells import tidy
-from panelcluster.panel.files.text import Decoder
 
 _CHUNK_CELLS = 2**22
 _SAS_MARK = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")

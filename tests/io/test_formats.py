@@ -14,8 +14,8 @@ import pytest
 from panelcluster import read_panel
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import read_crsp
-from panelcluster.panel.files import typed
-from tests.panel.files.made import (
+from panelcluster.io import typed
+from tests.io.made import (
     assert_same,
     days,
     long_frame,

@@ -6,13 +6,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import DataWarning, InputError, as_list, listing, show, warn
-from panelcluster.panel.files.cells import fold
-from panelcluster.panel.files.columns import Columns, code_columns
-from panelcluster.panel.files.headers import find_time, locate
-from panelcluster.panel.files.layouts import check_long_size, long_frame, wide_frame
-from panelcluster.panel.files.options import FileOptions, FilePath
-from panelcluster.panel.files.sources import Source, find_table, open_file
+from panelcluster._arguments import as_list
+from panelcluster._wording import listing, show
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.cells import fold
+from panelcluster.io.columns import Columns, code_columns
+from panelcluster.io.file_options import FileOptions, FilePath
+from panelcluster.io.frames import check_long_size, long_frame, wide_frame
+from panelcluster.io.headers import find_time, locate
+from panelcluster.io.sources import Source, find_table, open_file
 from panelcluster.panel.limits import check_grid
 
 _MISSING_CODES = [-99.0, -99.99, -999.0, -9999.0, -99999.0]

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import as_list
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.errors import DataWarning, InputError, as_list, listing, show, warn
-from panelcluster.panel.dates import is_date, may_be_period
-from panelcluster.panel.files.cells import (
+from panelcluster._wording import listing, show
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.cells import (
     MISSING_MARKS,
     decimal_evidence,
     fold,
@@ -19,8 +20,9 @@ from panelcluster.panel.files.cells import (
     tidy,
     to_number,
 )
-from panelcluster.panel.files.options import FileOptions
-from panelcluster.panel.files.sources import Source
+from panelcluster.io.file_options import FileOptions
+from panelcluster.io.sources import Source
+from panelcluster.panel.dates import is_date, may_be_period
 
 _FLAGS = {"true": 1.0, "false": 0.0}
 

@@ -1,0 +1,100 @@
+"""The pieces of messages. A script and a command line spell the same remedy differently."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import islice
+from typing import Self
+
+
+def show(value: object) -> str:
+    """A label as a message prints it: text in quotes, a date without its midnight."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(show, value))})"
+    return repr(str(value)) if isinstance(value, str) else str(value).removesuffix(" 00:00:00")
+
+
+def listing(values: Collection[object], limit: int = 5) -> str:
+    """The first few of `values`, and how many more there are."""
+    shown = ", ".join(show(value) for value in islice(values, limit))
+    return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun: "1 unit", "1,066 units"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument that a message names, with its value unless that is None."""
+
+    name: str
+    value: str | float | None = None
+
+
+@dataclass(frozen=True)
+class Call:
+    """A method that a message names, such as ``fit_forward``."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A split that leaves this many periods between its samples."""
+
+    periods: int
+
+
+Term = Option | Call | Gap
+
+
+class Voice:
+    """How terms are spelled: here, as Python. The command has a voice of its own."""
+
+    def spell(self, term: Term) -> str:
+        """What the user would type."""
+        match term:
+            case Option(name, None):
+                return name
+            case Option(name, str(value)):
+                return f'{name}="{value}"'
+            case Option(name, value):
+                return f"{name}={value}"
+            case Call(name):
+                return f"{name}()"
+        return f"split=Split.halves(gap={term.periods})"
+
+
+class Phrase(str):
+    """Text that keeps its terms as data, so that each voice can word it. As a str it is Python's.
+
+    >>> Phrase("Use ", Option("cov_type", "bootstrap"), " or ", Call("fit_forward"), ".")
+    'Use cov_type="bootstrap" or fit_forward().'
+    """
+
+    parts: tuple[str | Term, ...]
+
+    def __new__(cls, *parts: str | Term) -> Self:
+        flat = tuple(
+            piece
+            for part in parts
+            for piece in (part.parts if isinstance(part, Phrase) else [part])
+        )
+        phrase = super().__new__(cls, _spell(flat, Voice()))
+        phrase.parts = flat
+        return phrase
+
+    @property
+    def terms(self) -> list[Term]:
+        """The arguments, methods and gaps that the text names."""
+        return [part for part in self.parts if not isinstance(part, str)]
+
+
+def worded(text: str, voice: Voice) -> str:
+    """`text` in this voice. Plain text is the same in all."""
+    return _spell(text.parts, voice) if isinstance(text, Phrase) else text
+
+
+def _spell(parts: tuple[str | Term, ...], voice: Voice) -> str:
+    return "".join(part if isinstance(part, str) else voice.spell(part) for part in parts)
