@@ -9,10 +9,10 @@ from panelcluster.clustering.compiling import compiled, helper
 
 
 @compiled
-def best_cuts(values: FloatArray, counts: IntArray, n_groups: int) -> IntArray:
-    """The position at which each group starts, for distinct increasing values and their counts."""
+def best_cuts(values: FloatArray, weights: FloatArray, n_groups: int) -> IntArray:
+    """The position at which each group starts, for distinct increasing values and their weights."""
     n = len(values)
-    moments = _moments(values, counts)
+    moments = _moments(values, weights)
     # Entry [g, last] is for the best g + 1 groups of the values up to `last`.
     costs, starts = np.empty((n_groups, n), np.float64), np.empty((n_groups, n), np.intp)
     for last in range(n):
@@ -39,8 +39,8 @@ def best_cuts(values: FloatArray, counts: IntArray, n_groups: int) -> IntArray:
 
 
 @helper
-def _moments(values: FloatArray, counts: IntArray) -> FloatArray:
-    """Counts, sums and sums of squares, run outwards from the middle of blocks of 2, 4, 8, ...
+def _moments(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """Weights, sums and sums of squares, run outwards from the middle of blocks of 2, 4, 8, ...
 
     Any range straddles the middle of one block, so its moments are taken about one of its own
     values. Running sums from one origin would let a far outlier swamp all the others' digits.
@@ -55,9 +55,9 @@ def _moments(values: FloatArray, counts: IntArray) -> FloatArray:
                 for offset in range(min(half, n - middle) if side else half):
                     at = middle + offset if side else middle - 1 - offset
                     gap = values[at] - values[middle]
-                    size += counts[at]
-                    total += counts[at] * gap
-                    squares += counts[at] * gap * gap
+                    size += weights[at]
+                    total += weights[at] * gap
+                    squares += weights[at] * gap * gap
                     moments[level, at, 0], moments[level, at, 1] = size, total
                     moments[level, at, 2] = squares
     return moments

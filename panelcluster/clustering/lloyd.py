@@ -22,7 +22,12 @@ _MAX_PASSES = 10_000
 
 @compiled
 def run_starts(
-    points: FloatArray, tiles: Reals, uniforms: FloatArray, centres: Reals, inertias: FloatArray
+    points: FloatArray,
+    weights: FloatArray,
+    tiles: Reals,
+    uniforms: FloatArray,
+    centres: Reals,
+    inertias: FloatArray,
 ) -> None:
     """Fill `centres` (starts, groups, dimensions) and `inertias`, one start for each row.
 
@@ -31,14 +36,18 @@ def run_starts(
     padded = len(tiles) * TILE
     held, labels = np.empty(padded, np.int32), np.empty(padded, np.int32)
     squares, least = np.empty(padded, tiles.dtype), np.empty(padded, tiles.dtype)
+    scales = np.empty(padded, tiles.dtype)
+    for point in range(padded):
+        scales[point] = weights[point] if point < len(points) else 0.0
     for start in range(len(uniforms)):
-        _seed(points, tiles, uniforms[start], centres[start], labels, squares, least)
-        inertias[start] = _converge(points, tiles, centres[start], held, labels, squares)
+        _seed(points, scales, tiles, uniforms[start], centres[start], labels, squares, least)
+        inertias[start] = _converge(points, weights, tiles, centres[start], held, labels, squares)
 
 
 @helper
 def _seed(
     points: FloatArray,
+    scales: Reals,
     tiles: Reals,
     uniforms: FloatArray,
     centres: Reals,
@@ -48,27 +57,31 @@ def _seed(
 ) -> None:
     """Draw a few points for each centre, by squared distance, and keep the one that helps most."""
     n_points = len(points)
-    weights = np.empty(len(tiles), np.float64)
+    totals = np.empty(len(tiles), np.float64)
+    for tile in range(len(tiles)):
+        totals[tile] = _sum(scales, tile * TILE, TILE) + (totals[tile - 1] if tile else 0.0)
+    chosen = min(_draw(scales, totals, uniforms[0, 0]), n_points - 1)
     for point in range(len(least)):
         least[point] = np.inf if point < n_points else 0.0
     for group in range(len(centres)):
         centre = centres[group : group + 1]
-        chosen, lowest = int(uniforms[0, 0] * n_points), np.inf
+        lowest = np.inf
         for trial in range(uniforms.shape[1] if group else 0):
-            point = min(_draw(least, weights, uniforms[group, trial]), n_points - 1)
-            _try_centre(points, tiles, point, centre, labels, squares, least)
+            point = min(_draw(least, totals, uniforms[group, trial]), n_points - 1)
+            _try_centre(points, scales, tiles, point, centre, labels, squares, least)
             total = _sum(squares, 0, n_points)
             if total < lowest:
                 chosen, lowest = point, total
-        _try_centre(points, tiles, chosen, centre, labels, squares, least)
+        _try_centre(points, scales, tiles, chosen, centre, labels, squares, least)
         least, squares = squares, least
         for tile in range(len(tiles)):
-            weights[tile] = _sum(least, tile * TILE, TILE) + (weights[tile - 1] if tile else 0.0)
+            totals[tile] = _sum(least, tile * TILE, TILE) + (totals[tile - 1] if tile else 0.0)
 
 
 @helper
 def _try_centre(
     points: FloatArray,
+    scales: Reals,
     tiles: Reals,
     point: int,
     centre: Reals,
@@ -82,7 +95,8 @@ def _try_centre(
     for tile in range(len(tiles)):
         assign_tile(tiles, tile, centre, labels, labels, squares)
     for other in range(len(least)):
-        squares[other] = squares[other] if squares[other] < least[other] else least[other]
+        square = scales[other] * squares[other]
+        squares[other] = square if square < least[other] else least[other]
 
 
 @helper
@@ -109,7 +123,13 @@ def _draw(weights: Reals, tile_totals: FloatArray, uniform: float) -> int:
 
 @helper
 def _converge(
-    points: FloatArray, tiles: Reals, centres: Reals, held: Labels, labels: Labels, squares: Reals
+    points: FloatArray,
+    weights: FloatArray,
+    tiles: Reals,
+    centres: Reals,
+    held: Labels,
+    labels: Labels,
+    squares: Reals,
 ) -> float:
     """Lloyd's algorithm. Only the points that change group touch the sums."""
     n_points, n_groups, n_dimensions = len(points), len(centres), points.shape[1]
@@ -128,36 +148,42 @@ def _converge(
                 point = tile * TILE + int(np.intp(trailing_zeros(moved)))
                 moved &= moved - np.uint64(1)
                 if point < n_points:
-                    _move(points, point, labels[point], held, sums)
+                    _move(points, weights, point, labels[point], held, sums)
                     n_moved += 1
         if n_moved == 0:
             break
         for group in range(n_groups):
             if sums[group, n_dimensions] == 0:
-                _move(points, _worst_fitted(n_points, held, squares, sums), group, held, sums)
+                _move(
+                    points, weights, _worst_fitted(weights, held, squares, sums), group, held, sums
+                )
         for group in range(n_groups):
             for dimension in range(n_dimensions):
                 centres[group, dimension] = sums[group, dimension] / sums[group, n_dimensions]
+    for point in range(n_points):
+        squares[point] *= weights[point]
     return _sum(squares, 0, n_points)
 
 
 @helper
-def _move(points: FloatArray, point: int, group: int, held: Labels, sums: FloatArray) -> None:
-    """Hand a point to a group. The last column of `sums` counts the members."""
+def _move(
+    points: FloatArray, weights: FloatArray, point: int, group: int, held: Labels, sums: FloatArray
+) -> None:
+    """Hand a point to a group. The last column of `sums` is the members' weight."""
     row, old, new = np.uintp(point), np.uintp(held[point]), np.uintp(group)
     for dimension in range(points.shape[1]):
-        sums[old, dimension] -= points[row, dimension]
-        sums[new, dimension] += points[row, dimension]
-    sums[old, points.shape[1]] -= 1
-    sums[new, points.shape[1]] += 1
+        sums[old, dimension] -= weights[row] * points[row, dimension]
+        sums[new, dimension] += weights[row] * points[row, dimension]
+    sums[old, points.shape[1]] -= weights[row]
+    sums[new, points.shape[1]] += weights[row]
     held[row] = group
 
 
 @helper
-def _worst_fitted(n_points: int, held: Labels, squares: Reals, sums: FloatArray) -> int:
+def _worst_fitted(weights: FloatArray, held: Labels, squares: Reals, sums: FloatArray) -> int:
     """The point that refills an empty group: the farthest from its centre that is not alone."""
     chosen, largest = 0, -1.0
-    for point in range(n_points):
-        if squares[point] > largest and sums[held[point], -1] > 1:
-            chosen, largest = point, squares[point]
+    for point in range(len(weights)):
+        if weights[point] * squares[point] > largest and sums[held[point], -1] > weights[point]:
+            chosen, largest = point, weights[point] * squares[point]
     return chosen

@@ -30,19 +30,56 @@ def nearest_centre(points: FloatArray, centres: FloatArray) -> IntArray:
     return labels
 
 
+def robust_weights(variances: FloatArray) -> FloatArray:
+    """min(1, median / variance): near 1 for an ordinary unit, and near 0 for a very noisy one.
+
+    The median is of the positive, finite variances. A variance of zero gets 1, and one that is
+    missing or infinite gets 0, unless all are: then nothing tells the units apart.
+    """
+    known = np.isfinite(variances)
+    if not known.any():
+        return np.ones(len(variances))
+    positive = variances[known & (variances > 0)]
+    median = float(np.median(positive)) if len(positive) else 1.0
+    return np.where(known, median / np.maximum(variances, median), 0.0)
+
+
+def _shares(weights: FloatArray, n_points: int) -> FloatArray:
+    """Weights relative to the largest, on a grid so coarse that their running sums are exact.
+
+    The search adds and removes points, and must see exactly zero when a group has emptied.
+    """
+    if weights.shape != (n_points,) or not (weights.min() >= 0 and 0 < weights.max() < np.inf):
+        raise InputError("k-means needs one finite weight for each unit: none below 0, some above.")
+    shares: FloatArray = np.rint(weights / weights.max() * 2.0**32) / 2.0**32
+    return shares
+
+
 class PointCloud:
     """The rows of an array, prepared once for any number of groups.
 
     The search sees them in an order, at an origin and on a scale of their own. So the groups do
     not depend on the order of the rows or columns, or on the unit of measurement.
+
+    With `weights`, the sum of squares and the centres are weighted. A point with no weight, or
+    less than 1e-10 of the largest, joins the nearest centre and has no say in the groups.
     """
 
-    def __init__(self, points: FloatArray) -> None:
+    def __init__(self, points: FloatArray, weights: FloatArray | None = None) -> None:
         if not np.isfinite(points).all():
             raise InputError("Some train estimates overflow. Rescale the data.")
-        self._order = np.lexsort(points.T)
+        if weights is None:
+            self._order = np.lexsort(points.T)
+            self._weights = self._shares = np.ones(len(points))
+        else:
+            weights = np.asarray(weights, dtype=np.float64)
+            shares = _shares(weights, len(points))
+            self._order = np.lexsort((weights, *points.T, shares == 0))
+            self._weights = np.where(shares > 0, weights, 0.0)[self._order]
+            self._shares = shares[self._order[: np.count_nonzero(shares)]]
         self._sorted = np.ascontiguousarray(points.take(self._order, axis=0), dtype=np.float64)
-        changes = (self._sorted[1:] != self._sorted[:-1]).any(axis=1)
+        self._weighed = self._sorted[: len(self._shares)]  # those without weight are last
+        changes = (self._weighed[1:] != self._weighed[:-1]).any(axis=1)
         self._repeats = changes.nonzero()[0] + 1  # where each run of equal rows ends
         self._n_distinct = len(self._repeats) + 1
 
@@ -54,7 +91,7 @@ class PointCloud:
                 f"only {count(self._n_distinct, 'distinct value')}. Use fewer groups."
             )
         if n_groups == 1:
-            labels = np.zeros(len(self._sorted), dtype=np.intp)
+            labels = np.zeros(len(self._weighed), dtype=np.intp)
         elif self._sorted.shape[1] == 1:
             labels = self._cut_line(n_groups)
         else:
@@ -65,29 +102,34 @@ class PointCloud:
     def _cut_line(self, n_groups: int) -> IntArray:
         from panelcluster.clustering.line import best_cuts
 
-        bounds = np.concatenate([[0], self._repeats, [len(self._sorted)]])
+        bounds = np.concatenate([[0], self._repeats, [len(self._weighed)]])
         values = self._sorted[bounds[:-1], 0]
-        cuts = best_cuts(values / np.abs(values).max(), bounds[1:] - bounds[:-1], n_groups)
-        return np.searchsorted(bounds[cuts[1:]], np.arange(len(self._sorted)), side="right")
+        shares = np.add.reduceat(self._shares, bounds[:-1])
+        cuts = best_cuts(values / np.abs(values).max(), shares, n_groups)
+        return np.searchsorted(bounds[cuts[1:]], np.arange(len(self._weighed)), side="right")
 
     @cached_property
     def _search(self) -> tuple["Search", IntArray]:
         """The search, and each sorted row's place in it."""
         from panelcluster.clustering.search import Search
 
-        gaps = self._sorted - self._sorted.sum(axis=0) / len(self._sorted)
+        points, shares = self._weighed, self._shares
+        gaps = points - (shares[:, None] * points).sum(axis=0) / shares.sum()
         gaps /= np.abs(gaps).max()
         order = np.einsum("nd,nd->n", gaps, gaps).argsort(kind="stable")
         # The most central point is a better origin than the mean, which an outlier drags away.
-        centred = self._sorted.take(order, axis=0) - self._sorted[order[0]]
-        return Search(centred / np.abs(centred).max()), order.argsort()
+        centred = points.take(order, axis=0) - points[order[0]]
+        return Search(centred / np.abs(centred).max(), shares[order]), order.argsort()
 
     def _describe(self, labels: IntArray, n_groups: int) -> Clustering:
-        """The clustering that gives the sorted rows these labels."""
+        """The clustering that gives the sorted rows with weight these labels."""
         from panelcluster.clustering.hartigan import renumber
 
-        numbered, centres = np.empty_like(labels), np.empty((n_groups, self._sorted.shape[1]))
-        inertia = renumber(self._sorted, labels, self._order, numbered, centres)
+        numbered, centres = np.empty_like(self._order), np.empty((n_groups, self._sorted.shape[1]))
+        if len(labels) < len(self._sorted):
+            renumber(self._weighed, self._weights, labels, self._order, numbered, centres)
+            labels = np.append(labels, nearest_centre(self._sorted[len(labels) :], centres))
+        inertia = renumber(self._sorted, self._weights, labels, self._order, numbered, centres)
         if inertia < 0:
             raise UndefinedTestError(
                 f"{count(n_groups, 'group')} cannot be formed: the units' train estimates differ "

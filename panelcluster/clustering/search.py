@@ -22,10 +22,10 @@ _SINGLE_PRECISION_FLOOR = 1e-7
 class Search:
     """Points of about unit size, laid out for the compiled loops."""
 
-    def __init__(self, points: FloatArray) -> None:
-        self._points = points
+    def __init__(self, points: FloatArray, weights: FloatArray) -> None:
+        self._points, self._weights = points, weights
         self._tiles = as_tiles(points, np.float32)
-        self._floor = _SINGLE_PRECISION_FLOOR * float(np.vdot(points, points))
+        self._floor = _SINGLE_PRECISION_FLOOR * float(np.vdot(weights[:, None] * points, points))
 
     def labels(self, n_groups: int, n_init: int, seed: int) -> IntArray:
         """The best grouping found. A start's draws do not depend on the thread that runs it."""
@@ -34,7 +34,9 @@ class Search:
         centres, inertias = self._run(self._tiles, uniforms)
         if inertias.min() < self._floor:
             centres, inertias = self._run(as_tiles(self._points, np.float64), uniforms)
-        return polish_best(self._points, centres.astype(np.float64), inertias, 3 + n_init // 200)
+        return polish_best(
+            self._points, self._weights, centres.astype(np.float64), inertias, 3 + n_init // 200
+        )
 
     def _run(self, tiles: Reals, uniforms: FloatArray) -> tuple[Reals, FloatArray]:
         n_init, n_groups, _ = uniforms.shape
@@ -44,7 +46,9 @@ class Search:
 
         def run_batch(first: int) -> None:
             batch = slice(first, first + size)
-            run_starts(self._points, tiles, uniforms[batch], centres[batch], inertias[batch])
+            run_starts(
+                self._points, self._weights, tiles, uniforms[batch], centres[batch], inertias[batch]
+            )
 
         batches = range(0, n_init, size)
         if len(batches) == 1 or (n_threads := thread_count()) == 1:

@@ -93,7 +93,15 @@ def test_an_empty_group_is_refilled():
     centres = np.array([[0, 0], [50, 50], [60, 60]], np.float32)
     held, labels = np.zeros((2, TILE), np.int32)
     converge = numba.njit(lambda *arguments: lloyd._converge(*arguments))
-    converge(points, as_tiles(points, np.float32), centres, held, labels, np.zeros(TILE, "f4"))
+    converge(
+        points,
+        np.ones(len(points)),
+        as_tiles(points, np.float32),
+        centres,
+        held,
+        labels,
+        np.zeros(TILE, "f4"),
+    )
     assert set(held) == {0, 1, 2}
     assert_array_equal(held, nearest_centre(points, centres))
 
