@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from panelcluster.estimators import copies
+from panelcluster.estimators.copies import copies_in, label_copies
+from panelcluster.estimators.sample import Sample
+
+
+def classes(seed=0, n_funds=30, n_periods=250):
+    """Returns of three classes of each fund, the market, and each class's fund."""
+    rng = np.random.default_rng(seed)
+    market = rng.normal(0, 0.01, n_periods)
+    funds = rng.uniform(0.7, 1.3, (n_funds, 1)) * market
+    funds += 0.003 * rng.standard_t(5, (n_funds, n_periods))
+    fund = np.repeat(np.arange(n_funds), 3)
+    return funds[fund] + rng.normal(0, 0.0003, (len(fund), n_periods)), market, fund
+
+
+def labels_of(returns, market):
+    regressors = np.stack([np.ones(len(market)), market])
+    return copies_in(Sample.of(returns[:, None], regressors[None]))
+
+
+def together(labels):
+    labels = np.asarray(labels)
+    return (labels[:, None] == labels).tolist()
+
+
+@pytest.mark.parametrize("tile", [1024, 7])
+def test_the_classes_of_each_fund_are_found_in_a_ragged_panel(tile, monkeypatch):
+    monkeypatch.setattr(copies, "_TILE", tile)
+    returns, market, fund = classes()
+    returns[1::3, :120] = returns[2::3, 100:] = np.nan
+    returns[np.random.default_rng(1).random(returns.shape) < 0.02] = np.nan
+    assert labels_of(returns, market).tolist() == (3 * fund).tolist()
+
+
+def test_a_late_class_is_found_although_the_funds_beta_moved():
+    returns, market, fund = classes()
+    returns[:, 125:] += 0.5 * market[125:]
+    returns[1::3, :125] = np.nan
+    assert together(labels_of(returns, market)) == together(fund)
+
+
+def test_a_false_price_neither_hides_a_copy_nor_fakes_one():
+    returns, market, fund = classes()
+    returns[[0, 3, 7], 50:52] = [20, -0.95]
+    returns[[10, 13], 90:92] = [-0.2, 0.25]
+    assert together(labels_of(returns, market)) == together(fund)
+
+
+def test_a_chain_of_near_copies_does_not_join_its_ends():
+    plane = np.random.default_rng(0).normal(size=(2, 2000))
+    angles = np.linspace(0, np.pi / 2, 30)
+    residuals = np.column_stack([np.cos(angles), np.sin(angles)]) @ plane
+    labels = label_copies([residuals], residuals.shape)
+    assert 3 <= len(set(labels)) <= 6
+    assert np.corrcoef(residuals)[np.arange(30), labels].min() > 0.949
+    order = np.random.default_rng(1).permutation(30)
+    assert (
+        order[label_copies([residuals[order]], residuals.shape)].tolist() == labels[order].tolist()
+    )
+
+
+@pytest.mark.parametrize(("overlap", "correlation"), [(5, 0.0), (25, 0.8)])
+def test_a_short_overlap_makes_no_copies(overlap, correlation):
+    rng = np.random.default_rng(0)
+    residuals = np.sqrt(1 - correlation) * rng.normal(size=(100, 400))
+    common = rng.normal(size=400)
+    common[200 : 200 + overlap] /= common[200 : 200 + overlap].std()
+    residuals += np.sqrt(correlation) * common
+    residuals[:50, 200 + overlap :] = residuals[50:, :200] = np.nan
+    assert len(set(label_copies([residuals[:30], residuals[30:]], residuals.shape))) == 100
+
+
+@pytest.mark.filterwarnings("error")
+def test_units_without_residuals_stay_alone():
+    returns, market, _ = classes(n_funds=2)
+    returns[0], returns[1], returns[2], returns[3] = np.nan, 0, market, 2 * market
+    labels = labels_of(returns, market)
+    assert together(labels) == together([0, 1, 2, 3, 4, 4])
