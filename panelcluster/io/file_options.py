@@ -1,13 +1,15 @@
 """The options that settle what a file leaves open."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypedDict
 
 from panelcluster._arguments import check_choice, check_flag, check_integer
 from panelcluster.errors import InputError
 
 FilePath = str | os.PathLike[str]
+#: A file; or a folder, a pattern or a list of files.
+Paths = FilePath | Sequence[FilePath]
 
 
 class FileOptions(TypedDict, total=False):

@@ -2,16 +2,18 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from panelcluster.errors import InputError
+from panelcluster.errors import DataWarning, InputError
 from panelcluster.io.archives import ZIP_MARK, first_bytes, unpack
 from panelcluster.io.delimited import DelimitedSource
 from panelcluster.io.excel import sheet_as_csv
 from panelcluster.io.file_options import FileOptions, FilePath, check_options
+from panelcluster.io.sections import Section, choose_table, has_library_preamble, select_section
 from panelcluster.io.text import Text
 from panelcluster.io.typed import TypedSource, typed_reader
 
@@ -30,6 +32,46 @@ def open_file(path: FilePath, options: FileOptions) -> Iterator[Text | TypedSour
             yield _content(unpack(file, options.get("member"), stack), options)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from error.__cause__
+
+
+@contextmanager
+def open_section(
+    path: FilePath, wanted: Sequence[str], options: FileOptions, table: int | str | None
+) -> Iterator[tuple[Source, Section]]:
+    """One table of a file. Only `table`, or French's preamble, starts a search for several."""
+    with open_file(path, options) as content:
+        section = Section()
+        if isinstance(content, Text) and not options.get("header"):
+            if table is not None or has_library_preamble(content):
+                content, section = select_section(content, 0 if table is None else table)
+        elif table is not None:
+            choose_table([""], table)
+        header = section.header or options.get("header")
+        yield find_table(content, wanted, {"header": header}), section
+
+
+@contextmanager
+def open_table(path: FilePath, wanted: Sequence[str], options: FileOptions) -> Iterator[Source]:
+    """The table whose header has the `wanted` names. Errors start with the file's name."""
+    with open_file(path, options) as content:
+        yield find_table(content, wanted, options)
+
+
+def column_names(path: FilePath, wanted: Sequence[str], options: FileOptions) -> list[str]:
+    """The names in the header, for a first look at a file. A fault is left to its reader."""
+    with suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        with open_table(path, wanted, options) as source:
+            return source.names
+    return []
+
+
+def read_rows(path: FilePath) -> list[list[str]]:
+    """The cells of a small text or workbook, as written, less the blank rows."""
+    with open_file(path, {}) as content:
+        if not isinstance(content, Text):
+            raise InputError("This is not a text file or a workbook.")
+        return [row for row in content.rows(content.lines()) if any(row)]
 
 
 def find_table(content: Text | TypedSource, wanted: Sequence[str], options: FileOptions) -> Source:

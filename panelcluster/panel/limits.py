@@ -15,10 +15,13 @@ class Limits:
         Cells of the unit × period grid. Each takes 8 bytes for each variable.
     max_unpacked_bytes : int
         The size of a compressed file once it is unpacked.
+    max_sparse_cells : int
+        Cells of a grid that is nearly empty because its units do not share a calendar.
     """
 
     max_cells: int = 1_000_000_000
     max_unpacked_bytes: int = 32 * 2**30
+    max_sparse_cells: int = 10_000_000
 
 
 limits = Limits()

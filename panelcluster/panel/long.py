@@ -9,14 +9,14 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import InputError
+from panelcluster.panel.consecutive import check_sparse_grid
+from panelcluster.panel.forms import Entity as Entity
 from panelcluster.panel.labels import encode_periods, encode_units
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.misreading import check_level_order
 from panelcluster.panel.numbers import column_as_floats
 from panelcluster.panel.panel import Panel
 from panelcluster.panel.spacing import with_skipped_periods
-
-Entity = Hashable | list[Hashable]
 
 
 @dataclass(frozen=True)
@@ -131,6 +131,7 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Hashable = None) -
     unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
     period_codes, periods = encode_periods(time_labels)
     check_grid(len(units), len(periods))
+    check_sparse_grid(unit_codes, period_codes)
     label_columns = [name for name in [*names, time] if name is not None and name in frame.columns]
     data = LongData(frame, label_columns, unit_codes, period_codes, units, periods)
     _check_one_row_each(data)

@@ -1,0 +1,121 @@
+"""Texts that hold several tables, one under another, as Kenneth French's files do."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+from panelcluster._arguments import check_integer
+from panelcluster._wording import Option, Phrase, count, show
+from panelcluster.errors import InputError
+from panelcluster.io.cells import fold, is_number
+from panelcluster.io.headers import date_column, is_period
+from panelcluster.io.text import Text
+from panelcluster.panel.names import is_time_name
+
+_LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -99\.99", re.I)
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    """Which of a file's tables was read.
+
+    Attributes
+    ----------
+    number : int
+        Its place, from 0.
+    title : str
+        The lines of text just above it. Above the first table they may be prose.
+    in_library_file : bool
+        Whether the file's notes are those of Kenneth French's Data Library.
+    header, time : int or None
+        Its row of names, from 1, and the position of its periods. None in a file of one table.
+    """
+
+    number: int = 0
+    title: str = ""
+    in_library_file: bool = False
+    header: int | None = None
+    time: int | None = None
+
+
+def has_library_preamble(text: Text) -> bool:
+    """Whether the first lines are those of a file from Kenneth French's Data Library."""
+    return bool(_LIBRARY.search("".join(islice(text.lines(), 12))))
+
+
+def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
+    """The table with this number, or with these words in its title."""
+    rows = list(text.rows(text.lines()))
+    time = date_column(rows)
+    starts = [at for at in range(len(rows) - 1) if _is_header(rows, at, time)]
+    if not starts:
+        choose_table([""], table)
+        return text, Section()
+    tops = [_title_start(rows, start) for start in starts]
+    titles = [
+        " ".join(" ".join(", ".join(filter(None, row)) for row in rows[top:start]).split())
+        for top, start in zip(tops, starts, strict=True)
+    ]
+    number = choose_table(titles, table)
+    start, stop = starts[number], [*tops, len(rows)][number + 1]
+    part = io.StringIO()
+    # Blank lines in place of the earlier tables keep the row numbers in errors true.
+    csv.writer(part, delimiter=text.sep).writerows([[]] * start + rows[start:stop])
+    notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
+    section = Section(number, titles[number], bool(_LIBRARY.search(notes)), start + 1, time)
+    return Text(io.BytesIO(part.getvalue().encode()), text.sep, "utf-8"), section
+
+
+def choose_table(titles: list[str], table: int | str) -> int:
+    """The position of the one title that `table` picks."""
+    if isinstance(table, str):
+        words = set(re.findall(r"\w+", table.casefold()))
+        found = [at for at, title in enumerate(titles) if fold(title) == fold(table)] or [
+            at
+            for at, title in enumerate(titles)
+            if words <= set(re.findall(r"\w+", title.casefold()))
+        ]
+    else:
+        number = check_integer("table", table, 0)
+        found = [number] if number < len(titles) else []
+    if len(found) != 1:
+        menu = "; ".join(f"{at}: {show(title[:90])}" for at, title in enumerate(titles))
+        raise InputError(
+            Phrase(
+                Option("table", table),
+                f" matches {count(len(found), 'table')}. Choose one by its number or by words of "
+                f"its title, from {menu}.",
+            )
+        )
+    return found[0]
+
+
+def _is_header(rows: list[list[str]], at: int, time: int) -> bool:
+    """Whether row `at` has names, none but a word like "date" above the dates, and data below."""
+    row = rows[at]
+    corner = row[time] if time < len(row) else None
+    if corner is None or (corner and not is_time_name(corner)):
+        return False
+    names = [cell for cell in row if cell and cell != corner]
+    if any(is_number(name) and not name.isdigit() for name in names):
+        return False
+    if not any(map(str.isalnum, "".join(names))) or len(set(names)) == 1 < len(names):
+        return False  # a row of units, or a rule under the header
+    below = next((row for row in rows[at + 1 : at + 4] if any(row)), [])
+    return time < len(below) and is_period(below[time])
+
+
+def _title_start(rows: list[list[str]], header: int) -> int:
+    """The first of the lines of text just above a header."""
+    top = header
+    for at in reversed(range(max(header - 8, 0), header)):
+        cells = [cell for cell in rows[at] if cell]
+        if any(map(is_number, cells)) or (cells and is_period(cells[0])):
+            break
+        if cells:
+            top = at
+        elif top < header:
+            break
+    return top
