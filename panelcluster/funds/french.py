@@ -1,28 +1,17 @@
 """Files from Kenneth French's Data Library, and WRDS's copy of the factors."""
 
-import csv
-import io
 import re
-from dataclasses import dataclass
-from itertools import islice
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from panelcluster._arguments import as_list, check_integer
-from panelcluster._wording import count, listing, show
+from panelcluster._arguments import as_list
+from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import fold, is_number
-from panelcluster.io.file_options import FileOptions, FilePath
-from panelcluster.io.headers import TIME_NAMES, date_column, find_time, is_period
-from panelcluster.io.reader import read_wide
-from panelcluster.io.sources import find_table, open_file
-from panelcluster.io.text import Text
-from panelcluster.io.typed import TypedSource
+from panelcluster.io import FileOptions, FilePath, Values, fold, naming, read_values
 from panelcluster.panel.dates import parse_periods, require_dates
 
-_LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -99\.99", re.I)
 # WRDS's monthly table has these beside its date.
 _CALENDAR = {"dateff", "year", "month"}
 _RETURNS = re.compile(r"return|factor", re.I)
@@ -30,15 +19,6 @@ _NOT_RETURNS = re.compile(
     r"number of firms|average (firm size|market cap)|sum of|weight(ed)? average of (?!prior ret)",
     re.I,
 )
-
-
-@dataclass(frozen=True, slots=True)
-class _Table:
-    content: Text | TypedSource
-    header: int | None = None
-    time: int | None = None
-    in_library_file: bool = False
-    holds_returns: bool | None = True  # None if the title does not tell
 
 
 def read_french(
@@ -80,63 +60,32 @@ def read_french(
     2023-02-01 -0.0258  0.0034
     """
     options["na_values"] = [*as_list(options.get("na_values")), -99.99, -999]
-    with open_file(path, options) as content:
-        chosen = _select(content, table, options)
-        source = find_table(chosen.content, [], {"header": chosen.header})
-        time = chosen.time
-        if time is None:
-            remedy = "Use the library's CSV file, or a table with one column of dates."
-            time = find_time(source.names, source.sample, remedy=remedy)
-        frame, signed = read_wide(source, time, None, options, skip=_CALENDAR)
-        frame.index = _as_dates(frame.index)
-        bare = [name for name in frame.columns if name not in signed]
-        if percent is None and chosen.holds_returns is None:
-            raise InputError(
-                f"The title of table={table!r} does not tell whether it holds returns. Give "
-                "percent=True to divide its numbers by 100, or percent=False to keep them."
+    values = read_values(path, table=table, skip=_CALENDAR, **options)
+    with naming(path):
+        return in_decimals(values, percent)
+
+
+def in_decimals(values: Values, percent: bool | None = None) -> pd.DataFrame:
+    """A table of factors or portfolios on dates, with its returns as decimals."""
+    frame, section = values.frame, values.section
+    holds_returns = _holds_returns(section.title, section.number)
+    frame.index = _as_dates(frame.index)
+    bare = [name for name in frame.columns if name not in values.percent]
+    if percent is None and holds_returns is None:
+        raise InputError(
+            f"The title of table={section.number} does not tell whether it holds returns. Give "
+            "percent=True to divide its numbers by 100, or percent=False to keep them."
+        )
+    if percent is None and holds_returns and bare:
+        percent = _in_percent(frame[bare], section.in_library_file)
+        if percent and not section.in_library_file and "mktrf" in map(fold, bare):
+            warn(
+                "The factors have WRDS's names but are in percent. They were divided by 100.",
+                DataWarning,
             )
-        if percent is None and chosen.holds_returns and bare:
-            percent = _in_percent(frame[bare], chosen.in_library_file)
-            if percent and not chosen.in_library_file and "mktrf" in map(fold, bare):
-                warn(
-                    "The factors have WRDS's names but are in percent. They were divided by 100.",
-                    DataWarning,
-                )
-        if percent and chosen.holds_returns is not False:
-            frame[bare] /= 100
-        return frame
-
-
-def is_library_file(content: Text | TypedSource) -> bool:
-    """Whether the first lines are the library's preamble."""
-    return isinstance(content, Text) and bool(_LIBRARY.search("".join(islice(content.lines(), 12))))
-
-
-def _select(content: Text | TypedSource, table: int | str, options: FileOptions) -> _Table:
-    if isinstance(content, TypedSource) or options.get("header"):
-        _choose([""], table)
-        return _Table(content, options.get("header"))
-    rows = list(content.rows(content.lines()))
-    time = date_column(rows)
-    starts = [at for at in range(len(rows) - 1) if _is_header(rows, at, time)]
-    if not starts:
-        _choose([""], table)
-        return _Table(content, options.get("header"))
-    titles = [_title(rows, start) for start in starts]
-    number = _choose(titles, table)
-    start, stop = [*starts, len(rows)][number : number + 2]
-    text = io.StringIO()
-    # Blank lines in place of the earlier tables keep the row numbers in errors true.
-    csv.writer(text, delimiter=content.sep).writerows([[]] * start + rows[start:stop])
-    part = Text(io.BytesIO(text.getvalue().encode()), content.sep, "utf-8")
-    notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
-    return _Table(
-        part,
-        header=start + 1,
-        time=time,
-        in_library_file=bool(_LIBRARY.search(notes)),
-        holds_returns=_holds_returns(titles[number], number),
-    )
+    if percent and holds_returns is not False:
+        frame[bare] /= 100
+    return frame
 
 
 def _holds_returns(title: str, number: int) -> bool | None:
@@ -146,53 +95,6 @@ def _holds_returns(title: str, number: int) -> bool | None:
     if _NOT_RETURNS.search(title):
         return False
     return True if _RETURNS.search(title) or not title else None
-
-
-def _is_header(rows: list[list[str]], at: int, time: int) -> bool:
-    """Whether row `at` has names, none but a word like "date" above the dates, and data below."""
-    row = rows[at]
-    corner = row[time] if time < len(row) else None
-    if corner is None or corner[:1].isdigit() or (corner and fold(corner) not in TIME_NAMES):
-        return False
-    names = [cell for cell in row if cell and cell != corner]
-    if any(is_number(name) and not name.isdigit() for name in names):
-        return False
-    if not any(map(str.isalnum, "".join(names))) or len(set(names)) == 1 < len(names):
-        return False  # a row of units, or a rule under the header
-    below = next((row for row in rows[at + 1 : at + 4] if any(row)), [])
-    return time < len(below) and is_period(below[time])
-
-
-def _title(rows: list[list[str]], header: int) -> str:
-    """The lines of text just above a header."""
-    lines: list[str] = []
-    for row in reversed(rows[max(header - 8, 0) : header]):
-        cells = [cell for cell in row if cell]
-        if any(map(is_number, cells)) or (lines and not cells):
-            break
-        if cells:
-            lines.insert(0, ", ".join(cells))
-    return " ".join(" ".join(lines).split())
-
-
-def _choose(titles: list[str], table: int | str) -> int:
-    if isinstance(table, str):
-        words = set(re.findall(r"\w+", table.casefold()))
-        found = [at for at, title in enumerate(titles) if fold(title) == fold(table)] or [
-            at
-            for at, title in enumerate(titles)
-            if words <= set(re.findall(r"\w+", title.casefold()))
-        ]
-    else:
-        number = check_integer("table", table, 0)
-        found = [number] if number < len(titles) else []
-    if len(found) != 1:
-        menu = "; ".join(f"{at}: {show(title[:70])}" for at, title in enumerate(titles))
-        raise InputError(
-            f"table={table!r} matches {count(len(found), 'table')}. Choose one by its number or by "
-            f"words of its title, from {menu}."
-        )
-    return found[0]
 
 
 def _as_dates(periods: pd.Index) -> pd.DatetimeIndex:

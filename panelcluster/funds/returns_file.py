@@ -5,19 +5,12 @@ from typing import Unpack
 import pandas as pd
 
 from panelcluster._arguments import as_list
-from panelcluster._wording import listing
 from panelcluster.errors import InputError
-from panelcluster.funds.crsp import is_crsp, read_crsp
+from panelcluster.funds.crsp import read_crsp
 from panelcluster.funds.crsp_tables import DATE, FUND
-from panelcluster.funds.french import is_library_file, read_french
+from panelcluster.funds.french import in_decimals
 from panelcluster.funds.prices import prices_to_returns
-from panelcluster.io.cells import fold
-from panelcluster.io.columns import Columns
-from panelcluster.io.file_options import FileOptions, FilePath
-from panelcluster.io.frames import check_long_size, identifiers, periods, pivot
-from panelcluster.io.headers import locate
-from panelcluster.io.reader import other_columns, read_wide, time_position, warn_of_codes
-from panelcluster.io.sources import Source, find_table, open_file
+from panelcluster.io import FileOptions, FilePath, column_names, fold, naming, read_values
 
 
 def read_returns(
@@ -66,25 +59,16 @@ def read_returns(
     2023-01-04  0.01
     """
     tables = any(table is not None for table in (styles, share_classes, assets, merge_by))
-    with open_file(path, options) as content:
-        if not (tables or prices or entity or time or value) and is_library_file(content):
-            return read_french(path, **options)
-        source = find_table(content, [*as_list(entity), *as_list(time)], options)
-        crsp = tables or is_crsp(source)
-        # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
-        named = {fold(name) for name in (entity, time, value) if name is not None}
-        crsp = crsp and named <= set(map(fold, [FUND, DATE, "dret", "mret"]))
-        if (tables and not crsp) or (crsp and prices):
-            raise InputError(
-                "Only a CRSP export takes styles=, share_classes= or assets=. It holds returns in "
-                "known columns, so it takes no prices=, entity=, time= or value=."
-            )
-        if not crsp and entity is not None:
-            frame = _read_long(source, entity, time, value, options)
-        elif not crsp and value is not None:
-            raise InputError("value= is for a long file. Name its column of funds with entity=.")
-        elif not crsp:
-            frame = read_wide(source, time_position(source, time), None, options)[0]
+    names = set(map(fold, column_names(path, [*as_list(entity), *as_list(time)], options)))
+    crsp = tables or ({fold(FUND), DATE} <= names and not names.isdisjoint(["dret", "mret"]))
+    # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
+    named = {fold(name) for name in (entity, time, value) if name is not None}
+    crsp = crsp and named <= set(map(fold, [FUND, DATE, "dret", "mret"]))
+    if (tables and not crsp) or (crsp and prices):
+        raise InputError(
+            "Only a CRSP export takes styles=, share_classes= or assets=. It holds returns in "
+            "known columns, so it takes no prices=, entity=, time= or value=."
+        )
     if crsp:
         return read_crsp(
             path,
@@ -94,25 +78,8 @@ def read_returns(
             merge_by=merge_by,
             **options,
         )
-    warn_of_codes(frame)
-    return prices_to_returns(frame) if prices else frame
-
-
-def _read_long(
-    source: Source, entity: str, time: str | None, value: str | None, options: FileOptions
-) -> pd.DataFrame:
-    funds = locate(source.names, [entity])[0]
-    dates = time_position(source, time, [funds])
-    if value is None:
-        values = [at for at in other_columns(source, [funds, dates]) if source.names[at]]
-    else:
-        values = locate(source.names, [value])
-    if len({funds, dates, *values}) != 3 or len(values) != 1:
-        raise InputError(
-            "entity=, time= and value= must name three different columns, from "
-            f"{listing(source.names, 12)}."
-        )
-    table = Columns(source, [dates, funds], values, options, check_long_size)
-    index = periods(table.distinct(dates), options)
-    frame = pivot(table, dates, funds, index, identifiers(table, funds))
-    return frame.rename_axis(index=source.names[dates] or None, columns=entity)
+    values = read_values(path, entity=entity, time=time, value=value, **options)
+    if values.section.in_library_file and not prices:
+        with naming(path):
+            return in_decimals(values)
+    return prices_to_returns(values.frame) if prices else values.frame

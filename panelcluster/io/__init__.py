@@ -10,7 +10,7 @@ from panelcluster.io.file_options import FileOptions, FilePath, Paths
 from panelcluster.io.frames import check_long_size, periods, pivot
 from panelcluster.io.headers import locate
 from panelcluster.io.reader import read_panel
-from panelcluster.io.sources import Source, column_names, open_table, read_rows
+from panelcluster.io.sources import Source, column_names, naming, open_table, read_rows
 from panelcluster.io.values import Values, read_values
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "column_names",
     "fold",
     "locate",
+    "naming",
     "open_table",
     "periods",
     "pivot",

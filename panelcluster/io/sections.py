@@ -30,7 +30,7 @@ class Section:
     in_library_file : bool
         Whether the file's notes are those of Kenneth French's Data Library.
     header, time : int or None
-        Its row of names, from 1, and the position of its periods. None in a file of one table.
+        Its row of names, from 1, and the position of its periods if they have no name.
     """
 
     number: int = 0
@@ -51,6 +51,8 @@ def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
     time = date_column(rows)
     starts = [at for at in range(len(rows) - 1) if _is_header(rows, at, time)]
     if not starts:
+        if any(re.match(r"(19|20)\d{4,6} +-?\d*\.\d", row[0]) for row in rows if len(row) == 1):
+            raise InputError("The columns are aligned with spaces. Use the library's CSV file.")
         choose_table([""], table)
         return text, Section()
     tops = [_title_start(rows, start) for start in starts]
@@ -64,7 +66,8 @@ def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
     # Blank lines in place of the earlier tables keep the row numbers in errors true.
     csv.writer(part, delimiter=text.sep).writerows([[]] * start + rows[start:stop])
     notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
-    section = Section(number, titles[number], bool(_LIBRARY.search(notes)), start + 1, time)
+    nameless = None if rows[start][time] else time
+    section = Section(number, titles[number], bool(_LIBRARY.search(notes)), start + 1, nameless)
     return Text(io.BytesIO(part.getvalue().encode()), text.sep, "utf-8"), section
 
 

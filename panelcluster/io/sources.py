@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from panelcluster._wording import Phrase
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.io.archives import ZIP_MARK, first_bytes, unpack
 from panelcluster.io.delimited import DelimitedSource
@@ -26,12 +27,20 @@ def open_file(path: FilePath, options: FileOptions) -> Iterator[Text | TypedSour
     check_options(options)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
-    file = Path(os.path.expanduser(path))
+    with naming(path), ExitStack() as stack:
+        file = Path(os.path.expanduser(path))
+        yield _content(unpack(file, options.get("member"), stack), options)
+
+
+@contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Start the errors that are raised inside with the name of the file, if `path` is one."""
     try:
-        with ExitStack() as stack:
-            yield _content(unpack(file, options.get("member"), stack), options)
+        yield
     except InputError as error:
-        raise InputError(f"{file.name}: {error}") from error.__cause__
+        if not isinstance(path, str | os.PathLike):
+            raise
+        raise InputError(Phrase(f"{Path(path).name}: ", error.args[0])) from error.__cause__
 
 
 @contextmanager
@@ -40,14 +49,14 @@ def open_section(
 ) -> Iterator[tuple[Source, Section]]:
     """One table of a file. Only `table`, or French's preamble, starts a search for several."""
     with open_file(path, options) as content:
-        section = Section()
+        part, section = content, Section()
         if isinstance(content, Text) and not options.get("header"):
             if table is not None or has_library_preamble(content):
-                content, section = select_section(content, 0 if table is None else table)
+                part, section = select_section(content, 0 if table is None else table)
         elif table is not None:
             choose_table([""], table)
         header = section.header or options.get("header")
-        yield find_table(content, wanted, {"header": header}), section
+        yield find_table(part, wanted, {"header": header}), section
 
 
 @contextmanager

@@ -30,11 +30,14 @@ class Values:
         The units whose numbers had percent signs. They are already divided by 100.
     section : Section
         Which of the file's tables this is.
+    name : str
+        The header of the variable, such as "Return (%)". A plain wide table has none.
     """
 
     frame: pd.DataFrame
     percent: frozenset[object]
     section: Section
+    name: str = ""
 
 
 def read_values(
@@ -53,6 +56,10 @@ def read_values(
         source,
         section,
     ):
+        if section.in_library_file:
+            options["na_values"] = [*as_list(options.get("na_values")), -99.99, -999]
+        if entity is None and value is not None:
+            raise InputError("value= is for a long file. Name its column of funds with entity=.")
         taken = locate(source.names, as_list(entity))
         dates = section.time
         if time is not None or dates is None:
@@ -73,4 +80,5 @@ def read_values(
         frame = pivot(cells, dates, taken[0], index, identifiers(cells, taken[0]))
         frame = frame.rename_axis(index=source.names[dates] or None, columns=entity)
         warn_of_codes(frame)
-        return Values(frame, frozenset(frame.columns if cells.percent else ()), section)
+        percent_units = frozenset(frame.columns if cells.percent else ())
+        return Values(frame, percent_units, section, source.names[values[0]])
