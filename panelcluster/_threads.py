@@ -4,7 +4,9 @@ import multiprocessing
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache, lru_cache
 from typing import Any
@@ -51,6 +53,39 @@ def thread_count() -> int:
         if limit.isdecimal() and int(limit) > 0:
             return int(limit)
     return 1 if multiprocessing.parent_process() else _cores()
+
+
+def run_on_threads(work: Callable[[int], None], tasks: Sequence[int]) -> None:
+    """Call `work` on each task. The calling thread takes a share, and hears Ctrl-C between them."""
+    left = deque(tasks)
+
+    def drain() -> None:
+        try:
+            while (task := _next_or_none(left)) is not None:
+                work(task)
+        finally:
+            left.clear()  # an error in one thread stops the others
+
+    work(left.popleft())  # whatever must be compiled is compiled here
+    if len(left) < 2 or (n_threads := min(thread_count(), len(left))) == 1:
+        drain()
+        return
+    # A pool of our own, gone when we return, is safe after a fork and from several threads.
+    with ThreadPoolExecutor(n_threads - 1) as pool:
+        try:
+            helpers = [pool.submit(drain) for _ in range(n_threads - 1)]
+            drain()
+        finally:
+            left.clear()
+    for helper in helpers:
+        helper.result()
+
+
+def _next_or_none(tasks: deque[int]) -> int | None:
+    try:
+        return tasks.popleft()
+    except IndexError:
+        return None
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The finish, in double precision: Hartigan's single moves, and the groups' numbers.
+"""The finish, in double precision: Hartigan's single moves.
 
 A move counts the shift of both centres, so it finds gains that Lloyd's algorithm cannot. Where no
 move is left, every point is also nearest to its own centre.
@@ -7,97 +7,44 @@ move is left, every point is also nearest to its own centre.
 import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.clustering.compiling import compiled, helper
+from panelcluster.clustering.compiling import compiled
+from panelcluster.clustering.vectors import ROW_STEP, measure_point
 
 
-@compiled
-def polish_best(
-    points: FloatArray,
-    weights: FloatArray,
-    centres: FloatArray,
-    inertias: FloatArray,
-    n_leaders: int,
-) -> IntArray:
-    """The best labels that come of the first start to reach each of the lowest sums of squares."""
-    best, labels = np.empty(len(points), np.intp), np.empty(len(points), np.intp)
-    lowest, done = np.inf, -1.0
-    for _ in range(n_leaders):
-        leader = -1
-        for start in range(len(inertias)):
-            if inertias[start] > done and (leader < 0 or inertias[start] < inertias[leader]):
-                leader = start
-        if leader < 0:
-            break
-        done, inertia = inertias[leader], _polish(points, weights, centres[leader], labels)
-        if inertia < lowest * (1 - 1e-12):
-            best, labels, lowest = labels, best, inertia
-    return best
-
-
-@compiled
-def renumber(
-    points: FloatArray,
-    weights: FloatArray,
-    labels: IntArray,
-    rows: IntArray,
-    numbered: IntArray,
-    centres: FloatArray,
-) -> float:
-    """Number the groups largest first, and then by their centres.
-
-    Fills `numbered` at `rows`, and `centres`. Returns the sum of squares, or -1 for an empty group.
-    """
-    sizes, numbers = np.empty(len(centres), np.float64), np.empty(len(centres), np.intp)
-    _recentre(points, weights, labels, centres, sizes)
-    for group in range(len(centres)):
-        if sizes[group] == 0:
-            return -1.0
-        sizes[group] = 0.0
-    for point in range(len(points)):
-        sizes[labels[point]] += 1
-    for group in range(len(centres)):
-        numbers[group] = 0
-        for other in range(len(centres)):
-            lead = sizes[other] - sizes[group]
-            for dimension in range(points.shape[1]):
-                lead = lead if lead else centres[group, dimension] - centres[other, dimension]
-            numbers[group] += lead > 0 or (lead == 0 and other < group)
-    for point in range(len(points)):
-        labels[point] = numbered[rows[point]] = numbers[labels[point]]
-    return _recentre(points, weights, labels, centres, sizes)
-
-
-@helper
-def _polish(
-    points: FloatArray, weights: FloatArray, centres: FloatArray, labels: IntArray
-) -> float:
-    """Improve `centres` in place, fill `labels`, and return the sum of squares."""
-    sizes = np.empty(len(centres), np.float64)
-    for point in range(len(points)):
-        labels[point], least = 0, np.inf
-        for group in range(len(centres)):
-            square = _square(points, point, centres, group)
-            if square < least:
-                labels[point], least = group, square
+def polish(points: FloatArray, weights: FloatArray, centres: FloatArray) -> tuple[IntArray, float]:
+    """The labels that come of these centres, which are overwritten, and their sum of squares."""
+    n_groups, n_dimensions = centres.shape
+    labels, sizes = np.empty(len(points), np.intp), np.empty(n_groups)
+    # With the centres as columns, one vector holds a point's distances from several.
+    squares = np.empty(n_groups + -n_groups % ROW_STEP)
+    columns = np.zeros((n_dimensions, len(squares)))
+    as_rows = columns.T[:n_groups]
+    as_rows[...] = centres
+    _assign(points, labels, columns, n_groups, squares)
     inertia = np.inf
     while True:
-        before, inertia = inertia, _recentre(points, weights, labels, centres, sizes)
+        before, inertia = inertia, recentre(points, weights, labels, centres, sizes)
+        as_rows[...] = centres
         # Moves that do not lower the sum of squares are rounding, and might never end.
-        if not inertia < before or not _sweep(points, weights, labels, centres, sizes):
-            return inertia
+        if not inertia < before or not _sweep(points, weights, labels, columns, sizes, squares):
+            return labels, inertia
 
 
-@helper
-def _square(points: FloatArray, point: int, centres: FloatArray, group: int) -> float:
-    total = 0.0
-    for dimension in range(points.shape[1]):
-        gap = points[np.uintp(point), dimension] - centres[np.uintp(group), dimension]
-        total += gap * gap
-    return total
+@compiled
+def _assign(
+    points: FloatArray, labels: IntArray, columns: FloatArray, n_groups: int, squares: FloatArray
+) -> None:
+    for point in range(len(points)):
+        measure_point(points, point, columns, squares)
+        nearest, least = 0, np.inf
+        for group in range(n_groups):
+            if squares[group] < least:
+                nearest, least = group, squares[group]
+        labels[point] = nearest
 
 
-@helper
-def _recentre(
+@compiled
+def recentre(
     points: FloatArray,
     weights: FloatArray,
     labels: IntArray,
@@ -110,25 +57,32 @@ def _recentre(
         for dimension in range(points.shape[1]):
             centres[group, dimension] = 0.0
     for point in range(len(points)):
-        sizes[labels[point]] += weights[point]
+        group, weight = labels[point], weights[point]
+        sizes[group] += weight
         for dimension in range(points.shape[1]):
-            centres[labels[point], dimension] += weights[point] * points[point, dimension]
+            centres[group, dimension] += weight * points[point, dimension]
     for group in range(len(centres)):
+        size = sizes[group] if sizes[group] else 1.0
         for dimension in range(points.shape[1]):
-            centres[group, dimension] /= sizes[group] if sizes[group] else 1.0
+            centres[group, dimension] /= size
     inertia = 0.0
     for point in range(len(points)):
-        inertia += weights[point] * _square(points, point, centres, labels[point])
+        group, square = labels[point], 0.0
+        for dimension in range(points.shape[1]):
+            gap = points[point, dimension] - centres[group, dimension]
+            square += gap * gap
+        inertia += weights[point] * square
     return inertia
 
 
-@helper
+@compiled
 def _sweep(
     points: FloatArray,
     weights: FloatArray,
     labels: IntArray,
-    centres: FloatArray,
+    columns: FloatArray,
     sizes: FloatArray,
+    squares: FloatArray,
 ) -> bool:
     """Move each point whose move pays, and say whether any did. An empty group costs nothing."""
     moved = False
@@ -137,12 +91,12 @@ def _sweep(
         weight = weights[point]
         if sizes[old] <= weight:
             continue
-        least = (
-            (1 - 1e-12) * _square(points, point, centres, old) * sizes[old] / (sizes[old] - weight)
-        )
-        for group in range(len(centres)):
-            cost = _square(points, point, centres, group) * sizes[group]
-            if cost < least * (sizes[group] + weight) and group != old:
+        measure_point(points, point, columns, squares)
+        least = (1 - 1e-12) * squares[old] * sizes[old] / (sizes[old] - weight)
+        squares[old] = np.inf
+        for group in range(len(sizes)):
+            cost = squares[group] * sizes[group]
+            if cost < least * (sizes[group] + weight):
                 new, least = group, cost / (sizes[group] + weight)
         if new != old:
             labels[point], moved = new, True
@@ -150,6 +104,6 @@ def _sweep(
             sizes[new] += weight
             for dimension in range(points.shape[1]):
                 value = points[point, dimension]
-                centres[old, dimension] -= weight * (value - centres[old, dimension]) / sizes[old]
-                centres[new, dimension] += weight * (value - centres[new, dimension]) / sizes[new]
+                columns[dimension, old] -= weight * (value - columns[dimension, old]) / sizes[old]
+                columns[dimension, new] += weight * (value - columns[dimension, new]) / sizes[new]
     return moved

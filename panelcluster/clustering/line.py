@@ -8,19 +8,30 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster.clustering.compiling import compiled, helper
 
 
-@compiled
 def best_cuts(values: FloatArray, weights: FloatArray, n_groups: int) -> IntArray:
     """The position at which each group starts, for distinct increasing values and their weights."""
     n = len(values)
-    moments = _moments(values, weights)
+    moments = np.empty((n.bit_length(), n, 3))
+    _fill_moments(values, weights, moments)
     # Entry [g, last] is for the best g + 1 groups of the values up to `last`.
     costs, starts = np.empty((n_groups, n), np.float64), np.empty((n_groups, n), np.intp)
+    _fill_costs(moments, costs, starts)
+    cuts, last = np.empty(n_groups, np.intp), n - 1
+    for group in range(n_groups - 1, -1, -1):
+        cuts[group] = first = starts[group, last]
+        last = first - 1
+    return cuts
+
+
+@compiled
+def _fill_costs(moments: FloatArray, costs: FloatArray, starts: IntArray) -> None:
+    n_groups, n = costs.shape
     for last in range(n):
         costs[0, last], starts[0, last] = _cost(moments, 0, last), 0
     for group in range(1, n_groups):
         # The last group's start never falls as `last` grows. Solving every `step`-th entry, with
         # the step halved each round, confines each search between two known neighbours.
-        step = 1 << math.frexp(n)[1]
+        step = 1 << len(moments)
         while step:
             for last in range(group + step - 1, n, 2 * step):
                 low = starts[group, last - step] if last - step >= group else group
@@ -31,22 +42,16 @@ def best_cuts(values: FloatArray, weights: FloatArray, n_groups: int) -> IntArra
                     if cost < costs[group, last]:
                         costs[group, last], starts[group, last] = cost, first
             step //= 2
-    cuts, last = np.empty(n_groups, np.intp), n - 1
-    for group in range(n_groups - 1, -1, -1):
-        cuts[group] = starts[group, last]
-        last = cuts[group] - 1
-    return cuts
 
 
-@helper
-def _moments(values: FloatArray, weights: FloatArray) -> FloatArray:
+@compiled
+def _fill_moments(values: FloatArray, weights: FloatArray, moments: FloatArray) -> None:
     """Weights, sums and sums of squares, run outwards from the middle of blocks of 2, 4, 8, ...
 
     Any range straddles the middle of one block, so its moments are taken about one of its own
     values. Running sums from one origin would let a far outlier swamp all the others' digits.
     """
     n = len(values)
-    moments = np.empty((math.frexp(n)[1], n, 3), np.float64)
     for level in range(len(moments)):
         half = 1 << level
         for middle in range(half, n, 2 * half):
@@ -60,7 +65,6 @@ def _moments(values: FloatArray, weights: FloatArray) -> FloatArray:
                     squares += weights[at] * gap * gap
                     moments[level, at, 0], moments[level, at, 1] = size, total
                     moments[level, at, 2] = squares
-    return moments
 
 
 @helper

@@ -1,102 +1,69 @@
 """The search: greedy k-means++ starts, each run to convergence by Lloyd's algorithm.
 
-Distances are taken on `tiles`, in single or double precision. Sums use `points`, in double.
+Distances are taken on `tiles`, in single or double precision. Sums use `rows`, in double.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.typing import NDArray
 
 from panelcluster._typing import FloatArray
 from panelcluster.clustering.compiling import compiled, helper
-from panelcluster.clustering.distances import TILE, assign_tile
-
-Reals = NDArray[np.floating[Any]]
-Labels = NDArray[np.int32]
+from panelcluster.clustering.vectors import (
+    TILE,
+    Labels,
+    Reals,
+    add_row,
+    assign_tile,
+    lowest_bit,
+    try_tile,
+)
 
 # Only rounding can make Lloyd's algorithm cycle. The polish in double precision ends such a start.
 _MAX_PASSES = 10_000
 
 
 @compiled
-def run_starts(
-    points: FloatArray,
-    weights: FloatArray,
+def seed_starts(
     tiles: Reals,
+    weights: Reals,
+    n_points: int,
     uniforms: FloatArray,
     centres: Reals,
-    inertias: FloatArray,
+    tried: Reals,
+    costs: Reals,
+    totals: FloatArray,
 ) -> None:
-    """Fill `centres` (starts, groups, dimensions) and `inertias`, one start for each row.
+    """Draw a few points for each centre, by their cost, and keep the one that helps most.
 
-    `uniforms` is (starts, groups, trials), and holds all the randomness.
+    Fills `centres` (starts, groups, dimensions). `uniforms` is (starts, groups, trials), and holds
+    all the randomness. The rest is room to work: `tried` (trials, dimensions), `costs` (trials + 1,
+    padded points), and `totals` (tiles + 1), which starts with a zero.
     """
-    padded = len(tiles) * TILE
-    held, labels = np.empty(padded, np.int32), np.empty(padded, np.int32)
-    squares, least = np.empty(padded, tiles.dtype), np.empty(padded, tiles.dtype)
-    scales = np.empty(padded, tiles.dtype)
-    for point in range(padded):
-        scales[point] = weights[point] if point < len(points) else 0.0
-    for start in range(len(uniforms)):
-        _seed(points, scales, tiles, uniforms[start], centres[start], labels, squares, least)
-        inertias[start] = _converge(points, weights, tiles, centres[start], held, labels, squares)
-
-
-@helper
-def _seed(
-    points: FloatArray,
-    scales: Reals,
-    tiles: Reals,
-    uniforms: FloatArray,
-    centres: Reals,
-    labels: Labels,
-    squares: Reals,
-    least: Reals,
-) -> None:
-    """Draw a few points for each centre, by squared distance, and keep the one that helps most."""
-    n_points = len(points)
-    totals = np.empty(len(tiles), np.float64)
-    for tile in range(len(tiles)):
-        totals[tile] = _sum(scales, tile * TILE, TILE) + (totals[tile - 1] if tile else 0.0)
-    chosen = min(_draw(scales, totals, uniforms[0, 0]), n_points - 1)
-    for point in range(len(least)):
-        least[point] = np.inf if point < n_points else 0.0
-    for group in range(len(centres)):
-        centre = centres[group : group + 1]
-        lowest = np.inf
-        for trial in range(uniforms.shape[1] if group else 0):
-            point = min(_draw(least, totals, uniforms[group, trial]), n_points - 1)
-            _try_centre(points, scales, tiles, point, centre, labels, squares, least)
-            total = _sum(squares, 0, n_points)
-            if total < lowest:
-                chosen, lowest = point, total
-        _try_centre(points, scales, tiles, chosen, centre, labels, squares, least)
-        least, squares = squares, least
-        for tile in range(len(tiles)):
-            totals[tile] = _sum(least, tile * TILE, TILE) + (totals[tile - 1] if tile else 0.0)
-
-
-@helper
-def _try_centre(
-    points: FloatArray,
-    scales: Reals,
-    tiles: Reals,
-    point: int,
-    centre: Reals,
-    labels: Labels,
-    squares: Reals,
-    least: Reals,
-) -> None:
-    """Put `centre` on a point, and write to `squares` what `least` would then become."""
-    for dimension in range(points.shape[1]):
-        centre[0, dimension] = points[point, dimension]
-    for tile in range(len(tiles)):
-        assign_tile(tiles, tile, centre, labels, labels, squares)
-    for other in range(len(least)):
-        square = scales[other] * squares[other]
-        squares[other] = square if square < least[other] else least[other]
+    n_tiles, n_dimensions, _ = tiles.shape
+    n_starts, n_groups, n_trials = uniforms.shape
+    least = costs[n_trials]
+    for start in range(n_starts):
+        odds = weights
+        for group in range(n_groups):
+            for tile in range(n_tiles):
+                totals[tile + 1] = totals[tile] + _sum(odds, tile * TILE, TILE)
+            n_tried = n_trials if group else 1
+            for trial in range(n_tried):
+                point = _draw(odds, totals, uniforms[start, group, trial])
+                point = point if point < n_points else n_points - 1
+                for dimension in range(n_dimensions):
+                    tried[trial, dimension] = tiles[point // TILE, dimension, point % TILE]
+            for point in range(len(least)):
+                least[point] = odds[point] if group else np.inf
+            for tile in range(n_tiles):
+                try_tile(tiles, tile, tried[:n_tried], weights, least, costs)
+            chosen, lowest = 0, np.inf
+            for trial in range(n_tried):
+                total = _sum(costs[trial], 0, n_points)
+                if total < lowest:
+                    chosen, lowest = trial, total
+            odds = costs[chosen]
+            for dimension in range(n_dimensions):
+                centres[start, group, dimension] = tried[chosen, dimension]
 
 
 @helper
@@ -108,82 +75,72 @@ def _sum(values: Reals, first: int, length: int) -> float:
 
 
 @helper
-def _draw(weights: Reals, tile_totals: FloatArray, uniform: float) -> int:
-    """A point drawn with these weights, whose running sums by tile are `tile_totals`."""
-    target, tile = uniform * tile_totals[-1], 0
-    for earlier in range(len(tile_totals) - 1):
-        tile += tile_totals[earlier] <= target
-    left = target - (tile_totals[tile - 1] if tile else 0.0)
+def _draw(odds: Reals, totals: FloatArray, uniform: float) -> int:
+    """A point drawn with these odds, whose sums before each tile are `totals`."""
+    target, tile = uniform * totals[-1], 0
+    for later in range(1, len(totals) - 1):
+        tile += totals[later] <= target
+    left = target - totals[tile]
     for point in range(tile * TILE, (tile + 1) * TILE):
-        left -= weights[point]
+        left -= odds[point]
         if left < 0:
             break
     return point
 
 
-@helper
-def _converge(
-    points: FloatArray,
-    weights: FloatArray,
+@compiled
+def converge_starts(
     tiles: Reals,
-    centres: Reals,
-    held: Labels,
+    weights: Reals,
+    n_points: int,
+    rows: FloatArray,
+    starts: Reals,
+    inertias: FloatArray,
     labels: Labels,
     squares: Reals,
-) -> float:
-    """Lloyd's algorithm. Only the points that change group touch the sums."""
-    n_points, n_groups, n_dimensions = len(points), len(centres), points.shape[1]
-    # Every point starts in one more group, which is thrown away.
-    sums = np.empty((n_groups + 1, n_dimensions + 1), np.float64)
-    for group in range(n_groups + 1):
-        for column in range(n_dimensions + 1):
-            sums[group, column] = 0.0
-    for point in range(len(held)):
-        held[point] = n_groups
-    for _ in range(_MAX_PASSES):
-        n_moved = 0
-        for tile in range(len(tiles)):
-            moved = assign_tile(tiles, tile, centres, held, labels, squares)
-            while moved:
-                point = tile * TILE + int(np.intp(trailing_zeros(moved)))
-                moved &= moved - np.uint64(1)
-                if point < n_points:
-                    _move(points, weights, point, labels[point], held, sums)
-                    n_moved += 1
-        if n_moved == 0:
-            break
-        for group in range(n_groups):
-            if sums[group, n_dimensions] == 0:
-                _move(
-                    points, weights, _worst_fitted(weights, held, squares, sums), group, held, sums
-                )
-        for group in range(n_groups):
-            for dimension in range(n_dimensions):
-                centres[group, dimension] = sums[group, dimension] / sums[group, n_dimensions]
-    for point in range(n_points):
-        squares[point] *= weights[point]
-    return _sum(squares, 0, n_points)
-
-
-@helper
-def _move(
-    points: FloatArray, weights: FloatArray, point: int, group: int, held: Labels, sums: FloatArray
+    sums: FloatArray,
 ) -> None:
-    """Hand a point to a group. The last column of `sums` is the members' weight."""
-    row, old, new = np.uintp(point), np.uintp(held[point]), np.uintp(group)
-    for dimension in range(points.shape[1]):
-        sums[old, dimension] -= weights[row] * points[row, dimension]
-        sums[new, dimension] += weights[row] * points[row, dimension]
-    sums[old, points.shape[1]] -= weights[row]
-    sums[new, points.shape[1]] += weights[row]
-    held[row] = group
+    """Run Lloyd's algorithm from each of `starts` (starts, groups, dimensions), in place.
 
-
-@helper
-def _worst_fitted(weights: FloatArray, held: Labels, squares: Reals, sums: FloatArray) -> int:
-    """The point that refills an empty group: the farthest from its centre that is not alone."""
-    chosen, largest = 0, -1.0
-    for point in range(len(weights)):
-        if weights[point] * squares[point] > largest and sums[held[point], -1] > weights[point]:
-            chosen, largest = point, weights[point] * squares[point]
-    return chosen
+    `rows` holds each point's weight, and then its weighted coordinates. Only the points that change
+    group touch `sums`, which has such a row for each group. `labels` (2, padded points) and
+    `squares` are room to work.
+    """
+    n_starts, n_groups, n_dimensions = starts.shape
+    held, nearest, flat = labels[0], labels[1], sums.flat
+    for start in range(n_starts):
+        centres = starts[start]
+        for entry in range(sums.size):
+            flat[entry] = 0.0
+        for point in range(len(held)):
+            held[point] = -1
+        for done in range(_MAX_PASSES):
+            any_moved = 0
+            for tile in range(len(tiles)):
+                moved = assign_tile(tiles, tile, centres, held, nearest, squares)
+                any_moved |= moved
+                while moved:
+                    point = tile * TILE + lowest_bit(moved)
+                    moved &= moved - 1
+                    if done:
+                        add_row(sums, held[point], -1.0, rows, point)
+                    held[point] = nearest[point]
+                    add_row(sums, held[point], 1.0, rows, point)
+            if not any_moved:
+                break
+            for group in range(n_groups):
+                if sums[group, 0] == 0:  # it gets the worst fitted point that is not alone
+                    worst, largest = 0, -1.0
+                    for point in range(n_points):
+                        cost = weights[point] * squares[point]
+                        if cost > largest and sums[held[point], 0] > rows[point, 0]:
+                            worst, largest = point, cost
+                    add_row(sums, held[worst], -1.0, rows, worst)
+                    add_row(sums, group, 1.0, rows, worst)
+                    held[worst] = group
+            for group in range(n_groups):
+                for dimension in range(n_dimensions):
+                    centres[group, dimension] = sums[group, dimension + 1] / sums[group, 0]
+        for point in range(n_points):
+            squares[point] *= weights[point]
+        inertias[start] = _sum(squares, 0, n_points)

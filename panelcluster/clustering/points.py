@@ -1,5 +1,6 @@
 """Points, and their k-means groups."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -55,6 +56,13 @@ def _shares(weights: FloatArray, n_points: int) -> FloatArray:
     return shares
 
 
+def _row_order(keys: Sequence[FloatArray] | FloatArray) -> IntArray:
+    """`np.lexsort`, which is ten times slower than a plain sort where the last key has no ties."""
+    order = keys[-1].argsort()
+    last = keys[-1][order]
+    return np.lexsort(keys) if (last[1:] == last[:-1]).any() else order
+
+
 class PointCloud:
     """The rows of an array, prepared once for any number of groups.
 
@@ -69,14 +77,16 @@ class PointCloud:
         if not np.isfinite(points).all():
             raise InputError("Some train estimates overflow. Rescale the data.")
         if weights is None:
-            self._order = np.lexsort(points.T)
+            self._order = _row_order(points.T)
             self._weights = self._shares = np.ones(len(points))
         else:
             weights = np.asarray(weights, dtype=np.float64)
             shares = _shares(weights, len(points))
-            self._order = np.lexsort((weights, *points.T, shares == 0))
-            self._weights = np.where(shares > 0, weights, 0.0)[self._order]
-            self._shares = shares[self._order[: np.count_nonzero(shares)]]
+            order = _row_order((weights, *points.T))
+            self._order = order[(shares[order] == 0).argsort(kind="stable")]
+            kept = self._order[: np.count_nonzero(shares)]
+            self._weights = weights[kept]
+            self._shares = shares[kept]
         self._sorted = np.ascontiguousarray(points.take(self._order, axis=0), dtype=np.float64)
         self._weighed = self._sorted[: len(self._shares)]  # those without weight are last
         changes = (self._weighed[1:] != self._weighed[:-1]).any(axis=1)
@@ -116,23 +126,25 @@ class PointCloud:
         points, shares = self._weighed, self._shares
         gaps = points - (shares[:, None] * points).sum(axis=0) / shares.sum()
         gaps /= np.abs(gaps).max()
-        order = np.einsum("nd,nd->n", gaps, gaps).argsort(kind="stable")
+        order = _row_order([np.einsum("nd,nd->n", gaps, gaps)])
         # The most central point is a better origin than the mean, which an outlier drags away.
         centred = points.take(order, axis=0) - points[order[0]]
         return Search(centred / np.abs(centred).max(), shares[order]), order.argsort()
 
     def _describe(self, labels: IntArray, n_groups: int) -> Clustering:
         """The clustering that gives the sorted rows with weight these labels."""
-        from panelcluster.clustering.hartigan import renumber
+        from panelcluster.clustering.hartigan import recentre
 
-        numbered, centres = np.empty_like(self._order), np.empty((n_groups, self._sorted.shape[1]))
-        if len(labels) < len(self._sorted):
-            renumber(self._weighed, self._weights, labels, self._order, numbered, centres)
-            labels = np.append(labels, nearest_centre(self._sorted[len(labels) :], centres))
-        inertia = renumber(self._sorted, self._weights, labels, self._order, numbered, centres)
-        if inertia < 0:
+        centres, sizes = np.empty((n_groups, self._sorted.shape[1])), np.empty(n_groups)
+        inertia = recentre(self._weighed, self._weights, labels, centres, sizes)
+        if not sizes.all():
             raise UndefinedTestError(
                 f"{count(n_groups, 'group')} cannot be formed: the units' train estimates differ "
                 "by little more than rounding. Use fewer groups, or drop extreme units."
             )
-        return Clustering(numbered, centres, inertia)
+        if len(labels) < len(self._sorted):
+            labels = np.append(labels, nearest_centre(self._sorted[len(labels) :], centres))
+        ranking = np.lexsort((*centres.T[::-1], -np.bincount(labels)))
+        numbered = np.empty_like(labels)
+        numbered[self._order] = ranking.argsort()[labels]
+        return Clustering(numbered, centres[ranking], inertia)

@@ -17,7 +17,6 @@ PARTS = {
         speed.periods,
         speed.process,
         kmeans.quality,
-        kmeans.overhead,
         kmeans.compilation,
     )
 }

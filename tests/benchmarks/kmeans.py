@@ -6,16 +6,10 @@ import sys
 import tempfile
 from itertools import product
 
-import numba
 import numpy as np
 from sklearn.cluster import KMeans
 
-import panelcluster as pc
 from panelcluster.clustering import PointCloud
-from panelcluster.clustering.distances import TILE, assign_tile
-from panelcluster.clustering.lloyd import run_starts
-from panelcluster.clustering.search import as_tiles
-from tests.benchmarks import panels
 from tests.benchmarks.timing import duration, medians
 
 SHAPES = {
@@ -40,35 +34,6 @@ def quality():
         f"\nSum of squares over scikit-learn's, at 10 starts, on {len(ratios)} problems: mean "
         f"{ratios.mean():.4f}, largest {ratios.max():.4f}; lower in {(ratios < 1 - 1e-9).sum()}, "
         f"higher in {(ratios > 1 + 1e-9).sum()}."
-    )
-
-
-@numba.njit
-def bare_passes(tiles, centres, n_passes):
-    labels, squares = np.zeros(len(tiles) * TILE, np.int32), np.zeros(len(tiles) * TILE, np.float32)
-    for _ in range(n_passes):
-        for tile in range(len(tiles)):
-            assign_tile(tiles, tile, centres, labels, labels, squares)
-    return labels, squares
-
-
-def overhead():
-    fit = pc.GroupedOLS(*panels.funds()).fit(n_init=1, cov_type="ewc")
-    points = np.ascontiguousarray(fit.train_unit_params.drop(columns="const"))
-    tiles, uniforms = as_tiles(points, np.float32), np.random.default_rng(0).random((1000, 8, 4))
-    centres, inertias = np.empty((1000, 8, 4), np.float32), np.empty(1000)
-    starts, bare = medians(
-        lambda: run_starts(points, tiles, uniforms, centres, inertias),
-        lambda: bare_passes(tiles, centres[0], 10_000),
-    )
-    # Run to convergence, scikit-learn makes the same passes from the same kind of start.
-    peers = [KMeans(8, n_init=1, tol=0, random_state=seed).fit(points) for seed in range(200)]
-    lloyd, seeding = np.mean([peer.n_iter_ for peer in peers]), (7 * 5 + 1) / 8
-    start, one_pass = starts / 1000, bare / 10_000
-    print(
-        f"\nOne start takes {1e6 * start:.0f} µs on one thread, and a bare distance pass "
-        f"{1e6 * one_pass:.2f} µs. A start needs about {lloyd + seeding:.0f} passes, so the loop "
-        f"takes {start / one_pass / (lloyd + seeding):.1f} times as long as its distances alone."
     )
 
 

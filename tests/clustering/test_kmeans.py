@@ -2,7 +2,6 @@
 
 from itertools import combinations, product
 
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,8 +9,8 @@ from sklearn.cluster import KMeans
 
 import panelcluster as pc
 from panelcluster.clustering import PointCloud, lloyd, nearest_centre
-from panelcluster.clustering.distances import TILE, assign_tile
 from panelcluster.clustering.search import as_tiles
+from panelcluster.clustering.vectors import TILE
 
 
 def kmeans(points, n_groups, n_init=10, seed=0):
@@ -20,21 +19,6 @@ def kmeans(points, n_groups, n_init=10, seed=0):
 
 def sum_of_squares(points, labels):
     return sum(points[labels == g].var(axis=0).sum() * np.sum(labels == g) for g in set(labels))
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_tile_agrees_with_numpy(dtype):
-    rng = np.random.default_rng(0)
-    points, centres = rng.normal(size=(2 * TILE, 5)), rng.normal(size=(7, 5))
-    held = rng.integers(7, size=2 * TILE, dtype=np.int32)
-    labels, squares = np.zeros(2 * TILE, np.int32), np.zeros(2 * TILE, dtype)
-    call = numba.njit(lambda t, c, h, out, s: assign_tile(t, 1, c, h, out, s))
-    moved = call(as_tiles(points, dtype), centres.astype(dtype), held, labels, squares)
-    expected = np.square(points[TILE:, None] - centres).sum(axis=2)
-    assert_array_equal(labels[TILE:], expected.argmin(axis=1))
-    assert_allclose(squares[TILE:], expected.min(axis=1), rtol=10 * np.finfo(dtype).resolution)
-    assert [bool(moved >> bit & 1) for bit in range(TILE)] == list(labels[TILE:] != held[TILE:])
-    assert not squares[:TILE].any()
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -89,19 +73,13 @@ def test_no_worse_than_scikit_learn_on_average():
 
 
 def test_an_empty_group_is_refilled():
-    points = np.random.default_rng(0).normal(size=(TILE, 2))
-    centres = np.array([[0, 0], [50, 50], [60, 60]], np.float32)
-    held, labels = np.zeros((2, TILE), np.int32)
-    converge = numba.njit(lambda *arguments: lloyd._converge(*arguments))
-    converge(
-        points,
-        np.ones(len(points)),
-        as_tiles(points, np.float32),
-        centres,
-        held,
-        labels,
-        np.zeros(TILE, "f4"),
-    )
+    points = np.random.default_rng(0).normal(size=(TILE, 3))
+    centres = np.array([[0, 0, 0], [50, 50, 50], [60, 60, 60]], np.float32)
+    rows = np.column_stack([np.ones(TILE), points])
+    labels, (weights, squares) = np.zeros((2, TILE), np.int32), np.ones((2, TILE), np.float32)
+    tiles, room = as_tiles(points, np.float32), (labels, squares, np.zeros((3, 4)))
+    lloyd.converge_starts(tiles, weights, TILE, rows, centres[None], np.zeros(1), *room)
+    held = labels[0]
     assert set(held) == {0, 1, 2}
     assert_array_equal(held, nearest_centre(points, centres))
 

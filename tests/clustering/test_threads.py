@@ -5,7 +5,6 @@ import importlib
 import itertools
 import multiprocessing
 import signal
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +16,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import panelcluster as pc
+from panelcluster import _threads
 from panelcluster._threads import one_blas_thread, one_thread_in_every_pool, thread_count
 from panelcluster.clustering import search
 
@@ -31,7 +31,7 @@ def fitted():
 def test_any_number_of_threads_gives_the_same_fit(monkeypatch):
     fits = []
     for n_threads in (1, 2, 5):
-        monkeypatch.setattr(search, "thread_count", lambda n=n_threads: n)
+        monkeypatch.setattr(_threads, "thread_count", lambda n=n_threads: n)
         fits.append(fitted())
     assert fits[0] == fits[1] == fits[2]
 
@@ -49,7 +49,7 @@ def test_one_model_can_be_fitted_from_several_threads():
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_fork_after_a_fit_can_fit(monkeypatch):
-    monkeypatch.setattr(search, "thread_count", lambda: 2)
+    monkeypatch.setattr(_threads, "thread_count", lambda: 2)
     expected = fitted()
     context = multiprocessing.get_context("fork")
     queue = context.Queue()
@@ -80,35 +80,20 @@ def ctrl_c_is_heard():
 
 @pytest.mark.usefixtures("ctrl_c_is_heard")
 def test_ctrl_c_stops_the_search_with_most_starts_undone(monkeypatch):
-    batches, turns, run_starts = [], itertools.count(1), search.run_starts
+    batches, turns, converge_starts = [], itertools.count(1), search.converge_starts
 
     def interrupted(*arguments):
-        batches.append(run_starts(*arguments))
+        batches.append(converge_starts(*arguments))
         if next(turns) == 20:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-    monkeypatch.setattr(search, "run_starts", interrupted)
-    monkeypatch.setattr(search, "thread_count", lambda: 2)
+    monkeypatch.setattr(search, "converge_starts", interrupted)
+    monkeypatch.setattr(_threads, "thread_count", lambda: 2)
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         pc.GroupedMeans(PANEL).fit(8, n_init=200_000)
     assert len(batches) < 500  # of about 3,000
     assert threading.active_count() <= before
-
-
-def test_it_compiles_where_no_cache_can_be_written():
-    # Permissions do not bind root, so every trial write by numba fails instead.
-    script = """
-import numba.core.caching, numpy, tempfile
-def refuse(*args, **kwargs):
-    raise PermissionError
-tempfile.TemporaryFile = refuse
-from panelcluster.clustering import PointCloud, line
-print(PointCloud(numpy.array([[0.0], [1], [9]])).kmeans(2, n_init=1, seed=0).labels)
-print(line.best_cuts.stats.cache_path)
-"""
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert run.stdout.splitlines() == ["[0 0 1]", "None"]
 
 
 @pytest.mark.parametrize("second", [one_thread_in_every_pool, lambda: one_blas_thread(10**6)])

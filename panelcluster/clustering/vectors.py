@@ -1,0 +1,207 @@
+"""The innermost steps of k-means, in vector instructions.
+
+Written as plain loops they are four to eight times slower. Each has a twin in NumPy, which says
+what it does, and which runs in its place under ``NUMBA_DISABLE_JIT=1``.
+
+`tiles` holds the points as (tiles, dimensions, TILE). Vectors over the points are padded to match.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+from numpy.typing import NDArray
+
+from panelcluster._typing import FloatArray
+from panelcluster.clustering.compiling import Function
+
+Reals = NDArray[np.floating[Any]]
+Labels = NDArray[np.int32]
+
+TILE = 64
+ROW_STEP = 4
+
+
+def _compiled_as(generate: Callable[..., Any], returns: Any) -> Callable[[Function], Function]:
+    """Have compiled callers use the instructions that `generate` writes."""
+
+    def register(twin: Function) -> Function:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            arguments = (
+                context.make_array(kind)(context, builder, value)
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(signature.args, values, strict=True)
+            )
+            return generate(builder, *arguments) or context.get_dummy_value()
+
+        def typer(*arguments: Any) -> Any:
+            return returns
+
+        typer.pysig = inspect.signature(twin)  # type: ignore[attr-defined]
+        type_callable(twin)(lambda context: typer)
+        lower_builtin(twin, types.VarArg(types.Any))(lower)
+        return twin
+
+    return register
+
+
+def _load(builder: Any, array: Any, index: Any, width: int = TILE) -> Any:
+    return builder.load(_address(builder, array, index, width), align=4)
+
+
+def _store(builder: Any, vector: Any, array: Any, index: Any) -> None:
+    builder.store(vector, _address(builder, array, index, vector.type.count), align=4)
+
+
+def _address(builder: Any, array: Any, index: Any, width: int) -> Any:
+    """The place of a contiguous array's vector number `index`."""
+    kind = ir.VectorType(array.data.type.pointee, width)
+    return builder.gep(builder.bitcast(array.data, kind.as_pointer()), [index])
+
+
+def _repeated(builder: Any, value: Any, width: int = TILE) -> Any:
+    integer = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(value.type, width)(None), value, integer(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(integer, width)(None))
+
+
+def _entry(builder: Any, array: Any, index: Any, width: int = TILE) -> Any:
+    """One number of a contiguous array, repeated."""
+    return _repeated(builder, builder.load(builder.gep(array.data, [index])), width)
+
+
+def _flat(builder: Any, row: Any, row_length: Any, column: Any) -> Any:
+    return builder.add(builder.mul(row, row_length), column)
+
+
+def _add_square(builder: Any, total: Any, gaps: Any) -> None:
+    square = builder.fmul(gaps, gaps, flags=["contract"])
+    builder.store(builder.fadd(builder.load(total), square, flags=["contract"]), total)
+
+
+def _squares(builder: Any, tiles: Any, tile: Any, centres: Any, group: Any) -> Any:
+    """The squared distances of a tile's points from one centre."""
+    _, n_dimensions = cgutils.unpack_tuple(builder, centres.shape)
+    total = cgutils.alloca_once_value(builder, _repeated(builder, tiles.data.type.pointee(0)))
+    with _loop(builder, n_dimensions) as dimension:
+        values = _load(builder, tiles, _flat(builder, tile, n_dimensions, dimension))
+        centre = _entry(builder, centres, _flat(builder, group, n_dimensions, dimension))
+        _add_square(builder, total, builder.fsub(values, centre))
+    return builder.load(total)
+
+
+@contextmanager
+def _loop(builder: Any, length: Any) -> Iterator[Any]:
+    with cgutils.for_range(builder, length) as loop:
+        yield loop.index
+
+
+def _assign(
+    builder: Any, tiles: Any, tile: Any, centres: Any, held: Any, labels: Any, squares: Any
+) -> Any:
+    real, integer = tiles.data.type.pointee, ir.IntType(32)
+    least = cgutils.alloca_once_value(builder, _repeated(builder, real(float("inf"))))
+    nearest = cgutils.alloca_once_value(builder, _repeated(builder, integer(0)))
+    with _loop(builder, builder.extract_value(centres.shape, 0)) as group:
+        square = _squares(builder, tiles, tile, centres, group)
+        nearer = builder.fcmp_ordered("<", square, builder.load(least))
+        label = _repeated(builder, builder.trunc(group, integer))
+        for slot, value in ((least, square), (nearest, label)):
+            builder.store(builder.select(nearer, value, builder.load(slot)), slot)
+    _store(builder, builder.load(least), squares, tile)
+    _store(builder, builder.load(nearest), labels, tile)
+    moved = builder.icmp_signed("!=", builder.load(nearest), _load(builder, held, tile))
+    return builder.bitcast(moved, ir.IntType(TILE))
+
+
+@_compiled_as(_assign, types.int64)
+def assign_tile(
+    tiles: Reals, tile: int, centres: Reals, held: Labels, labels: Labels, squares: Reals
+) -> int:
+    """Write the nearest of `centres` to `labels`, and its squared distance to `squares`.
+
+    Returns one bit for each point of the tile, set where its label differs from that in `held`.
+    """
+    span = slice(tile * TILE, (tile + 1) * TILE)
+    distances = ((tiles[tile] - centres[:, :, None]) ** 2).sum(axis=1)
+    labels[span], squares[span] = distances.argmin(axis=0), distances.min(axis=0)
+    return sum(1 << int(bit) for bit in np.flatnonzero(labels[span] != held[span]))
+
+
+def _try(
+    builder: Any, tiles: Any, tile: Any, centres: Any, weights: Any, least: Any, costs: Any
+) -> None:
+    n_tiles = builder.extract_value(tiles.shape, 0)
+    with _loop(builder, builder.extract_value(centres.shape, 0)) as trial:
+        cost = _squares(builder, tiles, tile, centres, trial)
+        cost, before = (
+            builder.fmul(cost, _load(builder, weights, tile)),
+            _load(builder, least, tile),
+        )
+        cost = builder.select(builder.fcmp_ordered("<", cost, before), cost, before)
+        _store(builder, cost, costs, _flat(builder, trial, n_tiles, tile))
+
+
+@_compiled_as(_try, types.none)
+def try_tile(
+    tiles: Reals, tile: int, centres: Reals, weights: Reals, least: Reals, costs: Reals
+) -> None:
+    """Write to a row of `costs` what the points' `least` costs would be with each new centre."""
+    span = slice(tile * TILE, (tile + 1) * TILE)
+    distances = ((tiles[tile] - centres[:, :, None]) ** 2).sum(axis=1)
+    costs[: len(centres), span] = np.minimum(weights[span] * distances, least[span])
+
+
+def _add(builder: Any, sums: Any, group: Any, sign: Any, rows: Any, point: Any) -> None:
+    n_steps = builder.udiv(builder.extract_value(rows.shape, 1), point.type(ROW_STEP))
+    group, sign = builder.sext(group, point.type), _repeated(builder, sign, ROW_STEP)
+    with _loop(builder, n_steps) as step:
+        at, of = (_flat(builder, row, n_steps, step) for row in (group, point))
+        change = builder.fmul(sign, _load(builder, rows, of, ROW_STEP))
+        _store(builder, builder.fadd(_load(builder, sums, at, ROW_STEP), change), sums, at)
+
+
+@_compiled_as(_add, types.none)
+def add_row(sums: FloatArray, group: int, sign: float, rows: FloatArray, point: int) -> None:
+    """Add a row to a group's sums, or take it away. Its length is a multiple of `ROW_STEP`."""
+    sums[group] += sign * rows[point]
+
+
+def _measure(builder: Any, points: Any, point: Any, columns: Any, squares: Any) -> None:
+    # The callers' other loops are short. Unrolling them would triple the time to compile.
+    for attribute in ("optsize", "noinline"):
+        builder.function.attributes.add(attribute)
+    n_dimensions, width = cgutils.unpack_tuple(builder, columns.shape)
+    n_steps, zero = builder.udiv(width, width.type(ROW_STEP)), ir.DoubleType()(0)
+    with _loop(builder, n_steps) as step:
+        total = cgutils.alloca_once_value(builder, _repeated(builder, zero, ROW_STEP))
+        with _loop(builder, n_dimensions) as dimension:
+            value = _entry(
+                builder, points, _flat(builder, point, n_dimensions, dimension), ROW_STEP
+            )
+            centres = _load(builder, columns, _flat(builder, dimension, n_steps, step), ROW_STEP)
+            _add_square(builder, total, builder.fsub(value, centres))
+        _store(builder, builder.load(total), squares, step)
+
+
+@_compiled_as(_measure, types.none)
+def measure_point(points: FloatArray, point: int, columns: FloatArray, squares: FloatArray) -> None:
+    """Write a point's squared distance from each column. They are a multiple of `ROW_STEP`."""
+    squares[:] = ((points[point, :, None] - columns) ** 2).sum(axis=0)
+
+
+def _lowest(builder: Any, bits: Any) -> Any:
+    return builder.cttz(bits, cgutils.true_bit)
+
+
+@_compiled_as(_lowest, types.int64)
+def lowest_bit(bits: int) -> int:
+    """The position of the lowest bit that is set."""
+    return (bits & -bits).bit_length() - 1

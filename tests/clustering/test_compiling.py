@@ -1,0 +1,55 @@
+"""The first run: its notice, its cache, and running with no compiler."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+from panelcluster.clustering import PointCloud
+
+ON_A_TERMINAL = "import sys; sys.stderr.isatty = lambda: True\n"
+LINE = """
+import numpy
+from panelcluster.clustering import PointCloud
+print(PointCloud(numpy.array([[0.0], [1], [9]])).kmeans(2, n_init=1, seed=0).labels)
+"""
+
+
+def run(script, **variables):
+    command, environment = [sys.executable, "-c", script], os.environ | variables
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+
+
+def test_a_terminal_is_told_of_the_first_compilation_alone(tmp_path):
+    first, second = (run(ON_A_TERMINAL + LINE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stderr.count("happens once") == 1
+    assert second.stderr == ""
+
+
+def test_a_denied_folder_is_never_left_to_tempfile():
+    # Permissions do not bind root, so the writes fail instead.
+    denied = """
+import pathlib, sys, tempfile
+def refuse(*args, **kwargs):
+    raise PermissionError
+pathlib.Path.write_bytes = refuse
+tempfile.TemporaryFile = lambda **options: sys.exit("Windows would hang here.")
+"""
+    found = run(ON_A_TERMINAL + denied + LINE)
+    assert found.stdout == "[0 0 1]\n"
+    assert "NUMBA_CACHE_DIR" in found.stderr
+
+
+def test_the_plain_twins_find_the_groups_of_the_compiled_loops():
+    script = """
+rng, found = np.random.default_rng(0), []
+for n_dimensions in (1, 2, 5):
+    cloud = PointCloud(rng.normal(size=(150, n_dimensions)), rng.random(150))
+    found += [cloud.kmeans(6, n_init=1, seed=seed).labels.tolist() for seed in range(3)]
+"""
+    here = {"np": np, "PointCloud": PointCloud}
+    exec(script, here)
+    imports = "import numpy as np; from panelcluster.clustering import PointCloud"
+    plain = run(f"{imports}{script}print(found)", NUMBA_DISABLE_JIT="1")
+    assert (plain.stdout, plain.stderr) == (f"{here['found']}\n", "")
