@@ -8,12 +8,13 @@ import json
 import math
 import os
 import sys
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 from panelcluster._files import write_whole
-from panelcluster.errors import InputError
+from panelcluster.errors import Finding, InputError, PanelClusterWarning, warn_of
 from panelcluster.simulation.draws import Batch
 from panelcluster.simulation.fingerprint import fingerprint
 
@@ -36,6 +37,7 @@ class Checkpoint:
             raise InputError(f"checkpoint must be the path of a file, and it is {path!r}.")
         self._path = Path(os.path.expanduser(path)).absolute()
         self.batches: list[Batch] = []
+        self._header: bytes | None = None  # None once the file is no longer ours
         prints = {part: fingerprint(value) for part, value in design.items()}
         header = {
             "kind": _KIND,
@@ -43,6 +45,7 @@ class Checkpoint:
             "values": {part: found.values for part, found in prints.items()},
             "python": sys.implementation.cache_tag,
             "code": {part: found.code for part, found in prints.items()},
+            "id": uuid.uuid4().hex,  # tells this file from a later one of the same design
         }
         try:
             if self._path.exists() and self._path.stat().st_size:
@@ -56,7 +59,9 @@ class Checkpoint:
             ) from error
 
     def append(self, batch: Batch) -> None:
-        """Record a finished batch."""
+        """Record a finished batch, unless the file has been deleted or replaced."""
+        if self._header is None:
+            return
         record = {
             "cell": batch.cell,
             "start": batch.start,
@@ -65,8 +70,28 @@ class Checkpoint:
             "reason": batch.reason,
         }
         # The line break comes first, so that it ends whatever a kill left unfinished.
-        with self._path.open("ab") as file:
-            file.write(b"\n" + json.dumps(record, separators=(",", ":")).encode())
+        if not self._append_line(b"\n" + json.dumps(record, separators=(",", ":")).encode()):
+            self._header = None
+            problem = (
+                f"The checkpoint {self._path} was deleted or replaced during the run. The run goes "
+                "on and its rates are right, but its draws are no longer saved."
+            )
+            remedy = "Give each run a path of its own."
+            facts = {"path": str(self._path)}
+            warn_of([Finding(PanelClusterWarning, "checkpoint_lost", problem, remedy, facts)])
+
+    def _append_line(self, line: bytes) -> bool:
+        """One opening both checks the header and writes, so no other file can slip in between."""
+        try:
+            with open(self._path, "a+b", opener=_without_creating) as file:
+                file.seek(0)
+                is_ours = file.readline(_MAX_HEADER_BYTES).rstrip() == self._header
+                if is_ours:
+                    file.seek(0, os.SEEK_END)
+                    file.write(line)
+        except FileNotFoundError:
+            return False
+        return is_ours
 
     def check_replay(self, stored: Batch, replay: Batch) -> None:
         """Refuse the file unless the first draw of `stored` has come out the same in `replay`.
@@ -85,11 +110,13 @@ class Checkpoint:
 
     def _create(self, header: dict[str, Any]) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(self._path, json.dumps(header).encode())  # a kill leaves a whole header or none
+        self._header = json.dumps(header).encode()
+        write_whole(self._path, self._header)  # a kill leaves a whole header or none
 
     def _read(self, expected: dict[str, Any]) -> None:
         with self._path.open("rb") as file:
-            self._check_header(_parse(file.readline(_MAX_HEADER_BYTES)), expected)
+            self._header = file.readline(_MAX_HEADER_BYTES).rstrip()
+            self._check_header(_parse(self._header), expected)
             self.batches = [batch for line in file if (batch := _as_batch(_parse(line)))]
 
     def _check_header(self, header: dict[str, Any], expected: dict[str, Any]) -> None:
@@ -118,6 +145,10 @@ class Checkpoint:
             f"The checkpoint {self._path} is of another design: {cause}. "
             "Restore the design, give another path, or delete the file to start again."
         )
+
+
+def _without_creating(path: str, flags: int) -> int:
+    return os.open(path, flags & ~os.O_CREAT)
 
 
 def _parse(line: bytes) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ Grid = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 UNNAMED = ""
 RESULT_COLUMNS = ("test", "rate", "mc_error", "rejections", "undefined", "draws")
+_MAX_CELLS = 100_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,10 +70,19 @@ def expand_grid(grid: Grid | None) -> list[Options]:
     cells: list[Options] = []
     for part in parts:
         axes = {name: _axis(name, values) for name, values in part.items()}
+        _check_cells(len(cells) + math.prod(map(len, axes.values())))
         cells += (dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values()))
     if not cells:
         raise InputError("grid is an empty list. Give it a dict of options, or leave it out.")
     return cells
+
+
+def _check_cells(n_cells: int) -> None:
+    if n_cells > _MAX_CELLS:
+        raise InputError(
+            f"The grid has at least {n_cells:,} cells, and the limit is {_MAX_CELLS:,}. Give fewer "
+            "values. To pass a list or an array as one value, wrap it in a list."
+        )
 
 
 def _axis(name: str, values: object) -> list[Any]:
@@ -79,6 +90,8 @@ def _axis(name: str, values: object) -> list[Any]:
         raise InputError(f"The grid's option {name!r} has a reserved name. Give it another.")
     if isinstance(values, np.ndarray | pd.Index | pd.Series):
         values = values.tolist()
+    if isinstance(values, range) and values[_MAX_CELLS:]:
+        _check_cells((values[-1] - values[0]) // values.step + 1)  # len() can overflow
     axis = list(values) if isinstance(values, list | range) else [values]
     if not axis:
         raise InputError(f"The grid has no values for {name!r}. Give it at least one.")

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import listing
+from panelcluster._wording import count, listing
 from panelcluster.errors import InputError
+from panelcluster.panel.limits import limits
 
 
 def check_rng(rng: np.random.Generator | int) -> np.random.Generator:
@@ -19,6 +20,16 @@ def check_rng(rng: np.random.Generator | int) -> np.random.Generator:
         raise InputError(
             f"rng must be a numpy.random.Generator or a seed of at least 0, and it is {rng!r}."
         ) from None
+
+
+def check_size(n_vars: int, n_periods: int, n_units: int) -> None:
+    """Refuse a panel that is past the limit, before its memory is asked for."""
+    if (n_cells := n_vars * n_periods * n_units) > limits.max_cells:
+        raise InputError(
+            f"{count(n_units, 'unit')}, {count(n_periods, 'period')} (with any burn-in) and "
+            f"{count(n_vars, 'variable')} make {n_cells:,} cells, and the limit is "
+            f"{limits.max_cells:,}. Draw a smaller panel, or raise pc.limits.max_cells."
+        )
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

@@ -10,13 +10,13 @@ from panelcluster._arguments import check_choice, check_integer
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
-from panelcluster.panel.limits import check_grid
 from panelcluster.simulation import processes
 from panelcluster.simulation.generator_checks import (
     by_unit,
     check_array,
     check_number,
     check_rng,
+    check_size,
     coefficient_rows,
     group_sizes,
     group_values,
@@ -97,6 +97,7 @@ def draw_panel(
     n_units = check_integer("n_units", n_units, 1)
     n_periods = check_integer("n_periods", n_periods, 1)
     n_vars = check_integer("n_vars", n_vars, 1)
+    check_size(n_vars, n_periods, n_units)
     mean_rows = group_values("means", means, n_vars)
     scale_rows = group_values("scales", scales, n_vars)
     ar_rows, ma_rows = coefficient_rows("ar", ar), coefficient_rows("ma", ma)
@@ -109,7 +110,7 @@ def draw_panel(
     reaction, memory = (0.0, 0.0) if garch is None else _pair_of_shares("garch", garch)
 
     n_unused = _burn_in(ar_rows, ma_rows, reaction + memory)
-    check_grid(n_units, n_unused + n_periods)
+    check_size(n_vars, n_unused + n_periods, n_units)
     shape = (n_vars, n_unused + n_periods, n_units + has_shock)
     values = processes.white_noise(rng, shape, errors, df)
     if reaction:

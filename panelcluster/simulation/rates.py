@@ -10,8 +10,9 @@ import pandas as pd
 from panelcluster._arguments import check_integer, check_jobs, check_level
 from panelcluster._threads import one_thread_in_every_pool
 from panelcluster._typing import BoolArray, FloatArray
-from panelcluster._wording import count
-from panelcluster.errors import PanelClusterWarning, warn
+from panelcluster._wording import Option, Phrase, count
+from panelcluster._workers import parallel
+from panelcluster.errors import InputError, PanelClusterWarning, warn
 from panelcluster.simulation.checkpoint import Checkpoint
 from panelcluster.simulation.design import (
     UNNAMED,
@@ -27,6 +28,9 @@ from panelcluster.simulation.draws import Batch, run_batch
 # Large batches spread the cost of reaching a worker. Small ones keep all workers busy to the end.
 _MAX_BATCH = 50
 _MIN_BATCHES_PER_WORKER = 10
+
+# The p-values of one test then take about 4 GB.
+_MAX_DRAWS = 100_000_000
 
 _Task = tuple[Job, int, int]
 
@@ -67,7 +71,7 @@ def rejection_rates(
         a tuple too, is one fixed value. Each option goes to the functions that name it, or, if
         none does, to those that take ``**options``. A list of dicts joins their cells.
     reps : int
-        The draws in each cell.
+        The draws in each cell. The grid may have 100,000 cells, and 100 million draws in all.
     alpha : float
         A p-value of at most `alpha` is a rejection.
     seed : int
@@ -109,6 +113,7 @@ def rejection_rates(
     alpha = check_level("alpha", alpha)
     n_workers = _count_workers(n_jobs)
     tests, cells = named_tests(test), expand_grid(grid)
+    _check_draws(reps, len(cells))
     jobs = plan_jobs(generator, tests, cells, seed)
 
     store, batches = None, []
@@ -144,6 +149,18 @@ def rejection_rates(
     return rates
 
 
+def _check_draws(reps: int, n_cells: int) -> None:
+    if reps * n_cells > _MAX_DRAWS:
+        raise InputError(
+            Phrase(
+                f"{count(reps, 'draw')} in each of {count(n_cells, 'cell')} pass the limit of "
+                f"{_MAX_DRAWS:,} in all. Use at most ",
+                Option("reps", _MAX_DRAWS // n_cells),
+                ".",
+            )
+        )
+
+
 def _count_workers(n_jobs: int | None) -> int:
     from joblib import effective_n_jobs
 
@@ -164,13 +181,13 @@ def _tasks(jobs: list[Job], pending: BoolArray, n_workers: int) -> Iterator[_Tas
 
 def _run(tasks: Iterable[_Task], n_jobs: int | None) -> Iterator[Batch]:
     """The batches, each as soon as it is finished."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     calls = [delayed(run_batch)(*task) for task in tasks]
     if calls:
         # Threads share one limit. Held from here, it is not left to their order to restore it.
         with one_thread_in_every_pool():
-            yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
+            yield from parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
 
 
 def _tabulate(jobs: list[Job], batches: list[Batch], reps: int, alpha: float) -> pd.DataFrame:

@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 from panelcluster import simulation
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, PanelClusterWarning
+from panelcluster.simulation.checkpoint import Checkpoint
+from panelcluster.simulation.draws import Batch
 from tests.simulation.frozen_design import DESIGN
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.simulation.UndefinedDrawsWarning")
@@ -62,6 +64,41 @@ def test_a_killed_run_resumes_with_nothing_lost_or_repeated(tmp_path, path, monk
     assert stored_draws(path) == all_draws(100)
     # The 80 that were missing, and one replayed in each cell as a check.
     assert resumed["calls"] == 82
+
+
+@pytest.mark.parametrize("successor", [None, "of another design", "of the same design"])
+def test_a_run_whose_file_is_deleted_writes_nothing_more_there(path, successor):
+    left = []
+
+    def start(seed):
+        return Checkpoint(path, {"seed": seed})
+
+    first = start(0)
+    first.append(Batch(0, 0, 1, {"": {"": [0.5]}}))
+    path.unlink()
+    if successor:
+        start(int(successor == "of another design")).append(Batch(0, 0, 1, {"": {"": [0.9]}}))
+        left = [path.read_bytes()]
+    with pytest.warns(PanelClusterWarning) as caught:  # noqa: PT031
+        for draw in (1, 2):
+            first.append(Batch(0, draw, draw + 1, {"": {"": [0.0]}}))
+    assert [warning.message.finding.kind for warning in caught] == ["checkpoint_lost"]
+    assert [file.read_bytes() for file in path.parent.iterdir()] == left
+
+
+def test_two_runs_at_one_path_each_get_their_own_rates(path):
+    def second(**options):
+        return rejection_rates(lambda rng: rng.random(), lambda u: u, **options)
+
+    def first(u):
+        if path.exists() and len(stored_draws(path)) == 8:
+            path.unlink()
+            second(reps=3, checkpoint=path)
+        return 0.0
+
+    with pytest.warns(PanelClusterWarning):
+        assert rejection_rates(lambda rng: rng.random(), first, checkpoint=path)["rate"].item() == 1
+    pd.testing.assert_frame_equal(second(checkpoint=path), second())
 
 
 def test_a_file_cut_anywhere_after_its_header_resumes(path):

@@ -212,3 +212,9 @@ def test_bad_options_are_named(generator, options, message):
 def test_bad_factor_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         draw_factor_panel(0, n_units=6, n_periods=5, **options)
+
+
+@pytest.mark.parametrize("name", ["n_units", "n_periods", "n_vars"])
+def test_an_absurd_size_is_refused_at_once(name):
+    with pytest.raises(InputError, match="the limit is 1,000,000,000"):
+        draw_panel(0, **{"n_units": 5, "n_periods": 5, name: 10**30})

@@ -270,6 +270,9 @@ def test_an_answer_that_is_no_pvalue_is_refused(answer):
         ({"test": {}}, "at least one test"),
         ({"test": {1: itself, "1": itself}}, "distinct as text"),
         ({"test": lambda u: {1: u, "1": u}}, "distinct as text"),
+        ({"reps": 10**15}, "limit of 100,000,000 in all"),
+        ({"grid": {"a": range(10**30)}}, "limit is 100,000"),
+        ({"grid": dict.fromkeys("abcd", range(1000))}, "1,000,000,000,000 cells"),
         ({"checkpoint": True}, "path of a file"),
     ],
 )
