@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_choice
 from panelcluster._typing import IntArray
-from panelcluster._wording import count, listing, show
-from panelcluster.errors import InputError
+from panelcluster._wording import Option, Phrase, count, listing, show
+from panelcluster.errors import DataWarning, Finding, InputError
 from panelcluster.panel.dates import parse_periods
 
 # The longest usual step in days, the periods in a year, and the pandas period that aligns dates.
@@ -21,7 +22,8 @@ _FREQUENCIES = {
 def as_dates(periods: pd.Index, what: str) -> pd.DatetimeIndex:
     """Time labels as dates without a time of day or a zone."""
     if isinstance(periods, pd.PeriodIndex):
-        periods = periods.to_timestamp()
+        # A week is known by its end: one that ends on Friday starts in the week before.
+        periods = periods.to_timestamp(how="end" if periods.freqstr[0] == "W" else "start")
     elif not isinstance(periods, pd.DatetimeIndex):
         periods = parse_periods(periods)
     if not isinstance(periods, pd.DatetimeIndex):
@@ -44,13 +46,28 @@ def periods_in_a_year(name: str) -> int:
     return _FREQUENCIES[name][1]
 
 
-def on_calendar(dates: pd.DatetimeIndex, name: str, what: str) -> pd.Index:
+def fits_into(finer: str, coarser: str) -> bool:
+    """Whether each `coarser` period is made of whole `finer` ones. Weeks straddle months."""
+    return finer != "weekly" and periods_in_a_year(finer) > periods_in_a_year(coarser)
+
+
+def check_frequency(name: object) -> None:
+    """Refuse a frequency that is not known."""
+    check_choice("frequency", name, _FREQUENCIES)
+
+
+def periods_of(dates: pd.DatetimeIndex, name: str) -> pd.Index:
     """Labels under which the start and the end of a month, or of a quarter, are the same."""
     alias = _FREQUENCIES[name][2]
     if name == "weekly":
         # A week belongs to the year of its Friday, also when it is dated by its weekend.
         dates = dates - pd.to_timedelta(np.maximum(dates.day_of_week - 4, 0), unit="D")
-    labels = dates if alias is None else dates.to_period(alias)
+    return dates if alias is None else dates.to_period(alias)
+
+
+def on_calendar(dates: pd.DatetimeIndex, name: str, what: str) -> pd.Index:
+    """The period of each date, if no two dates share one."""
+    labels = periods_of(dates, name)
     if labels.has_duplicates:
         raise InputError(
             f"The {what} are mostly {name}, but have several rows for "
@@ -64,10 +81,15 @@ def check_same_frequency(found: dict[str, str]) -> None:
     """Refuse inputs whose frequencies differ. `found` has each input's."""
     if len(set(found.values())) > 1:
         each = ", and ".join(f"the {what} are {name}" for what, name in found.items())
-        raise InputError(
-            f"The frequencies differ: {each}. Use daily factors with daily returns, and monthly "
-            "factors with monthly returns."
-        )
+        coarsest = min(found.values(), key=periods_in_a_year)
+        remedy: tuple[str | Option, ...] = ("Use files of one frequency.",)
+        if all(name == coarsest or fits_into(name, coarsest) for name in found.values()):
+            remedy = (
+                "Use files of one frequency, or compound with ",
+                Option("frequency", coarsest),
+                ".",
+            )
+        raise InputError(Phrase(f"The frequencies differ: {each}. ", *remedy))
 
 
 def check_no_coarser_stretch(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> None:
@@ -84,15 +106,25 @@ def check_no_coarser_stretch(periods: pd.Index, factor_periods: pd.Index, used: 
         )
 
 
-def describe_skipped(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> list[str]:
-    """A sentence if the factors have periods inside the samples in which no fund has a return."""
+def skipped_periods(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> list[Finding]:
+    """A finding if the factors have periods inside the samples in which no fund has a return."""
     absent = factor_periods[~factor_periods.isin(periods)]
     following = periods.searchsorted(absent)
     skipped = absent[np.isin(following, used) & np.isin(following - 1, used)]
     if not len(skipped):
         return []
     return [
-        f"No fund has a return in {count(len(skipped), 'period')} that the factors have: "
-        f"{listing(skipped, 3)}. Check that both use the same calendar, and that no return spans "
-        "several periods."
+        Finding(
+            DataWarning,
+            "skipped periods",
+            f"No fund has a return in {count(len(skipped), 'period')} that the factors have: "
+            f"{listing(skipped, 3)}.",
+            "Check that both use the same calendar, and that no return spans several periods.",
+            {"periods": list(skipped)},
+        )
     ]
+
+
+def describe_skipped(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> list[str]:
+    """`skipped_periods` as sentences."""
+    return list(map(str, skipped_periods(periods, factor_periods, used)))

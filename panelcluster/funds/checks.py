@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster._wording import count, listing, show
-from panelcluster.errors import InputError
-from panelcluster.funds.factors import RISK_FREE, usual_name
+from panelcluster._wording import Call, Option, Phrase, count, listing, show
+from panelcluster.errors import DataWarning, Finding, InputError
+from panelcluster.funds.factors import usual_name
+from panelcluster.funds.risk_free import RISK_FREE
 from panelcluster.panel.panel import Panel, describe_span
 
 # No equity fund or factor has a yearly volatility near 200%. In percent, all of them seem to.
@@ -24,13 +25,7 @@ _LOWEST_FACTOR, _MISSING_CODES_BELOW = -0.99, -50
 def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None:
     """Refuse prices, percentages and annualized rates in place of decimal returns."""
     funds = _some_funds(returns)
-    values = funds[~np.isnan(funds)]
-    if _look_like_prices(values):
-        raise InputError(
-            f"The returns look like prices or gross returns: nearly all are positive, and their "
-            f"median is {np.median(values):.4g}. Convert prices with pc.funds.prices_to_returns "
-            "(--prices on the command line), or subtract 1 from gross returns."
-        )
+    _check_not_prices(returns)
     rows, risk_free = _factor_rows(factors)
     volatilities = {f"factor {name!r}": _volatility(row[None]) for name, row in rows.items()}
     largest_factor = max(volatilities.values(), default=np.inf)
@@ -58,12 +53,41 @@ def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None
         )
 
 
+def check_compoundable(returns: Panel) -> None:
+    """Refuse prices, percentages and codes, which compounding would disguise."""
+    _check_not_prices(returns)
+    values = returns.values[:, 0]
+    if np.fmin.reduce(values, axis=None) < -1:
+        unit, period = np.argwhere(values < -1)[0]
+        raise InputError(
+            f"{show(returns.units[unit])} returns {describe_return(returns, unit, period)}, which "
+            "cannot be compounded. If the returns are in percent, divide them by 100. If this is a "
+            "code for a missing value, replace it with NaN."
+        )
+
+
+def _check_not_prices(returns: Panel) -> None:
+    """Refuse prices and gross returns."""
+    funds = _some_funds(returns)
+    values = funds[~np.isnan(funds)]
+    if len(values) and _look_like_prices(values):
+        raise InputError(
+            Phrase(
+                "The returns look like prices or gross returns: nearly all are positive, and their "
+                f"median is {np.median(values):.4g}. Convert prices with ",
+                Call("pc.funds.prices_to_returns"),
+                ", or subtract 1 from gross returns.",
+            )
+        )
+
+
 def _check_factor_values(factors: Panel) -> None:
     for name, row in zip(factors.variables, factors.values[0], strict=True):
         if _look_like_prices(row[~np.isnan(row)]):
             raise InputError(
                 f"The factor {name!r} looks like a level or a gross return: its median is "
-                f"{np.nanmedian(row):.4g}. Give it as a decimal return for one period."
+                f"{np.nanmedian(row):.4g}. Give it as a decimal return for one period, or leave "
+                "it out. If it is the risk-free rate, name it RF as well."
             )
         if (codes := row <= _LOWEST_FACTOR).any():
             raise InputError(
@@ -111,9 +135,13 @@ def check_not_habitual(returns: Panel, absurd: BoolArray) -> None:
     if habitual.any():
         span = describe_span(returns.periods[beyond[habitual].any(axis=0)])
         raise InputError(
-            f"The returns of {listing(returns.units[suspects[habitual]])} are often beyond 100% "
-            f"from {span}, so they seem to be in percent, or to be prices. Give all returns as "
-            "decimals, or raise max_return if they are."
+            Phrase(
+                f"The returns of {listing(returns.units[suspects[habitual]])} are often beyond "
+                f"100% from {span}, so they seem to be in percent, or to be prices. Give all "
+                "returns as decimals, or raise ",
+                Option("max_return"),
+                " if they are.",
+            )
         )
 
 
@@ -124,8 +152,12 @@ def check_funds_frequency(returns: Panel, min_observations: float) -> None:
     sparse = (n_observations >= max(min_observations, 12)) & (20 * n_adjacent < n_observations)
     if sparse.any():
         raise InputError(
-            f"The frequencies are mixed: {listing(returns.units[sparse])} hardly ever have returns "
-            "in consecutive periods. Leave them out, or raise min_coverage."
+            Phrase(
+                f"The frequencies are mixed: {listing(returns.units[sparse])} hardly ever have "
+                "returns in consecutive periods. Leave them out, or raise ",
+                Option("min_coverage"),
+                ".",
+            )
         )
 
 
@@ -135,8 +167,8 @@ def describe_return(returns: Panel, unit: int, period: int) -> str:
     return f"{value:,.{0 if abs(value) > 0.1 else 1}%} on {show(returns.periods[period])}"
 
 
-def describe_absurd(returns: Panel, absurd: BoolArray, dropped: bool) -> str:
-    """The warning for absurd returns, which names the largest."""
+def absurd_finding(returns: Panel, absurd: BoolArray, dropped: bool) -> Finding:
+    """The finding of absurd returns, which names the largest."""
     cells = np.argwhere(absurd)
     largest = cells[np.argsort(-np.abs(returns.values[:, 0][absurd]), kind="stable")[:5]]
     examples = "; ".join(
@@ -146,11 +178,14 @@ def describe_absurd(returns: Panel, absurd: BoolArray, dropped: bool) -> str:
     if len(cells) > len(largest):
         examples += f"; and {len(cells) - len(largest):,} more"
     outcome = "It is" if len(cells) == 1 else "They are"
-    if dropped:
-        outcome += " left out."
-    else:
-        outcome += " kept: correct the data, or pass drop_absurd=True (--drop-absurd)."
-    return f"Found {count(len(cells), 'absurd return')}: {examples}. {outcome}"
+    kept = Phrase(outcome, " kept: correct the data, or pass ", Option("drop_absurd", True), ".")
+    return _doubt(
+        "absurd returns",
+        f"Found {count(len(cells), 'absurd return')}: {examples}.",
+        f"{outcome} left out." if dropped else kept,
+        count=len(cells),
+        largest=[(returns.units[unit], returns.periods[period]) for unit, period in largest],
+    )
 
 
 def check_factors_cover(factors: Panel, samples: dict[str, IntArray]) -> None:
@@ -166,14 +201,16 @@ def check_factors_cover(factors: Panel, samples: dict[str, IntArray]) -> None:
             )
 
 
-def doubts(returns: Panel, factors: Panel, periods_per_year: float) -> Iterator[str]:
-    """A sentence for each sign of a mistake that could also be the truth."""
+def doubtful_inputs(returns: Panel, factors: Panel, periods_per_year: float) -> Iterator[Finding]:
+    """A finding for each sign of a mistake that could also be the truth."""
     lacking = np.isnan(factors.values[0]).any(axis=0) & ~np.isnan(returns.values).all(axis=(0, 1))
     if lacking.any():
-        yield (
+        yield _doubt(
+            "missing factors",
             f"A factor is missing in {count(int(lacking.sum()), 'period')} of the samples, which "
-            f"are left out: {listing(factors.periods[lacking], 3)}. Check that the factors cover "
-            "them."
+            f"are left out: {listing(factors.periods[lacking], 3)}.",
+            "Check that the factors cover them.",
+            periods=list(factors.periods[lacking]),
         )
     funds = _some_funds(returns)
     rows, risk_free = _factor_rows(factors)
@@ -181,21 +218,32 @@ def doubts(returns: Panel, factors: Panel, periods_per_year: float) -> Iterator[
     largest = max(volatilities.values())
     for what, volatility in (volatilities | {"The typical fund": _volatility(funds)}).items():
         if 0 < _MAX_VOLATILITY_RATIO * volatility < largest:
-            yield (
-                f"{what} has 1/{largest / volatility:.0f} of the largest factor's volatility. "
-                "Check that decimals were not divided by 100 again."
+            yield _doubt(
+                "small scale",
+                f"{what} has 1/{largest / volatility:.0f} of the largest factor's volatility.",
+                "Check that decimals were not divided by 100 again.",
+                ratio=volatility / largest,
             )
-    if (highest := np.nanmax(risk_free) * periods_per_year) > _DOUBTFUL_RISK_FREE:
-        yield (
-            f"The risk-free rate reaches {highest:.0%} a year. Check that it is a decimal return "
-            "for one period, neither in percent nor annualized."
+    if (highest := float(np.nanmax(risk_free)) * periods_per_year) > _DOUBTFUL_RISK_FREE:
+        yield _doubt(
+            "high risk-free rate",
+            f"The risk-free rate reaches {highest:.0%} a year.",
+            "Check that it is a decimal return for one period, neither in percent nor annualized.",
+            rate=highest,
         )
     if "MKT" in rows and (shift := _better_shift(funds, rows["MKT"])):
-        yield (
+        yield _doubt(
+            "shifted dates",
             f"The funds follow the market of the period {'before' if shift > 0 else 'after'} far "
-            "more closely than that of their own. Check that their dates are not off by one."
+            "more closely than that of their own.",
+            "Check that their dates are not off by one.",
+            shift=shift,
         )
     yield from _doubtful_funds(returns, factors)
+
+
+def _doubt(kind: str, problem: str, remedy: str, **facts: object) -> Finding:
+    return Finding(DataWarning, kind, problem, remedy, facts)
 
 
 def _better_shift(funds: FloatArray, market: FloatArray) -> int:
@@ -206,14 +254,31 @@ def _better_shift(funds: FloatArray, market: FloatArray) -> int:
     return next((shift for shift in (-1, 1) if fits[shift] > max(0.7, fits[0] + 0.3)), 0)
 
 
-def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[str]:
+def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[Finding]:
     values = returns.values[:, 0]
-    stale = 2 * (values == 0).sum(axis=1) > (~np.isnan(values)).sum(axis=1)
-    if stale.any():
-        yield (
-            f"Most returns of {listing(returns.units[stale])} are exactly zero. Use NaN where a "
-            "fund has no return."
+    idle = 2 * (values == 0).sum(axis=1) > (~np.isnan(values)).sum(axis=1)
+    if idle.any():
+        yield _doubt(
+            "mostly zeros",
+            f"Most returns of {listing(returns.units[idle])} are exactly zero.",
+            "Leave a return blank, or NaN, where a fund has none.",
+            funds=list(returns.units[idle]),
         )
     named = [unit for unit in returns.units.tolist() if isinstance(unit, str)]
     if copies := [unit for unit in named if usual_name(unit) in factors.variables]:
-        yield f"The funds include {listing(copies)}, named like factors. Leave out any factor."
+        yield _doubt(
+            "factors among funds",
+            f"The funds include {listing(copies)}, named like factors.",
+            "Leave out any factor.",
+            funds=copies,
+        )
+
+
+def doubts(returns: Panel, factors: Panel, periods_per_year: float) -> list[str]:
+    """`doubtful_inputs` as sentences."""
+    return list(map(str, doubtful_inputs(returns, factors, periods_per_year)))
+
+
+def describe_absurd(returns: Panel, absurd: BoolArray, dropped: bool) -> str:
+    """`absurd_finding` as a sentence."""
+    return str(absurd_finding(returns, absurd, dropped))

@@ -7,50 +7,57 @@ from typing import Unpack, cast
 import numpy as np
 import pandas as pd
 
-from panelcluster._arguments import as_list
+from panelcluster._arguments import as_list, check_flag
 from panelcluster._typing import BoolArray
-from panelcluster._wording import listing
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster._wording import Option, Phrase
+from panelcluster.errors import InputError
+from panelcluster.funds import crsp_styles
 from panelcluster.funds.crsp_tables import (
     DATE,
     FUND,
     History,
+    Table,
+    crsp_names,
     one_of,
+    open_crsp,
     present,
+    read_flagged,
     read_links,
     read_styles,
 )
 from panelcluster.funds.share_classes import merge_share_classes
-from panelcluster.io.file_options import FileOptions, FilePath
-from panelcluster.io.sources import Source, find_table, open_file
+from panelcluster.io import FileOptions, fold
 
 
 def read_crsp(
-    path: FilePath,
+    path: Table,
     *,
-    styles: FilePath | None = None,
-    share_classes: FilePath | None = None,
-    assets: FilePath | None = None,
+    styles: Table | None = None,
+    share_classes: Table | None = None,
+    assets: Table | None = None,
     objective: str | tuple[str, ...] = "ED",
     merge_by: str | None = None,
     start: str | None = None,
     end: str | None = None,
+    drop_index_funds: bool = False,
+    drop_etfs: bool = False,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
     """Read daily or monthly mutual fund returns, as WRDS exports them from CRSP.
 
     Parameters
     ----------
-    path : str or path-like
+    path : path or DataFrame
         A table with ``crsp_fundno``, ``caldt``, and ``dret`` or ``mret``, in any format that
-        `read_panel` reads. R and -99 are missing.
-    styles : str or path-like, optional
-        A table with ``crsp_fundno``, ``crsp_obj_cd``, ``begdt`` and ``enddt``. Only returns on
-        dates when the code starts with `objective` are kept.
-    share_classes : str or path-like, optional
+        `read_panel` reads. R and -99 are missing. WRDS's labels may stand for the names.
+    styles : path or DataFrame, optional
+        A table with ``crsp_fundno``, ``crsp_obj_cd``, and either ``begdt`` and ``enddt`` or, as
+        in the Fund Summary, ``caldt``. Only returns on dates when the code starts with `objective`
+        are kept. A code holds until the next one, and the first also holds for earlier dates.
+    share_classes : path or DataFrame, optional
         A table with ``crsp_fundno``, and ``crsp_cl_grp`` or ``wficn``. The classes of a fund are
         merged, weighted by their latest assets from an earlier month.
-    assets : str or path-like, optional
+    assets : path or DataFrame, optional
         A table with ``crsp_fundno``, ``caldt`` and ``mtna``. It is needed with `share_classes`,
         unless `path` has ``mtna``.
     objective : str or tuple of str
@@ -59,6 +66,9 @@ def read_crsp(
         The column of `share_classes` that identifies a fund, if it has both.
     start, end : str, optional
         The first and last year, month or day to keep, such as "1999" and "2000-06".
+    drop_index_funds, drop_etfs : bool
+        Whether to leave out the classes that have an ``index_fund_flag``, or an ``et_flag``, at any
+        date. The column may be in `styles`, `share_classes` or `path`.
     **options
         As for `read_panel`. `sep`, `header`, `sheet` and `member` apply to `path` alone.
 
@@ -80,26 +90,44 @@ def read_crsp(
     1999-01-05   0.012
     """
     if share_classes is None and (assets is not None or merge_by is not None):
+        unused = Option("merge_by" if assets is None else "assets")
         raise InputError(
-            "assets= and merge_by= are for merging share classes. Give share_classes=."
+            Phrase(
+                unused, " is for merging share classes. Give ", Option("share_classes", "FILE"), "."
+            )
         )
     if styles is None and objective != "ED":
-        raise InputError("objective= needs the table of fund styles. Give styles=.")
+        raise InputError(
+            Phrase(
+                Option("objective"),
+                " needs the table of styles. Give ",
+                Option("styles", "FILE"),
+                ".",
+            )
+        )
     own = ("sep", "header", "sheet", "member")
     shared = cast(FileOptions, {name: value for name, value in options.items() if name not in own})
     if not all(isinstance(prefix, str) for prefix in as_list(objective)):
         raise InputError(f'objective must be the start of a code, such as "ED", not {objective!r}.')
     first, last = _period("start", start), _period("end", end)
     # The small tables come first, so that a fault in them shows before the long read.
-    spells = None if styles is None else read_styles(styles, shared)
+    codes = spells = None
+    if styles is not None:
+        codes = read_styles(styles, shared)
+        spells = crsp_styles.wanted_spells(codes, tuple(map(str.upper, as_list(objective))))
     links = None if share_classes is None else read_links(share_classes, merge_by, shared)
     weights = None if assets is None else _read_assets(assets, shared)
-    with open_file(path, options) as content:
-        source = find_table(content, [FUND, DATE], options)
+    tables = [(styles, shared), (share_classes, shared), (path, options)]
+    passive = [
+        *_flagged("drop_index_funds", drop_index_funds, "index_fund_flag", tables),
+        *_flagged("drop_etfs", drop_etfs, "et_flag", tables),
+    ]
+    with open_crsp(path, [FUND, DATE], options) as source:
         names = [one_of(source, ["dret", "mret"], "Export daily or monthly returns.")]
         if links is not None and weights is None:
             if not present(source, ["mtna"]):
-                raise InputError("Merging share classes needs mtna. Give its table as assets=.")
+                remedy = Phrase("Give its table as ", Option("assets", "FILE"), ".")
+                raise InputError(Phrase("Merging share classes needs mtna. ", remedy))
             names.append("mtna")
         history = History(source, names, options)
         dates = np.ones(len(history.dates), dtype=bool)
@@ -107,10 +135,10 @@ def read_crsp(
             dates &= history.dates >= first.start_time
         if last:
             dates &= history.dates < (last + 1).start_time
-        funds = None
-        if spells is not None:
-            spells = _matching(spells, objective, history.funds)
-            funds = history.funds.isin(spells["fund"])
+        funds = ~history.funds.isin(passive)
+        if codes is not None and spells is not None:
+            crsp_styles.warn_of_unknown(history.funds[funds], codes)
+            funds &= history.funds.isin(spells["fund"])
         returns = history.wide(names[0], dates, funds)
         if "mtna" in names:
             weights = history.wide("mtna", funds=funds)
@@ -118,12 +146,12 @@ def read_crsp(
         del history
         keep = ~np.isnan(returns.to_numpy(float))
         if spells is not None:
-            keep = keep & _within(spells, returns)
+            keep = keep & crsp_styles.within(spells, returns)
             returns = returns.where(keep)
         if not keep.any():
             raise InputError(
-                f"No returns are left. The file runs from {span}: check its returns, start=, "
-                "end=, and the codes and dates in styles=."
+                f"No returns are left. The file runs from {span}: check its returns, and the "
+                "dates, styles and kinds of fund that you asked for."
             )
     returns = _trimmed(returns, keep).rename_axis(index="date", columns=FUND)
     if links is None or weights is None:
@@ -131,9 +159,32 @@ def read_crsp(
     return merge_share_classes(returns, links, weights).dropna(axis=1, how="all")
 
 
-def is_crsp(source: Source) -> bool:
-    """Whether `source` has the columns of a CRSP export of returns."""
-    return len(present(source, [FUND, DATE])) == 2 and bool(present(source, ["dret", "mret"]))
+def is_crsp(headers: list[str]) -> bool:
+    """Whether these are the columns of a CRSP export of returns, by their names or labels."""
+    names = set(map(fold, crsp_names(headers)))
+    # Labels such as "Fund Number" and "Daily Return" could head anybody's file.
+    surely = any(re.search(r"crsp|total return per share", h, re.IGNORECASE) for h in headers)
+    return surely and {fold(FUND), DATE} <= names and not names.isdisjoint(["dret", "mret"])
+
+
+def _flagged(
+    option: str, wanted: bool, flag: str, tables: list[tuple[Table | None, FileOptions]]
+) -> list[float]:
+    """The classes to leave out under `option`, by the first of `tables` that has their flag."""
+    if not check_flag(option, wanted):
+        return []
+    for table, options in tables:
+        if table is not None and (funds := read_flagged(table, flag, options)) is not None:
+            return list(funds)
+    raise InputError(
+        Phrase(
+            Option(option, True),
+            f" needs the column {flag}. Export the Fund Summary with it and with crsp_obj_cd, and "
+            "give that as ",
+            Option("styles", "FILE"),
+            ".",
+        )
+    )
 
 
 def _period(name: str, value: str | None) -> pd.Period | None:
@@ -144,46 +195,13 @@ def _period(name: str, value: str | None) -> pd.Period | None:
         if re.fullmatch(r"(1[7-9]|2[01])\d\d(-\d\d){0,2}", text):
             return pd.Period(text)
     raise InputError(
-        f'{name}={value!r} is not a date. Write it as "1999", "1999-01" or "1999-01-04".'
+        Phrase(Option(name, text), ' is not a date. Write it as "1999", "1999-01" or "1999-01-04".')
     )
 
 
-def _read_assets(path: FilePath, options: FileOptions) -> pd.DataFrame:
-    with open_file(path, options) as content:
-        source = find_table(content, [FUND, DATE, "mtna"], options)
+def _read_assets(path: Table, options: FileOptions) -> pd.DataFrame:
+    with open_crsp(path, [FUND, DATE, "mtna"], options) as source:
         return History(source, ["mtna"], options).wide("mtna")
-
-
-def _matching(
-    spells: pd.DataFrame, objective: str | tuple[str, ...], funds: pd.Index
-) -> pd.DataFrame:
-    """The spells whose code starts with `objective`."""
-    if len(unknown := funds.difference(pd.Index(spells["fund"])).astype(np.int64)):
-        warn(
-            f"Share classes that are not in the table of styles were left out: {listing(unknown)}.",
-            DataWarning,
-        )
-    prefixes = tuple(prefix.upper() for prefix in as_list(objective))
-    kept = [isinstance(code, str) and code.upper().startswith(prefixes) for code in spells["code"]]
-    if not any(kept):
-        raise InputError(
-            f"No crsp_obj_cd in the table of styles starts with {listing(prefixes)}. Check the "
-            "table, or give objective=."
-        )
-    return spells[kept]
-
-
-def _within(spells: pd.DataFrame, returns: pd.DataFrame) -> BoolArray:
-    """Which cells of `returns` lie in one of their share class's spells, ends included."""
-    spells = spells[spells["fund"].isin(returns.columns)]
-    days = pd.DatetimeIndex(returns.index).normalize()
-    starts = np.where(spells["first"].isna(), 0, days.searchsorted(spells["first"]))
-    stops = np.where(spells["last"].isna(), len(days), days.searchsorted(spells["last"], "right"))
-    inside = np.zeros(returns.shape[::-1], dtype=bool)
-    columns = returns.columns.get_indexer(pd.Index(spells["fund"]))
-    for column, start, stop in zip(columns, starts, stops, strict=True):
-        inside[column, start:stop] = True
-    return inside.T
 
 
 def _trimmed(returns: pd.DataFrame, filled: BoolArray) -> pd.DataFrame:

@@ -1,28 +1,75 @@
 """The tables of the CRSP mutual fund database, as WRDS exports them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from string import ascii_uppercase
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold, to_number
-from panelcluster.io.columns import Columns
-from panelcluster.io.file_options import FileOptions, FilePath
-from panelcluster.io.frames import check_long_size, periods, pivot
-from panelcluster.io.headers import locate
-from panelcluster.io.sources import Source, find_table, open_file
+from panelcluster.io import (
+    Columns,
+    FileOptions,
+    FilePath,
+    Source,
+    check_long_size,
+    fold,
+    locate,
+    open_table,
+    periods,
+    pivot,
+    to_number,
+)
 from panelcluster.panel.dates import require_dates
 
+Table: TypeAlias = FilePath | pd.DataFrame
+
 FUND, DATE = "crsp_fundno", "caldt"
+# For each flag, the letters of index-based, pure and enhanced index funds, and of ETFs and ETNs.
+FLAGS = {"index_fund_flag": ("B", "D", "E", "Y"), "et_flag": ("F", "N", "Y")}
+# WRDS's Excel exports head each column with its label, and not with its name.
+_LABELS = {
+    FUND: r"(crsp )?fund (identifier|number)",
+    DATE: r"(calendar )?date",
+    "mret": r"total return per share as of month end|(total )?monthly (total )?return.*",
+    "dret": r"(total )?daily (total )?return.*|total return per share.* day.*",
+    "mtna": r"total net assets as of month end|monthly total net assets",
+    "crsp_obj_cd": r"crsp (objective|style) code.*",
+    "begdt": r"(begin(ning)?|start)\b.*\bdate.*",
+    "enddt": r"end(ing)?\b.*\bdate.*",
+    "crsp_cl_grp": r"classes of a fund.*|.*class group.*",
+    "wficn": r"wharton financial institution.*",
+    "index_fund_flag": r".*index fund.*",
+    "et_flag": r".*\betf\b.*",
+}
 # WRDS writes the special missing values of SAS, such as .R, as bare letters.
 _MISSING = (*ascii_uppercase, -99)
 _NO_END = re.compile(r"9999\D?12\D?31|(31\D?(12|dec)|12\D?31)\D?9999", re.I)
+
+
+def crsp_names(headers: Sequence[str]) -> list[str]:
+    """`headers`, with CRSP's name for each that is its label, or has it in brackets."""
+    names, taken = list(headers), set(map(fold, headers))
+    for name, label in _LABELS.items():
+        form = re.compile(rf"{label}|.*\({name}\).*", re.IGNORECASE)
+        found = [at for at, header in enumerate(names) if form.fullmatch(header)]
+        if len(found) == 1 and fold(name) not in taken:
+            names[found[0]] = name
+    return names
+
+
+@contextmanager
+def open_crsp(path: Table, wanted: Sequence[str], options: FileOptions) -> Iterator[Source]:
+    """A table whose columns go by CRSP's names."""
+    with open_table(path, wanted, options) as source:
+        source.names = crsp_names(source.names)
+        yield source
 
 
 def present(source: Source, names: Sequence[str]) -> list[str]:
@@ -36,8 +83,11 @@ def one_of(source: Source, names: Sequence[str], remedy: str) -> str:
     found = present(source, names)
     if len(found) != 1:
         raise InputError(
-            f"One of the columns {listing(names)} is needed, and the file has "
-            f"{listing(source.names, 12)}. {remedy}"
+            Phrase(
+                f"One of the columns {listing(names)} is needed, and the file has "
+                f"{listing(source.names, 12)}. ",
+                remedy,
+            )
         )
     return found[0]
 
@@ -70,28 +120,47 @@ class History:
         return frame
 
 
-def read_styles(path: FilePath, options: FileOptions) -> pd.DataFrame:
-    """The columns fund, code, first and last. An open end is NaT."""
-    with open_file(path, options) as content:
-        names = [FUND, "crsp_obj_cd", "begdt", "enddt"]
-        source = find_table(content, names, options)
-        fund, code, first, last = positions = locate(source.names, names)
+def read_styles(path: Table, options: FileOptions) -> pd.DataFrame:
+    """The rows that have a code, as the columns fund, code, first and last. An open end is NaT.
+
+    The Fund Summary has one date for a row, which is both its first and its last.
+    """
+    with open_crsp(path, [FUND, "crsp_obj_cd"], options) as source:
+        summary = present(source, ["begdt", DATE]) == [DATE]
+        dated = [DATE] if summary else ["begdt", "enddt"]
+        fund, code, *ends = positions = locate(source.names, [FUND, "crsp_obj_cd", *dated])
         table = Columns(source, positions, [], options | {"decimal": "."})
-        columns = {
-            "fund": _by_row(table, fund, _numbers(table, fund), required=True),
-            "code": _by_row(table, code, table.distinct(code)),
-        }
-        return pd.DataFrame(
-            columns
-            | dict(zip(["first", "last"], _dates(table, [first, last], options), strict=True))
+        codes = [
+            None if to_number(text, ".") is not None else text for text in table.distinct(code)
+        ]
+        dates = _dates(table, ends, options)
+        rows = pd.DataFrame(
+            {
+                "fund": _by_row(table, fund, _numbers(table, fund), required=True),
+                "code": _by_row(table, code, pd.Index(codes, dtype=object)),
+                "first": dates[0],
+                "last": dates[-1],
+            }
         )
+    return rows.dropna(subset=["code", "first"] if summary else "code")
 
 
-def read_links(path: FilePath, merge_by: str | None, options: FileOptions) -> pd.DataFrame:
+def read_flagged(path: Table, flag: str, options: FileOptions) -> pd.Index | None:
+    """The share classes that have one of `FLAGS` at any date, or None if the table lacks it."""
+    with open_crsp(path, [FUND], options) as source:
+        if not present(source, [flag]):
+            return None
+        fund, letters = positions = locate(source.names, [FUND, flag])
+        table = Columns(source, positions, [], options | {"decimal": "."})
+        flagged = _by_row(table, letters, table.distinct(letters).str.upper()).isin(FLAGS[flag])
+        return _by_row(table, fund, _numbers(table, fund), required=True)[flagged].unique()
+
+
+def read_links(path: Table, merge_by: str | None, options: FileOptions) -> pd.DataFrame:
     """The columns fund, group and first: the date from which the link holds, or NaT."""
-    with open_file(path, options) as content:
-        source = find_table(content, [FUND], options)
-        name = merge_by or one_of(source, ["crsp_cl_grp", "wficn"], "Name one with merge_by=.")
+    with open_crsp(path, [FUND], options) as source:
+        remedy = Phrase("Name the column of links, as in ", Option("merge_by", "wficn"), ".")
+        name = merge_by or one_of(source, ["crsp_cl_grp", "wficn"], remedy)
         dated = present(source, ["chgdt", DATE])[:1]
         fund, group, *since = positions = locate(source.names, [FUND, name, *dated])
         table = Columns(source, positions, [], options | {"decimal": "."})

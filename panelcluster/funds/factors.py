@@ -1,70 +1,75 @@
-"""The factors under their usual names, and the risk-free rate."""
+"""The factors under their usual names, on one calendar, and apart from the risk-free rate."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import listing
-from panelcluster.errors import InputError
+from panelcluster._typing import FloatArray
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds import calendar
+from panelcluster.funds.compounding import compound
+from panelcluster.funds.dated import with_dates_down
+from panelcluster.funds.risk_free import (
+    RISK_FREE,
+    behaves_like_a_rate,
+    is_quoted_rate,
+    quoted_as_returns,
+)
+from panelcluster.panel.forms import FrameLike
 from panelcluster.panel.inputs import as_frame, as_shared
 from panelcluster.panel.panel import Panel
 
-RISK_FREE = "RF"
+Factors: TypeAlias = FrameLike | Sequence[FrameLike]
+
+# Matched against a name's letters and digits. The long ones are WRDS's labels.
 _SPELLINGS = {
-    "MKT": ("mkt", "mktrf", "rmrf", "mktexcess"),
-    "SMB": ("smb",),
-    "HML": ("hml",),
-    "UMD": ("umd", "mom", "momentum", "wml", "pr1yr"),
-    RISK_FREE: ("rf", "riskfree", "rfree"),
+    "MKT": r"mkt|mktrf|rmrf|mktexcess|excessreturnonthemarket",
+    "SMB": r"smb|smallminusbigreturn",
+    "HML": r"hml|highminuslowreturn",
+    "UMD": r"umd|mom|momentum(factor)?|wml|pr1yr",
+    RISK_FREE: r"(us)?(rfr?|rfree|riskfree|riskless)(ret|return)?(rate)?(onemonth.*)?",
 }
-_NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
-_DATE_NAMES = ("date", "dates", "dateff", "caldt")
+_LONG_SHORT = ("SMB", "HML", "UMD", "RMW", "CMA", "R_ME", "R_IA", "R_ROE", "R_EG")
+# Bills are the risk-free rate, unless another column is: then they may be an asset.
+_BILLS = re.compile(r"(us)?(1m|3m|onemonth)?(t|treasury)bills?(rate|return)?(1m|3m)?|t[39]0ret")
 # The study's own names, for its constant and for the style table's columns.
 _TAKEN = ("const", "count", "alpha", "sigma")
+_ONLY_A_RATE = "The factors hold only the risk-free rate. Add at least one factor."
 
 
 def usual_name(name: object) -> str:
     """MKT for Mkt-RF, and so on. Any other name stays as it is."""
-    return _NAMES.get(re.sub(r"[\W_]", "", str(name).lower()), str(name))
+    letters = _letters(name)
+    return next((k for k, form in _SPELLINGS.items() if re.fullmatch(form, letters)), str(name))
 
 
-def factor_table(factors: Any) -> tuple[pd.DataFrame, str]:
-    """One table from one or several, on the calendar of its frequency, and that frequency."""
+def is_risk_free(name: object) -> bool:
+    """Whether `name` is that of a risk-free return."""
+    return usual_name(name) == RISK_FREE or bool(_BILLS.fullmatch(_letters(name)))
+
+
+def _letters(name: object) -> str:
+    return re.sub(r"[\W_]|\(?\b(in )?(percent|pct)\b", "", str(name).lower())
+
+
+def dated_parts(factors: Factors) -> list[pd.DataFrame]:
+    """One table or several, each on sorted dates and under the usual names."""
     parts = factors if isinstance(factors, list | tuple) and factors else [factors]
-    tables = [_dated(part) for part in parts]
-    found = [calendar.frequency(pd.DatetimeIndex(table.index)) for table in tables]
-    calendar.check_same_frequency(
-        {f"factors {listing(t.columns)}": f for t, f in zip(tables, found, strict=True)}
-    )
-    table = pd.concat(
-        [
-            t.set_axis(calendar.on_calendar(pd.DatetimeIndex(t.index), found[0], "factors"))
-            for t in tables
-        ],
-        axis=1,
-        sort=True,
-    )
-    if table.columns.has_duplicates:
-        raise InputError(
-            f"The factors have {listing(table.columns[table.columns.duplicated()].unique())} more "
-            "than once, perhaps under different spellings. Keep one column for each."
-        )
-    usual = [name for name in _SPELLINGS if name in table]
-    return table[[*usual, *(name for name in table if name not in usual)]], found[0]
+    return [_dated(part) for part in parts]
 
 
-def _dated(factors: Any) -> pd.DataFrame:
+def _dated(factors: object) -> pd.DataFrame:
     frame = as_frame(factors, "factor")
-    if frame is None or frame.index.nlevels > 1:
+    if frame is None or (frame := with_dates_down(frame)).index.nlevels > 1:
         raise InputError(
             "factors must be a DataFrame with dates down and factors across, or a list of them."
         )
-    dates = [name for name in frame.columns if str(name).strip().lower() in _DATE_NAMES]
-    panel = as_shared(frame.set_index(dates[0]) if dates else frame)
+    panel = as_shared(frame)
     names = [usual_name(name) for name in panel.variables]
     table = pd.DataFrame(panel.values[0].T, calendar.as_dates(panel.periods, "factors"), names)
     table = table.dropna(how="all")
@@ -76,16 +81,132 @@ def _dated(factors: Any) -> pd.DataFrame:
     return table
 
 
-def split_risk_free(factors: Panel, excess: bool) -> tuple[Panel, Any]:
+def factor_table(
+    factors: Factors, frequency: str | None = None, excess: bool = False
+) -> tuple[pd.DataFrame, str]:
+    """One table from one or several, on the calendar of its frequency, and that frequency.
+
+    Finer tables are compounded to any `frequency`. With `excess`, no rate is looked for.
+    """
+    parts = dated_parts(factors)
+    quoted = [part[name] for part in parts for name in part if _is_quoted(part, name)]
+    parts = [part.drop(columns=[n for n in part if _is_quoted(part, n)]) for part in parts]
+    parts = [part for part in parts if len(part.columns)]
+    if not parts:
+        raise InputError(_ONLY_A_RATE)
+    if frequency is not None:
+        finer = [part for part in parts if _frequency(part) != frequency]
+        parts = [part for part in parts if _frequency(part) == frequency]
+        for own in dict.fromkeys(map(_frequency, finer)):
+            alike = _joined([part for part in finer if _frequency(part) == own], own)
+            dates = calendar.as_dates(alike.index, "factors")
+            parts.append(compound_table(alike.set_axis(dates), frequency))
+    else:
+        found = {f"factors {listing(part.columns)}": _frequency(part) for part in parts}
+        calendar.check_same_frequency(found)
+        frequency = _frequency(parts[0])
+    table = _joined(parts, frequency)
+    bills = [name for name in table.columns if is_risk_free(name)]
+    if RISK_FREE not in table and bills:
+        table = table.rename(columns={bills[0]: RISK_FREE})
+    if RISK_FREE not in table and quoted and not excess:
+        table[RISK_FREE] = quoted_as_returns(quoted[0], table.index, frequency)
+    usual = [name for name in _SPELLINGS if name in table]
+    return table[[*usual, *(name for name in table if name not in usual)]], frequency
+
+
+def _is_quoted(table: pd.DataFrame, name: object) -> bool:
+    """Whether a column is a published rate. Its changes, under the same name, are a factor."""
+    return is_quoted_rate(name) and bool((table[name].dropna() >= 0).mean() > 0.9)
+
+
+def _frequency(table: pd.DataFrame) -> str:
+    return calendar.frequency(pd.DatetimeIndex(table.index))
+
+
+def _joined(parts: list[pd.DataFrame], frequency: str) -> pd.DataFrame:
+    labelled = [
+        part.set_axis(calendar.on_calendar(pd.DatetimeIndex(part.index), frequency, "factors"))
+        for part in parts
+    ]
+    table = pd.concat(labelled, axis=1, sort=True)
+    if table.columns.has_duplicates:
+        raise InputError(
+            f"The factors have {listing(table.columns[table.columns.duplicated()].unique())} more "
+            "than once, perhaps under different spellings. Keep one column for each."
+        )
+    return table
+
+
+def compound_table(
+    table: pd.DataFrame, frequency: str, trading_days: pd.DatetimeIndex | None = None
+) -> pd.DataFrame:
+    """Returns on sorted dates, compounded. Factors compound as the portfolios behind them do.
+
+    The market's excess return is the market less bills, each compounded by itself. Both legs of a
+    long-short factor grow with the market, so it is compounded on top of the market.
+    """
+    names = [usual_name(name) if isinstance(name, str) else "" for name in table.columns]
+    names = ["MKT" if name == "R_MKT" else name for name in names]
+    values = table.to_numpy(float).T
+    bases = {}
+    if "MKT" in names:
+        bills = values[names.index(RISK_FREE)] if RISK_FREE in names else np.zeros(len(table))
+        market = bills + values[names.index("MKT")]
+        bases = {
+            at: bills if name == "MKT" else market
+            for at, name in enumerate(names)
+            if name in ("MKT", *_LONG_SHORT)
+        }
+        values = np.vstack([values, *bases.values()])
+        values[list(bases)] += values[len(names) :]
+    values, dates, findings = compound(
+        values, pd.DatetimeIndex(table.index), frequency, trading_days
+    )
+    warn_of(findings)
+    values[list(bases)] -= values[len(names) :]
+    return pd.DataFrame(values[: len(names)].T, dates, table.columns, copy=False)
+
+
+def without_rates(
+    table: pd.DataFrame, frequency: str, excess: bool
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """`table` without the columns that behave like interest rates, and a finding for those."""
+    per_year = calendar.periods_in_a_year(frequency)
+    others = [name for name in table.columns if name not in _SPELLINGS]
+    rates = [name for name in others if behaves_like_a_rate(table[name], per_year)]
+    problem = f"The column {listing(rates)} behaves like an interest rate, not like a factor"
+    if rates and not excess and RISK_FREE not in table:
+        raise InputError(
+            Phrase(
+                f"{problem}. If it is the risk-free rate, name it RF and give it as a return for "
+                "one period. If the returns are excess returns already, pass ",
+                Option("excess", True),
+                ".",
+            )
+        )
+    table = table.drop(columns=[*rates, *[RISK_FREE] * excess], errors="ignore")
+    remedy = "To keep it as a regressor, subtract its mean."
+    finding = Finding(
+        DataWarning, "rate among factors", f"{problem}, and is left out.", remedy, {"names": rates}
+    )
+    return table, [finding] if rates else []
+
+
+def split_risk_free(factors: Panel, excess: bool) -> tuple[Panel, FloatArray | float]:
     """The regressors with a constant first, and what to subtract from the returns."""
     names = [name for name in factors.variables if name != RISK_FREE]
     if not excess and RISK_FREE not in factors.variables:
         raise InputError(
-            f"The factors have no risk-free column: they are {listing(names, 10)}. Add one named "
-            "RF, or pass excess=True if the returns are excess returns already."
+            Phrase(
+                f"The factors have no risk-free column: they are {listing(names, 10)}. Add one "
+                "named RF, or pass ",
+                Option("excess", True),
+                " if the returns are excess returns already.",
+            )
         )
     if not names:
-        raise InputError("The factors hold only the risk-free rate. Add at least one factor.")
+        raise InputError(_ONLY_A_RATE)
     if constants := [name for name in factors.constants() if name != RISK_FREE]:
         raise InputError(
             f"The factor {listing(constants)} is constant over the samples. Leave it out: the "

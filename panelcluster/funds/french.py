@@ -1,15 +1,17 @@
-"""Files from Kenneth French's Data Library, and WRDS's copy of the factors."""
+"""Files from Kenneth French's Data Library, and other tables of factors."""
 
 import re
+from collections.abc import Iterable
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
-from panelcluster._arguments import as_list
-from panelcluster._wording import listing
+from panelcluster._arguments import as_list, check_flag
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io import FileOptions, FilePath, Values, fold, naming, read_values
+from panelcluster.funds import scale
+from panelcluster.funds.risk_free import is_quoted_rate
+from panelcluster.io import FileOptions, Paths, Values, fold, naming, read_values
 from panelcluster.panel.dates import parse_periods, require_dates
 
 # WRDS's monthly table has these beside its date.
@@ -22,13 +24,18 @@ _NOT_RETURNS = re.compile(
 
 
 def read_french(
-    path: FilePath,
+    path: Paths,
     table: int | str = 0,
     *,
     percent: bool | None = None,
+    entity: str | None = None,
+    time: str | Iterable[str] | None = None,
+    value: str | None = None,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
-    """Read a table from a CSV file of Kenneth French's Data Library, or WRDS's factor table.
+    """Read a table from a CSV file of Kenneth French's Data Library, or other factors.
+
+    The factor tables of WRDS, AQR and the q-factor library are read too, and FRED's short rates.
 
     Parameters
     ----------
@@ -39,6 +46,8 @@ def read_french(
     percent : bool, optional
         Whether the numbers are in percent. By default the file's text and the size of its numbers
         decide, and an unclear case is an error.
+    entity, time, value : str, optional
+        As for `read_returns`, where the layout needs them.
     **options
         As for `read_panel`.
 
@@ -46,7 +55,8 @@ def read_french(
     -------
     DataFrame
         On a sorted DatetimeIndex, with months and years at their first day. Returns are decimals.
-        Counts, firm sizes and ratios stay as they are. -99.99 and -999 are missing.
+        Counts, firm sizes and ratios stay as they are, and so do FRED's rates, such as DTB3, which
+        `fund_study` converts. -99.99 and -999 are missing.
 
     Examples
     --------
@@ -60,32 +70,43 @@ def read_french(
     2023-02-01 -0.0258  0.0034
     """
     options["na_values"] = [*as_list(options.get("na_values")), -99.99, -999]
-    values = read_values(path, table=table, skip=_CALENDAR, **options)
+    found = read_values(
+        path, entity=entity, time=time, value=value, table=table, skip=_CALENDAR, **options
+    )
     with naming(path):
-        return in_decimals(values, percent)
+        return french_table(found, percent)
 
 
-def in_decimals(values: Values, percent: bool | None = None) -> pd.DataFrame:
-    """A table of factors or portfolios on dates, with its returns as decimals."""
-    frame, section = values.frame, values.section
+def french_table(found: Values, percent: bool | None) -> pd.DataFrame:
+    """A table on dates, with its returns as decimals."""
+    frame, section = found.frame.set_axis(_as_dates(found.frame.index)), found.section
     holds_returns = _holds_returns(section.title, section.number)
-    frame.index = _as_dates(frame.index)
-    bare = [name for name in frame.columns if name not in values.percent]
-    if percent is None and holds_returns is None:
+    bare = [name for name in frame if name not in found.percent and not is_quoted_rate(name)]
+    if holds_returns is False or not bare:
+        return frame
+    if percent is not None:
+        return scale.divided(frame, bare if check_flag("percent", percent) else [])
+    if holds_returns is None:
         raise InputError(
-            f"The title of table={section.number} does not tell whether it holds returns. Give "
-            "percent=True to divide its numbers by 100, or percent=False to keep them."
+            Phrase(
+                f"The title of table {section.number} does not tell whether it holds returns. ",
+                "Give ",
+                Option("percent", True),
+                " to divide its numbers by 100, or ",
+                Option("percent", False),
+                " to keep them.",
+            )
         )
-    if percent is None and holds_returns and bare:
-        percent = _in_percent(frame[bare], section.in_library_file)
-        if percent and not section.in_library_file and "mktrf" in map(fold, bare):
+    stated = scale.headed_percent(frame, bare, found.name)
+    others = [name for name in bare if not scale.says_percent(found.name or name)]
+    if others and scale.in_percent(frame[others], section.in_library_file):
+        stated += others
+        if not section.in_library_file and "mktrf" in (fold(str(name)) for name in others):
             warn(
                 "The factors have WRDS's names but are in percent. They were divided by 100.",
                 DataWarning,
             )
-    if percent and holds_returns is not False:
-        frame[bare] /= 100
-    return frame
+    return scale.divided(frame, stated)
 
 
 def _holds_returns(title: str, number: int) -> bool | None:
@@ -101,28 +122,3 @@ def _as_dates(periods: pd.Index) -> pd.DatetimeIndex:
     if periods.dtype.kind == "i" and 1700 < periods.min() <= periods.max() < 2200:
         periods = parse_periods(periods, date_format="%Y")
     return require_dates(periods).rename("date")
-
-
-def _in_percent(returns: pd.DataFrame, in_library_file: bool) -> bool:
-    """Whether `returns` are in percent. The two scales are too far apart to overlap."""
-    days = np.diff(returns.index.to_numpy()) / np.timedelta64(1, "D")
-    risky = returns.loc[:, [fold(name) != "rf" for name in returns.columns]].abs()
-    risky = risky.where(risky > 0).dropna(axis=1, how="all")
-    # For one day, a typical return is 0.001 to 0.02 as a decimal, and 0.1 to 2 in percent.
-    sizes = risky.median() / np.sqrt(np.median(days) if len(days) else 1)
-    large, small = sizes.index[sizes > 0.07], sizes.index[sizes < 0.03]
-    two_places = bool(((returns - returns.round(2)).abs().fillna(0) < 1e-6).all(axis=None))
-    if in_library_file and (two_places or not len(small)):
-        return True
-    if len(large) and len(small) and len(returns) >= 20:
-        raise InputError(
-            f"{listing(large)} seem to be in percent, and {listing(small)} in decimals. Put them "
-            "on one scale, or give percent=True or percent=False if they are."
-        )
-    if sizes.median() > 0.07 or (returns < -1).any(axis=None):
-        return True
-    if sizes.median() < 0.03 and not two_places and not in_library_file:
-        return False
-    raise InputError(
-        "The numbers could be in percent or in decimals. Give percent=True or percent=False."
-    )

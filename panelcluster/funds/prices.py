@@ -3,15 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from panelcluster._arguments import check_flag
 from panelcluster._typing import BoolArray
 from panelcluster._wording import count, listing
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, InputError, warn, warn_of
+from panelcluster.funds.dated import with_dates_down
+from panelcluster.funds.stale import drop_runs, stale_findings, stale_runs
 from panelcluster.panel.dates import parse_periods
 
 _LONGEST_HOLIDAY = 13  # days from one price to the next, as over the Lunar New Year
 
 
-def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
+def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.DataFrame:
     """Simple returns from prices that are adjusted for distributions.
 
     Rows with no price at all are market holidays, and are skipped. A price is never carried
@@ -23,6 +26,9 @@ def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
     ----------
     prices : DataFrame
         Dates down and funds across.
+    drop_stale : bool
+        Whether to treat as missing a run of one price that is too long to come from rounding, as
+        vendors write before a launch or after a closing. It gets a warning in either case.
 
     Returns
     -------
@@ -38,7 +44,8 @@ def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
     """
     if not isinstance(prices, pd.DataFrame) or isinstance(prices.index, pd.MultiIndex):
         raise InputError("prices must be a DataFrame with dates down and funds across.")
-    prices = prices.dropna(how="all").infer_objects()
+    drop_stale = check_flag("drop_stale", drop_stale)
+    prices = with_dates_down(prices).dropna(how="all").infer_objects()
     others = prices.loc[:, [dtype.kind not in "fiu" for dtype in prices.dtypes]]
     if words := others.dropna(axis=1, how="all").columns.tolist():
         raise InputError(
@@ -84,6 +91,10 @@ def prices_to_returns(prices: pd.DataFrame) -> pd.DataFrame:
             DataWarning,
         )
         returns[late] = np.nan
+    runs = stale_runs(returns.T)
+    warn_of(stale_findings(runs, prices.columns, prices.index[1:], drop_stale))
+    if drop_stale:
+        drop_runs(returns.T, runs)
     return pd.DataFrame(returns, prices.index[1:], prices.columns)
 
 

@@ -1,44 +1,66 @@
 """Fund returns from a file of any layout."""
 
-from typing import Unpack
+from collections.abc import Hashable, Iterable
+from typing import Any, Unpack
 
 import pandas as pd
 
-from panelcluster._arguments import as_list
+from panelcluster._arguments import as_list, check_flag
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError
-from panelcluster.funds.crsp import read_crsp
-from panelcluster.funds.crsp_tables import DATE, FUND
-from panelcluster.funds.french import in_decimals
+from panelcluster.funds import scale
+from panelcluster.funds.crsp import is_crsp, read_crsp
+from panelcluster.funds.crsp_tables import DATE, FUND, Table, crsp_names
+from panelcluster.funds.french import french_table
 from panelcluster.funds.prices import prices_to_returns
-from panelcluster.io import FileOptions, FilePath, column_names, fold, naming, read_values
+from panelcluster.io import FileOptions, Paths, column_names, fold, naming, read_values
 
 
 def read_returns(
-    path: FilePath,
+    path: Paths,
     *,
     entity: str | None = None,
-    time: str | None = None,
+    time: str | Iterable[str] | None = None,
     value: str | None = None,
+    table: int | str | None = None,
     prices: bool = False,
-    styles: FilePath | None = None,
-    share_classes: FilePath | None = None,
-    assets: FilePath | None = None,
+    drop_stale: bool = False,
+    percent: bool | None = None,
+    styles: Table | None = None,
+    share_classes: Table | None = None,
+    assets: Table | None = None,
     merge_by: str | None = None,
+    objective: str | tuple[str, ...] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    drop_index_funds: bool = False,
+    drop_etfs: bool = False,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
     """Read fund returns or prices from a CRSP export, another long file, or a wide file.
 
     Parameters
     ----------
-    path : str or path-like
-        A CRSP export is known by its columns, and a file of Kenneth French's portfolios, whose
-        first table is read, by its preamble. Any other file is wide, unless `entity` is given.
+    path : path, list of paths or DataFrame
+        Whatever `read_panel` takes, such as a folder with a file for each fund. A CRSP export is
+        known by its columns, and a file of Kenneth French's portfolios by its preamble.
     entity, time, value : str, optional
         The columns of funds, dates and numbers in a long file. `time` is found if it is left out,
-        and so is `value` if there is only one other column.
+        and so is `value` if there is only one other column. `value` also picks one field, such as
+        "Close", where each fund has several.
+    table : int or str, optional
+        As for `read_french`.
     prices : bool
         Whether the numbers are prices, to be turned into returns.
-    styles, share_classes, assets, merge_by : optional
+    drop_stale : bool
+        With `prices`, as for `prices_to_returns`.
+    percent : bool, optional
+        Whether the returns are in percent. By default they are if the file says so: by percent
+        signs, by a header such as "Return (%)", or by French's preamble. They are divided by 100
+        once, however many of these say so.
+    styles, share_classes, assets, merge_by, objective, start, end : optional
+        As for `read_crsp`.
+    drop_index_funds, drop_etfs : bool
         As for `read_crsp`.
     **options
         As for `read_panel`.
@@ -58,28 +80,64 @@ def read_returns(
     date
     2023-01-04  0.01
     """
-    tables = any(table is not None for table in (styles, share_classes, assets, merge_by))
-    names = set(map(fold, column_names(path, [*as_list(entity), *as_list(time)], options)))
-    crsp = tables or ({fold(FUND), DATE} <= names and not names.isdisjoint(["dret", "mret"]))
-    # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
-    named = {fold(name) for name in (entity, time, value) if name is not None}
-    crsp = crsp and named <= set(map(fold, [FUND, DATE, "dret", "mret"]))
-    if (tables and not crsp) or (crsp and prices):
+    prices = check_flag("prices", prices)
+    percent = None if percent is None else check_flag("percent", percent)
+    if prices and percent:
+        raise InputError(Phrase("Prices have no scale. Leave out ", Option("percent", True), "."))
+    if check_flag("drop_stale", drop_stale) and not prices:
         raise InputError(
-            "Only a CRSP export takes styles=, share_classes= or assets=. It holds returns in "
-            "known columns, so it takes no prices=, entity=, time= or value=."
+            Phrase(
+                Option("drop_stale"),
+                " needs ",
+                Option("prices", True),
+                " here. For returns, give it to fund_study.",
+            )
         )
-    if crsp:
-        return read_crsp(
-            path,
-            styles=styles,
-            share_classes=share_classes,
-            assets=assets,
-            merge_by=merge_by,
-            **options,
-        )
-    values = read_values(path, entity=entity, time=time, value=value, **options)
-    if values.section.in_library_file and not prices:
-        with naming(path):
-            return in_decimals(values)
-    return prices_to_returns(values.frame) if prices else values.frame
+    given: dict[str, Any] = {
+        "styles": styles,
+        "share_classes": share_classes,
+        "assets": assets,
+        "merge_by": merge_by,
+        "objective": objective,
+        "start": start,
+        "end": end,
+        "drop_index_funds": drop_index_funds or None,
+        "drop_etfs": drop_etfs or None,
+    }
+    for_crsp = {name: option for name, option in given.items() if option is not None}
+    named = {"entity": as_list(entity), "time": as_list(time), "value": as_list(value)}
+    # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
+    foreign = [Option(option) for option, names in named.items() if not _are_crsps(names)]
+    headers = column_names(path, [*named["entity"], *named["time"]], options)
+    if for_crsp or (is_crsp(headers) and not foreign):
+        if foreign or prices:
+            clash = foreign[0] if foreign else Option("prices", True)
+            raise InputError(
+                Phrase("A CRSP export holds returns in known columns. Leave out ", clash, ".")
+            )
+        frame = read_crsp(path, **for_crsp, **options)
+        return _as_decimals(frame, list(frame.columns), percent, "")
+    found = read_values(path, entity=entity, time=time, value=value, table=table, **options)
+    with naming(path):
+        if prices:
+            return prices_to_returns(found.frame, drop_stale=drop_stale)
+        if found.section.in_library_file:
+            return french_table(found, percent or None)
+    bare: list[Hashable] = [name for name in found.frame.columns if name not in found.percent]
+    return _as_decimals(found.frame, bare, percent, found.name)
+
+
+def _are_crsps(names: list[str]) -> bool:
+    known = map(fold, [FUND, DATE, "dret", "mret"])
+    return set(map(fold, crsp_names(list(map(str, names))))) <= set(known)
+
+
+def _as_decimals(
+    frame: pd.DataFrame, bare: list[Hashable], percent: bool | None, value: str
+) -> pd.DataFrame:
+    """`frame` as decimals. Its `bare` columns are those that had no percent signs."""
+    if percent is None:
+        return scale.divided(frame, scale.headed_percent(frame, bare, value))
+    if percent and bare:
+        scale.warn_if_small(frame[bare])
+    return scale.divided(frame, bare if percent else [])

@@ -27,16 +27,14 @@ def merge_share_classes(
     positions = np.arange(len(returns))
     unweighted = []
     for row, (group, members) in enumerate(groups.items()):
-        block = values[classes[members]]
-        reports = (starts[members, None] <= positions) & (positions < stops[members, None])
-        reports &= ~np.isnan(block)
-        weight = weights[classes[members]][:, month_of] * reports
+        linked = (starts[members, None] <= positions) & (positions < stops[members, None])
+        block = np.where(linked, values[classes[members]], np.nan)
+        weight = weights[classes[members]][:, month_of] * ~np.isnan(block)
         unknown = ~weight.any(axis=0)
-        weight[:, unknown] = reports[:, unknown]
-        if (reports[:, unknown].sum(axis=0) > 1).any():
+        weight[:, unknown] = 1.0
+        if (np.count_nonzero(~np.isnan(block[:, unknown]), axis=0) > 1).any():
             unweighted.append(group)
-        with np.errstate(invalid="ignore"):  # no class reports: 0/0 is the missing value we want
-            merged[row] = (weight / weight.sum(axis=0) * np.where(reports, block, 0)).sum(axis=0)
+        merged[row] = mean_return(block, weight)
     if unweighted:
         warn(
             f"On some dates, no share class of {count(len(unweighted), 'fund')} has assets from an "
@@ -46,6 +44,13 @@ def merge_share_classes(
         )
     columns = pd.Index(list(groups), dtype=np.int64, name=links.columns.name)
     return pd.DataFrame(merged.T, index=returns.index, columns=columns, copy=False)
+
+
+def mean_return(returns: FloatArray, weights: FloatArray | float = 1.0) -> FloatArray:
+    """For each period of classes × periods, the weighted mean of the classes that have a return."""
+    weights = weights * ~np.isnan(returns)
+    with np.errstate(invalid="ignore"):  # no class reports: 0/0 is the missing value we want
+        return np.asarray((weights / weights.sum(axis=0) * np.nan_to_num(returns)).sum(axis=0))
 
 
 def _lagged_assets(assets: pd.DataFrame, returns: pd.DataFrame) -> tuple[FloatArray, IntArray]:

@@ -89,9 +89,83 @@ def test_domestic_equity_between_its_dates(read, no_end):
 
 def test_a_day_number_with_four_nines_is_not_an_open_end(read):
     returns = "crsp_fundno,caldt,dret\n1,19999,0.01\n1,20002,0.02\n"
-    styles = "crsp_fundno,begdt,enddt,crsp_obj_cd\n1,19000,19999,EDYG\n"
+    styles = "crsp_fundno,begdt,enddt,crsp_obj_cd\n1,19000,19999,EDYG\n1,20000,21000,IC\n"
     expected = pd.DataFrame({1: [0.01]}, days("2014-10-03"))
     assert_same(read(returns, styles=styles, date_format="sas"), expected)
+
+
+@pytest.mark.parametrize(
+    ("rows", "kept"),
+    [
+        (["19991231,20001231,EDYG"], "1111"),
+        (["19980101,19981231,EDYG"], "1111"),
+        (["19980101,19990128,", "19990129,19990129,EDYG", "19990130,,"], "1111"),
+        (["19980101,19990128,EDYG", "19990129,19990201,.", "19990202,,IC"], "1110"),
+        (["19990202,,EDYG", "19990129,19990129,IC"], "0001"),
+        (["19980101,19990129,IC", "19980301,19980401,EDYG", "19990202,,EDYG"], "0001"),
+        (["19980101,19990128,EDYG", "19980301,19980401,IC", "19990202,,IC"], "1110"),
+    ],
+    ids=["late", "ended", "blanks", "a blank between", "first is other", "nested", "gap"],
+)
+def test_a_code_holds_until_the_next_and_the_first_holds_before(read, rows, kept):
+    returns = "crsp_fundno,caldt,dret\n" + "".join(f"7,{day:%Y%m%d},0.01\n" for day in DAYS)
+    styles = "crsp_fundno,begdt,enddt,crsp_obj_cd\n" + "".join(f"7,{row}\n" for row in rows)
+    assert read(returns, styles=styles).index.tolist() == DAYS[[k == "1" for k in kept]].tolist()
+
+
+SUMMARY = """\
+summary_period2,crsp_fundno,caldt,crsp_obj_cd,index_fund_flag,et_flag
+Q,000001,1999-03-31,EDYG,,
+Q,000001,2003-06-30,,D,
+Q,000002,1998-12-31,,,
+Q,000002,1999-06-30,EDYG,,F
+Q,000003,1998-12-31,EDCS,,
+Q,000003,1999-02-01,IC,,
+Q,000004,1998-12-31,EF,,
+"""
+
+
+def test_styles_from_the_fund_summary(read):
+    assert_same(read(styles=SUMMARY), EQUITY)
+
+
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [
+        ({"drop_index_funds": True}, [2, 3]),
+        ({"drop_etfs": True}, [1, 3]),
+        ({"drop_index_funds": True, "drop_etfs": True}, [3]),
+    ],
+)
+def test_index_funds_and_etfs_can_be_left_out(read, options, kept):
+    with pytest.raises(InputError, match="Export the Fund Summary"):
+        read(styles=STYLES, **options)
+    assert_same(read(styles=SUMMARY, **options), EQUITY[kept].dropna(how="all"))
+
+
+def test_the_flags_may_come_with_the_links(read):
+    links = "crsp_fundno,crsp_cl_grp,et_flag\n1,5,\n2,5,F\n3,6,\n"
+    returns = read(**ALL_TABLES | {"share_classes": links}, drop_etfs=True)
+    assert_same(returns, EQUITY[[1, 3]].iloc[:3].set_axis([5, 6], axis=1))
+
+
+@pytest.mark.parametrize("form", ["{label}", "{label} ({name})", "({name}) Some words"])
+def test_labels_in_place_of_names(read, form):
+    labels = {
+        "crsp_fundno": "Fund Identifier",
+        "caldt": "Date",
+        "dret": "Total Return per Share as of Month End",
+        "mtna": "Total Net Assets as of Month End",
+        "crsp_obj_cd": "CRSP Objective Code",
+        "begdt": "Beginning Date",
+        "enddt": "Ending Date",
+        "crsp_cl_grp": "Classes of a Fund",
+    }
+    tables = ALL_TABLES | {"returns": RETURNS}
+    for name, label in labels.items():
+        header = form.format(label=label, name=name.replace("dret", "mret"))
+        tables = {role: text.replace(name, header) for role, text in tables.items()}
+    assert_same(read(**tables), FUNDS)
 
 
 def test_other_objectives(read):
@@ -103,6 +177,11 @@ def test_a_class_without_a_style_is_left_out_with_a_warning(read):
     with pytest.warns(DataWarning, match="left out: 2"):
         returns = read(styles=STYLES.replace("2,19990128,,EDYG\n", ""))
     assert_same(returns, EQUITY[[1, 3]].iloc[:3])
+
+
+def test_a_class_with_only_blank_codes_is_named(read):
+    with pytest.warns(DataWarning, match="left out: 2"):
+        read(styles=STYLES.replace(",,EDYG", ",,"))
 
 
 @pytest.mark.parametrize("key", ["crsp_cl_grp", "wficn"])
@@ -184,7 +263,7 @@ def test_a_random_panel_against_joins_and_group_sums(read):
     )
     lagged = assets.assign(month=assets["caldt"].dt.to_period("M") + 1).drop(columns="caldt")
     joined = rows.assign(month=rows["caldt"].dt.to_period("M")).merge(lagged).merge(funds)
-    joined = joined.query("begdt <= caldt <= enddt and crsp_obj_cd != 'EF'", engine="python")
+    joined = joined.query("crsp_obj_cd != 'EF'", engine="python")
     sums = joined.assign(gain=joined["dret"] * joined["mtna"]).groupby(["caldt", "crsp_cl_grp"])
     expected = (sums["gain"].sum() / sums["mtna"].sum()).unstack()
 

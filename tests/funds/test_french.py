@@ -13,6 +13,7 @@ pytestmark = strict
 
 # For each published file, what its tables are divided by.
 DIVISORS = {
+    "25_Portfolios_5x5": [100, 100, 100, 100, 1, 1, 1, 1, 1, 1],
     "30_Industry_Portfolios_daily": [100, 100],
     "49_Industry_Portfolios": [100, 100, 100, 100, 1, 1, 1, 1],
     "F-F_Momentum_Factor": [100, 100],

@@ -64,7 +64,7 @@ def test_a_holiday_on_which_one_fund_has_a_price_warns():
     ("prices", "message"),
     [
         (PRICES["A"], "must be a DataFrame"),
-        (PRICES.rename_axis("date").reset_index(), "not numbers: 'date'"),
+        (PRICES.assign(note="x"), "not numbers: 'note'"),
         (PRICES[:1], "two dates or more"),
         (PRICES.iloc[[0, 1, 1]], "more than once: 2023-01-13"),
         (RETURNS, "look like returns"),

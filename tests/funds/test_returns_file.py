@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from panelcluster.errors import InputError
+from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import read_returns
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
 from tests.io.made import LONG, WIDE, assert_same, long_frame, save, strict, wide_frame
@@ -45,7 +45,7 @@ def test_the_crsp_tables_are_passed_on(tmp_path):
         (LONG, {}, "entity="),
         (LONG, {"entity": "firm"}, "value="),
         (LONG, {"value": "ret"}, "entity="),
-        (RETURNS, {"prices": True}, "takes no prices="),
+        (RETURNS, {"prices": True}, "Leave out prices=True"),
         (WIDE, {"prices": True}, "look like returns"),
     ],
 )
@@ -57,6 +57,7 @@ def test_refusals(tmp_path, text, options, message):
 def test_the_real_prices(real_data):
     path = real_data / "funds" / "prices.csv.gz"
     prices = pd.read_csv(path, index_col=0, parse_dates=True).dropna(how="all")
-    returns = read_returns(path, prices=True)
+    with pytest.warns(DataWarning, match="1 run of repeated prices: 'TCMSX' from 2022-04-04"):
+        returns = read_returns(path, prices=True)
     assert returns.shape == (501, 1069)
     assert_same(returns, (prices / prices.shift() - 1).iloc[1:])

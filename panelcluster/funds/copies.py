@@ -1,0 +1,118 @@
+"""Share classes found from their returns, for data that do not say which fund they belong to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._arguments import check_level
+from panelcluster._typing import IntArray
+from panelcluster._wording import Option, Phrase
+from panelcluster.errors import InputError, warn_of
+from panelcluster.estimators.copies import MIN_OVERLAP, copies_in
+from panelcluster.estimators.sample import Sample
+from panelcluster.funds.factors import Factors
+from panelcluster.funds.inputs import StudyData, study_data
+from panelcluster.funds.share_classes import mean_return
+from panelcluster.panel.forms import Entity, PanelLike, Time
+from panelcluster.panel.selection import select_periods
+
+
+def find_copies(
+    returns: PanelLike,
+    factors: Factors,
+    *,
+    train: object,
+    threshold: float = 0.95,
+    excess: bool = False,
+    drop_stale: bool = False,
+    entity: Entity = None,
+    time: Time = None,
+    progress: bool | None = None,
+) -> pd.Series:
+    """Find the share classes that are near-copies of one another, from their train residuals.
+
+    This is the package's own method, not the paper's. ``fund_study(merge_copies=True)`` uses it.
+
+    Parameters
+    ----------
+    returns, factors : DataFrame
+        As for `fund_study`.
+    train : str, tuple or list
+        The periods to look at, as in `Split.periods`. Leave out those on which you will test.
+    threshold : float
+        The correlation of two classes' residuals from which one is a copy of the other.
+    excess, drop_stale : bool
+        As for `fund_study`.
+    entity, time : str, optional
+        The label columns, if `returns` is long.
+    progress : bool, optional
+        Whether to show a bar. By default, only long work on a terminal gets one.
+
+    Returns
+    -------
+    Series
+        For each class, the label of the class that it copies, or else its own.
+
+    Raises
+    ------
+    InputError
+        If the train sample has fewer than 20 periods.
+
+    Notes
+    -----
+    Classes are taken in turn, the longest history first. Each joins the earlier original with
+    which it correlates best over their common periods, so a chain of copies never joins unlike
+    funds. A pair needs 20 common periods, and a higher correlation if it has fewer than about 75.
+    Residuals beyond six robust standard deviations are left out. Funds that track one index are
+    copies too.
+
+    Examples
+    --------
+    >>> import panelcluster as pc
+    >>> returns, factors = pc.datasets.portfolios()
+    >>> returns["Hlth C"] = returns["Hlth"].loc["2000":] - 0.001
+    >>> copies = find_copies(returns, factors, train=("1997", "2006"))
+    >>> copies["Hlth C"], copies.nunique()
+    ('Hlth', 30)
+    """
+    threshold = check_level("threshold", threshold)
+    data = study_data(
+        returns,
+        factors,
+        lambda periods: (select_periods(train, periods, "train"),),
+        excess=excess,
+        drop_stale=drop_stale,
+        entity=entity,
+        time=time,
+    )
+    # Absurd returns are left out of the comparison by themselves.
+    warn_of(finding for finding in data.findings if finding.kind != "absurd returns")
+    return _named(_originals(data, threshold, progress), data.returns.units)
+
+
+def merged_copies(data: StudyData, threshold: float = 0.95) -> tuple[StudyData, pd.Series]:
+    """`data` with the mean return of each original and its copies, and `find_copies`'s result."""
+    originals, funds = _originals(data, threshold, None), data.returns
+    members = pd.Series(originals).groupby(originals).indices
+    merged = np.array([mean_return(funds.values[classes, 0]) for classes in members.values()])
+    returns = replace(funds, values=merged[:, None], units=funds.units[np.unique(originals)])
+    return replace(data, returns=returns), _named(originals, funds.units)
+
+
+def _originals(data: StudyData, threshold: float, progress: bool | None) -> IntArray:
+    if len(data.train) < MIN_OVERLAP:
+        raise InputError(
+            Phrase(
+                f"Finding copies needs {MIN_OVERLAP} train periods, and there are "
+                f"{len(data.train)}. Give a longer ",
+                Option("train"),
+                " sample.",
+            )
+        )
+    sample = Sample.of(data.returns.values, data.regressors.values).at(data.train)
+    return copies_in(sample, threshold, progress)
+
+
+def _named(originals: IntArray, units: pd.Index) -> pd.Series:
+    return pd.Series(units.to_flat_index()[originals], units, name="original")
