@@ -30,3 +30,13 @@ def long_firms(n_firms=5000, n_periods=250, missing=0.2):
     x1, x2, noise = rng.normal(size=(3, len(firm)))
     y = x1 * (1 + 0.3 * (firm % 2)) + 0.5 * x2 + noise
     return pd.DataFrame({"firm": firm, "period": period, "y": y, "x1": x1, "x2": x2})
+
+
+def factor_model(n_units, n_periods, n_regressors):
+    """Two groups of units, on a constant and factors that all share."""
+    rng = np.random.default_rng(0)
+    days = pd.date_range("1800-01-01", periods=n_periods, freq="B")
+    factors = pd.DataFrame(rng.normal(0, 0.01, (n_periods, n_regressors)), days).add_prefix("f")
+    betas = rng.normal(0, 0.1, (n_regressors, n_units)) + 0.3 * (np.arange(n_units) % 2)
+    returns = factors.to_numpy() @ betas + rng.normal(0, 0.005, (n_periods, n_units))
+    return pd.DataFrame(returns, days).add_prefix("F"), factors.assign(const=1.0)

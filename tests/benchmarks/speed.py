@@ -1,36 +1,28 @@
-"""Whole analyses, against the peers and against smaller panels."""
+"""Whole analyses, against the same work in statsmodels and scikit-learn."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import panelcluster as pc
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.benchmarks import ours, panels, peers
 from tests.benchmarks.timing import duration, medians
-from tests.real_funds import real_funds
 from tests.studies.common import print_row
 
 
-def print_speedup(work, our_time, their_time, note=""):
-    print_row(work, duration(our_time), duration(their_time), f"{their_time / our_time:.1f}×{note}")
-
-
-def print_growth(work, large, small, note=""):
-    print_row(work, duration(large), duration(small), f"{large / small:.1f} times as long{note}")
+def print_speedup(work, our_time, their_time):
+    print_row(work, duration(our_time), duration(their_time), f"{their_time / our_time:.1f}×")
 
 
 def study():
     data = panels.funds()
     times = medians(lambda: ours.study(*data), lambda: peers.study(*data))
-    note = f"; sum of squares {ours.study(*data)[1]:.4f} against {peers.study(*data)[1]:.4f}"
-    print_speedup("the paper's study", *times, note)
+    squares = f"{ours.study(*data)[1]:.3f}, and the peers' {peers.study(*data)[1]:.3f}"
+    print_speedup(f"The paper's study (sum of squares {squares})", *times)
 
 
 def cell():
@@ -39,7 +31,7 @@ def cell():
         lambda: [ours.table_cell(panel) for panel in draws],
         lambda: [peers.table_cell(panel) for panel in draws],
     )
-    print_speedup("one draw of a cell of Table 1", *np.divide(times, len(draws)))
+    print_speedup("One such draw, with results objects and checks", *np.divide(times, len(draws)))
 
 
 def whole_cell(reps=500):
@@ -51,40 +43,13 @@ def whole_cell(reps=500):
         lambda: [peers.table_cell(rng.normal(size=(2, 250, 150))) for _ in range(reps)],
         rounds=3,
     )
-    print_speedup(f"a cell of Table 1, {reps} draws", *times)
+    print_speedup(f"A cell of Table 1, {reps} draws", *times)
 
 
 def firms():
     data = panels.long_firms()
     times = medians(lambda: ours.firms(data), lambda: peers.firms(data), rounds=5)
-    print_speedup("unit-specific regressors", *times)
-
-
-def bootstrap():
-    folder = os.environ.get("PANELCLUSTER_TEST_DATA")
-    if not folder:
-        print_row("999 bootstrap draws", "", "", "skipped: PANELCLUSTER_TEST_DATA is not set")
-        return
-    results, data = pc.fund_study(*real_funds(folder), train="2022", test="2023"), panels.funds()
-    times = medians(results.bootstrap, lambda: peers.study(*data), rounds=3)
-    print_speedup("999 bootstrap draws", *times)
-
-
-def universe():
-    large, small = (panels.funds(n_funds, 2520, missing=0.3) for n_funds in (30_000, 3000))
-    times = medians(lambda: ours.study(*large, "ewc"), lambda: ours.study(*small, "ewc"), rounds=5)
-    tracemalloc.start()
-    ours.study(*large, "ewc")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    note = f"; extra memory {peak / (8 * large[0].size):.2f} times the input"
-    print_growth("30,000 funds against 3,000", *times, note)
-
-
-def periods():
-    long, usual = panels.funds(n_days=5040), panels.funds()
-    times = medians(lambda: ours.study(*long), lambda: ours.study(*usual))
-    print_growth("ten times the periods", *times)
+    print_speedup("Regressors of each unit's own", *times)
 
 
 def process():
@@ -95,4 +60,4 @@ def process():
         path = Path(folder, "panel.pickle")
         pd.to_pickle(panels.funds(), path)
         times = medians(script(ours, path), script(peers, path), rounds=5)
-    print_speedup("the study as a whole process", *times)
+    print_speedup("The paper's study as a whole process", *times)

@@ -1,7 +1,25 @@
-"""Times taken side by side."""
+"""Times taken side by side, and peaks of memory."""
 
+import os
 import statistics
 import time
+import tracemalloc
+from types import SimpleNamespace
+
+settings = SimpleNamespace(cpu=False, calls="")
+
+
+def clock():
+    """Seconds on the wall, or the CPU seconds of this process and of its children that ended."""
+    if not settings.cpu:
+        return time.perf_counter()
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
+def seconds(work):
+    start = clock()
+    work()
+    return clock() - start
 
 
 def medians(*sides, rounds=7):
@@ -11,11 +29,19 @@ def medians(*sides, rounds=7):
         for side, taken in zip(sides, times, strict=True):
             # The other side's idle threads spin for a while, and must not count against this one.
             time.sleep(0.25)
-            start = time.perf_counter()
-            side()
-            taken.append(time.perf_counter() - start)
+            taken.append(seconds(side))
     return [statistics.median(taken[1:]) for taken in times]
 
 
+def peak_bytes(work):
+    """The most memory that `work` holds at once, beyond what was held before."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 def duration(seconds):
-    return f"{seconds:.2f} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.2f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
