@@ -20,6 +20,8 @@ _MAX_VOLATILITY_RATIO = 30
 _DOUBTFUL_RISK_FREE = 0.2
 # Missing values are coded -99.99 by French (-0.9999 as a decimal), and -55 to -99 by CRSP.
 _LOWEST_FACTOR, _MISSING_CODES_BELOW = -0.99, -50
+_FUND = "the typical fund"
+_FROM_PERCENT = Phrase("Divide them by 100, or read their file with ", Option("percent", True), ".")
 
 
 def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None:
@@ -29,18 +31,21 @@ def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None
     rows, risk_free = _factor_rows(factors)
     volatilities = {f"factor {name!r}": _volatility(row[None]) for name, row in rows.items()}
     largest_factor = max(volatilities.values(), default=np.inf)
-    volatilities["the typical fund"] = _volatility(funds)
+    volatilities[_FUND] = _volatility(funds)
     for what, volatility in volatilities.items():
         yearly = volatility * np.sqrt(periods_per_year)
         if yearly > _MAX_VOLATILITY:
             raise InputError(
-                f"As decimals, the returns of {what} have a volatility of {yearly:.0%} a year, so "
-                "they seem to be in percent. The study takes decimal returns and factors: divide "
-                "those that are in percent by 100, and leave out any column that is not a return."
+                Phrase(
+                    f"As decimals, the returns of {what} have a volatility of {yearly:.0%} a year, "
+                    "so they seem to be in percent. ",
+                    _FROM_PERCENT if what == _FUND else "Divide them by 100.",
+                    " Leave out any column that is not a return.",
+                )
             )
-    if volatilities["the typical fund"] > _MAX_VOLATILITY_RATIO * largest_factor > 0:
+    if volatilities[_FUND] > _MAX_VOLATILITY_RATIO * largest_factor > 0:
         raise InputError(
-            f"The funds are {volatilities['the typical fund'] / largest_factor:.0f} times as "
+            f"The funds are {volatilities[_FUND] / largest_factor:.0f} times as "
             "volatile as the factors. Decimal factors may have been divided by 100 as if they were "
             "in percent. Give both as decimals."
         )
@@ -60,9 +65,12 @@ def check_compoundable(returns: Panel) -> None:
     if np.fmin.reduce(values, axis=None) < -1:
         unit, period = np.argwhere(values < -1)[0]
         raise InputError(
-            f"{show(returns.units[unit])} returns {describe_return(returns, unit, period)}, which "
-            "cannot be compounded. If the returns are in percent, divide them by 100. If this is a "
-            "code for a missing value, replace it with NaN."
+            Phrase(
+                f"{show(returns.units[unit])} returns {describe_return(returns, unit, period)}, "
+                "which cannot be compounded. If it is a code for a missing value, replace it with "
+                "NaN. If not, the returns seem to be in percent. ",
+                _FROM_PERCENT,
+            )
         )
 
 

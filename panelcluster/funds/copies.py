@@ -25,6 +25,7 @@ def find_copies(
     train: object,
     threshold: float = 0.95,
     excess: bool = False,
+    frequency: str | None = None,
     drop_stale: bool = False,
     entity: Entity = None,
     time: Time = None,
@@ -42,7 +43,7 @@ def find_copies(
         The periods to look at, as in `Split.periods`. Leave out those on which you will test.
     threshold : float
         The correlation of two classes' residuals from which one is a copy of the other.
-    excess, drop_stale : bool
+    excess, frequency, drop_stale : optional
         As for `fund_study`.
     entity, time : str, optional
         The label columns, if `returns` is long.
@@ -82,6 +83,7 @@ def find_copies(
         factors,
         lambda periods: (select_periods(train, periods, "train"),),
         excess=excess,
+        frequency=frequency,
         drop_stale=drop_stale,
         entity=entity,
         time=time,

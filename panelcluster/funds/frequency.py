@@ -8,15 +8,20 @@ from panelcluster._wording import show
 from panelcluster.errors import InputError
 from panelcluster.funds import calendar
 from panelcluster.funds.checks import check_compoundable
-from panelcluster.funds.dated import with_dates_down
+from panelcluster.funds.dated import returns_panel
 from panelcluster.funds.factors import compound_table
 from panelcluster.funds.risk_free import is_quoted_rate
-from panelcluster.panel.forms import FrameLike
-from panelcluster.panel.inputs import as_frame, as_panel
+from panelcluster.panel.forms import Entity, FrameLike, Time
+from panelcluster.panel.inputs import as_frame
 
 
 def to_frequency(
-    returns: FrameLike, frequency: str, *, trading_days: Iterable[object] | None = None
+    returns: FrameLike,
+    frequency: str,
+    *,
+    trading_days: Iterable[object] | None = None,
+    entity: Entity = None,
+    time: Time = None,
 ) -> pd.DataFrame:
     """Compound daily returns or factors over whole weeks, months, quarters or years.
 
@@ -34,11 +39,13 @@ def to_frequency(
         The days on which the market was open, such as the index of the daily factors. By default
         they are those of the US, and up to four weekdays on which nothing has a return are taken
         for a holiday too.
+    entity, time : str, optional
+        The label columns, if `returns` is long.
 
     Returns
     -------
     DataFrame
-        On the last date of each period.
+        With the last date of each period down, and funds across.
 
     Warns
     -----
@@ -63,7 +70,7 @@ def to_frequency(
     frame = as_frame(returns, "return")
     if frame is None:
         raise InputError("returns must be a DataFrame with dates down and funds across.")
-    panel = as_panel(with_dates_down(frame)).require_one_variable("to_frequency")
+    panel = returns_panel(frame, entity, time).require_one_variable("to_frequency")
     if quoted := next(filter(is_quoted_rate, panel.units), None):
         raise InputError(
             f"{show(quoted)} is a rate in percent a year, which does not compound like a return. "

@@ -33,7 +33,7 @@ def monthly_fund(returns):
 
 
 ERRORS = {
-    "percent returns": ({"returns": 100 * RETURNS}, "typical fund.*percent.*by 100"),
+    "percent returns": ({"returns": 100 * RETURNS}, "typical fund.*percent.*by 100.*percent=True"),
     "daily percent returns": (daily(lambda returns: 100 * returns), "typical fund.*percent"),
     "percent factors": ({"factors": 100 * FACTORS}, "'MKT'.*percent"),
     "both in percent": ({"returns": 100 * RETURNS, "factors": 100 * FACTORS}, "percent"),
