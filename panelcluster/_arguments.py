@@ -37,8 +37,8 @@ def check_integer(name: str, value: object, minimum: int, maximum: int | None = 
 
 def check_jobs(n_jobs: object) -> None:
     """Refuse a number of workers that joblib does not take."""
-    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (whole and n_jobs):
+    number = int(n_jobs) if isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool) else 0
+    if n_jobs is not None and not 0 < abs(number) <= 10_000:
         raise InputError(
             f"n_jobs must be a number of workers, or -1 for all, and it is {n_jobs!r}."
         )

@@ -30,6 +30,7 @@ class Option:
 
     name: str
     value: str | float | None = None
+    bare: bool = False  # whether it is a word of the sentence, as in "use fewer maxlags"
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,14 @@ class Gap:
     periods: int
 
 
-Term = Option | Call | Gap
+@dataclass(frozen=True)
+class Member:
+    """A member of the results that a message points to, such as ``dropped``."""
+
+    name: str
+
+
+Term = Option | Call | Gap | Member
 
 
 class Voice:
@@ -55,14 +63,16 @@ class Voice:
     def spell(self, term: Term) -> str:
         """What the user would type."""
         match term:
-            case Option(name, None):
-                return name
+            case Option(name, None, bare):
+                return name if bare or name.startswith("pc.") else f"{name}="
             case Option(name, str(value)):
                 return f'{name}="{value}"'
             case Option(name, value):
                 return f"{name}={value}"
             case Call(name):
                 return f"{name}()"
+            case Member(name):
+                return f"the results' `{name}`"
         return f"split=Split.halves(gap={term.periods})"
 
 

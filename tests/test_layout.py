@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,9 @@ LAYERS = [
     "estimators",
     "clustering",
     "inference",
+    "structure",
+    "diagnostics",
+    "saving",
     "results",
     "models",
     "funds",
@@ -22,6 +26,10 @@ LAYERS = [
     "replication",
     "cli",
 ]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
 def imported_folders(path):
@@ -53,6 +61,22 @@ def test_a_folder_imports_only_from_those_above_it(layer):
 def test_the_shared_modules_import_no_folder():
     for path in set(PACKAGE.glob("*.py")) - set(PACKAGE.glob("__*__.py")):
         assert not set(LAYERS) & set(imported_folders(path)), path
+
+
+def imported_modules(path):
+    """Those of the package that a file imports anywhere: in functions and for types too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield submodule if submodule in MODULES else node.module
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {name: MODULES.keys() & imported_modules(path) for name, path in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
 def test_heavy_libraries_load_only_when_needed():

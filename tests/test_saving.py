@@ -199,7 +199,7 @@ def test_saving_without_the_data(kind):
 @pytest.mark.parametrize(
     "payload",
     [
-        {"format": 2, "content": None},
+        {"format": 3, "content": None},
         {"format": 1, "content": ("new class", ("dict", []))},
         {"format": 1, "content": ("wald", ("dict", [("new_field", 1)]))},
     ],

@@ -73,7 +73,14 @@ def _test(args: Namespace, plan: Plan, console: Console) -> tuple[Analysis, Grou
     console.stage(_FITTING)
     if plan.searches:
         return plan.search(model, split), model
-    return Analysis(model.fit(plan.n_groups[0], groups=groups, split=split, **plan.options)), model
+    return Analysis(
+        model.fit(
+            None if groups is not None else plan.n_groups[0],
+            groups=groups,
+            split=split,
+            **plan.options,
+        )
+    ), model
 
 
 def _funds(

@@ -12,7 +12,7 @@ from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
-from panelcluster.estimators.sample import BLOCK_SIZE, Sample, SampleBlock
+from panelcluster.estimators.sample import Sample, SampleBlock
 
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
 ROUNDING = 1e-14
@@ -76,10 +76,16 @@ class UnitEstimates(ABC):
         """n / (n − k) for each unit."""
         return self.nobs / (self.nobs - self.n_regressors)
 
-    @cached_property
-    def memo(self) -> dict[Any, Any]:
-        """Room for results that do not depend on the groups, which several fits then share."""
-        return {}
+    @property
+    def has_influence(self) -> bool:
+        """Whether the estimator gives influence terms."""
+        return len(self.positions) > 0
+
+    def variances(self) -> FloatArray:
+        """Units × tested parameters: their classical variances, NaN where no residual is left."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            covariances = self.to_tested @ self.classical_covariances(small_sample=True)
+        return np.asarray((covariances * self.to_tested).sum(axis=2))
 
     def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
         """The units that have an estimate, but too little for its variance."""
@@ -98,16 +104,13 @@ class UnitEstimates(ABC):
     @property
     def thinned(self) -> Self:
         """Enough units to judge the design by, on all the periods, whatever the units' order."""
-        if len(self.params) <= _ENOUGH_UNITS:
-            return self
-        if "thinned" not in self.memo:
-            order = np.lexsort([self.params[:, self.tested[0]], self.nobs])
-            step = len(order) / _ENOUGH_UNITS
-            self.memo["thinned"] = self.for_units(
-                np.sort(order[np.arange(step / 2, len(order), step).astype(int)])
-            )
-        few: Self = self.memo["thinned"]
-        return few
+        return self if len(self.params) <= _ENOUGH_UNITS else self._evenly_spaced
+
+    @cached_property
+    def _evenly_spaced(self) -> Self:
+        order = np.lexsort([self.params[:, self.tested[0]], self.nobs])
+        step = len(order) / _ENOUGH_UNITS
+        return self.for_units(np.sort(order[np.arange(step / 2, len(order), step).astype(int)]))
 
     def compact(self) -> Self:
         """The same estimates, holding no data beyond their own sample."""
@@ -151,7 +154,10 @@ class LinearEstimates(UnitEstimates):
 
     @abstractmethod
     def restricted_residuals(self, fit: FitBlock, common: FloatArray) -> FloatArray:
-        """Residuals with the working parameters held at `common` and the others refitted."""
+        """Residuals with the working parameters held at `common` and the others refitted.
+
+        `common` is one vector, or one for each unit of the block.
+        """
 
     @property
     def positions(self) -> IntArray:
@@ -161,24 +167,26 @@ class LinearEstimates(UnitEstimates):
         """The units' fits, a block at a time. Those of a large sample are not kept."""
         if self.params.size * len(self.positions) > _CACHED_VALUES:
             return map(self.fit_block, self.sample.blocks())
-        if "fits" not in self.memo:
-            self.memo["fits"] = [self.fit_block(block) for block in self.sample.blocks()]
-        kept: list[FitBlock] = self.memo["fits"]
-        return iter(kept)
+        return iter(self._kept_fits)
+
+    @cached_property
+    def _kept_fits(self) -> list[FitBlock]:
+        return [self.fit_block(block) for block in self.sample.blocks()]
+
+    @property
+    def has_influence(self) -> bool:
+        return True
 
     def influence(self) -> Iterable[tuple[slice, FloatArray]]:
-        if "influence" in self.memo:
-            return list(self.memo["influence"])
-        blocks = ((fit.units, fit.influence) for fit in self.fits())
-        if self.params.size * len(self.positions) > BLOCK_SIZE:
-            return blocks
-        self.memo["influence"] = list(blocks)
-        return self.influence()
+        return ((fit.units, fit.influence) for fit in self.fits())
+
+    @cached_property
+    def _unscaled_covariances(self) -> FloatArray:
+        return np.concatenate([gram(fit.weights) * gram(fit.residuals) for fit in self.fits()])
 
     def classical_covariances(self, small_sample: bool) -> FloatArray:
-        sums = np.concatenate([gram(fit.weights) * gram(fit.residuals) for fit in self.fits()])
         divisor = self.nobs - self.n_regressors if small_sample else self.nobs
-        return np.asarray(sums / divisor[:, None, None])
+        return np.asarray(self._unscaled_covariances / divisor[:, None, None])
 
     def restricted_to(self, keep: IntArray) -> Self:
         return replace(super().for_units(keep), sample=self.sample.restricted_to(keep))

@@ -9,13 +9,15 @@ import numpy as np
 
 from panelcluster._typing import IntArray
 from panelcluster._wording import show
-from panelcluster.errors import UndefinedTestError
+from panelcluster.diagnostics.outliers import USE_ROBUST
+from panelcluster.errors import DataWarning, Finding, SmallGroupWarning, UndefinedTestError
 from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
 from panelcluster.funds.checks import describe_return
 from panelcluster.funds.results import FundRecord, FundStudyResults
-from panelcluster.inference.covariance import group_covariance
-from panelcluster.inference.options import CovarianceOptions
-from panelcluster.inference.wald import WaldTest, wald
+from panelcluster.inference.covariances import Covariance
+from panelcluster.inference.covariances.across_periods import EWC
+from panelcluster.inference.covariances.by_unit import NonRobust
+from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.models.linear import GroupedOLS
 from panelcluster.models.samples import Samples
 from panelcluster.panel.panel import Panel
@@ -53,7 +55,7 @@ class FundModel(GroupedOLS):
             defaults = defaults | {"cov_kwds": None}
         return defaults | options
 
-    def fit(self, n_groups: int = 2, **options: Any) -> GroupedResults:
+    def fit(self, n_groups: int | None = None, **options: Any) -> GroupedResults:
         """`GroupedOLS.fit`, with the study's options."""
         return super().fit(n_groups, **self._with_defaults(options))
 
@@ -71,9 +73,7 @@ class FundModel(GroupedOLS):
         """`GroupedOLS.select_groups`, with the study's options."""
         return super().select_groups(n_groups, **self._with_defaults(options))
 
-    def _positions(
-        self, split: Split | None, options: CovarianceOptions
-    ) -> tuple[IntArray, IntArray]:
+    def _positions(self, split: Split | None, options: Covariance) -> tuple[IntArray, IntArray]:
         if split is not None:
             return super()._positions(split, options)
         # The study's labels may name periods that lack a factor, so they are looked up among all.
@@ -95,22 +95,26 @@ class FundModel(GroupedOLS):
     def _results(self, record: FitRecord, samples: Samples) -> FundStudyResults:
         train, test = (cast(RegressionEstimates, side) for side in (samples.train, samples.test))
         robust_test = None
-        if not record.options.type.allows_common_shocks:
+        if not record.options.allows_common_shocks:
             with suppress(UndefinedTestError):
-                robust_test = _retest(record, test, CovarianceOptions("ewc"))
+                robust_test = equal_groups_test(test, record.grouping, EWC())[0]
         study = FundRecord(
             self._plan.periods_per_year,
             train.residual_deviations(),
             test.residual_deviations(),
-            _retest(record, test, CovarianceOptions("nonrobust", record.options.small_sample)),
+            equal_groups_test(test, record.grouping, NonRobust(record.options.small_sample))[0],
             robust_test,
         )
-        cautions = {"DataWarning": self._plan.data_warning} if self._plan.data_warning else {}
-        cautions |= record.cautions | self._lone_funds(record)
-        record = replace(record, model_name="Fund styles", cautions=cautions)
-        return FundStudyResults._from_fields(record=record, study=study, model=self)
+        others = [finding for finding in record.findings if finding.kind != "outlier group"]
+        findings = (*others, *lone) if (lone := self._lone_funds(record)) else record.findings
+        record = replace(record, model_name="Fund styles", findings=findings)
+        return FundStudyResults(record, study, model=self)._wrapped()
 
-    def _lone_funds(self, record: FitRecord) -> dict[str, str]:
+    def _data_findings(self) -> list[Finding]:
+        text = self._plan.data_warning
+        return [Finding(DataWarning, "data", text)] if text else []
+
+    def _lone_funds(self, record: FitRecord) -> list[Finding]:
         """A warning for each group of one fund, with the return that most likely caused it."""
         grouping, train = record.grouping, record.train_positions
         sentences = []
@@ -122,14 +126,5 @@ class FundModel(GroupedOLS):
                 f"train excess return is {describe_return(self._returns, fund, period)}."
             )
         if not sentences:
-            return {}
-        advice = "Check the data, or leave such groups out of the test with min_share."
-        earlier = record.cautions.get("SmallGroupWarning", advice)
-        return {"SmallGroupWarning": " ".join([*sentences, earlier])}
-
-
-def _retest(record: FitRecord, test: RegressionEstimates, options: CovarianceOptions) -> WaldTest:
-    """The test of the same groups with another covariance."""
-    rows = record.grouping.restrictions(len(record.tested))
-    covariance = group_covariance(test, record.grouping, options)
-    return wald(rows, rows @ record.working_means.ravel(), covariance)
+            return []
+        return [Finding(SmallGroupWarning, "lone fund", " ".join(sentences), USE_ROBUST)]

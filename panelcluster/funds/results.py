@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from panelcluster.results.tables import SafeSummary, Table, number, probability
 
 @dataclass(frozen=True)
 class FundRecord:
-    """What a fund study adds to a fit. Its fields are part of the saved format."""
+    """What a fund study adds to a fit."""
 
     periods_per_year: float
     train_sigma: FloatArray  # each fund's residual standard deviation, for one period
@@ -43,8 +42,10 @@ class FundStudyResults(GroupedResults):
         super().__init__(record, model)
         self._study, self._bootstrap = study, bootstrap
 
-    def _saved_fields(self) -> dict[str, Any]:
-        return {**super()._saved_fields(), "study": self._study, "bootstrap": self._bootstrap}
+    def _for_saving(self, remove_data: bool) -> "FundStudyResults":
+        if remove_data:
+            self._default_bootstrap()
+        return self
 
     def remove_data(self) -> None:
         """Forget the test sample, but for the bootstrap p-value that the summary shows."""
@@ -96,7 +97,7 @@ class FundStudyResults(GroupedResults):
         pvalue, source = self.pvalue, f"{self.cov_type}; too few test periods for the bootstrap"
         if bootstrap is not None:
             pvalue, source = bootstrap.pvalue, "bootstrap"
-        elif not self._record.options.type.allows_common_shocks:
+        elif not self._record.options.allows_common_shocks:
             return (
                 f"None: {self.cov_type} ignores the shocks that funds share, and the test sample "
                 "does not support the bootstrap. Use fewer groups or a longer test sample."

@@ -114,7 +114,7 @@ def fund_study(
     funds = replace(funds, variables=("excess return",))
     plan = StudyPlan(split, min_coverage, annualizer, options, " ".join(doubts))
     model = FundModel(funds, regressors, _usual_names(cluster_on), plan)
-    return cast(FundStudyResults, model.fit(n_groups, groups=groups))
+    return cast(FundStudyResults, model.fit(n_groups if groups is None else None, groups=groups))
 
 
 def _positive(name: str, value: float | None, default: float) -> float:

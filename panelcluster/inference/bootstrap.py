@@ -1,31 +1,27 @@
 """The wild bootstrap over dates, with the null imposed.
 
 One draw multiplies the restricted residuals by signs, refits every unit and recomputes the `ewc`
-statistic. The group means and their cosine projections are linear in the signs, so one pass over
-the units finds that linear map, and each draw then costs one small matrix product.
+statistic. Each draw is one small matrix product: see `sign_effects`.
 """
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from panelcluster._arguments import check_integer
-from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import count
-from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster._typing import FloatArray
 from panelcluster.estimators.estimates import LinearEstimates, gram
-from panelcluster.inference.covariance import cosine_terms, group_covariance
+from panelcluster.inference.covariances import GroupCovariance
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.long_run import cosines
-from panelcluster.inference.options import CovarianceOptions, default_lags
-from panelcluster.inference.wald import wald
+from panelcluster.inference.sign_effects import SignEffects
 
-# With fewer blocks, too few sign patterns exist for a p-value below 5%.
-_MIN_BLOCKS = 6
-_DRAWS_AT_ONCE = 250
+_VALUES_AT_ONCE = 2**20
+# A draw of all-equal signs is the data again, and rounding must not break that tie.
+_TIE = 1 - 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BootstrapTest:
     """The homogeneity test, with its p-value from the wild bootstrap.
 
@@ -46,109 +42,175 @@ class BootstrapTest:
     draws: FloatArray = field(repr=False)
     block: int
 
+    @property
+    def at_floor(self) -> bool:
+        """Whether no draw reached the statistic, so that more draws could lower the p-value."""
+        return self.pvalue <= 1 / (1 + len(self.draws))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, BootstrapTest):
+            return NotImplemented
+        same_draws = np.array_equal(self.draws, other.draws)
+        return same_draws and (self.statistic, self.block) == (other.statistic, other.block)
+
+    def __hash__(self) -> int:
+        return hash((self.statistic, self.block))
+
     def __str__(self) -> str:
+        floor = ", the smallest that they can give" if self.at_floor else ""
         return (
             f"Wild bootstrap of equal groups: W = {self.statistic:.6g}, p-value {self.pvalue:.3g} "
-            f"({len(self.draws):,} draws, blocks of {self.block})"
+            f"({len(self.draws):,} draws in blocks of {self.block}{floor})"
         )
 
 
-def default_block(n_periods: int) -> int:
-    """One more than the default `maxlags`, but short enough to leave about 25 blocks."""
-    return max(1, min(default_lags(n_periods) + 1, n_periods // 25))
+@dataclass(frozen=True)
+class RatioDraws:
+    """The draws of some t-ratios, under any null value for each.
+
+    Let the null lie z standard errors below the estimate. A draw's numerator is linear in z and
+    its variance quadratic, so five numbers for each draw give the test of every null.
+    """
+
+    numerators: FloatArray  # (2, ratios, draws): the coefficients of 1 and z
+    variances: FloatArray  # (3, ratios, draws): those of 1, z and z²
+
+    def pvalues(self, ratios: FloatArray) -> FloatArray:
+        """The two-sided p-values of the nulls that give these t-ratios."""
+        z = ratios[:, None]
+        squares = np.square(self.numerators[0] + z * self.numerators[1])
+        variances = self.variances[0] + z * (self.variances[1] + z * self.variances[2])
+        reached = np.count_nonzero(squares >= _TIE * z**2 * variances, axis=1)
+        return np.where(np.isnan(ratios), np.nan, (1 + reached) / (1 + squares.shape[1]))
+
+    def critical_ratios(self, alpha: float) -> FloatArray:
+        """(ratios, 2): the t-ratios above and below zero at which the test starts to reject."""
+        return np.column_stack([self._first_rejected(alpha, side) for side in (1.0, -1.0)])
+
+    def _first_rejected(self, alpha: float, side: float) -> FloatArray:
+        # Bisection on the angle covers the whole half-line, and ends on infinity if none rejects.
+        low = np.zeros(self.numerators.shape[1])
+        high = np.full(len(low), np.pi / 2)
+        for _ in range(30):
+            middle = (low + high) / 2
+            rejected = self.pvalues(side * np.tan(middle)) <= alpha
+            low, high = np.where(rejected, low, middle), np.where(rejected, middle, high)
+        return side * np.where(high < np.pi / 2, np.tan(high), np.inf)
 
 
-def wild_bootstrap(
-    estimates: LinearEstimates,
-    grouping: Grouping,
-    n_terms: int | None,
-    reps: int,
-    block: int | None,
-    seed: int,
-) -> BootstrapTest:
-    """Bootstrap the test that the tested groups are equal, keeping the groups fixed."""
-    reps, seed = check_integer("reps", reps, 1), check_integer("seed", seed, 0)
-    n_terms = cosine_terms(estimates, grouping, n_terms, "The bootstrap")
-    if n_exact := int(np.count_nonzero(estimates.nobs <= estimates.n_regressors)):
-        raise UndefinedTestError(
-            "The bootstrap needs more test observations than coefficients in each unit, and "
-            f'cov_type="cluster" has kept {count(n_exact, "unit")} with no more. Refit with '
-            'cov_type="ewc", which leaves such units out.'
-        )
-    n_periods = len(estimates.positions)
-    block = default_block(n_periods) if block is None else check_integer("block", block, 1)
-    starts = np.arange(0, n_periods, block)
-    if len(starts) < _MIN_BLOCKS:
-        raise (UndefinedTestError if block == 1 else InputError)(
-            f"The bootstrap needs at least {_MIN_BLOCKS} blocks, and {n_periods} test periods in "
-            f"blocks of {block} make {len(starts)}. Use shorter blocks or a longer test sample."
-        )
-    rows = grouping.restrictions(len(estimates.tested))
-    covariance = group_covariance(estimates, grouping, CovarianceOptions("ewc", n_terms=n_terms))
-    statistic = wald(rows, rows @ grouping.means(estimates.working_params).ravel(), covariance)
-    linear_map = np.tensordot(rows, _sign_effects(estimates, grouping, n_terms, starts), 1)
-    signs = 2.0 * np.random.default_rng(seed).integers(2, size=(reps, len(starts))) - 1
-    draws = np.concatenate(
-        [
-            _statistics(np.tensordot(signs[first : first + _DRAWS_AT_ONCE], linear_map, (1, 2)))
-            for first in range(0, reps, _DRAWS_AT_ONCE)
-        ]
-    )
-    # A draw of all-equal signs is the data again, and rounding must not break that tie.
-    exceeding = np.count_nonzero(draws >= statistic.statistic * (1 - 1e-9))
-    return BootstrapTest(statistic.statistic, (1 + int(exceeding)) / (1 + reps), draws, block)
+@dataclass(frozen=True)
+class WildBootstrap:
+    """The reference distribution of any Wald test on one fit's groups, which stay fixed."""
+
+    estimates: LinearEstimates
+    grouping: Grouping
+    covariance: GroupCovariance  # that of cov_type="bootstrap", whose settings it takes
+    seed: int
+
+    @cached_property
+    def _effects(self) -> SignEffects:
+        n_terms, block = (int(self.covariance.settings[key]) for key in ("n_terms", "block"))
+        return SignEffects(self.estimates, self.grouping, n_terms, block)
+
+    @property
+    def reps(self) -> int:
+        """The number of draws, unless a test asks for more."""
+        return int(self.covariance.settings["reps"])
+
+    def equal_groups(self, statistic: float) -> BootstrapTest:
+        """The test that the tested groups are equal, whose W in the data is `statistic`."""
+        params, grouping = self.estimates.working_params, self.grouping
+        common = params[grouping.tested[grouping.labels]].mean(axis=0)
+        null = np.tile(common, (1, len(grouping.sizes), 1))
+        rows = grouping.restrictions(len(common))
+
+        def pieces() -> Iterator[FloatArray]:
+            return (np.tensordot(rows, piece[0], 1) for piece in self._effects.pieces(null))
+
+        draws = self._draws(pieces, len(rows), self.reps)
+        return BootstrapTest(statistic, _pvalue(statistic, draws), draws, self._effects.block)
+
+    def pvalue(self, rows: FloatArray, gaps: FloatArray, statistic: float, reps: int) -> float:
+        """For the null that the combinations `rows` of working parameters lie `gaps` lower."""
+        effects = self._shifted(rows, self._nearest_null(rows, gaps), with_base=True)
+        return _pvalue(statistic, self._draws(lambda: [effects], len(rows), reps))
+
+    def ratios(self, rows: FloatArray, errors: FloatArray) -> RatioDraws:
+        """The t-ratio of each row by itself, whose standard errors are `errors`."""
+        numerators, variances = [], []
+        for row, error in zip(rows[:, None], np.nan_to_num(errors), strict=True):
+            shift = self._nearest_null(row, np.array([error]))
+            parts = [self._shifted(row, 0 * shift, with_base=True), self._shifted(row, shift)]
+            base, slope = np.concatenate(parts) @ self._all_signs.T
+            numerators.append([base[0], slope[0]])
+            pairs = [(base, base), (2 * base, slope), (slope, slope)]
+            variances.append([(left[1:] * right[1:]).mean(axis=0) for left, right in pairs])
+        return RatioDraws(np.swapaxes(numerators, 0, 1), np.swapaxes(variances, 0, 1))
+
+    def _nearest_null(self, rows: FloatArray, gaps: FloatArray) -> FloatArray:
+        """Groups × b: the least change, summed over the units, that takes `gaps` away."""
+        weighted = rows / np.repeat(self.grouping.sizes, len(self.estimates.tested))
+        change = np.linalg.solve(weighted @ rows.T, gaps) @ weighted
+        return np.reshape(change, (len(self.grouping.sizes), -1))
+
+    @cached_property
+    def _affine(self) -> tuple[FloatArray, FloatArray]:
+        """The effects with each group at its own mean, and their slopes in the null's distance."""
+        means = self.grouping.means(self.estimates.working_params)
+        # Steps of a standard error keep the differences' digits.
+        steps = np.sqrt(self.covariance.matrix.diagonal()).reshape(means.shape)
+        steps = np.where(steps > 0, steps, 1.0)
+        nulls = np.stack([means, *(means - steps * unit for unit in np.eye(means.shape[1]))])
+        effects = np.concatenate(list(self._effects.pieces(nulls)), axis=2)
+        effects[1:] -= effects[0]
+        effects[1:] /= np.repeat(steps.T, means.shape[1], axis=1)[:, :, None, None]
+        return effects[0], effects[1:]
+
+    def _shifted(self, rows: FloatArray, shift: FloatArray, with_base: bool = False) -> FloatArray:
+        """(rows, 1 + terms, blocks): what a null `shift` below the means adds to the effects."""
+        base, slopes = self._affine
+        used = np.flatnonzero(rows.any(axis=0))
+        effects = np.einsum("uj,jutb->utb", shift[used // shift.shape[1]], slopes[:, used])
+        return np.tensordot(rows[:, used], effects + base[used] if with_base else effects, 1)
+
+    @cached_property
+    def _all_signs(self) -> FloatArray:
+        return next(self._signs(self.reps, self.reps))
+
+    def _signs(self, reps: int, at_once: int) -> Iterator[FloatArray]:
+        rng = np.random.default_rng(self.seed)
+        for first in range(0, reps, at_once):
+            shape = (min(at_once, reps - first), self._effects.n_blocks)
+            yield 2.0 * rng.integers(2, size=shape) - 1
+
+    def _draws(self, pieces: Callable[[], Iterable[FloatArray]], q: int, reps: int) -> FloatArray:
+        """W in each draw. The pieces are (q, terms, blocks), and the first term is the means'."""
+        statistics = []
+        at_once = max(1, 8 * _VALUES_AT_ONCE // max(q * q, self._effects.n_blocks))
+        for signs in self._signs(reps, at_once):
+            gaps, variances = np.empty((len(signs), q, 1)), np.zeros((len(signs), q, q))
+            for number, piece in enumerate(pieces()):
+                step = max(1, _VALUES_AT_ONCE // (q * piece.shape[1]))
+                for some in (slice(first, first + step) for first in range(0, len(signs), step)):
+                    terms = np.tensordot(signs[some], piece, (1, 2))
+                    if number == 0:
+                        gaps[some], terms = terms[:, :, :1], terms[:, :, 1:]
+                    variances[some] += gram(terms)
+            statistics.append(_statistics(gaps, variances / self._effects.n_terms))
+        return np.concatenate(statistics)
 
 
-def _sign_effects(
-    estimates: LinearEstimates, grouping: Grouping, n_terms: int, starts: IntArray
-) -> FloatArray:
-    """(groups × b, 1 + terms, blocks): a block's effect on the means, then on each projection."""
-    n_periods, size = len(estimates.positions), len(estimates.tested)
-    waves = cosines(n_periods, n_terms)
-    common = estimates.working_params[grouping.tested[grouping.labels]].mean(axis=0)
-    n_groups = len(grouping.sizes)
-    on_means, on_terms = np.zeros((2, n_groups, size * n_periods))
-    refitting = np.zeros((n_groups, size, n_terms, len(starts)))
-    for fit in estimates.fits():
-        residuals = estimates.restricted_residuals(fit, common)
-        shares, factors = grouping.averaging[:, fit.units], estimates.dof_factors[fit.units]
-        if len(fit.weights) == 1:
-            # Units that share their regressors act as one unit for each group.
-            residuals = np.tensordot(shares, residuals, 1)
-            shares, factors = np.eye(n_groups), factors[:1]
-        scaled = shares * np.sqrt(factors)
-        terms = (fit.weights * residuals).reshape(len(residuals), -1)
-        on_means += shares @ terms
-        on_terms += scaled @ terms
-        # The refit takes from each draw's residuals their projection on the unit's regressors.
-        absorbed = np.add.reduceat(_by_regressor(residuals, fit.basis), starts, axis=-1)
-        loads = _by_regressor(fit.weights, fit.basis)
-        loads = (loads.reshape(-1, n_periods) @ waves).reshape(*loads.shape[:-1], n_terms)
-        for group in np.flatnonzero(shares.any(axis=1)):
-            own = shares[group] > 0
-            left = (loads[:, own] if len(fit.weights) > 1 else loads) * scaled[
-                group, own, None, None
-            ]
-            left = left.reshape(len(left), -1, n_terms).swapaxes(1, 2)
-            refitting[group] += left @ absorbed[:, own].reshape(len(absorbed), -1, len(starts))
-    means = np.add.reduceat(on_means.reshape(-1, 1, n_periods), starts, axis=-1)
-    direct = np.add.reduceat(on_terms.reshape(-1, 1, n_periods) * waves.T, starts, axis=-1)
-    return np.concatenate([means, direct - refitting.reshape(direct.shape)], axis=1)
+def _pvalue(statistic: float, draws: FloatArray) -> float:
+    return (1 + int(np.count_nonzero(draws >= statistic * _TIE))) / (1 + len(draws))
 
 
-def _by_regressor(rows: FloatArray, basis: FloatArray) -> FloatArray:
-    """(rows, units, regressors, periods): each of a unit's rows times each of its basis vectors."""
-    return np.asarray(np.multiply(rows.swapaxes(0, 1)[:, :, None], basis, order="C"))
-
-
-def _statistics(draws: FloatArray) -> FloatArray:
-    """W for draws shaped (draws, restrictions, 1 + terms)."""
-    gaps, variances = draws[:, :, :1], gram(draws[:, :, 1:]) / (draws.shape[2] - 1)
+def _statistics(gaps: FloatArray, variances: FloatArray) -> FloatArray:
     try:
         solved = np.linalg.solve(variances, gaps)
     except np.linalg.LinAlgError:
         # Discrete data can give a draw no variance. It counts against rejecting.
-        if len(draws) == 1:
+        if len(gaps) == 1:
             return np.array([np.inf])
-        return np.concatenate([_statistics(draw[None]) for draw in draws])
+        pairs = zip(gaps[:, None], variances[:, None], strict=True)
+        return np.concatenate([_statistics(*pair) for pair in pairs])
     return np.asarray(np.abs((gaps * solved).sum(axis=(1, 2))))

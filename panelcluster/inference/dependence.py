@@ -8,11 +8,10 @@ from scipy import special
 from panelcluster._typing import FloatArray
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates, gram
-from panelcluster.inference.covariance import GroupCovariance, independent
+from panelcluster.inference.covariances import Covariance, GroupCovariance
+from panelcluster.inference.covariances.by_unit import HC1, ByUnit, independent
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.long_run import cosine_projections, cosines, default_terms
-from panelcluster.inference.options import CovarianceOptions, has_influence
-from panelcluster.inference.unit_covariance import unit_covariances
+from panelcluster.inference.long_run import cosine_projections, default_terms
 from panelcluster.inference.wald import sandwich, whitening
 
 WARNING_LEVEL = 0.02
@@ -48,12 +47,12 @@ class DependenceCheck:
 def check_dependence(
     estimates: UnitEstimates,
     grouping: Grouping,
-    options: CovarianceOptions,
+    options: Covariance,
     covariance: GroupCovariance,
 ) -> DependenceCheck | None:
     """Compare the assumed variance with ones that allow dependence. None if there are none."""
     n_periods, k = len(estimates.positions), estimates.n_regressors
-    if not has_influence(estimates) or n_periods <= k:
+    if not estimates.has_influence or n_periods <= k:
         return None
     if (estimates.nobs <= k).any():
         return _check_longer_units(estimates, grouping, options, covariance)
@@ -61,13 +60,15 @@ def check_dependence(
     few = default_terms(n_periods, k, len(rows))
     # The cosines leave out the series' mean, whose share the small-sample scaling spreads on them.
     matrix, null_ratio = covariance.matrix, n_periods / (n_periods - 1)
-    if options.type.allows_common_shocks:
+    by_cosines = None
+    if options.allows_common_shocks:
         # This covariance ignores nothing, so the check says whether it was needed.
-        options = CovarianceOptions("HC1")
-        matrix = independent(unit_covariances(estimates, options), grouping)
-    elif options.type.allows_serial:
+        options = HC1()
+        matrix = options.of_groups(estimates, grouping).matrix
+    elif options.allows_serial:
         # Their own blocks are noisy or biased, and `cluster`'s hold the units' true differences.
-        matrix, null_ratio = independent(_unit_cosine_covariances(estimates, few), grouping), 1.0
+        baseline, by_cosines = _unit_cosine_covariances(estimates, [few, _unit_terms(estimates)])
+        matrix, null_ratio = independent(baseline, grouping), 1.0
     whiten = whitening(sandwich(rows, matrix))
     if whiten is None:
         return None
@@ -75,7 +76,7 @@ def check_dependence(
     totals = np.square(cosine_projections(contrasts)).sum(axis=0).cumsum()
     unevenness = _unevenness(estimates)
     # High frequencies say nothing about a variance that allows for serial correlation.
-    bands = [few] if options.type.allows_serial else sorted({few, n_periods - k})
+    bands = [few] if options.allows_serial else sorted({few, n_periods - k})
 
     def across_units(n_terms: int, expected: float) -> DependenceCheck:
         ratio = float(totals[n_terms - 1]) / (len(rows) * n_terms)
@@ -85,9 +86,11 @@ def check_dependence(
 
     checks = [across_units(n_terms, null_ratio) for n_terms in bands]
     strongest = min(checks, key=lambda check: check.pvalue)
-    if options.name == "cluster":
+    if not isinstance(options, ByUnit):
         return strongest
-    serial = _check_serial(estimates, options)
+    if by_cosines is None:
+        (by_cosines,) = _unit_cosine_covariances(estimates, [_unit_terms(estimates)])
+    serial = _check_serial(by_cosines, options.of_units(estimates), n_periods)
     if len(bands) > 1 and serial.pvalue < WARNING_LEVEL:
         # Serial correlation raises the low band too, so only what it leaves unexplained counts.
         checks[0] = across_units(few, serial.statistic)
@@ -101,23 +104,20 @@ def _unevenness(estimates: UnitEstimates) -> FloatArray:
 
     Shared regressors, volatile dates and entering units all put the variance into fewer periods.
     """
-    if "unevenness" not in estimates.memo:
-        squares = sum(
-            np.einsum("nit,njt->ijt", terms, terms) for _, terms in estimates.thinned.influence()
-        )
-        whiten = whitening(np.sum(squares, axis=2))
-        power = np.zeros(len(estimates.positions) - 1)
-        if whiten is not None:
-            even = np.einsum("ai,bj,ijt->abt", whiten, whiten, squares)
-            power = np.square(cosine_projections(even)).sum(axis=(0, 1)) / len(whiten)
-        estimates.memo["unevenness"] = 1 + power.cumsum()
-    return np.asarray(estimates.memo["unevenness"])
+    by_period = (np.ascontiguousarray(terms.T) for _, terms in estimates.thinned.influence())
+    squares = np.asarray(sum(map(gram, by_period)))  # (periods, b, b)
+    whiten = whitening(squares.sum(axis=0))
+    if whiten is None:
+        return np.ones(len(estimates.positions) - 1)
+    even = (whiten @ squares @ whiten.T).T
+    power = np.square(cosine_projections(even)).sum(axis=(0, 1)) / len(whiten)
+    return np.asarray(1 + power.cumsum())
 
 
 def _check_longer_units(
     estimates: UnitEstimates,
     grouping: Grouping,
-    options: CovarianceOptions,
+    options: Covariance,
     covariance: GroupCovariance,
 ) -> DependenceCheck | None:
     """`cluster` keeps units that have no residuals. The check goes on without them."""
@@ -131,19 +131,13 @@ def _check_longer_units(
         return None
 
 
-def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: int) -> FloatArray:
-    """Each unit's `ewc` covariance. One pass also finds the one that `_check_serial` asks for."""
-    if ("cosines", n_terms) not in estimates.memo:
-        waves = cosines(len(estimates.positions), n_terms)
-        sums: dict[int, list[FloatArray]] = {n_terms: [], _unit_terms(estimates): []}
-        for _, terms in estimates.influence():
-            projections = (terms.reshape(-1, len(waves)) @ waves).reshape(len(terms), -1, n_terms)
-            for used, blocks in sums.items():
-                blocks.append(gram(projections[:, :, :used]) / used)
-        for used, blocks in sums.items():
-            factors = estimates.dof_factors[:, None, None]
-            estimates.memo["cosines", used] = np.concatenate(blocks) * factors
-    return np.asarray(estimates.memo["cosines", n_terms])
+def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: list[int]) -> list[FloatArray]:
+    """Each unit's `ewc` covariance with each of these numbers of cosines, from one pass."""
+    blocks = []
+    for _, terms in estimates.influence():
+        projections = cosine_projections(terms, max(n_terms))
+        blocks.append([gram(projections[:, :, :used]) / used for used in n_terms])
+    return list(np.concatenate(blocks, axis=1) * estimates.dof_factors[:, None, None])
 
 
 def _unit_terms(estimates: UnitEstimates) -> int:
@@ -151,24 +145,14 @@ def _unit_terms(estimates: UnitEstimates) -> int:
     return default_terms(len(estimates.positions), estimates.n_regressors, 1)
 
 
-def _check_serial(estimates: UnitEstimates, options: CovarianceOptions) -> DependenceCheck:
+def _check_serial(long_run: FloatArray, assumed: FloatArray, n_periods: int) -> DependenceCheck:
     """Compare each unit's long-run variance with its assumed one, and pool over the units."""
-    key = ("serial", options)
-    if key not in estimates.memo:
-        n_terms, n_periods = _unit_terms(estimates), len(estimates.positions)
-        assumed = unit_covariances(estimates, options)
-        ratio, pvalue = 1.0, 1.0
-        whiten = whitening(assumed.mean(axis=0))
-        if whiten is not None:
-            metric = (whiten.T @ whiten).ravel()
-            found, expected = (
-                matrices.reshape(len(matrices), -1) @ metric
-                for matrices in (_unit_cosine_covariances(estimates, n_terms), assumed)
-            )
-            # In a very short sample the ratio is well above 1 without any dependence.
-            excess = found - max(_HARMLESS_RATIO, 1.05 * n_periods / (n_periods - 1)) * expected
-            ratio = float(found.sum() / expected.sum())
-            pvalue = float(special.ndtr(-excess.sum() / max(np.sqrt(excess @ excess), 1e-300)))
-        estimates.memo[key] = DependenceCheck(ratio, pvalue, "over time")
-    check: DependenceCheck = estimates.memo[key]
-    return check
+    whiten = whitening(assumed.mean(axis=0))
+    if whiten is None:
+        return DependenceCheck(1.0, 1.0, "over time")
+    metric = (whiten.T @ whiten).ravel()
+    found, expected = (each.reshape(len(each), -1) @ metric for each in (long_run, assumed))
+    # In a very short sample the ratio is well above 1 without any dependence.
+    excess = found - max(_HARMLESS_RATIO, 1.05 * n_periods / (n_periods - 1)) * expected
+    pvalue = float(special.ndtr(-excess.sum() / max(np.sqrt(excess @ excess), 1e-300)))
+    return DependenceCheck(float(found.sum() / expected.sum()), pvalue, "over time")

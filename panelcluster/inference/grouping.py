@@ -34,16 +34,23 @@ class Grouping:
     @cached_property
     def averaging(self) -> FloatArray:
         """Groups × units: the matrix that takes each group's plain mean."""
-        return np.asarray((_identity(len(self.sizes)) / self.sizes).take(self.labels, axis=1))
+        return np.asarray((np.eye(len(self.sizes)) / self.sizes)[:, self.labels])
 
-    def means(self, values: FloatArray) -> FloatArray:
-        """The mean of each group's rows."""
-        flat: FloatArray = self.averaging.dot(values.reshape(len(values), -1))
+    def means(self, values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+        """The mean of each group's rows: plain, or with a weight for each unit."""
+        averaging = self.averaging
+        if weights is not None:
+            averaging = averaging * weights / (averaging @ weights)[:, None]
+        flat: FloatArray = averaging @ values.reshape(len(values), -1)
         return flat.reshape(len(flat), *values.shape[1:])
 
     def restrictions(self, n_params: int) -> FloatArray:
         """The paper's A: the first tested group less each other one. Do not change it in place."""
         return _restrictions(tuple(self.tested.tolist()), n_params)
+
+    def n_restrictions(self, n_params: int) -> int:
+        """The number of rows of A, q."""
+        return n_params * (int(np.count_nonzero(self.tested)) - 1)
 
     def influence(self, estimates: UnitEstimates, small_sample: bool) -> FloatArray:
         """The stacked group means of the influence terms, shaped (groups × b, periods)."""
@@ -57,21 +64,17 @@ class Grouping:
         return np.reshape(total, (-1, len(estimates.positions)))
 
 
-_identity = lru_cache(maxsize=16)(np.eye)
-
-
 @lru_cache(maxsize=64)
 def _restrictions(tested: tuple[bool, ...], n_params: int) -> FloatArray:
     rows = np.eye(len(tested))[list(tested)]
     return np.asarray(np.kron(rows[0] - rows[1:], np.eye(n_params)) + 0.0)
 
 
-def spread(points: FloatArray) -> FloatArray:
+def spread(points: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """Each column's standard deviation across units, or 1 if it varies by rounding alone."""
-    deviations = points.std(axis=0, ddof=1)
+    if weights is None:
+        deviations = points.std(axis=0, ddof=1)
+    else:
+        gaps = points - np.average(points, axis=0, weights=weights)
+        deviations = np.sqrt(np.average(np.square(gaps), axis=0, weights=weights))
     return np.where(deviations > ROUNDING * np.abs(points).max(axis=0), deviations, 1.0)
-
-
-def sum_of_squares(points: FloatArray, grouping: Grouping) -> float:
-    """k-means' criterion, for given groups."""
-    return float(np.square(points - grouping.means(points)[grouping.labels]).sum())

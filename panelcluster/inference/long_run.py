@@ -10,8 +10,8 @@ from panelcluster.estimators.estimates import gram
 
 # Past this many lags, one Fourier transform costs less than a product for each lag.
 _DIRECT_LAGS = 12
-# Likewise for the cosines of this many periods.
-_DIRECT_PERIODS = 128
+# Likewise past this many cosines.
+_DIRECT_TERMS = 127
 
 
 def kernel_weights(kernel: str, maxlags: int, n_periods: int) -> FloatArray:
@@ -53,24 +53,43 @@ def kernel_sum(scores: FloatArray, positions: IntArray, weights: FloatArray) -> 
     return np.asarray(gram(scores) + lagged + lagged.swapaxes(-1, -2))
 
 
-@lru_cache(maxsize=16)
-def cosines(n_periods: int, n_terms: int) -> FloatArray:
-    """Periods × terms: the lowest-frequency cosines, each of length √P."""
-    angles = np.outer(np.arange(n_periods) + 0.5, np.arange(1, n_terms + 1)) * np.pi / n_periods
-    return np.asarray(np.sqrt(2) * np.cos(angles))
+def cosines(n_periods: int, last: int, skip: int = 0) -> FloatArray:
+    """Periods × terms: the cosines of frequencies `skip` + 1 to `last`, each of length √P."""
+    # All the angles are multiples of π / 2P, so one turn of them serves as a table.
+    turn = np.sqrt(2) * np.cos(np.arange(4 * n_periods) * np.pi / (2 * n_periods))
+    multiples = np.outer(np.arange(1, 2 * n_periods, 2), np.arange(skip + 1, last + 1))
+    return np.asarray(turn[multiples % len(turn)])
 
 
-def cosine_projections(scores: FloatArray) -> FloatArray:
-    """The products with all P − 1 such cosines. Each has about the variance of the series' sum."""
+_kept_cosines = lru_cache(maxsize=16)(cosines)
+
+
+def cosine_projections(scores: FloatArray, n_terms: int | None = None) -> FloatArray:
+    """The products with the first such cosines, or all. Each varies as the series' sum does."""
     n_periods = scores.shape[-1]
-    if n_periods <= _DIRECT_PERIODS:
-        return scores @ cosines(n_periods, n_periods - 1)
-    return np.asarray(np.sqrt(n_periods) * fft.dct(scores, norm="ortho")[..., 1:])
+    n_terms = n_periods - 1 if n_terms is None else n_terms
+    if n_terms <= _DIRECT_TERMS:
+        products = scores.reshape(-1, n_periods) @ _kept_cosines(n_periods, n_terms)
+        return products.reshape(*scores.shape[:-1], n_terms)
+    return np.asarray(np.sqrt(n_periods) * fft.dct(scores, norm="ortho")[..., 1 : n_terms + 1])
+
+
+def cosine_shares(n_periods: int, n_terms: int) -> FloatArray:
+    """Each period's mean square in the first cosines, by Dirichlet's sum."""
+    angles = np.pi * (np.arange(n_periods) + 0.5) / n_periods
+    return np.asarray(
+        1 + np.sin(n_terms * angles) * np.cos((n_terms + 1) * angles) / (n_terms * np.sin(angles))
+    )
 
 
 def cosine_covariance(scores: FloatArray, n_terms: int) -> FloatArray:
     """The covariance of the series' sums, from their lowest-frequency cosines."""
-    return gram(cosine_projections(scores)[..., :n_terms]) / n_terms
+    return gram(cosine_projections(scores, n_terms)) / n_terms
+
+
+def default_lags(n_periods: int) -> int:
+    """Newey and West's rule for the number of lags."""
+    return int(4 * (n_periods / 100) ** (2 / 9))
 
 
 def default_terms(n_periods: int, n_regressors: int, n_restrictions: int) -> int:

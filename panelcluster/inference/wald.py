@@ -1,6 +1,5 @@
 """Wald tests on the group parameters."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,10 @@ from scipy import special
 from scipy.linalg import lapack
 
 from panelcluster._typing import FloatArray
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, UndefinedTestError
-from panelcluster.inference.covariance import GroupCovariance
+from panelcluster.inference.covariances.base import GroupCovariance
+from panelcluster.inference.covariances.by_unit import NOT_DEFINITE
 
 # A contrast must keep this share of its variance given the others, or its digits are noise.
 _MIN_OWN_VARIANCE = 1e-11
@@ -45,18 +46,16 @@ def whitening(matrix: FloatArray) -> FloatArray | None:
     if failed:
         return None
     inverse: FloatArray = lapack.dtrtri(factor, lower=True)[0]
-    inflation = np.einsum("ij,ij,jj->j", inverse, inverse, matrix).tolist()
-    return inverse if all(each * _MIN_OWN_VARIANCE < 1 for each in inflation) else None
+    inflation = np.einsum("ij,ij,jj->j", inverse, inverse, matrix)
+    return inverse if (inflation * _MIN_OWN_VARIANCE < 1).all() else None
 
 
 def sandwich(rows: FloatArray, matrix: FloatArray) -> FloatArray:
     """rows @ matrix @ rows'. NaN in `matrix` counts only where the rows reach it."""
-    if (
-        math.isnan(sum(matrix.diagonal().tolist()))
-        and not rows[:, np.isnan(matrix.diagonal())].any()
-    ):
+    missing = np.isnan(matrix.diagonal())
+    if missing.any() and not rows[:, missing].any():
         matrix = np.where(np.isnan(matrix), 0.0, matrix)
-    return np.asarray(rows.dot(matrix).dot(rows.T))
+    return np.asarray(rows @ matrix @ rows.T)
 
 
 def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> WaldTest:
@@ -69,14 +68,15 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
         )
     variance = sandwich(rows, covariance.matrix)
     # Where groups move as one, their variances cancel, and rounding error is all that is left.
-    before = np.square(rows).dot(np.fmax(covariance.matrix.diagonal(), 0))
-    if np.count_nonzero(cancelled := np.abs(variance.diagonal()) < _MIN_OWN_VARIANCE * before):
+    before = np.square(rows) @ np.fmax(covariance.matrix.diagonal(), 0)
+    cancelled = np.abs(variance.diagonal()) < _MIN_OWN_VARIANCE * before
+    if cancelled.any():
         variance[cancelled] = variance[:, cancelled] = 0.0
     whiten = whitening(variance)
     if whiten is None:
         raise _no_variance(variance, covariance.matrix.diagonal())
-    standardized = whiten.dot(gaps)
-    statistic = float(standardized.dot(standardized))
+    standardized = whiten @ gaps
+    statistic = float(standardized @ standardized)
     if covariance.hotelling_df is not None:
         df_denom = covariance.hotelling_df - q + 1
         fvalue = statistic * df_denom / (covariance.hotelling_df * q)
@@ -112,8 +112,12 @@ def _no_variance(variance: FloatArray, diagonal: FloatArray) -> UndefinedTestErr
     eigenvalues = np.linalg.eigvalsh(variance)
     if eigenvalues[0] < -1e-8 * abs(eigenvalues[-1]):
         return UndefinedTestError(
-            'The covariance is not positive definite, as cov_type="hansen" can be with many lags '
-            'or small groups. Use fewer maxlags, raise min_share, or use "cluster" or "ewc".'
+            Phrase(
+                "The covariance is not positive definite, as ",
+                Option("cov_type", "hansen"),
+                " can be with many lags or small groups. ",
+                NOT_DEFINITE,
+            )
         )
     return UndefinedTestError(
         "The covariance of the group differences is singular. A variable may be constant over the "

@@ -1,14 +1,26 @@
 """Groups that the user already knows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from panelcluster._typing import IntArray
 from panelcluster._wording import listing
-from panelcluster.errors import InputError
+from panelcluster.errors import DataWarning, Finding, InputError
+
+GroupLabels = pd.Series | pd.DataFrame | Mapping[Any, Any] | Sequence[Any] | NDArray[Any]
+
+
+def count_findings(n_groups: int | None, labels: pd.Series) -> list[Finding]:
+    """Whether a number of groups was given that the labels contradict."""
+    if n_groups is None or n_groups == (found := labels.nunique()):
+        return []
+    problem = f"n_groups is {n_groups!r}, and the given labels make {found} groups, which are used."
+    facts = {"asked": n_groups, "found": found}
+    return [Finding(DataWarning, "group count", problem, "Omit n_groups.", facts)]
 
 
 def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:

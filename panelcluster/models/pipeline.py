@@ -1,57 +1,67 @@
-"""From two samples' estimates to the record of a fit: group, then test."""
+"""From two samples' estimates to the record of a fit: group, test, then check."""
 
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from panelcluster._threads import one_blas_thread
-from panelcluster._typing import FloatArray
-from panelcluster.clustering import PointCloud
-from panelcluster.inference.covariance import group_covariance
-from panelcluster.inference.grouping import Grouping, spread, sum_of_squares
-from panelcluster.inference.wald import wald
-from panelcluster.models.cautions import group_caution, variance_caution
+from panelcluster.diagnostics.outliers import outlier_groups, tiny_groups
+from panelcluster.diagnostics.variance import short_histories
+from panelcluster.errors import Finding
+from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.inference.bootstrap import WildBootstrap
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.models.known_groups import number_groups
 from panelcluster.models.samples import Samples
 from panelcluster.models.settings import FitSettings
 from panelcluster.results.record import FitRecord
 
 
-class Labelled(Protocol):
-    """The labels that a record takes from its model."""
+class ModelLabels(NamedTuple):
+    """What a record takes from its model."""
 
+    name: str
+    endog_names: tuple[str, ...]
     units: pd.Index
     periods: pd.Index
-    endog_names: tuple[str, ...]
+    facts: tuple[tuple[str, str], ...]
 
 
 def group_and_test(
-    model: Labelled, samples: Samples, groups: int | pd.Series, settings: FitSettings
+    model: ModelLabels,
+    samples: Samples,
+    groups: int | pd.Series,
+    settings: FitSettings,
+    known: Sequence[Finding] = (),
 ) -> FitRecord:
     """Find this many groups, or take these labels, and test that the groups are equal."""
-    train, test = samples.train, samples.test
-    points = train.params.take(train.tested, axis=1)
-    scale: FloatArray = spread(points) if settings.standardize else np.ones(len(train.tested))
+    train, test, options = samples.train, samples.test, settings.covariance
+    points, findings = samples.points(settings), list(known)
     if isinstance(groups, pd.Series):
         labels, given_labels = number_groups(groups.iloc[samples.kept])
         grouping = Grouping.of(labels, settings.min_share)
-        inertia = sum_of_squares(points / scale, grouping)
+        inertia = points.sum_of_squares(grouping)
     else:
-        key = ("points", settings.standardize)
-        if key not in train.memo:
-            train.memo[key] = PointCloud(points / scale)
-        found = train.memo[key].kmeans(groups, n_init=settings.n_init, seed=settings.seed)
+        found = points.cloud.kmeans(groups, n_init=settings.n_init, seed=settings.seed)
         grouping = Grouping.of(found.labels, settings.min_share)
         given_labels, inertia = None, found.inertia
+        if not settings.robust and len(tiny_groups(grouping)) and samples.has_train_variances:
+            findings += outlier_groups(grouping, points.noise_weights, model.units[samples.kept])
     with one_blas_thread(len(test.params) * len(test.positions)):
-        covariance = group_covariance(test, grouping, settings.covariance)
-    rows, means = grouping.restrictions(len(test.tested)), grouping.means(test.working_params)
-    result = wald(rows, rows.dot(means.ravel()), covariance)
-    cautions = group_caution(grouping, settings.covariance, covariance)
-    cautions |= variance_caution(test, grouping, settings.covariance, covariance, result)
+        result, covariance = equal_groups_test(test, grouping, options)
+        bootstrap = None
+        if options.resamples and isinstance(test, LinearEstimates):
+            reference = WildBootstrap(test, grouping, covariance, settings.seed)
+            bootstrap = reference.equal_groups(result.statistic)
+            result = replace(result, pvalue=bootstrap.pvalue)
+    findings += options.group_findings(grouping, covariance)
+    findings += short_histories(test, grouping, options, covariance, result)
     return FitRecord(
-        model_name=type(model).__name__,
+        model_name=model.name,
+        model_facts=model.facts,
         endog_names=model.endog_names,
         all_units=model.units,
         kept=samples.kept,
@@ -66,15 +76,18 @@ def group_and_test(
         unit_nobs=test.nobs,
         n_regressors=test.n_regressors,
         estimates=test,
+        own_covariance=not isinstance(test, LinearEstimates),
         grouping=grouping,
         given_labels=given_labels,
-        scale=scale,
+        scale=points.scale,
+        weights=points.weights,
         inertia=inertia,
         settings={key: value for key, value in vars(settings).items() if key != "covariance"},
-        options=settings.covariance,
+        options=options,
         to_tested=test.to_tested,
-        working_means=means,
+        working_means=grouping.means(test.working_params),
         covariance=covariance,
         test=result,
-        cautions=samples.cautions | cautions,
+        bootstrap=bootstrap,
+        findings=tuple(findings),
     )

@@ -1,17 +1,19 @@
 """The two samples: their periods, and the units that have estimates in both."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster._wording import count, listing, show
-from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster._wording import Member, Option, Phrase, count, listing, show
+from panelcluster.diagnostics.samples import Side, dropped_units, mirrored_estimates, shared_noise
+from panelcluster.diagnostics.variance import misscaled_influence
+from panelcluster.errors import Finding, InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
-from panelcluster.inference.options import CovarianceOptions
-from panelcluster.models.cautions import Side, influence_caution, mirror_caution, split_caution
+from panelcluster.inference.covariances import Covariance, check_supported
+from panelcluster.inference.train_points import TrainPoints
+from panelcluster.models.settings import FitSettings
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
 
@@ -26,16 +28,46 @@ class Samples:
     test: UnitEstimates
     kept: IntArray
     dropped: dict[int, str]
-    cautions: dict[str, str]
+    _points: dict[tuple[bool, bool], TrainPoints] = field(default_factory=dict, init=False)
+
+    @property
+    def has_train_variances(self) -> bool:
+        """False for estimates made elsewhere, and where no unit has a residual."""
+        has_residuals = (self.train.nobs > self.train.n_regressors).any()
+        return len(self.train_positions) > 0 and bool(has_residuals)
+
+    def points(self, settings: FitSettings) -> TrainPoints:
+        """The train estimates for k-means, prepared once for all numbers of groups."""
+        if settings.robust and not self.has_train_variances:
+            raise InputError(
+                Phrase(
+                    Option("robust", True),
+                    " weights each unit by the variance of its train estimate, and these have "
+                    "none. Omit it, or give the model its data and a longer train sample.",
+                )
+            )
+        key = settings.standardize, settings.robust
+        return self._points.setdefault(key, TrainPoints(self.train, *key))
+
+    def findings(self, units: pd.Index, covariance: Covariance, many_splits: bool) -> list[Finding]:
+        """What can be said against these samples, before any grouping."""
+        sides = (self.train_positions, self.train), (self.test_positions, self.test)
+        return [
+            *dropped_units(
+                self.dropped, units, Phrase("See ", Member("dropped"), " for them all.")
+            ),
+            *mirrored_estimates(self.train, self.test),
+            *shared_noise(*sides, covariance, many_splits),
+            *misscaled_influence(self.test, covariance),
+        ]
 
 
 def resolve_split(
-    split: Split | None, periods: pd.Index, observed: IntArray, options: CovarianceOptions
+    split: Split | None, periods: pd.Index, observed: IntArray, options: Covariance
 ) -> tuple[IntArray, IntArray]:
     """The train and test positions on the time axis. The split sees only `observed` periods."""
     if split is None:
-        needs_gap = options.name == "hansen"
-        split = Split.halves(options.lags((len(observed) + 1) // 2) if needs_gap else 0)
+        split = Split.halves(options.required_gap((len(observed) + 1) // 2))
     if not isinstance(split, Split):
         raise InputError(
             f"split={split!r} is not a Split. Use pc.Split.halves(), pc.Split.at(period) or "
@@ -58,35 +90,25 @@ def join_samples(
     train_side: Side,
     test_side: Side,
     units: pd.Index,
-    options: CovarianceOptions,
+    options: Covariance,
     excluded: dict[int, str],
-    check_design: bool = True,
 ) -> Samples:
     """Keep the units that have a train estimate, a test estimate and a variance for it."""
     (train_positions, train), (test_positions, test) = train_side, test_side
-    options.check_supported(test)
+    check_supported(options, test)
     check_same_names(train, test, ("the train sample", "the test sample"))
-    needed = options.min_nobs(test.n_regressors, len(test.positions))
-    no_variance = {} if options.name == "cluster" else test.unfit_for_variance(needed)
+    no_variance = options.unusable_units(test)
     reasons = {unit: f"test sample: {why}" for unit, why in (no_variance | test.failures).items()}
     reasons |= {unit: f"train sample: {why}" for unit, why in train.failures.items()}
     dropped = dict(sorted((excluded | reasons).items()))
     kept = np.arange(len(units))
-    cautions = {}
     if dropped:
         kept = np.delete(kept, list(dropped))
         if len(kept) < 2:
             only_variance = len(no_variance.keys() - test.failures.keys()) > 1
-            raise _too_few_units(dropped, units, options, needed, test if only_variance else None)
+            raise _too_few_units(dropped, units, options, test if only_variance else None)
         train, test = train.restricted_to(kept), test.restricted_to(kept)
-        cautions["DroppedUnitsWarning"] = (
-            f"{describe_dropped(dropped, units)} The results list them all in `dropped`."
-        )
-    if check_design:
-        sides = (train_positions, train), (test_positions, test)
-        cautions |= mirror_caution(train, test) or split_caution(*sides, options)
-        cautions |= influence_caution(test, options)
-    return Samples(train_positions, test_positions, train, test, kept, dropped, cautions)
+    return Samples(train_positions, test_positions, train, test, kept, dropped)
 
 
 def check_same_names(first: UnitEstimates, second: UnitEstimates, roles: tuple[str, str]) -> None:
@@ -98,22 +120,10 @@ def check_same_names(first: UnitEstimates, second: UnitEstimates, roles: tuple[s
         )
 
 
-def describe_dropped(dropped: dict[int, str], units: pd.Index) -> str:
-    """How many units were left out, which, and why."""
-    causes = Counter(reason.partition(" (")[0] for reason in dropped.values()).most_common(3)
-    tally = [f"{cause} ({count(number, 'unit')})" for cause, number in causes]
-    return (
-        f"Left out {len(dropped):,} of {count(len(units), 'unit')} "
-        f"({listing(units[np.array(list(dropped))])}): "
-        f"{'; '.join(tally)}."
-    )
-
-
 def _too_few_units(
     dropped: dict[int, str],
     units: pd.Index,
-    options: CovarianceOptions,
-    needed: int,
+    options: Covariance,
     lacking_variance: UnitEstimates | None,
 ) -> UndefinedTestError:
     remedy = (
@@ -130,9 +140,14 @@ def _too_few_units(
         remedy = f"For {show(units[first])}, {reason}. {remedy}"
     if lacking_variance is not None:
         n_periods = len(lacking_variance.positions)
+        needed = options.min_nobs(lacking_variance.n_regressors, n_periods)
         need = f"at least {needed} test periods for each unit, and there are {n_periods}"
-        remedy = (
-            f'cov_type="{options.name}" needs {need if n_periods else "a covariance for each unit"}'
-            '. Use a longer test sample, or cov_type="cluster".'
+        remedy = Phrase(
+            options.option,
+            f" needs {need if n_periods else 'a covariance for each unit'}. Use a longer test "
+            "sample, or ",
+            Option("cov_type", "cluster"),
+            ".",
         )
-    return UndefinedTestError(f"Too few units remain. {describe_dropped(dropped, units)} {remedy}")
+    (left_out,) = dropped_units(dropped, units, remedy)
+    return UndefinedTestError(Phrase("Too few units remain. ", left_out.message))

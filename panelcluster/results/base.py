@@ -1,89 +1,27 @@
 """The statsmodels side of the results: parameters, intervals and tests of restrictions."""
 
-import re
-import unicodedata
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 from scipy import stats
-from statsmodels.base import wrapper
-from statsmodels.base.model import LikelihoodModelResults, LikelihoodResultsWrapper
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
 from panelcluster._arguments import check_level
-from panelcluster._saving import Saveable
 from panelcluster._typing import FloatArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError, SmallGroupWarning, warn
+from panelcluster.inference.bootstrap import RatioDraws
 from panelcluster.inference.wald import WaldTest, orthonormal, sandwich, wald
+from panelcluster.results.model_view import ModelView
 from panelcluster.results.record import FitRecord
 from panelcluster.results.restrictions import parse_restrictions
 
 
 class NotAvailableError(AttributeError, NotImplementedError):
     """An inherited member that means nothing here. Table makers skip either base class."""
-
-
-class ModelView:
-    """`results.model`: the names that statsmodels looks for, then the model's own members.
-
-    One model gives results with any number of groups, so the names cannot live on the model.
-    """
-
-    _data_attr: ClassVar[list[str]] = []
-
-    def __init__(self, record: FitRecord, source: object) -> None:
-        self._record, self._source = record, source
-        self.endog_names = ", ".join(record.endog_names)
-
-    @property
-    def data(self) -> "ModelView":
-        return self
-
-    @cached_property
-    def exog_names(self) -> list[str]:
-        record = self._record
-        names = identifiers(record.tested_names)
-        return [f"g{g + 1}_{name}" for g in range(len(record.grouping.sizes)) for name in names]
-
-    def wrap_output(self, values: Any, how: str = "columns", names: Any = None) -> Any:
-        """Label an array, as statsmodels' wrapper asks."""
-        if np.ndim(values) == 1 and len(values) == len(self.exog_names):
-            return pd.Series(values, self.exog_names, copy=True)
-        if np.ndim(values) == 2 and len(values) == len(self.exog_names):
-            columns = self.exog_names if how == "cov" else None
-            return pd.DataFrame(values, self.exog_names, columns, copy=True)
-        return values
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("xnames", "param_names", "cov_names"):
-            return self.exog_names
-        if name == "ynames":
-            return self.endog_names
-        if name.startswith("_") or self._source is None:
-            raise AttributeError(
-                f"The model has no {name!r} here: saved and copied results do not keep the model."
-            )
-        return getattr(self._source, name)
-
-
-def identifiers(names: Sequence[str]) -> list[str]:
-    """Distinct names that a restriction can spell: Mkt-RF becomes Mkt_RF."""
-    plain: list[str] = []
-    for name in names:
-        letters = (
-            c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFKC", name)
-        )
-        stem = candidate = re.sub(" +", "_", "".join(letters).strip()) or "x"
-        copies = 1
-        while candidate in plain or (candidate != name and candidate in names):
-            copies += 1
-            candidate = f"{stem}_{copies}"
-        plain.append(candidate)
-    return plain
 
 
 class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
@@ -93,7 +31,7 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         self._record = record
         self.cov_type = record.options.name
         self.cov_kwds = dict(record.covariance.settings)
-        params = record.group_means(record.test_params).ravel()
+        params = record.test_means.ravel()
         super().__init__(ModelView(record, model), params)
         self.use_t = record.test.df_denom < np.inf
         self.df_model = record.test.df
@@ -124,10 +62,10 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
     def df_resid(self) -> float:
         """The degrees of freedom behind the covariance."""
         record = self._record
-        if self.cov_type == "cluster":
-            return float(len(record.kept) - len(record.grouping.sizes))
-        residual = max(0, self.nobs - len(record.kept) * record.n_regressors)
-        return float(record.covariance.hotelling_df or residual)
+        unit_df, n_groups = record.unit_nobs - record.n_regressors, len(record.grouping.sizes)
+        return float(
+            record.covariance.hotelling_df or record.options.residual_df(unit_df, n_groups)
+        )
 
     @cached_property
     def bse(self) -> FloatArray:
@@ -160,25 +98,46 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
 
     @cached_property
     def _pvalues(self) -> FloatArray:
+        if (draws := self._record.param_draws) is not None:
+            return draws.pvalues(self.tvalues)
         return np.asarray(2 * stats.t.sf(np.abs(self.tvalues), self._param_df))
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> FloatArray:
-        """Confidence intervals at level 1 − `alpha`, on the same reference as the tests."""
-        margin = stats.t.isf(check_level("alpha", alpha) / 2, self._param_df) * self.bse
-        bounds = np.column_stack([self.params - margin, self.params + margin])
-        return bounds if cols is None else bounds[np.asarray(cols)]
+        """Confidence intervals, on the same reference as the tests.
 
-    def _working_rows(self, matrix: FloatArray) -> FloatArray:
-        to_tested = self._record.to_tested
-        return (matrix.reshape(-1, len(to_tested)) @ to_tested).reshape(matrix.shape)
+        The bootstrap's interval holds the values that its t-test does not reject, so it need not
+        be symmetric.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the level.
+        cols : list of int, optional
+            The positions of the parameters to keep.
+        """
+        alpha = check_level("alpha", alpha)
+        if (draws := self._record.param_draws) is not None:
+            ratios = draws.critical_ratios(alpha)
+        else:
+            ratios = np.outer(stats.t.isf(alpha / 2, self._param_df), [1, -1])
+        bounds = np.asarray(self.params[:, None] - ratios * self.bse[:, None])
+        return bounds if cols is None else bounds[np.asarray(cols)]
 
     def _wald(self, matrix: FloatArray, values: FloatArray) -> WaldTest:
         record = self._record
         homogeneity = record.grouping.restrictions(len(record.tested))
         if np.array_equal(matrix, homogeneity) and not values.any():
             return record.test  # to the last digit
-        rows, values = orthonormal(self._working_rows(matrix), values)
-        return wald(rows, rows @ record.working_means.ravel() - values, record.covariance)
+        return self._working_wald(*orthonormal(record.working_rows(matrix), values))
+
+    def _working_wald(self, rows: FloatArray, values: FloatArray, min_reps: int = 0) -> WaldTest:
+        record = self._record
+        gaps = rows @ record.working_means.ravel() - values
+        test = wald(rows, gaps, record.covariance)
+        if record.bootstrap is None:
+            return test
+        reps = max(len(record.bootstrap.draws), min_reps)
+        return replace(test, pvalue=record.wild_bootstrap.pvalue(rows, gaps, test.statistic, reps))
 
     def wald_test(
         self,
@@ -191,8 +150,19 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
     ) -> ContrastResults:
         """Test linear restrictions jointly, such as ``"g1_x = g2_x, g1_z = g2_z"``.
 
-        `r_matrix` is text, a matrix R, or a tuple (R, r). The test uses the fit's reference
-        distribution, and reports F where that is an F. ``use_f=False`` asks for χ² instead.
+        The test uses the fit's reference distribution.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            Text, a matrix R, or (R, r) for Rθ = r.
+        use_f : bool, optional
+            By default the statistic is an F where the reference is. False asks for χ² instead,
+            but the bootstrap's p-value stays as it is.
+        scalar : bool
+            False gives the statistic as a 1 × 1 array.
+        cov_p, invcov, df_constraints : None
+            statsmodels has them, and they are refused here.
         """
         _refuse(cov_p=cov_p, invcov=invcov, df_constraints=df_constraints)
         test = self._wald(*parse_restrictions(r_matrix, self.model.exog_names))
@@ -208,25 +178,44 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
                 distribution="chi2",
                 distargs=(test.df,),
             )
-        as_fitted = use_f is None or use_f or not self.use_t
+        as_fitted = use_f is None or use_f or not self.use_t or self._record.bootstrap
         result.pvalue = np.float64(test.pvalue if as_fitted else result.pvalue)
         return result
 
     def f_test(self, r_matrix: Any, cov_p: None = None, invcov: None = None) -> ContrastResults:
-        """`wald_test` in F form. Under a χ² reference its denominator has infinite degrees."""
+        """`wald_test` in F form. Under a χ² reference its denominator has infinite degrees.
+
+        Parameters
+        ----------
+        r_matrix, cov_p, invcov
+            As in `wald_test`.
+        """
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
 
     def t_test(
         self, r_matrix: Any, cov_p: None = None, use_t: bool | None = None
     ) -> ContrastResults:
-        """Test each linear restriction by itself. ``use_t=False`` asks for the normal reference."""
+        """Test each linear restriction by itself.
+
+        Parameters
+        ----------
+        r_matrix, cov_p
+            As in `wald_test`.
+        use_t : bool, optional
+            False asks for the normal reference in place of a t. It does not replace the bootstrap.
+        """
         _refuse(cov_p=cov_p)
         matrix, values = parse_restrictions(r_matrix, self.model.exog_names)
         effect = matrix @ self.params
-        tests = [self._wald(matrix[[i]], values[[i]]) for i in range(len(matrix))]
-        rows = self._working_rows(matrix)
-        sd = np.sqrt(sandwich(rows, self._record.covariance.matrix).diagonal())
+        record, rows = self._record, self._record.working_rows(matrix)
+        tests = [
+            wald(orthonormal(row, np.zeros(1))[0], np.zeros(1), record.covariance)
+            for row in rows[:, None]
+        ]
+        sd = np.sqrt(sandwich(rows, record.covariance.matrix).diagonal())
         ratio = (effect - values) / sd
+        if record.bootstrap is not None:
+            return BootstrapContrast(effect, ratio, sd, self.df_resid, self._draws_of(matrix))
         if not self.use_t or use_t is False:
             return ContrastResults(
                 effect=effect, statistic=ratio, sd=sd, df_denom=self.df_resid, distribution="norm"
@@ -234,6 +223,13 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         degrees = np.array([test.df_denom for test in tests])
         df_denom = degrees[0] if np.ptp(degrees) == 0 else degrees
         return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df_denom)
+
+    def _draws_of(self, matrix: FloatArray) -> RatioDraws:
+        """Single parameters have draws that outlast the data."""
+        draws, columns = self._record.param_draws, matrix.argmax(axis=1)
+        if draws is not None and np.array_equal(matrix, np.eye(len(self.params))[columns]):
+            return RatioDraws(draws.numerators[:, columns], draws.variances[:, columns])
+        return self._record.ratio_draws(matrix)
 
     @property
     def llf(self) -> NoReturn:
@@ -256,6 +252,21 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         raise NotAvailableError("These results have no formula terms. Use wald_test().")
 
 
+class BootstrapContrast(ContrastResults):  # type: ignore[misc]
+    """t-tests whose p-values and intervals come from the bootstrap."""
+
+    def __init__(
+        self, effect: FloatArray, ratio: FloatArray, sd: FloatArray, df: float, draws: RatioDraws
+    ) -> None:
+        super().__init__(effect=effect, t=ratio, sd=sd, df_denom=df)
+        self.pvalue, self._draws = np.squeeze(draws.pvalues(ratio)), draws
+
+    def conf_int(self, alpha: float = 0.05) -> FloatArray:
+        """The values of each combination that the test does not reject at level `alpha`."""
+        ratios = self._draws.critical_ratios(check_level("alpha", alpha))
+        return np.asarray(self.effect[:, None] - ratios * self.sd[:, None])
+
+
 def _refuse(**arguments: object) -> None:
     for name, value in arguments.items():
         if value is not None:
@@ -263,30 +274,3 @@ def _refuse(**arguments: object) -> None:
                 f"{name}= is not supported, because the reference distribution belongs to the "
                 "fit's own covariance. Refit with another cov_type."
             )
-
-
-class GroupedResultsWrapper(LikelihoodResultsWrapper):  # type: ignore[misc]
-    """Puts the parameters' names on the arrays, as for any statsmodels results."""
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> Any:
-        # This makes isinstance(results, pc.GroupedResults) true.
-        return type(self._results)
-
-    def __reduce__(self) -> Any:
-        return self._results.__reduce__()
-
-    def __repr__(self) -> str:
-        return repr(self._results)
-
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Write a pickle that `load` and `statsmodels.api.load` open, in any later release."""
-        self._results.save(fname, remove_data)
-
-    @classmethod
-    def load(cls, fname: Any) -> Any:
-        """Open saved results. As with any pickle, open only files that you trust."""
-        return Saveable.load(fname)
-
-
-wrapper.populate_wrapper(GroupedResultsWrapper, ParameterResults)

@@ -1,35 +1,42 @@
 """The results of one split-sample test."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from panelcluster._arguments import check_level
-from panelcluster._saving import File, Saveable
+from panelcluster._arguments import check_integer, check_level
+from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray
-from panelcluster._wording import listing
 from panelcluster.clustering import nearest_centre
-from panelcluster.errors import InputError, UndefinedTestError
-from panelcluster.estimators.estimates import LinearEstimates
-from panelcluster.inference.bootstrap import BootstrapTest, wild_bootstrap
+from panelcluster.errors import Finding, InputError, UndefinedTestError
+from panelcluster.inference.bootstrap import BootstrapTest, WildBootstrap
+from panelcluster.inference.covariances import parse_covariance
 from panelcluster.inference.dependence import DependenceCheck
 from panelcluster.inference.pesaran import CDTest, cd_test
-from panelcluster.inference.wald import wald
-from panelcluster.panel.numbers import as_floats
+from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.results import summary_text
-from panelcluster.results.base import GroupedResultsWrapper, ModelView, ParameterResults
+from panelcluster.results.base import ParameterResults
+from panelcluster.results.model_view import ModelView
+from panelcluster.results.naming import checked_names
+from panelcluster.results.new_units import points_of
 from panelcluster.results.pooled import pooled_fits
+from panelcluster.results.record import findings_of
+from panelcluster.results.structure_methods import StructureMethods
+from panelcluster.results.summarized import Summarized
 from panelcluster.results.tables import SafeSummary, Table
+from panelcluster.results.wrapper import wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class GroupedResults(Saveable, ParameterResults):
+class GroupedResults(Summarized, StructureMethods, ParameterResults):
     """The groups, their parameters, and the test that those are equal.
 
     These are statsmodels results. `params`, `bse`, `tvalues`, `pvalues`, `conf_int()` and
@@ -37,15 +44,9 @@ class GroupedResults(Saveable, ParameterResults):
     ``g1_MKT``. `nobs` counts the test sample's observations.
     """
 
-    @classmethod
-    def _from_fields(cls, **fields: Any) -> Self:
-        """Results in statsmodels' wrapper, which labels the arrays."""
-        return cast(Self, GroupedResultsWrapper(cls(**fields)))
-
-    def _saved_fields(self) -> dict[str, Any]:
-        estimates = self._record.estimates
-        compact = None if estimates is None else estimates.compact()
-        return {"record": self._record.frozen(compact)}
+    def _wrapped(self) -> Self:
+        """The results in statsmodels' wrapper, which labels the arrays."""
+        return cast(Self, wrap(self))
 
     def __repr__(self) -> str:
         return (
@@ -94,12 +95,12 @@ class GroupedResults(Saveable, ParameterResults):
 
     @property
     def _group_index(self) -> pd.Index:
-        return pd.RangeIndex(1, self.n_groups + 1, name="group")
+        return self._record.group_index
 
     @property
     def groups(self) -> pd.Series:
-        """Each unit's group, numbered from 1, largest first."""
-        return pd.Series(self._record.grouping.labels + 1, self._units, name="group")
+        """Each unit's group, numbered from 1, largest first, or named after `with_names`."""
+        return pd.Series(self._group_index[self._record.grouping.labels], self._units, name="group")
 
     @property
     def group_sizes(self) -> pd.Series:
@@ -107,16 +108,14 @@ class GroupedResults(Saveable, ParameterResults):
         return pd.Series(self._record.grouping.sizes.copy(), self._group_index, name="units")
 
     @property
-    def tested_groups(self) -> list[int]:
+    def tested_groups(self) -> list[Any]:
         """The groups in the test: those that reach `min_share`."""
-        return [int(group) + 1 for group in np.flatnonzero(self._record.grouping.tested)]
+        return self._group_index[self._record.grouping.tested].tolist()
 
     @property
     def group_labels(self) -> pd.Series:
-        """The label that ``groups=`` gave each group, or else its number."""
-        given = self._record.given_labels
-        labels = self._group_index if given is None else given
-        return pd.Series(list(labels), self._group_index, name="label")
+        """By group number: its name, or the label that ``groups=`` gave it, or else the number."""
+        return self._record.group_key["label"]
 
     @property
     def unit_params(self) -> pd.DataFrame:
@@ -130,17 +129,17 @@ class GroupedResults(Saveable, ParameterResults):
 
     def _by_group(self, params: FloatArray) -> pd.DataFrame:
         record = self._record
-        return pd.DataFrame(record.group_means(params), self._group_index, record.tested_names)
+        return pd.DataFrame(params, self._group_index, record.tested_names)
 
     @property
     def group_params(self) -> pd.DataFrame:
         """Groups × grouped parameters, in the test sample."""
-        return self._by_group(self._record.test_params)
+        return self._by_group(self._record.test_means)
 
     @property
     def train_group_params(self) -> pd.DataFrame:
         """Groups × grouped parameters, in the train sample: k-means' centres."""
-        return self._by_group(self._record.train_params)
+        return self._by_group(self._record.train_centres)
 
     @property
     def train_periods(self) -> pd.Index:
@@ -159,6 +158,28 @@ class GroupedResults(Saveable, ParameterResults):
         units = record.all_units[np.array(list(record.dropped), dtype=np.intp)]
         return pd.Series(list(record.dropped.values()), units, dtype=object, name="reason")
 
+    @property
+    def findings(self) -> list[Finding]:
+        """What the fit warned of, as data."""
+        return findings_of([self._record])
+
+    def with_names(self, names: Mapping[Any, str] | Sequence[str] | pd.Series) -> Self:
+        """The same results, with names for the groups in every table, plot and export.
+
+        Parameters
+        ----------
+        names : dict, Series or list
+            Names by group number, such as ``{1: "Value"}``, or one for each group in order.
+            A group that is left out keeps its label.
+        """
+        # copy.copy would go through the saved form, which has no model.
+        record, results = self._record, object.__new__(type(self))
+        results.__dict__ = dict(vars(self))
+        names = checked_names(names, record.group_key["label"])
+        results._record = replace(record, group_names=names)
+        results.model = ModelView(results._record, self.model._source)
+        return results._wrapped()
+
     def summary(
         self,
         yname: str | None = None,
@@ -169,6 +190,16 @@ class GroupedResults(Saveable, ParameterResults):
         """The test and the group parameters, as a statsmodels Summary.
 
         It prints as text, and has `as_text`, `as_html`, `as_latex` and `as_csv`.
+
+        Parameters
+        ----------
+        yname : str, optional
+            A name for the dependent variable.
+        xname : list of str, optional
+            A name for each of `params`.
+        title : str, optional
+        alpha : float
+            One less the intervals' level.
         """
         title = title or f"{self._record.model_name}: split-sample test of homogeneity"
         head = Table(summary_text.fit_facts(self._record, yname), title=title)
@@ -179,35 +210,44 @@ class GroupedResults(Saveable, ParameterResults):
         record, caution = self._record, filter(None, [self._variance_caution])
         return [*caution, *summary_text.spelling_notes(record), *summary_text.fit_notes(record)]
 
-    def _least_squares(self, method: str) -> LinearEstimates:
-        estimates = self._record.estimates
-        if estimates is None:
-            raise InputError(f"{method}() needs the data, which were removed. Fit the model again.")
-        if not isinstance(estimates, LinearEstimates):
-            raise InputError(
-                f"{method}() needs each unit's residuals and regressors, which GroupedParams does "
-                "not have. It works with GroupedMeans, GroupedOLS and GroupedAR."
-            )
-        return estimates
-
-    def bootstrap(self, reps: int = 999, block: int | None = None, seed: int = 0) -> BootstrapTest:
+    def bootstrap(
+        self, reps: int | None = None, block: int | None = None, seed: int | None = None
+    ) -> BootstrapTest:
         """The homogeneity test with a wild bootstrap p-value, whatever the fit's `cov_type`.
 
         It keeps the groups, imposes the null, and flips the residuals' signs for all units at
-        once, so it allows for common shocks and fat tails.
+        once, so it allows for common shocks and fat tails. After ``cov_type="bootstrap"`` the
+        defaults are the fit's own, and the p-value is `pvalue`.
 
         Parameters
         ----------
-        reps : int
-            The number of draws.
+        reps : int, optional
+            The number of draws: by default 999, and at most ten million.
         block : int, optional
             The number of consecutive test periods that share a sign. With P test periods the
             default is the smaller of ⌊4(P/100)^(2/9)⌋ + 1 and ⌊P/25⌋, and at least 1.
-        seed : int
+        seed : int, optional
+            By default 0.
         """
         record = self._record
-        estimates = self._least_squares("bootstrap")
-        return wild_bootstrap(estimates, record.grouping, record.options.n_terms, reps, block, seed)
+        if record.bootstrap is not None and (reps, block, seed) == (None, None, None):
+            return record.bootstrap
+        estimates, fitted = record.least_squares("bootstrap()"), record.options
+        if seed is None:
+            seed = int(record.settings["seed"]) if fitted.resamples else 0
+        keywords = {
+            "n_terms": fitted.n_terms,
+            "reps": fitted.reps if reps is None else reps,
+            "block": fitted.block if block is None else block,
+        }
+        options, seed = (
+            parse_covariance("bootstrap", keywords, True),
+            check_integer("seed", seed, 0),
+        )
+        with one_blas_thread(len(estimates.params) * len(estimates.positions)):
+            test, covariance = equal_groups_test(estimates, record.grouping, options)
+            reference = WildBootstrap(estimates, record.grouping, covariance, seed)
+            return reference.equal_groups(test.statistic)
 
     def dependence_check(self) -> DependenceCheck:
         """Compare the variance that the covariance assumes with the one that the data show.
@@ -227,22 +267,37 @@ class GroupedResults(Saveable, ParameterResults):
 
         It misses shocks whose loadings average zero, which `dependence_check` finds.
         """
-        return cd_test(self._least_squares("cd_test"))
+        return cd_test(self._record.least_squares("cd_test()"))
 
     def pairwise(self, method: str = "holm", alpha: float = 0.05) -> pd.DataFrame:
         """Test each pair of tested groups for equality, with the fit's own covariance.
 
-        `method` is any of `statsmodels.stats.multitest.multipletests`. The frame has the columns
-        ``group1``, ``group2``, ``statistic``, ``df``, ``pvalue``, ``pvalue_adj`` and ``reject``.
+        The bootstrap takes enough draws for a corrected p-value to reach 0.005.
+
+        Parameters
+        ----------
+        method : str
+            A correction that `statsmodels.stats.multitest.multipletests` knows.
+        alpha : float
+            The level for the column ``reject``.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``group1``, ``group2``, ``statistic``, ``df``, ``pvalue``,
+            ``pvalue_adj`` and ``reject``.
         """
         from statsmodels.stats.multitest import multipletests
 
         record, rows = self._record, []
         groups, identity = np.eye(self.n_groups), np.eye(len(record.tested))
-        for first, second in combinations(self.tested_groups, 2):
-            contrast = np.kron(groups[first - 1] - groups[second - 1], identity)
-            test = wald(contrast, contrast @ record.working_means.ravel(), record.covariance)
-            rows.append((first, second, test.statistic, test.df, test.pvalue))
+        pairs = list(combinations(np.flatnonzero(record.grouping.tested).tolist(), 2))
+        for first, second in pairs:
+            contrast = np.kron(groups[first] - groups[second], identity)
+            test = record.test
+            if len(pairs) > 1:
+                test = self._working_wald(contrast, np.zeros(len(contrast)), 200 * len(pairs) - 1)
+            rows.append((*self._group_index[[first, second]], test.statistic, test.df, test.pvalue))
         table = pd.DataFrame(rows, columns=["group1", "group2", "statistic", "df", "pvalue"])
         alpha = check_level("alpha", alpha)
         try:
@@ -254,7 +309,7 @@ class GroupedResults(Saveable, ParameterResults):
             ) from None
         return table.assign(pvalue_adj=adjusted, reject=reject)
 
-    def pooled(self, variable: str | None = None, **fit_options: Any) -> dict[int, Any]:
+    def pooled(self, variable: str | None = None, **fit_options: Any) -> dict[Any, Any]:
         """One fitted `linearmodels.PanelOLS` for each group, on the test sample.
 
         A constant that was free for each unit becomes entity effects, and all other coefficients
@@ -267,58 +322,48 @@ class GroupedResults(Saveable, ParameterResults):
         **fit_options
             For `PanelOLS.fit`, whose default covariance assumes independent errors.
         """
-        return pooled_fits(self._record, self._least_squares("pooled"), variable, fit_options)
+        estimates = self._record.least_squares("pooled()")
+        fits = pooled_fits(self._record, estimates, variable, fit_options)
+        return dict(zip(self._group_index, fits.values(), strict=True))
 
-    def predict_group(self, params: Any) -> pd.Series:
+    def predict_group(
+        self, params: pd.DataFrame | pd.Series | Mapping[str, float] | ArrayLike
+    ) -> pd.Series:
         """The group whose train centre is nearest, for each new unit.
 
-        `params` is a frame of units × parameters, matched by column name, or a Series for one
-        unit, or an array with the grouped parameters in order.
+        Parameters
+        ----------
+        params : DataFrame, Series or array
+            Units × parameters, matched by column name; or a Series for one unit; or an array with
+            the grouped parameters in order.
         """
         centres = self.train_group_params
         names = list(centres.columns)
-        if isinstance(params, dict):
-            params = pd.Series(params)
-        if isinstance(params, pd.Series):
-            by_unit = len(names) == 1 and names[0] not in params.index
-            params = params.to_frame(names[0]) if by_unit else params.to_frame().T
-        if not isinstance(params, pd.DataFrame):
-            array = np.atleast_1d(np.asarray(params, dtype=object))
-            if array.ndim == 1:
-                array = array[:, None] if len(names) == 1 else array[None]
-            if array.shape[1:] != (len(names),):
-                raise InputError(
-                    f"params has shape {array.shape}. Give it a row for each unit, and a column "
-                    f"for each of {listing(names, 20)}."
-                )
-            params = pd.DataFrame(array, columns=names)
-        params = params.rename(columns=str)
-        if any(list(params.columns).count(name) != 1 for name in names):
-            raise InputError(
-                f"params needs one column for each of {listing(names, 20)}, and it has "
-                f"{listing(params.columns, 20)}."
-            )
-        points = as_floats(params[names]).T
-        incomplete = ~np.isfinite(points).all(axis=1)
-        if incomplete.any():
-            raise InputError(
-                f"params has missing or infinite values for {listing(params.index[incomplete])}. "
-                "Drop those rows."
-            )
+        points, units = points_of(params, names)
         scale = self._record.scale
         nearest = nearest_centre(points / scale, centres.to_numpy() / scale)
-        return pd.Series(nearest + 1, params.index, name="group")
+        return pd.Series(self._group_index[nearest], units, name="group")
 
     def plot_groups(
         self, params: list[str] | None = None, *, ax: Any = None, fig: "Figure | None" = None
     ) -> "Figure":
         """The units by group, with the centres, train beside test.
 
-        `params` chooses the parameters to show. Pass a figure or axes to draw on.
+        Parameters
+        ----------
+        params : list of str, optional
+            The parameters to show, two to a row of panels: by default, the grouped ones.
+        ax, fig : optional
+            matplotlib axes, or a figure, to draw on.
         """
         from panelcluster.results import plots
 
-        return plots.plot_groups(self, params, ax=ax, fig=fig)
+        record, samples = self._record, {"Train": self.train_unit_params, "Test": self.unit_params}
+        names = plots.chosen_names(params, record.tested_names, record.names)
+        labels, key = record.grouping.labels, record.group_key
+        return plots.plot_groups(
+            samples, labels, key, names, weights=record.weights, ax=ax, fig=fig
+        )
 
     def plot_params(
         self,
@@ -328,24 +373,25 @@ class GroupedResults(Saveable, ParameterResults):
         ax: "Axes | None" = None,
         fig: "Figure | None" = None,
     ) -> "Figure":
-        """Each group's test-sample parameters, with intervals at level 1 − `alpha`."""
+        """Each group's test-sample parameters, with confidence intervals.
+
+        Parameters
+        ----------
+        params : list of str, optional
+            The grouped parameters to show: by default, all.
+        alpha : float
+            One less the intervals' level.
+        ax, fig : optional
+            matplotlib axes, or a figure, to draw on.
+        """
         from panelcluster.results import plots
 
-        return plots.plot_params(self, params, alpha=alpha, ax=ax, fig=fig)
+        bounds, key = self.conf_int(alpha), self._record.group_key
+        return plots.plot_params(
+            self.group_params, bounds, key, params, alpha=alpha, ax=ax, fig=fig
+        )
 
     def remove_data(self) -> None:
         """Forget the test sample. `bootstrap`, `cd_test` and `pooled` need it; the rest stays."""
-        self._record = self._record.frozen(None)
+        self._record = self._record._for_saving(remove_data=True)
         self.model = ModelView(self._record, None)
-
-    def save(self, fname: File, remove_data: bool = False) -> None:
-        """Write a pickle that `load` and `statsmodels.api.load` open, in any later release.
-
-        The file holds the test sample's data, unless `remove_data` is set. These results keep
-        theirs in either case.
-        """
-        if not remove_data:
-            return super().save(fname)
-        lean = type(self)(**self._saved_fields())
-        lean.remove_data()
-        return lean.save(fname)

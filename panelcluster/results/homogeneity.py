@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from panelcluster._saving import Saveable
 from panelcluster.inference.homogeneity import DispersionTest
+from panelcluster.results.summarized import Summarized
 from panelcluster.results.summary_text import Facts
 from panelcluster.results.tables import SafeSummary, Table, number, probability
 
 
 @dataclass(frozen=True)
-class HomogeneityResults(Saveable):
+class HomogeneityResults(Summarized):
     """Tests of the null that all units have the same coefficients. They assume independent units.
 
     Attributes
@@ -25,9 +25,6 @@ class HomogeneityResults(Saveable):
     delta_adj: DispersionTest | None
     _facts: Facts = field(repr=False)
     _notes: list[str] = field(repr=False)
-
-    def __str__(self) -> str:
-        return str(self.summary())
 
     def summary(self) -> SafeSummary:
         """The three tests, as a statsmodels Summary."""

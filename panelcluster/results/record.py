@@ -1,24 +1,29 @@
 """What one fit found, as plain data. The results class is a view of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.estimators.estimates import UnitEstimates
-from panelcluster.inference.covariance import GroupCovariance
+from panelcluster.diagnostics.variance import ignored_dependence
+from panelcluster.errors import Finding, InputError
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.bootstrap import BootstrapTest, RatioDraws, WildBootstrap
+from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.dependence import DependenceCheck, check_dependence
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.options import CovarianceOptions
-from panelcluster.inference.wald import WaldTest
+from panelcluster.inference.wald import WaldTest, sandwich
 
 
 @dataclass(frozen=True)
 class FitRecord:
-    """One fit. Its fields are part of the saved format."""
+    """One fit."""
 
     model_name: str
+    model_facts: tuple[tuple[str, str], ...]  # the model's options, as rows of a summary
     endog_names: tuple[str, ...]
     # The samples
     all_units: pd.Index
@@ -35,29 +40,93 @@ class FitRecord:
     unit_nobs: IntArray
     n_regressors: int
     estimates: UnitEstimates | None  # the test sample itself, unless it has been removed
+    own_covariance: bool  # whether the units' covariances came with their estimates
     # The groups
     grouping: Grouping
     given_labels: pd.Index | None  # the user's name for each group, if k-means did not run
     scale: FloatArray  # what k-means divided the train estimates by
+    weights: FloatArray | None  # the units' weights in robust k-means
     inertia: float
     settings: dict[str, float | int | bool]
     # The test
-    options: CovarianceOptions
+    options: Covariance
     to_tested: FloatArray
     working_means: FloatArray
     covariance: GroupCovariance
     test: WaldTest
-    cautions: dict[str, str]  # the warnings about samples and groups, by the name of their class
-    dependence: DependenceCheck | None = None  # `dependence_check`, once `frozen` has run it
+    bootstrap: BootstrapTest | None  # if it gave `test` its p-value
+    findings: tuple[Finding, ...]  # but for that of the dependence check, which runs on demand
+    group_names: tuple[str, ...] | None = None  # from `with_names`
+    # What was worked out from the test sample before it was saved or removed
+    dependence: DependenceCheck | None = None
+    ratios: RatioDraws | None = None
 
     @property
     def tested_names(self) -> list[str]:
         """The names of the coefficients on which units are grouped."""
         return [self.names[column] for column in self.tested]
 
-    def group_means(self, params: FloatArray) -> FloatArray:
-        """Groups × grouped parameters, from either sample's units × coefficients."""
-        return self.grouping.means(params.take(self.tested, axis=1))
+    @property
+    def group_index(self) -> pd.Index:
+        """The groups as tables list them: by name if they have names, and else by number."""
+        if self.group_names is not None:
+            return pd.Index(self.group_names, name="group")
+        return pd.RangeIndex(1, len(self.grouping.sizes) + 1, name="group")
+
+    @property
+    def group_key(self) -> pd.DataFrame:
+        """By group number: the ``label`` to show, the ``size``, and whether it is ``tested``."""
+        labels = self.group_index
+        if self.group_names is None and self.given_labels is not None:
+            labels = self.given_labels
+        key = {"label": list(labels), "size": self.grouping.sizes, "tested": self.grouping.tested}
+        return pd.DataFrame(key, pd.RangeIndex(1, len(self.grouping.sizes) + 1, name="group"))
+
+    @property
+    def test_means(self) -> FloatArray:
+        """Groups × grouped parameters, in the test sample."""
+        return self.grouping.means(self.test_params[:, self.tested])
+
+    @property
+    def train_centres(self) -> FloatArray:
+        """Groups × grouped parameters, in the train sample, with any weights of k-means."""
+        return self.grouping.means(self.train_params[:, self.tested], self.weights)
+
+    def working_rows(self, matrix: FloatArray) -> FloatArray:
+        """Combinations of the group parameters, as combinations of the working ones."""
+        return (matrix.reshape(-1, len(self.to_tested)) @ self.to_tested).reshape(matrix.shape)
+
+    def least_squares(self, purpose: str) -> LinearEstimates:
+        """The test sample's regressions, or an error that says why `purpose` cannot have them."""
+        if self.estimates is None:
+            raise InputError(f"{purpose} needs the data, which were removed. Fit the model again.")
+        if not isinstance(self.estimates, LinearEstimates):
+            raise InputError(
+                f"{purpose} needs each unit's residuals and regressors, which GroupedParams does "
+                "not have. It works with GroupedMeans, GroupedOLS and GroupedAR."
+            )
+        return self.estimates
+
+    @cached_property
+    def wild_bootstrap(self) -> WildBootstrap:
+        """The reference of the tests after cov_type="bootstrap"."""
+        estimates = self.least_squares(
+            "The bootstrap keeps pvalue, pvalues, conf_int() and the summary. Any other test"
+        )
+        return WildBootstrap(estimates, self.grouping, self.covariance, int(self.settings["seed"]))
+
+    def ratio_draws(self, matrix: FloatArray) -> RatioDraws:
+        """The bootstrap's draws for each of these combinations of the group parameters."""
+        rows = self.working_rows(matrix)
+        errors = np.sqrt(np.fmax(sandwich(rows, self.covariance.matrix).diagonal(), 0))
+        return self.wild_bootstrap.ratios(rows, errors)
+
+    @cached_property
+    def param_draws(self) -> RatioDraws | None:
+        """The same for each parameter, if the bootstrap is the reference."""
+        if self.bootstrap is None or self.ratios is not None:
+            return self.ratios
+        return self.ratio_draws(np.eye(self.working_means.size))
 
     @cached_property
     def dependence_check(self) -> DependenceCheck | None:
@@ -66,6 +135,25 @@ class FitRecord:
             return self.dependence
         return check_dependence(self.estimates, self.grouping, self.options, self.covariance)
 
-    def frozen(self, estimates: UnitEstimates | None) -> "FitRecord":
-        """The record with its check done, and with a smaller copy of the test sample or none."""
-        return replace(self, estimates=estimates, dependence=self.dependence_check)
+    def _for_saving(self, remove_data: bool) -> "FitRecord":
+        """The record with its checks done, and with a smaller copy of the test sample or none."""
+        done = replace(self, dependence=self.dependence_check)
+        if remove_data or self.estimates is None:
+            return replace(done, estimates=None, ratios=self.param_draws)
+        return replace(done, estimates=self.estimates.compact())
+
+
+def decisive(records: Sequence[FitRecord]) -> FitRecord:
+    """The fit with the smallest p-value, on which a joint rejection rests most."""
+    return min(records, key=lambda record: record.test.pvalue)
+
+
+def findings_of(records: Sequence[FitRecord]) -> list[Finding]:
+    """Every finding of the first fit, and those of other kinds that later fits add."""
+    strongest, findings = decisive(records), list[Finding]()
+    if not strongest.options.allows_common_shocks:
+        findings += ignored_dependence(strongest.dependence_check, strongest.options)
+    for record in records:
+        seen = {finding.kind for finding in findings}
+        findings += [finding for finding in record.findings if finding.kind not in seen]
+    return findings

@@ -1,5 +1,6 @@
 """Results that rest on several fits: many numbers of groups, or many splits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING
@@ -7,11 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from panelcluster._saving import Saveable
 from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Call, Phrase
 from panelcluster.inference.combining import RULES, bonferroni
 from panelcluster.results import summary_text
 from panelcluster.results.grouped import GroupedResults
+from panelcluster.results.record import findings_of
+from panelcluster.results.summarized import Summarized
 from panelcluster.results.tables import SafeSummary, Table, number, probability
 
 if TYPE_CHECKING:
@@ -22,7 +25,7 @@ _NULL = ("Null hypothesis", "all units have the same parameters")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RangeResults(Saveable):
+class RangeResults(Summarized):
     """Tests with several numbers of groups, joined by Bonferroni's rule.
 
     Attributes
@@ -64,7 +67,7 @@ class RangeResults(Saveable):
                 len(record.grouping.sizes),
                 record.grouping.sizes.min(),
                 number(record.test.statistic, 3),
-                summary_text.reference(record.test),
+                summary_text.fit_reference(record),
                 probability(record.test.pvalue),
             ]
             for record in records
@@ -74,11 +77,13 @@ class RangeResults(Saveable):
             Table(rows, ["groups", "smallest", "Wald statistic", "reference", "p-value"]),
         ]
         notes = [
-            *summary_text.warnings_of(records).values(),
+            *(finding.message for finding in findings_of(records)),
             *summary_text.covariance_notes(records[-1]),
         ]
-        caution = (
-            "The smallest p-value does not estimate the number of groups: see select_groups()."
+        caution = Phrase(
+            "The smallest p-value does not estimate the number of groups: see ",
+            Call("select_groups"),
+            ".",
         )
         return SafeSummary(tables, [*notes, caution, summary_text.MEANING])
 
@@ -86,11 +91,11 @@ class RangeResults(Saveable):
         """The p-values over the number of groups."""
         from panelcluster.results import plots
 
-        return plots.plot_range(self, ax=ax, fig=fig)
+        return plots.plot_range(self.table["pvalue"], self.pvalue, ax=ax, fig=fig)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SplitsResults(Saveable):
+class SplitsResults(Summarized):
     """The test repeated over many splits, each used both ways.
 
     Attributes
@@ -157,7 +162,7 @@ class SplitsResults(Saveable):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SelectionResults(Saveable):
+class SelectionResults(Summarized):
     """A number of groups chosen on the train periods, and its test on the test periods.
 
     Attributes
@@ -173,6 +178,9 @@ class SelectionResults(Saveable):
     _criterion: FloatArray
     _std_err: FloatArray
     _facts: summary_text.Facts
+    _notes: Sequence[str] = ()
+    _units: pd.Index | None = None  # those that had a say in the choice
+    _explained: FloatArray | None = None
 
     def __repr__(self) -> str:
         return f"<SelectionResults: n_groups={self.n_groups}, pvalue={self.pvalue:.3g}>"
@@ -209,8 +217,24 @@ class SelectionResults(Saveable):
             "train periods to its group's centre in the other. The choice is the fewest groups "
             "within one standard error of the lowest."
         ]
+        notes += self._notes
+        if self.n_groups == self._candidates[-1] and len(self._candidates) > 1:
+            notes.append(
+                Phrase(
+                    "The choice is the largest candidate, so more groups may do better still. That "
+                    "is what a continuous spread of units gives: ",
+                    Call("separation"),
+                    " asks whether any groups stand apart.",
+                )
+            )
         if self.results is None:
-            notes.append("One group leaves nothing to test. fit(2) can detect smaller differences.")
+            notes.append(
+                Phrase(
+                    "One group leaves nothing to test. ",
+                    Call("fit_forward"),
+                    " can detect smaller differences.",
+                )
+            )
         else:
             record = self.results._record
             tables.append(
@@ -223,4 +247,4 @@ class SelectionResults(Saveable):
         """The criterion over the number of groups."""
         from panelcluster.results import plots
 
-        return plots.plot_selection(self, ax=ax, fig=fig)
+        return plots.plot_selection(self.table, ax=ax, fig=fig)

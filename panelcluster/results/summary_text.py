@@ -9,18 +9,20 @@ import pandas as pd
 
 from panelcluster._arguments import as_list, check_level
 from panelcluster._typing import IntArray
-from panelcluster._wording import count, listing
+from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.errors import InputError
-from panelcluster.inference.dependence import WARNING_LEVEL
+from panelcluster.inference.covariances.across_periods import groups_with_power
+from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.panel import describe_span
-from panelcluster.results.base import identifiers
-from panelcluster.results.record import FitRecord
+from panelcluster.results.model_view import identifiers
+from panelcluster.results.record import FitRecord, findings_of
 from panelcluster.results.tables import Table, number, probability
 
 Facts = list[tuple[str, str]]
 
-_GIVEN_COVARIANCE = ("GroupedParams", "GroupedEstimates")
+# With fewer degrees in its denominator, a 5% F test needs over twice the χ² critical value.
+_FEW_DEGREES = 6
 MEANING = (
     "A rejection shows that the units differ. It does not show that they fall into discrete groups."
 )
@@ -33,13 +35,29 @@ def reference(test: WaldTest) -> str:
     return f"F({test.df}, {round(test.df_denom, 1):g})"
 
 
+def fit_reference(record: FitRecord) -> str:
+    """What gave a fit its p-value."""
+    if record.bootstrap is None:
+        return reference(record.test)
+    return f"wild bootstrap, {len(record.bootstrap.draws):,} draws"
+
+
+def fit_pvalue(record: FitRecord) -> str:
+    """A fit's p-value, which says so if more draws could make it smaller."""
+    at_floor = record.bootstrap is not None and record.bootstrap.at_floor
+    floor = " (the smallest that these draws can give)" if at_floor else ""
+    return probability(record.test.pvalue) + floor
+
+
 def covariance(record: FitRecord) -> str:
     """The covariance type with its options."""
-    settings = [f"{key}={value}" for key, value in record.covariance.settings.items()]
-    form = "small-sample form" if record.options.small_sample else "the paper's form"
-    if record.options.name == "nonrobust" and record.model_name in _GIVEN_COVARIANCE:
-        form = "the estimator's own"
-    return f"{record.options.name} ({', '.join([*settings, form])})"
+    options, settings = record.options, record.covariance.settings
+    details = [f"{key}={value}" for key, value in settings.items()]
+    if record.own_covariance and isinstance(options, NonRobust):
+        details.append("the estimator's own")
+    elif not options.resamples:
+        details.append("small-sample form" if options.small_sample else "the paper's form")
+    return f"{options.name} ({', '.join(details)})"
 
 
 def model_facts(record: FitRecord) -> Facts:
@@ -47,6 +65,7 @@ def model_facts(record: FitRecord) -> Facts:
     return [
         ("Dep. variable", ", ".join(record.endog_names)),
         ("Grouped on", ", ".join(record.tested_names)),
+        *record.model_facts,
         ("Units", f"{len(record.kept):,} used, {len(record.dropped):,} dropped"),
     ]
 
@@ -79,7 +98,7 @@ def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
     grouping, test = record.grouping, record.test
     which = "both groups" if len(grouping.sizes) == 2 else f"all {len(grouping.sizes)} groups"
     if not grouping.tested.all():
-        which = f"groups {listing(np.flatnonzero(grouping.tested) + 1, 20)}"
+        which = f"groups {listing(record.group_index[grouping.tested], 20)}"
     if record.given_labels is not None:
         found = f"given, as {listing(record.given_labels, 20)}"
     else:
@@ -87,19 +106,25 @@ def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
             "exact" if len(record.tested) == 1 else count(int(record.settings["n_init"]), "start")
         )
         scaled = "standardized, " if record.settings["standardize"] else ""
+        scaled += "" if record.weights is None else "robust, "
         found = f"k-means ({scaled}{search}), sum of squares {record.inertia:.6g}"
-    scaled_statistic = "" if np.isinf(test.df_denom) else f", at F = {test.fvalue:.4g}"
+    sizes = map(str, grouping.sizes)
+    if record.group_names is not None:
+        sizes = map("{}: {}".format, record.group_names, sizes)
+    scaled_statistic = (
+        "" if np.isinf(test.df_denom) or record.bootstrap else f", at F = {test.fvalue:.4g}"
+    )
     return [
         *model_facts(record),
         *sample_facts(record),
         ("Groups", found),
-        ("Group sizes", ", ".join(map(str, grouping.sizes))),
+        ("Group sizes", ", ".join(sizes)),
         ("Null hypothesis", f"{which} have equal parameters in the test sample"),
         ("Alternative", "at least two of them differ"),
         ("Covariance", covariance(record)),
         ("Wald statistic", f"{number(test.statistic, 3)} on {count(test.df, 'restriction')}"),
-        ("Reference", reference(test) + scaled_statistic),
-        ("P-value", probability(test.pvalue)),
+        ("Reference", fit_reference(record) + scaled_statistic),
+        ("P-value", fit_pvalue(record)),
     ]
 
 
@@ -136,55 +161,56 @@ def coefficient_table(results: Any, xname: Sequence[str] | None, alpha: float) -
     return Table(zip(*columns, strict=True), headers, "Group parameters in the test sample")
 
 
-def dependence_warning(record: FitRecord) -> str | None:
-    """What to tell the user if the fit's covariance ignores dependence that the data show."""
-    options = record.options
-    check = None if options.type.allows_common_shocks else record.dependence_check
-    if check is None or check.pvalue >= WARNING_LEVEL:
-        return None
-    remedy = 'Use cov_type="ewc", and confirm it with bootstrap().'
-    if check.kind == "over time":
-        remedy = (
-            'Use cov_type="hansen" with enough maxlags, or "cluster", or "ewc" if the units also '
-            "share shocks."
-        )
-    return (
-        f'The data show dependence {check.kind} that cov_type="{options.name}" ignores: the '
-        f"variance is {check.statistic:.3g} times the assumed one. The p-value is likely too "
-        f"small. {remedy}"
-    )
-
-
-def decisive(records: Sequence[FitRecord]) -> FitRecord:
-    """The fit with the smallest p-value, on which a joint rejection rests most."""
-    return min(records, key=lambda record: record.test.pvalue)
-
-
-def warnings_of(records: Sequence[FitRecord]) -> dict[str, str]:
-    """At most one message for each class of warning, however many fits there were."""
-    messages = {
-        name: text for record in reversed(records) for name, text in record.cautions.items()
-    }
-    dependence = dependence_warning(decisive(records))
-    return messages if dependence is None else {"DependenceWarning": dependence, **messages}
-
-
 def covariance_notes(record: FitRecord) -> list[str]:
     """The known limits of the chosen covariance, where they apply."""
-    options = record.options
-    if not options.type.allows_common_shocks:
-        if record.dependence_check is not None:
-            return []
-        return ["The test assumes independent units, which could not be checked on these data."]
-    if not options.small_sample:
-        return [
-            f"With a chi2 reference, {options.name} rejects far too often unless the restrictions "
-            "are few and the test sample long. Use small_sample=True."
-        ]
+    options, notes = record.options, list[str]()
+    if not options.allows_common_shocks:
+        if record.dependence_check is None:
+            notes.append(
+                "The test assumes independent units, which could not be checked on these data."
+            )
+        return notes
+    if not options.small_sample and not options.resamples:
+        notes.append(
+            Phrase(
+                f"With a chi2 reference, {options.name} rejects far too often unless the "
+                "restrictions are few and the test sample long. Use ",
+                Option("small_sample", True),
+                ".",
+            )
+        )
+    elif record.test.df > 4 and not options.resamples:
+        notes.append(
+            Phrase(
+                f"With many restrictions and fat tails, {options.name} can reject too often. ",
+                Option("cov_type", "bootstrap"),
+                " holds its size better.",
+            )
+        )
+    return notes + power_notes(record)
+
+
+def power_notes(record: FitRecord) -> list[str]:
+    """A note if the restrictions use up nearly all that the test periods say about the variance."""
+    q, size = record.test.df, len(record.tested)
+    available = len(record.test_positions) - record.n_regressors
+    if not record.options.allows_common_shocks or record.test.df_denom >= min(q, _FEW_DEGREES):
+        return []
+    advised, n_tested = groups_with_power(available, size), record.grouping.tested.sum()
+    fewer = (
+        f"{advised} groups, a longer test sample, "
+        if advised < n_tested
+        else "a longer test sample "
+    )
     return [
-        f"With many restrictions and fat tails, {options.name} can reject too often. The "
-        "bootstrap holds its size better."
-    ] * (record.test.df > 4)
+        Phrase(
+            f"The test has little power: {count(q, 'restriction')} leave the variance only "
+            f"{record.test.df_denom:.3g} of its degrees of freedom, in "
+            f"{count(len(record.test_positions), 'test period')}. Use {fewer}or ",
+            Call("fit_forward"),
+            ".",
+        )
+    ]
 
 
 def spelling_notes(record: FitRecord) -> list[str]:
@@ -197,11 +223,11 @@ def spelling_notes(record: FitRecord) -> list[str]:
 
 def fit_notes(record: FitRecord) -> list[str]:
     """The notes under a fit's summary."""
-    notes = [*warnings_of([record]).values(), *covariance_notes(record)]
-    left_out = np.flatnonzero(~record.grouping.tested) + 1
+    notes = [*(finding.message for finding in findings_of([record])), *covariance_notes(record)]
+    left_out = record.group_index[~record.grouping.tested]
     if len(left_out):
+        share = Option("min_share", record.settings["min_share"])
         notes.append(
-            f"Under min_share={record.settings['min_share']:g}, and so outside the test: "
-            f"group {listing(left_out, 20)}."
+            Phrase("Under ", share, f", and so outside the test: group {listing(left_out, 20)}.")
         )
     return [*notes, MEANING]

@@ -94,7 +94,7 @@ class Table(SimpleTable):  # type: ignore[misc]
         return f"\\begin{{center}}\n{text}\n\\end{{center}}" if center else text
 
     def as_csv(self, **_: Any) -> str:
-        return _csv([[self.caption]] * bool(self.caption) + self._all_rows)
+        return _csv([[self.caption], *self._all_rows] if self.caption else self._all_rows)
 
 
 class SafeSummary(Summary):  # type: ignore[misc]
@@ -103,7 +103,8 @@ class SafeSummary(Summary):  # type: ignore[misc]
     def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = list(tables)
-        self.add_extra_txt([f"[{i}] {note}" for i, note in enumerate(map(one_line, notes), 1)])
+        self.notes = list(dict.fromkeys(notes))  # as given: a Phrase can still be worded anew
+        self.add_extra_txt([f"[{i}] {one_line(note)}" for i, note in enumerate(self.notes, 1)])
 
     @property
     def _notes(self) -> list[str]:

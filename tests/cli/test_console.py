@@ -21,7 +21,7 @@ from panelcluster.cli.fit_flags import DEFAULTS
 from panelcluster.cli.parser import build_parser
 from panelcluster.cli.wording import in_flags
 from panelcluster.inference.combining import RULES
-from panelcluster.inference.options import COVARIANCE_TYPES, KERNELS
+from panelcluster.inference.covariances import COVARIANCES, KERNELS
 from panelcluster.io import FileOptions
 
 COMMANDS = ["demo", "funds", "test", "replicate"]
@@ -79,7 +79,7 @@ def test_the_flags_follow_the_library(run):
                 assert ours[name] == parameter.default, name
     assert set(READING) == set(FileOptions.__annotations__)
     text = re.sub(r"-\n +", "-", run("test --help").out)
-    assert all(name in text for name in [*COVARIANCE_TYPES, *KERNELS, *RULES])
+    assert all(name in text for name in [*COVARIANCES, *KERNELS, *RULES])
 
 
 def test_warnings_are_plain_lines_on_standard_error(run):

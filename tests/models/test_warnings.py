@@ -98,7 +98,7 @@ def test_the_summary_repeats_the_dependence_warning():
     rng = np.random.default_rng(0)
     loadings = np.resize([-1, 1], 40)
     panel = loadings + rng.normal(size=(200, 40)) + np.outer(rng.normal(size=200), loadings)
-    with pytest.warns(pc.DependenceWarning, match='cov_type="ewc"') as caught:
+    with pytest.warns(pc.DependenceWarning, match='cov_type="bootstrap"') as caught:
         res = pc.GroupedMeans(panel).fit()
     assert str(caught[0].message) in " ".join(str(res.summary()).split())
     assert "ignores" not in str(pc.GroupedMeans(panel).fit(cov_type="ewc").summary())

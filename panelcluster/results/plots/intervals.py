@@ -1,8 +1,9 @@
 """The groups' parameters, with their confidence intervals."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,12 +11,11 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
 
-if TYPE_CHECKING:
-    from panelcluster.results.grouped import GroupedResults
-
 
 def plot_params(
-    results: "GroupedResults",
+    estimates: pd.DataFrame,
+    bounds: FloatArray,
+    key: pd.DataFrame,
     params: Any = None,
     *,
     alpha: float = 0.05,
@@ -23,17 +23,16 @@ def plot_params(
     fig: Figure | None = None,
 ) -> Figure:
     """One panel for each parameter, on its own scale, with a row for each group."""
-    estimates = results.group_params
     grouped = list(estimates.columns)
     names = style.chosen_names(params, grouped, grouped)
-    bounds = np.reshape(np.asarray(results.conf_int(alpha)), (*estimates.shape, 2))
+    bounds = np.reshape(bounds, (*estimates.shape, 2))
     columns = len(names) if len(names) <= 4 else 3 if len(names) <= 6 else 4
-    size = (2.5 if columns < 4 else 2.1, 0.9 + 0.25 * results.n_groups)
+    size = (2.5 if columns < 4 else 2.1, 0.9 + 0.25 * len(key))
     axes = panels(ax, fig, len(names), columns, size)
-    groups = style.group_names(results)
+    groups = style.group_names(key)
     for position, (panel, name) in enumerate(zip(axes, names, strict=True)):
         intervals = bounds[:, grouped.index(name)]
-        _draw(panel, estimates[name].to_numpy(), intervals, style.sizeable_groups(results))
+        _draw(panel, estimates[name].to_numpy(), intervals, style.sizeable_groups(key))
         first = position % columns == 0
         style.groups_down(panel, groups if first else [""] * len(groups))
         panel.set_ylabel("Group" if first else "")

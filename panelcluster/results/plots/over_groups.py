@@ -1,6 +1,6 @@
 """Plots over the number of groups: the p-values, and the criterion that chooses one."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,15 @@ from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
 from panelcluster.results.tables import probability
 
-if TYPE_CHECKING:
-    from panelcluster.results.repeated import RangeResults, SelectionResults
-
 _LEVEL = 0.05
 _SMALLEST = 1e-300
 
 
-def plot_range(results: "RangeResults", *, ax: Any = None, fig: Figure | None = None) -> Figure:
+def plot_range(
+    pvalues: pd.Series, joint: float, *, ax: Any = None, fig: Figure | None = None
+) -> Figure:
     """The p-values on a log scale, with the level that one of them must pass."""
-    pvalues = results.table["pvalue"]
-    title = f"Joint p-value (Bonferroni): {probability(results.pvalue)}"
+    title = f"Joint p-value (Bonferroni): {probability(joint)}"
     panel = _panel(ax, fig, pvalues.index, title)
     shown, threshold = pvalues.clip(lower=_SMALLEST), _LEVEL / len(pvalues)
     # Limits come first: automatic margins around 1e-300 would underflow.
@@ -45,13 +43,11 @@ def plot_range(results: "RangeResults", *, ax: Any = None, fig: Figure | None = 
     return figure_of(panel)
 
 
-def plot_selection(
-    results: "SelectionResults", *, ax: Any = None, fig: Figure | None = None
-) -> Figure:
+def plot_selection(table: pd.DataFrame, *, ax: Any = None, fig: Figure | None = None) -> Figure:
     """The criterion. The choice is the first whose bar reaches the lowest value."""
-    table = results.table
+    chosen = int(table.index[table["chosen"]][0])
     criterion = table["criterion"]
-    title = f"Chosen on the train periods: {count(results.n_groups, 'group')}"
+    title = f"Chosen on the train periods: {count(chosen, 'group')}"
     panel = _panel(ax, fig, table.index, title)
     panel.plot(table.index, criterion, **style.look(0))
     panel.errorbar(
@@ -65,7 +61,7 @@ def plot_selection(
     )
     panel.axhline(criterion.min(), color="0.4", linestyle="--", linewidth=1, label="lowest")
     ring: dict[str, Any] = {"markersize": 14, "markerfacecolor": "none", "markeredgewidth": 1.5}
-    panel.plot([results.n_groups], criterion[table["chosen"]], "ko", label="chosen", **ring)
+    panel.plot([chosen], criterion[table["chosen"]], "ko", label="chosen", **ring)
     if criterion.max() > 20 * criterion.min() > 0:
         panel.set_yscale("log")
     panel.set_ylabel("Mean squared distance, held out")

@@ -1,9 +1,10 @@
 """What the plots share: each group's look and name, the parameters shown, and the axis limits."""
 
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from panelcluster._arguments import as_list
@@ -11,9 +12,6 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
 from panelcluster.results.escaping import one_line
-
-if TYPE_CHECKING:
-    from panelcluster.results.grouped import GroupedResults
 
 # Okabe and Ito's colours for colour-blind readers, with indigo for their faint yellow. The markers
 # number one more, so that no two of the first 72 groups look alike.
@@ -38,13 +36,12 @@ def short(label: object, width: int = 32) -> str:
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
 
 
-def group_names(results: "GroupedResults") -> list[str]:
-    """Each group's number, its given label if any, and its size."""
+def group_names(key: pd.DataFrame) -> list[str]:
+    """Each group's number, its label if any, and its size, from a record's `group_key`."""
     names = []
-    for (group, label), size in zip(results.group_labels.items(), results.group_sizes, strict=True):
-        given = "" if str(label) == str(group) else f": {short(label, 20)}"
-        outside = "" if group in results.tested_groups else ", not tested"
-        names.append(f"{group}{given} (n = {size:,}{outside})")
+    for group, label, size, tested in key[["label", "size", "tested"]].itertuples():
+        given = "" if str(label) == str(group) else f": {short(label, 24)}"
+        names.append(f"{group}{given} (n = {size:,}{'' if tested else ', not tested'})")
     return names
 
 
@@ -69,9 +66,9 @@ def chosen_names(params: Any, default: Collection[str], valid: Collection[str]) 
     return names
 
 
-def sizeable_groups(results: "GroupedResults") -> IntArray:
+def sizeable_groups(key: pd.DataFrame) -> IntArray:
     """The positions of the groups that are too large to be outliers, or else of all."""
-    sizes = results.group_sizes.to_numpy()
+    sizes = key["size"].to_numpy()
     sizeable = np.flatnonzero(sizes >= max(3, sizes.sum() / 100))
     return sizeable if len(sizeable) else np.arange(len(sizes))
 

@@ -1,6 +1,6 @@
 """The units by group, in the train sample beside the test sample."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,26 +13,32 @@ from panelcluster._wording import count
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
 
-if TYPE_CHECKING:
-    from panelcluster.results.grouped import GroupedResults
-
 Limits = list[tuple[float, float]]
 
 
 def plot_groups(
-    results: "GroupedResults", params: Any = None, *, ax: Any = None, fig: Figure | None = None
+    samples: dict[str, pd.DataFrame],
+    labels: IntArray,
+    key: pd.DataFrame,
+    names: list[str],
+    *,
+    weights: FloatArray | None = None,
+    ax: Any = None,
+    fig: Figure | None = None,
 ) -> Figure:
-    """One row of panels for each pair of parameters. An odd one is drawn against the group."""
-    samples = {"Train": results.train_unit_params, "Test": results.unit_params}
-    names = style.chosen_names(params, results.group_params.columns, samples["Test"].columns)
+    """One row of panels for each pair of parameters. An odd one is drawn against the group.
+
+    `samples` has the units' train and test estimates, and `weights` are for the train centres.
+    """
     pairs = [names[start : start + 2] for start in range(0, len(names), 2)]
     axes = panels(ax, fig, 2 * len(pairs), 2, (4.0, 3.3 if len(pairs) < 3 else 2.9))
-    labels = results.groups.to_numpy() - 1
     for row, pair in enumerate(pairs):
-        limits = [_limits(results, [frame[name] for frame in samples.values()]) for name in pair]
+        limits = [
+            _limits(labels, key, [frame[name] for frame in samples.values()]) for name in pair
+        ]
         for column, (sample, frame) in enumerate(samples.items()):
             panel = axes[2 * row + column]
-            _draw(panel, frame[pair], labels, limits)
+            _draw(panel, frame[pair], labels, limits, None if column else weights)
             panel.set_xlabel(style.short(pair[0]), **style.LITERAL)
             if column == 0:
                 upright = style.short(pair[1]) if len(pair) == 2 else "Group"
@@ -41,21 +47,22 @@ def plot_groups(
                 panel.set_title(f"{sample} sample", fontweight="bold", fontsize="medium", pad=16)
     # Among a caller's other axes there is no room for a legend. The centres carry the numbers.
     if ax is None and axes[0].figure is not None:
-        _legend(axes[0].figure, style.group_names(results))
+        _legend(axes[0].figure, style.group_names(key))
     return figure_of(axes[0])
 
 
-def _limits(results: "GroupedResults", samples: list[pd.Series]) -> tuple[float, float]:
+def _limits(labels: IntArray, key: pd.DataFrame, samples: list[pd.Series]) -> tuple[float, float]:
     """Limits for both samples, which an outlier does not stretch but a distant group does."""
-    values, labels = np.column_stack(samples), results.groups.to_numpy() - 1
+    values = np.column_stack(samples)
     quartiles = [
-        np.quantile(values[labels == group], [0.25, 0.75])
-        for group in style.sizeable_groups(results)
+        np.quantile(values[labels == group], [0.25, 0.75]) for group in style.sizeable_groups(key)
     ]
     return style.axis_limits(values, np.array(quartiles))
 
 
-def _draw(ax: Axes, frame: pd.DataFrame, labels: IntArray, limits: Limits) -> None:
+def _draw(
+    ax: Axes, frame: pd.DataFrame, labels: IntArray, limits: Limits, weights: FloatArray | None
+) -> None:
     values = frame.to_numpy()
     # An outlier is drawn just inside the frame, clear of the tick labels.
     low, high = np.transpose(limits) + np.outer([0.03, -0.03], np.ptp(limits, axis=1))
@@ -63,7 +70,8 @@ def _draw(ax: Axes, frame: pd.DataFrame, labels: IntArray, limits: Limits) -> No
     n_groups = labels.max() + 1
     for group in range(n_groups):
         members = labels == group
-        points, centre = shown[members], np.clip(values[members].mean(axis=0), low, high)
+        centre = np.average(values[members], 0, None if weights is None else weights[members])
+        points, centre = shown[members], np.clip(centre, low, high)
         if len(limits) == 1:
             points = np.column_stack([points, group + 1 + _jitter(len(points))])
             centre = np.append(centre, group + 1)

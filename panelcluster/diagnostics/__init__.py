@@ -1,0 +1,1 @@
+"""Estimates and groups to findings. Nothing here changes a number."""

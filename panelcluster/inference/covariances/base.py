@@ -1,0 +1,127 @@
+"""What a covariance type must say of itself, and what it returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Option
+from panelcluster.errors import Finding, UndefinedTestError
+from panelcluster.estimators.estimates import FitBlock, LinearEstimates, UnitEstimates
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.long_run import default_lags, kernel_sum, kernel_weights, span
+
+DEFAULT_REPS, MAX_REPS = 999, 10_000_000
+
+Settings = dict[str, int | str]
+
+
+@dataclass(frozen=True)
+class GroupCovariance:
+    """A covariance of working parameters. Without either field of degrees, the reference is χ²."""
+
+    matrix: FloatArray  # NaN in the block of a group whose variance cannot be estimated
+    settings: Settings = field(default_factory=dict)  # options, with defaults filled in
+    hotelling_df: float | None = None
+    johansen_df: IntArray | None = None  # for each group
+
+
+@dataclass(frozen=True)
+class Covariance(ABC):
+    """A covariance type with the user's choices. None stands for the default."""
+
+    small_sample: bool = True
+    maxlags: int | None = None
+    kernel: str = "bartlett"
+    n_terms: int | None = None
+    reps: int = DEFAULT_REPS
+    block: int | None = None
+
+    name: ClassVar[str]
+    keys: ClassVar[tuple[str, ...]] = ()  # those that `cov_kwds` may have
+    needs: ClassVar[Literal["estimate", "influence", "leverage", "residuals"]] = "influence"
+    allows_serial: ClassVar[bool] = False
+    allows_common_shocks: ClassVar[bool] = False
+    is_long_run: ClassVar[bool] = False  # whether it has a `spectrum`
+    resamples: ClassVar[bool] = False  # whether the wild bootstrap is its reference
+
+    @abstractmethod
+    def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
+        """The covariance of the stacked group parameters."""
+
+    def min_nobs(self, n_regressors: int, n_periods: int) -> int:
+        """The test observations that a unit needs."""
+        return n_regressors + 1
+
+    def unusable_units(self, estimates: UnitEstimates) -> dict[int, str]:
+        """The units that have an estimate, but too little for this covariance."""
+        needed = self.min_nobs(estimates.n_regressors, len(estimates.positions))
+        return estimates.unfit_for_variance(needed)
+
+    def required_gap(self, n_periods: int) -> int:
+        """The unused periods that the type's theory demands between the samples."""
+        return 0
+
+    def gap_to_spare(self, n_periods: int) -> int:
+        """A gap for cutting up these periods: the lags, or fewer if a short panel may."""
+        lags = self.lags(n_periods)
+        demanded = self.required_gap(n_periods) or self.maxlags is not None
+        return lags if demanded else min(lags, n_periods // 8)
+
+    def group_findings(self, grouping: Grouping, covariance: GroupCovariance) -> list[Finding]:
+        """The groups that get no usable variance."""
+        return []
+
+    def residual_df(self, unit_df: IntArray, n_groups: int) -> float:
+        """The degrees of freedom behind the covariance, given each unit's own."""
+        return float(max(0, unit_df.sum()))
+
+    def spectrum(
+        self, fit: FitBlock, positions: IntArray, settings: Settings
+    ) -> tuple[FloatArray, FloatArray]:
+        """With white noise for errors: each estimate's variance as seen, and the part absorbed."""
+        absorbed = fit.weights[:, :, None] * fit.basis[:, None]
+        lost = kernel_sum(
+            absorbed.reshape(-1, 1, len(positions)), positions, self.lag_weights(positions)
+        )
+        return np.square(fit.weights).sum(axis=2), lost.reshape(absorbed.shape[:-1]).sum(axis=2)
+
+    @classmethod
+    def works_with(cls, estimates: UnitEstimates) -> bool:
+        """Whether the estimator supplies what this type needs."""
+        if cls.needs == "influence":
+            return estimates.has_influence
+        return cls.needs == "estimate" or isinstance(estimates, LinearEstimates)
+
+    @property
+    def option(self) -> Option:
+        """The type, as a message names it."""
+        return Option("cov_type", self.name)
+
+    def lags(self, n_periods: int) -> int:
+        """`maxlags`, or its default for a test sample of this length."""
+        return default_lags(n_periods) if self.maxlags is None else self.maxlags
+
+    def lag_weights(self, positions: IntArray) -> FloatArray:
+        """The kernel's weights of lags 0, 1, ..."""
+        return kernel_weights(self.kernel, self.lags(len(positions)), span(positions))
+
+    def lag_settings(self, n_periods: int) -> Settings:
+        """The type's lags and kernel, once the sample is known to be long enough for them."""
+        if self.maxlags is not None and self.maxlags >= max(n_periods, 2):
+            raise UndefinedTestError(
+                f"maxlags={self.maxlags} needs more test periods than that, and there are "
+                f"{n_periods}. Use fewer lags or a longer test sample."
+            )
+        settings: Settings = {"maxlags": self.lags(n_periods), "kernel": self.kernel}
+        return {key: value for key, value in settings.items() if key in self.keys}
+
+
+def block_diagonal(blocks: FloatArray) -> FloatArray:
+    """The covariance of independent groups, from each group's own."""
+    n_groups, size, _ = blocks.shape
+    matrix = np.zeros((n_groups, size, n_groups, size))
+    np.einsum("gigj->gij", matrix)[:] = blocks
+    return matrix.reshape(n_groups * size, -1)

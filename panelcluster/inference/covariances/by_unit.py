@@ -1,0 +1,159 @@
+"""The types that give each unit a covariance, and take the units to be independent."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from panelcluster._typing import FloatArray
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
+from panelcluster.inference.covariances.base import Covariance, GroupCovariance, block_diagonal
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.long_run import kernel_sum
+
+
+def independent(covariances: FloatArray, grouping: Grouping) -> FloatArray:
+    """The block-diagonal covariance of the group means of independent units."""
+    return block_diagonal(grouping.means(covariances) / grouping.sizes[:, None, None])
+
+
+class ByUnit(Covariance):
+    """Group g's block is the sum of its units' covariances, over its size squared."""
+
+    @abstractmethod
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        """The covariance of each unit's working parameters, shaped (units, b, b)."""
+
+    def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
+        settings = self.lag_settings(len(estimates.positions))
+        return GroupCovariance(independent(self.of_units(estimates), grouping), settings)
+
+
+class NonRobust(ByUnit):
+    """Theorems 1 and 3: errors that are independent over time."""
+
+    name = "nonrobust"
+    needs = "estimate"
+
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        return estimates.classical_covariances(self.small_sample)
+
+
+class HC0(ByUnit):
+    """White's covariance."""
+
+    name = "HC0"
+
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        return np.concatenate([gram(terms) for _, terms in estimates.influence()])
+
+
+class HC1(HC0):
+    """White's covariance, times n / (n − k)."""
+
+    name = "HC1"
+
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        return super().of_units(estimates) * estimates.dof_factors[:, None, None]
+
+
+class HC2(ByUnit):
+    """White's covariance, with each squared residual divided by one less its leverage."""
+
+    name = "HC2"
+    needs = "leverage"
+    power = 0.5
+
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        assert isinstance(estimates, LinearEstimates)
+        sums = []
+        for fit in estimates.fits():
+            room = 1 - np.einsum("nkt,nkt->nt", fit.basis, fit.basis)[:, None]
+            if (room < 1e-10).any():
+                raise UndefinedTestError(
+                    Phrase(
+                        self.option,
+                        " divides by zero here: a test observation has leverage 1, as when a dummy "
+                        "is on in one period only. Use ",
+                        Option("cov_type", "HC1"),
+                        ", or drop that regressor.",
+                    )
+                )
+            sums.append(gram(fit.influence / room**self.power))
+        return np.concatenate(sums)
+
+
+class HC3(HC2):
+    """As HC2, with the square of that divisor."""
+
+    name = "HC3"
+    power = 1.0
+
+
+class HAC(ByUnit):
+    """Newey and West's kernel covariance, for each unit."""
+
+    name = "HAC"
+    keys = ("maxlags", "kernel")
+    allows_serial = is_long_run = True
+
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        positions, weights = estimates.positions, self.lag_weights(estimates.positions)
+        sums = np.concatenate(
+            [kernel_sum(terms, positions, weights) for _, terms in estimates.influence()]
+        )
+        return sums * estimates.dof_factors[:, None, None] if self.small_sample else sums
+
+
+class Hansen(ByUnit):
+    """Theorem 6. The small-sample form is unbiased for the mean of independent errors."""
+
+    name = "hansen"
+    keys = ("maxlags",)
+    allows_serial = True
+
+    def of_units(self, estimates: UnitEstimates) -> FloatArray:
+        n, lags = estimates.nobs, self.lags(len(estimates.positions))
+        if self.small_sample:
+            weights = np.ones((len(n), lags + 1))
+            factors = estimates.dof_factors * n * (n - 1) / ((n - lags) * (n - lags - 1))
+        else:
+            weights, factors = 1 - np.arange(lags + 1) / n[:, None], np.ones(len(n))
+        sums = [
+            kernel_sum(terms, estimates.positions, weights[units])
+            for units, terms in estimates.influence()
+        ]
+        return np.asarray(np.concatenate(sums) * factors[:, None, None])
+
+    def min_nobs(self, n_regressors: int, n_periods: int) -> int:
+        return max(n_regressors + 1, self.lags(n_periods) + 2)
+
+    def required_gap(self, n_periods: int) -> int:
+        return self.lags(n_periods)
+
+    def group_findings(self, grouping: Grouping, covariance: GroupCovariance) -> list[Finding]:
+        n_groups, matrix = len(grouping.sizes), covariance.matrix
+        blocks = np.einsum("gigj->gij", matrix.reshape((n_groups, len(matrix) // n_groups) * 2))
+        groups = (np.flatnonzero(np.linalg.eigvalsh(blocks)[:, 0] < 0) + 1).tolist()
+        if not groups:
+            return []
+        problem = Phrase(
+            self.option,
+            f" gives group {listing(groups)} a negative variance, so its standard errors are "
+            "missing or too small, and so is the p-value of any test that includes it.",
+        )
+        facts = {"groups": groups}
+        return [Finding(SmallGroupWarning, "negative variance", problem, NOT_DEFINITE, facts)]
+
+
+NOT_DEFINITE = Phrase(
+    *(
+        "Use fewer ",
+        Option("maxlags", bare=True),
+        ", raise ",
+        Option("min_share", bare=True),
+        ", or use ",
+    ),
+    *(Option("cov_type", "cluster"), " or ", Option("cov_type", "bootstrap"), "."),
+)

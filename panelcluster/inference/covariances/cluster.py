@@ -1,0 +1,68 @@
+"""Theorem 5: the covariance from the spread of the units' estimates inside each group."""
+
+import numpy as np
+
+from panelcluster._typing import IntArray
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
+from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
+from panelcluster.inference.covariances.base import Covariance, GroupCovariance, block_diagonal
+from panelcluster.inference.grouping import Grouping
+
+
+class Cluster(Covariance):
+    """It needs no residuals, so it allows any serial correlation and any number of periods."""
+
+    name = "cluster"
+    needs = "estimate"
+    allows_serial = True
+
+    def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
+        params, sizes = estimates.working_params, grouping.sizes
+        self._check_sizes(grouping, params.shape[1] + 1)
+        gaps = params - grouping.means(params)[grouping.labels]
+        gaps[np.abs(gaps) <= ROUNDING * np.abs(params)] = 0.0
+        divisors = np.where(sizes > 1, sizes - 1 if self.small_sample else sizes, np.nan)
+        blocks = grouping.means(gaps[:, :, None] * gaps[:, None, :]) / divisors[:, None, None]
+        degrees = sizes - 1 if self.small_sample else None
+        return GroupCovariance(block_diagonal(blocks), johansen_df=degrees)
+
+    def _check_sizes(self, grouping: Grouping, needed: int) -> None:
+        sizes = grouping.sizes
+        small = np.flatnonzero(grouping.tested & (sizes < needed))
+        if not len(small):
+            return
+        share = Option("min_share", float(np.ceil(1e4 * (needed - 0.5) / sizes.sum()) / 1e4))
+        remedy = Phrase("Leave small groups out of the test with ", share, ", or use fewer groups.")
+        if np.count_nonzero(sizes >= needed) < 2:
+            remedy = Phrase(
+                "No ",
+                Option("min_share", bare=True),
+                " would leave two groups to test. Use another covariance, or drop the units that "
+                "stand apart.",
+            )
+        problem = (
+            f" needs at least {needed} units in each tested group, and group "
+            f"{listing(small + 1)} has {listing(sizes[small])}. "
+        )
+        raise UndefinedTestError(Phrase(self.option, problem, remedy))
+
+    def min_nobs(self, n_regressors: int, n_periods: int) -> int:
+        return n_regressors
+
+    def unusable_units(self, estimates: UnitEstimates) -> dict[int, str]:
+        return {}
+
+    def residual_df(self, unit_df: IntArray, n_groups: int) -> float:
+        return float(len(unit_df) - n_groups)
+
+    def group_findings(self, grouping: Grouping, covariance: GroupCovariance) -> list[Finding]:
+        groups = (np.flatnonzero(grouping.sizes == 1) + 1).tolist()
+        if not groups:
+            return []
+        problem = Phrase(
+            f"Group {listing(groups)} has one unit, so ",
+            self.option,
+            " gives it no standard errors or p-values. It is outside the test.",
+        )
+        return [Finding(SmallGroupWarning, "no variance", problem, facts={"groups": groups})]

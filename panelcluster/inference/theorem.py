@@ -1,0 +1,20 @@
+"""The paper's test, on estimates and groups alone. Simulations can call it as it is."""
+
+from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.covariances import Covariance, GroupCovariance
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.wald import WaldTest, wald
+
+
+def equal_groups_test(
+    estimates: UnitEstimates, grouping: Grouping, covariance: Covariance
+) -> tuple[WaldTest, GroupCovariance]:
+    """Patton and Weller's Theorem 3: W = (Aa)'(AVA')⁻¹(Aa). It returns the test, and V.
+
+    The estimates must come from periods that played no part in the grouping. Theorems 1 and 2 are
+    the case of a regression on a constant, 4 is in A, and 5 to 7 are choices of V.
+    """
+    a = grouping.means(estimates.working_params).ravel()
+    A = grouping.restrictions(len(estimates.tested))
+    V = covariance.of_groups(estimates, grouping)
+    return wald(A, A @ a, V), V

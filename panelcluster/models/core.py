@@ -1,0 +1,95 @@
+"""What a model must supply, and the steps that all its methods share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar
+
+import pandas as pd
+
+from panelcluster._typing import IntArray
+from panelcluster._wording import count
+from panelcluster.errors import Finding, warn_of
+from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.covariances import Covariance
+from panelcluster.models.pipeline import ModelLabels, group_and_test
+from panelcluster.models.samples import Samples, join_samples, resolve_split
+from panelcluster.models.settings import FitSettings
+from panelcluster.panel.panel import describe_span
+from panelcluster.panel.split import Split
+from panelcluster.results.grouped import GroupedResults
+from panelcluster.results.record import FitRecord, findings_of
+
+
+class ModelCore(ABC):
+    """A panel, and a way to estimate each unit's parameters on some of its periods."""
+
+    units: pd.Index
+    periods: pd.Index
+    endog_names: tuple[str, ...]
+    _observed: IntArray  # the positions of the periods in which some unit has data
+    _needs_runs: ClassVar[bool] = False  # whether the estimator may read periods as consecutive
+
+    def __repr__(self) -> str:
+        parts = [", ".join(self.endog_names), count(len(self.units), "unit")]
+        if len(self._observed):
+            span = describe_span(self.periods[self._observed])
+            parts.append(f"{count(len(self._observed), 'period')} ({span})")
+        parts += [f"{name.lower()}: {value}" for name, value in self._facts()]
+        return f"<{type(self).__name__}: {'; '.join(parts)}>"
+
+    @abstractmethod
+    def _estimate(self, positions: IntArray) -> UnitEstimates:
+        """Each unit's estimates from these periods alone."""
+
+    def _estimate_for_homogeneity(self) -> UnitEstimates:
+        return self._estimate(self._observed)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        """The rows that every summary adds for the options that are on."""
+        return ()
+
+    def _data_findings(self) -> list[Finding]:
+        """What is known against the data or the model, whatever the method. Summaries repeat it."""
+        return []
+
+    def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+        """The model's own checks of a test sample."""
+        return []
+
+    def _labels(self) -> ModelLabels:
+        name = type(self).__name__
+        return ModelLabels(name, self.endog_names, self.units, self.periods, self._facts())
+
+    def _positions(self, split: Split | None, covariance: Covariance) -> tuple[IntArray, IntArray]:
+        return resolve_split(split, self.periods, self._observed, covariance)
+
+    def _samples(
+        self, split: Split | None, settings: FitSettings, excluded: dict[int, str] | None = None
+    ) -> Samples:
+        train, test = self._positions(split, settings.covariance)
+        sides = (train, self._estimate(train)), (test, self._estimate(test))
+        return join_samples(*sides, self.units, settings.covariance, excluded or {})
+
+    def _findings(
+        self, samples: Samples, covariance: Covariance, many_splits: bool = False
+    ) -> list[Finding]:
+        """All that does not depend on the groups."""
+        return [
+            *self._data_findings(),
+            *samples.findings(self.units, covariance, many_splits),
+            *self._sample_findings(samples.test, covariance),
+        ]
+
+    def _results(self, record: FitRecord, samples: Samples) -> GroupedResults:
+        return GroupedResults(record, self)._wrapped()
+
+    def _fit_each(
+        self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings
+    ) -> list[GroupedResults]:
+        labels, known = self._labels(), self._findings(samples, settings.covariance)
+        fits = [
+            self._results(group_and_test(labels, samples, groups, settings, known), samples)
+            for groups in groupings
+        ]
+        warn_of(findings_of([fit._record for fit in fits]))
+        return fits

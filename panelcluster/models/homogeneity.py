@@ -1,0 +1,44 @@
+"""The standard tests of slope homogeneity, on all of a model's periods."""
+
+import numpy as np
+
+from panelcluster.diagnostics.samples import dropped_units
+from panelcluster.errors import UndefinedTestError, warn_of
+from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.inference import homogeneity
+from panelcluster.models.core import ModelCore
+from panelcluster.results import summary_text
+from panelcluster.results.homogeneity import HomogeneityResults
+
+
+def slope_homogeneity(model: ModelCore) -> HomogeneityResults:
+    """The dispersion tests, on the units whose estimates have a covariance to weight them by."""
+    estimates = model._estimate_for_homogeneity()
+    dropped = estimates.unfit_for_variance(estimates.n_regressors + 1) | estimates.failures
+    kept = np.delete(np.arange(len(model.units)), list(dropped))
+    if len(kept) > 1:
+        weighable = homogeneity.invertible(
+            estimates.restricted_to(kept).classical_covariances(True)
+        )
+        dropped |= dict.fromkeys(kept[~weighable].tolist(), "a singular covariance")
+        kept = kept[weighable]
+    findings = [*model._data_findings(), *dropped_units(dropped, model.units)]
+    notes = [finding.message for finding in findings]
+    if len(kept) < 2:
+        raise UndefinedTestError(
+            f"The tests need two units with more observations than coefficients. {' '.join(notes)} "
+            "Use a longer panel or fewer coefficients."
+        )
+    warn_of(findings)
+    estimates = estimates.restricted_to(kept)
+    delta, adjusted = None, None
+    if isinstance(estimates, LinearEstimates):
+        delta, adjusted = homogeneity.delta(estimates)
+    facts = [
+        ("Coefficients", ", ".join(estimates.tested_names)),
+        *model._facts(),
+        ("Units", f"{len(kept):,} used, {len(dropped):,} dropped"),
+        ("Periods", summary_text.extent(model.periods, model._observed)),
+        ("Null hypothesis", "all units have the same coefficients"),
+    ]
+    return HomogeneityResults(homogeneity.swamy(estimates), delta, adjusted, facts, notes)

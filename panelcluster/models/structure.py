@@ -1,0 +1,7 @@
+"""The models' structure methods."""
+
+from panelcluster.models.core import ModelCore
+
+
+class StructureMethods(ModelCore):
+    """Part of every model."""

@@ -1,0 +1,32 @@
+"""Users' names for the groups."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
+
+
+def checked_names(names: object, labels: pd.Series) -> tuple[str, ...]:
+    """A distinct name for each group. `labels` has their present ones, by group number."""
+    if not isinstance(names, Mapping | pd.Series):
+        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else []
+        if len(listed) != len(labels):
+            raise InputError(
+                f'names must be a dict such as {{1: "Value"}}, or one name for each of the '
+                f"{len(labels)} groups."
+            )
+        names = dict(zip(labels.index, listed, strict=True))
+    numbers = dict(zip(labels, labels.index, strict=True)) | {n: n for n in labels.index}
+    if unknown := [group for group in names.keys() if group not in numbers]:  # noqa: SIM118
+        raise InputError(
+            f"There is no group {listing(unknown)}. The groups are numbered 1 to {len(labels)}."
+        )
+    chosen = {**labels.to_dict(), **{numbers[group]: name for group, name in names.items()}}
+    result = tuple(str(name) for name in chosen.values())
+    if len(set(result)) < len(result) or not all(name.strip() for name in result):
+        raise InputError(
+            f"The groups would be named {listing(result, 20)}. Give each its own name."
+        )
+    return result

@@ -1,0 +1,20 @@
+"""What every kind of result offers."""
+
+from abc import abstractmethod
+
+from panelcluster.results.tables import SafeSummary
+from panelcluster.saving.files import Saveable
+
+
+class Summarized(Saveable):
+    """Results that save, and that print their summary in a script and in a notebook."""
+
+    @abstractmethod
+    def summary(self) -> SafeSummary:
+        """The results as a statsmodels Summary."""
+
+    def __str__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

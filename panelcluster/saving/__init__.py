@@ -1,0 +1,1 @@
+"""The saved form of results: frozen lists of fields, with their converters."""

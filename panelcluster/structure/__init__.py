@@ -1,0 +1,1 @@
+"""What the groups are: their number, share explained, separation, membership and moves."""
