@@ -17,4 +17,4 @@ class FitOptions(NamedTuple):
 
 
 FIT, FIT_GROUPS = FitOptions(), 2
-STUDY, STUDY_GROUPS = FitOptions(cov_type="ewc", n_init=1000), 8
+STUDY, STUDY_GROUPS = FitOptions(cov_type="bootstrap", n_init=1000), 8

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from panelcluster._typing import IntArray
 from panelcluster._wording import show
 from panelcluster.diagnostics.outliers import USE_ROBUST
-from panelcluster.errors import DataWarning, Finding, SmallGroupWarning, UndefinedTestError
+from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
 from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
 from panelcluster.funds.checks import describe_return
 from panelcluster.funds.results import FundRecord, FundStudyResults
@@ -35,7 +36,8 @@ class StudyPlan:
     min_coverage: float
     periods_per_year: float
     options: dict[str, Any]  # for `fit`
-    data_warning: str
+    findings: list[Finding]  # about the data
+    copies: pd.Series | None  # each class's original, if copies were merged
 
 
 class FundModel(GroupedOLS):
@@ -111,8 +113,7 @@ class FundModel(GroupedOLS):
         return FundStudyResults(record, study, model=self)._wrapped()
 
     def _data_findings(self) -> list[Finding]:
-        text = self._plan.data_warning
-        return [Finding(DataWarning, "data", text)] if text else []
+        return [*self._plan.findings, *super()._data_findings()]
 
     def _lone_funds(self, record: FitRecord) -> list[Finding]:
         """A warning for each group of one fund, with the return that most likely caused it."""

@@ -72,7 +72,7 @@ def test_portfolio_groups_and_table(portfolios):
     assert (len(portfolios.train_periods), len(portfolios.test_periods)) == (120, 120)
     assert portfolios.style_table("test")["count"].tolist() == [15, 6, 5, 4]
     assert_same_table(portfolios, PORTFOLIO_TABLE)
-    assert_matches(portfolios, PORTFOLIO_TESTS["ewc"], 12)
+    assert_matches(portfolios, (PORTFOLIO_TESTS["ewc"][0], 1 / 1000), 12)
     assert_matches(portfolios.paper_test, PORTFOLIO_TESTS["nonrobust"], 12)
 
 

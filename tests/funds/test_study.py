@@ -146,7 +146,7 @@ def test_follow_ups_keep_the_studys_samples_and_covariance():
     assert res.model.fit_range([2]).pvalue == res.pvalue
     assert res.model.select_groups([2]).pvalue == res.pvalue
     assert "driscoll-kraay" in str(res.model.fit_splits(2, 1).summary())
-    assert res.model.fit(2, cov_type="ewc").pvalue == study(n_groups=2).pvalue
+    assert res.model.fit(2, cov_type="ewc").pvalue == study(n_groups=2, cov_type="ewc").pvalue
 
 
 @pytest.mark.parametrize(
