@@ -123,8 +123,3 @@ def skipped_periods(periods: pd.Index, factor_periods: pd.Index, used: IntArray)
             {"periods": list(skipped)},
         )
     ]
-
-
-def describe_skipped(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> list[str]:
-    """`skipped_periods` as sentences."""
-    return list(map(str, skipped_periods(periods, factor_periods, used)))

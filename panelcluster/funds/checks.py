@@ -147,7 +147,7 @@ def check_not_habitual(returns: Panel, absurd: BoolArray) -> None:
                 f"The returns of {listing(returns.units[suspects[habitual]])} are often beyond "
                 f"100% from {span}, so they seem to be in percent, or to be prices. Give all "
                 "returns as decimals, or raise ",
-                Option("max_return"),
+                Option("max_return", bare=True),
                 " if they are.",
             )
         )
@@ -163,7 +163,7 @@ def check_funds_frequency(returns: Panel, min_observations: float) -> None:
             Phrase(
                 f"The frequencies are mixed: {listing(returns.units[sparse])} hardly ever have "
                 "returns in consecutive periods. Leave them out, or raise ",
-                Option("min_coverage"),
+                Option("min_coverage", bare=True),
                 ".",
             )
         )
@@ -280,13 +280,3 @@ def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[Finding]:
             "Leave out any factor.",
             funds=copies,
         )
-
-
-def doubts(returns: Panel, factors: Panel, periods_per_year: float) -> list[str]:
-    """`doubtful_inputs` as sentences."""
-    return list(map(str, doubtful_inputs(returns, factors, periods_per_year)))
-
-
-def describe_absurd(returns: Panel, absurd: BoolArray, dropped: bool) -> str:
-    """`absurd_finding` as a sentence."""
-    return str(absurd_finding(returns, absurd, dropped))

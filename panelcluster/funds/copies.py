@@ -108,7 +108,7 @@ def _originals(data: StudyData, threshold: float, progress: bool | None) -> IntA
             Phrase(
                 f"Finding copies needs {MIN_OVERLAP} train periods, and there are "
                 f"{len(data.train)}. Give a longer ",
-                Option("train"),
+                Option("train", bare=True),
                 " sample.",
             )
         )

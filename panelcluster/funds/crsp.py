@@ -92,16 +92,14 @@ def read_crsp(
     if share_classes is None and (assets is not None or merge_by is not None):
         unused = Option("merge_by" if assets is None else "assets")
         raise InputError(
-            Phrase(
-                unused, " is for merging share classes. Give ", Option("share_classes", "FILE"), "."
-            )
+            Phrase(unused, " is for merging share classes. Give ", Option("share_classes"), ".")
         )
     if styles is None and objective != "ED":
         raise InputError(
             Phrase(
                 Option("objective"),
                 " needs the table of styles. Give ",
-                Option("styles", "FILE"),
+                Option("styles"),
                 ".",
             )
         )
@@ -126,7 +124,7 @@ def read_crsp(
         names = [one_of(source, ["dret", "mret"], "Export daily or monthly returns.")]
         if links is not None and weights is None:
             if not present(source, ["mtna"]):
-                remedy = Phrase("Give its table as ", Option("assets", "FILE"), ".")
+                remedy = Phrase("Give its table as ", Option("assets"), ".")
                 raise InputError(Phrase("Merging share classes needs mtna. ", remedy))
             names.append("mtna")
         history = History(source, names, options)
@@ -181,7 +179,7 @@ def _flagged(
             Option(option, True),
             f" needs the column {flag}. Export the Fund Summary with it and with crsp_obj_cd, and "
             "give that as ",
-            Option("styles", "FILE"),
+            Option("styles"),
             ".",
         )
     )

@@ -27,7 +27,7 @@ def wanted_spells(rows: pd.DataFrame, prefixes: tuple[str, ...]) -> pd.DataFrame
         first=rows["first"].where(rows["fund"].duplicated(), _EARLIEST),
         last=rows["last"].mask((rows["last"] == reach) & (fill > reach), fill),
     )
-    spells = spells[spells["code"].str.upper().str.startswith(prefixes)]
+    spells = spells[spells["code"].str.normalize("NFKC").str.upper().str.startswith(prefixes)]
     if spells.empty:
         raise InputError(
             Phrase(

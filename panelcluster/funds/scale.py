@@ -9,9 +9,10 @@ import pandas as pd
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.funds.factors import is_risk_free
+from panelcluster.io import fold
 
 # "Return (%)" and "ret_pct" state a unit. "Target 60%" is a name.
-_IN_HEADER = re.compile(r"[(\[,]\s*(in )?(%|percent|pct)|[^\d ][ _](in )?(%|percent|pct)$", re.I)
+_IN_HEADER = re.compile(r"[(\[,]\s*(in )?(%|percent|pct)|[^\d ] (in )?(%|percent|pct)$")
 # For one day, a typical return is 0.001 to 0.02 as a decimal, and 0.1 to 2 in percent.
 _SMALL, _LARGE = 0.03, 0.07
 _EITHER = Phrase(Option("percent", True), " or ", Option("percent", False))
@@ -19,7 +20,7 @@ _EITHER = Phrase(Option("percent", True), " or ", Option("percent", False))
 
 def says_percent(header: object) -> bool:
     """Whether a column's header states that its numbers are in percent."""
-    return bool(_IN_HEADER.search(str(header)))
+    return bool(_IN_HEADER.search(fold(str(header))))
 
 
 def divided(frame: pd.DataFrame, columns: Collection[object]) -> pd.DataFrame:

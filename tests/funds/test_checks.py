@@ -140,7 +140,8 @@ def test_the_real_file(real_data):
     options = {"train": "2022", "test": "2023", "n_groups": 8}
     with recorded() as caught:
         study(returns, factors, **options)
-    data, dropped, lone = (str(each.message) for each in caught)
+    stale, data, dropped, lone = (str(each.message) for each in caught)
+    assert "'TCMSX' from 2022-04-04" in stale
     assert data.startswith("Found 2 absurd returns: 'GGOCX' returns 2,183% on 2022-06-13")
     assert dropped.startswith("Left out 3 of 1,069 units")
     assert lone.startswith("Group 8 is one fund, 'GGOCX'")

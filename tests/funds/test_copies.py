@@ -1,9 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.sparse.csgraph import connected_components
 
+import panelcluster as pc
 from panelcluster.estimators import copies
 from panelcluster.estimators.copies import copies_in, label_copies
 from panelcluster.estimators.sample import Sample
+from panelcluster.funds import find_copies
+from tests.real_funds import real_funds
 
 
 def classes(seed=0, n_funds=30, n_periods=250):
@@ -79,3 +84,51 @@ def test_units_without_residuals_stay_alone():
     returns[0], returns[1], returns[2], returns[3] = np.nan, 0, market, 2 * market
     labels = labels_of(returns, market)
     assert together(labels) == together([0, 1, 2, 3, 4, 4])
+
+
+def frames(**options):
+    returns, market, fund = classes(n_periods=521, **options)
+    days = pd.bdate_range("2018-01-01", periods=521)
+    names = [f"{number}{'ABC'[at % 3]}" for at, number in enumerate(fund)]
+    return pd.DataFrame(returns.T, days, names), pd.DataFrame({"MKT": market, "RF": 0.0}, days)
+
+
+def test_copies_are_found_from_the_train_sample_alone():
+    returns, factors = frames(n_funds=6)
+    returns.loc["2019", "0B"] = returns.loc["2019", "5A"]
+    returns.loc["2018", "1C"] = np.nan
+    found = find_copies(returns, factors, train="2018")
+    assert found["1C"] == "1C"
+    assert together(found.drop("1C")) == together(found.drop("1C").index.str[0])
+    returns.loc["2019"] = np.random.default_rng(0).normal(0, 0.01, returns.loc["2019"].shape)
+    pd.testing.assert_series_equal(find_copies(returns, factors, train="2018"), found)
+    assert find_copies(returns, factors, train="2018", threshold=0.9999).nunique() == 18
+
+
+def test_a_short_train_sample_is_refused():
+    with pytest.raises(pc.InputError, match="needs 20 train periods"):
+        find_copies(*frames(n_funds=2), train=("2018-01-01", "2018-01-12"))
+
+
+def test_the_study_of_merged_copies_is_that_of_their_mean_returns():
+    returns, factors = frames(n_funds=12)
+    returns.iloc[:100, 1::3] = returns.iloc[400:, ::3] = np.nan
+    means = returns.T.groupby(find_copies(returns, factors, train="2018")).mean().T
+    options = {"train": "2018", "test": "2019", "n_groups": 2, "n_init": 20}
+    merged = pc.fund_study(returns, factors, merge_copies=True, **options)
+    assert merged.n_units == 12
+    assert merged.statistic == pytest.approx(pc.fund_study(means, factors, **options).statistic)
+
+
+@pytest.mark.filterwarnings("ignore::panelcluster.DataWarning")
+def test_the_real_classes_agree_with_the_plain_correlations(real_data):
+    returns, factors = real_funds(real_data)
+    returns = returns.dropna(axis=1)
+    factors = factors.loc[returns.index]
+    regressors = factors.drop(columns="RF").assign(const=1.0).to_numpy()
+    excess = returns.sub(factors["RF"], axis=0).to_numpy()
+    residuals = excess - regressors @ np.linalg.lstsq(regressors, excess, rcond=None)[0]
+    for threshold in (0.95, 0.98):
+        n_joined = connected_components(np.corrcoef(residuals.T) > threshold)[0]
+        found = find_copies(returns, factors, train=("2022", "2023"), threshold=threshold)
+        assert found.nunique() == pytest.approx(n_joined, rel=0.05)

@@ -23,6 +23,8 @@ STATED = {
     .rename(columns=lambda name: f"{name} [%]")
     .to_csv(),
     "headers": PERCENT.add_suffix(" (in percent)").to_csv(),
+    "wide brackets": PERCENT.add_suffix("（％）").to_csv(),
+    "a suffix": PERCENT.add_suffix(" ret_pct").to_csv(),
     "headers and signs": PERCENT.add_suffix(" (%)").to_csv(float_format="%.2f%%"),
     "preamble": "This file was created for a test.\n\n" + PERCENT.to_csv(date_format="%Y%m"),
 }
