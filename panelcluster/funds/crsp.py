@@ -159,10 +159,11 @@ def read_crsp(
 
 def is_crsp(headers: list[str]) -> bool:
     """Whether these are the columns of a CRSP export of returns, by their names or labels."""
-    names = set(map(fold, crsp_names(headers)))
     # Labels such as "Fund Number" and "Daily Return" could head anybody's file.
-    surely = any(re.search(r"crsp|total return per share", h, re.IGNORECASE) for h in headers)
-    return surely and {fold(FUND), DATE} <= names and not names.isdisjoint(["dret", "mret"])
+    if not re.search(r"crsp|total return per share", fold(" ".join(headers))):
+        return False
+    names = set(map(fold, crsp_names(headers)))
+    return {fold(FUND), DATE} <= names and not names.isdisjoint(["dret", "mret"])
 
 
 def _flagged(

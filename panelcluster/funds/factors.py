@@ -10,7 +10,7 @@ import pandas as pd
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import Option, Phrase, listing
-from panelcluster.errors import DataWarning, Finding, InputError, warn_of
+from panelcluster.errors import DataWarning, Finding, InputError
 from panelcluster.funds import calendar
 from panelcluster.funds.compounding import compound
 from panelcluster.funds.dated import with_dates_down
@@ -34,6 +34,7 @@ _SPELLINGS = {
     "UMD": r"umd|mom|momentum(factor)?|wml|pr1yr",
     RISK_FREE: r"(us)?(rfr?|rfree|riskfree|riskless)(ret|return)?(rate)?(onemonth.*)?",
 }
+_USUAL = re.compile("|".join(f"(?P<{name}>{form})" for name, form in _SPELLINGS.items()))
 _LONG_SHORT = ("SMB", "HML", "UMD", "RMW", "CMA", "R_ME", "R_IA", "R_ROE", "R_EG")
 # Bills are the risk-free rate, unless another column is: then they may be an asset.
 _BILLS = re.compile(r"(us)?(1m|3m|onemonth)?(t|treasury)bills?(rate|return)?(1m|3m)?|t[39]0ret")
@@ -44,8 +45,8 @@ _ONLY_A_RATE = "The factors hold only the risk-free rate. Add at least one facto
 
 def usual_name(name: object) -> str:
     """MKT for Mkt-RF, and so on. Any other name stays as it is."""
-    letters = _letters(name)
-    return next((k for k, form in _SPELLINGS.items() if re.fullmatch(form, letters)), str(name))
+    found = _USUAL.fullmatch(_letters(name))
+    return str(found.lastgroup if found else name)
 
 
 def is_risk_free(name: object) -> bool:
@@ -100,7 +101,8 @@ def factor_table(
         for own in dict.fromkeys(map(_frequency, finer)):
             alike = _joined([part for part in finer if _frequency(part) == own], own)
             dates = calendar.as_dates(alike.index, "factors")
-            parts.append(compound_table(alike.set_axis(dates), frequency))
+            # The study reports the periods that its factors lack, if they are in its samples.
+            parts.append(compound_table(alike.set_axis(dates), frequency)[0])
     else:
         found = {f"factors {listing(part.columns)}": _frequency(part) for part in parts}
         calendar.check_same_frequency(found)
@@ -140,8 +142,8 @@ def _joined(parts: list[pd.DataFrame], frequency: str) -> pd.DataFrame:
 
 def compound_table(
     table: pd.DataFrame, frequency: str, trading_days: pd.DatetimeIndex | None = None
-) -> pd.DataFrame:
-    """Returns on sorted dates, compounded. Factors compound as the portfolios behind them do.
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """`compound` for a table, in which factors compound as the portfolios behind them do.
 
     The market's excess return is the market less bills, each compounded by itself. Both legs of a
     long-short factor grow with the market, so it is compounded on top of the market.
@@ -163,9 +165,8 @@ def compound_table(
     values, dates, findings = compound(
         values, pd.DatetimeIndex(table.index), frequency, trading_days
     )
-    warn_of(findings)
     values[list(bases)] -= values[len(names) :]
-    return pd.DataFrame(values[: len(names)].T, dates, table.columns, copy=False)
+    return pd.DataFrame(values[: len(names)].T, dates, table.columns, copy=False), findings
 
 
 def without_rates(

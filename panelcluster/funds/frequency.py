@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from panelcluster._wording import show
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, warn_of
 from panelcluster.funds import calendar
 from panelcluster.funds.checks import check_compoundable
 from panelcluster.funds.dated import returns_panel
@@ -81,7 +81,9 @@ def to_frequency(
     table = pd.DataFrame(panel.values[:, 0].T, dates, panel.units, copy=False)
     if calendar.frequency(dates[table.notna().any(axis=1)]) == frequency:
         return table
-    if trading_days is None:
-        return compound_table(table, frequency)
-    days = calendar.as_dates(pd.Index(list(trading_days)), "trading days")
-    return compound_table(table, frequency, days.unique())
+    days = None
+    if trading_days is not None:
+        days = calendar.as_dates(pd.Index(list(trading_days)), "trading days").unique()
+    table, findings = compound_table(table, frequency, days)
+    warn_of(findings)
+    return table

@@ -105,6 +105,8 @@ def test_the_study_compounds_returns_and_factors(daily_factors):
     bills = by_prices(factors["RF"], "M")
     monthly = pd.DataFrame({"MKT": by_prices(market, "M") - bills, "RF": bills})
     options = {"train": ("2010", "2012"), "test": ("2013", "2015"), "n_groups": 2, "n_init": 5}
+    early = factors.iloc[:90].shift(-200, freq="B")
+    factors = pd.concat([early, factors])  # a hole outside the samples is of no concern
     if not daily_factors:
         factors = monthly
         with pytest.raises(pc.InputError, match='frequency="monthly"'):
