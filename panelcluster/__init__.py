@@ -12,6 +12,7 @@ from panelcluster.errors import (
     DataWarning,
     DependenceWarning,
     DroppedUnitsWarning,
+    Finding,
     InputError,
     PanelClusterWarning,
     SmallGroupWarning,
@@ -21,22 +22,32 @@ from panelcluster.errors import (
 )
 
 __all__ = [
+    "BootstrapTest",
+    "CDTest",
     "DataWarning",
+    "DependenceCheck",
     "DependenceWarning",
+    "DispersionTest",
     "DroppedUnitsWarning",
+    "Finding",
     "FundStudyResults",
     "GroupedAR",
     "GroupedMeans",
     "GroupedOLS",
     "GroupedParams",
     "GroupedResults",
+    "HomogeneityResults",
     "InputError",
     "PanelClusterWarning",
+    "RangeResults",
+    "SelectionResults",
     "SmallGroupWarning",
     "Split",
     "SplitWarning",
+    "SplitsResults",
     "UndefinedTestError",
     "VarianceWarning",
+    "WaldTest",
     "__version__",
     "datasets",
     "fund_study",
@@ -49,6 +60,15 @@ __all__ = [
 
 # The rest loads on first use, so that the command's help needs no numerical library.
 _HOMES = {
+    "BootstrapTest": "inference.bootstrap",
+    "CDTest": "inference.pesaran",
+    "DependenceCheck": "inference.dependence",
+    "DispersionTest": "inference.homogeneity",
+    "HomogeneityResults": "results.homogeneity",
+    "RangeResults": "results.repeated",
+    "SelectionResults": "results.repeated",
+    "SplitsResults": "results.repeated",
+    "WaldTest": "inference.wald",
     "FundStudyResults": "funds.results",
     "GroupedAR": "models.linear",
     "GroupedMeans": "models.linear",
@@ -65,12 +85,19 @@ if TYPE_CHECKING:
     from panelcluster import datasets, funds, replication, simulation
     from panelcluster.funds.results import FundStudyResults
     from panelcluster.funds.study import fund_study
+    from panelcluster.inference.bootstrap import BootstrapTest
+    from panelcluster.inference.dependence import DependenceCheck
+    from panelcluster.inference.homogeneity import DispersionTest
+    from panelcluster.inference.pesaran import CDTest
+    from panelcluster.inference.wald import WaldTest
     from panelcluster.io import read_panel
     from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
     from panelcluster.models.params import GroupedParams
     from panelcluster.panel.limits import limits
     from panelcluster.panel.split import Split
     from panelcluster.results.grouped import GroupedResults
+    from panelcluster.results.homogeneity import HomogeneityResults
+    from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
 else:
 
     def __getattr__(name: str) -> object:

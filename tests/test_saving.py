@@ -10,6 +10,7 @@ under pandas 2.1 with NumPy 1.26, and again under pandas 3 with NumPy 2. ``figur
 ``{name: figures(results)}`` for the same results, before they were saved.
 """
 
+import copy
 import datetime
 import io
 import json
@@ -28,6 +29,7 @@ import statsmodels.api as sm
 
 import panelcluster as pc
 from panelcluster import _saving
+from panelcluster.results.summarized import Summarized
 from tests.firms import FIRMS, LABELS, MONTHS, long_table, recorded, regression, wide_table
 
 SAVED = Path(__file__).parent / "results" / "saved"
@@ -194,6 +196,35 @@ def test_saving_without_the_data(kind):
     with pytest.raises(pc.InputError, match="needs the data, which were removed"):
         lean.cd_test()
     assert results.cd_test().statistic == pytest.approx(reopened(results).cd_test().statistic)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_kind_keeps_a_raw_value_when_told_not_to(kind):
+    results = every_kind()[kind]
+    values = np.concatenate([long_table()["y"], wide_table().to_numpy().ravel() / 200])
+    lean = saved(results, remove_data=True)
+    assert str(sm.load(io.BytesIO(lean))) == str(results)
+    if kind != "estimates":  # its parameters are rows of the table
+        assert not any(value.tobytes() in lean for value in values)
+    if kind in ("range", "selection"):
+        assert any(value.tobytes() in saved(results) for value in values)
+
+
+@pytest.mark.parametrize("keep", [pickle.dumps, copy.deepcopy, saved])
+def test_a_class_with_no_saved_form_is_refused(keep):
+    class Unlisted(Summarized):
+        pass
+
+    with pytest.raises(pickle.PicklingError, match="Unlisted has no saved form"):
+        keep(Unlisted())
+
+
+def test_findings_are_saved_as_data_and_those_of_format_1_as_text():
+    results = every_kind()["means"]
+    assert reopened(results).findings == results.findings
+    old = sm.load(str(SAVED / "format1-means-pandas3.pickle")).findings
+    assert [each.category for each in old] == [each.category for each in results.findings]
+    assert str(old[-1]).startswith("Left out 1 of 12 units ('firmA')")
 
 
 @pytest.mark.parametrize(

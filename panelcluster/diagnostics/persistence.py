@@ -22,22 +22,31 @@ def first_autocorrelations(estimates: UnitEstimates) -> FloatArray:
     return _autocorrelations(estimates if 4 * n_units > nobs**3 else estimates.thinned)
 
 
+def estimate_correlation(
+    root: FloatArray, nobs: float, gap: IntArray | int, autoregressive: bool
+) -> FloatArray:
+    """How a unit's train and test estimates correlate, if its errors are like an AR(1).
+
+    For a mean it is φ^(gap+1) / (P(1 − φ²)). For estimates of φ itself it is about the square of
+    that, with a factor that the tests hold to simulation.
+    """
+    of_means = root ** (gap + 1) / (nobs * (1 - root**2))
+    return np.asarray(1.3 * of_means**2 if autoregressive else of_means)
+
+
 def gap_needed(estimates: UnitEstimates, roots: FloatArray, unused: IntArray) -> int:
     """The gap that keeps the train sample's noise out of the test, or 0 if `unused` already does.
 
-    `unused` counts the periods at each boundary between the samples. With errors like an AR(1) at
-    φ, a unit's two estimates have the correlation φ^(gap+1) / (P(1 − φ²)). For estimates of φ
-    itself it is about the square of that. The statistic's root shifts by that times √(units).
+    `unused` counts the periods at each boundary between the samples. The statistic's root shifts
+    by the correlation of a unit's two estimates, times √(units).
     """
     n_units, size = estimates.working_params.shape
     nobs = float(estimates.nobs.mean())
     # A sample cannot tell roots this close to 1 apart.
-    persistence = np.minimum(np.abs(roots), 1 - 1 / nobs)
+    roots = np.minimum(np.abs(roots), 1 - 1 / nobs)
 
     def leak(gaps: IntArray) -> float:
-        correlations = persistence ** (gaps[:, None] + 1) / (nobs * (1 - persistence**2))
-        if estimates.autoregressive:
-            correlations = 1.3 * correlations**2  # the tests hold this to simulation
+        correlations = estimate_correlation(roots, nobs, gaps[:, None], estimates.autoregressive)
         return float(np.linalg.norm(correlations.sum(axis=0)) * np.sqrt(n_units / np.sqrt(size)))
 
     if leak(unused) <= _TOLERABLE_LEAK:

@@ -69,8 +69,8 @@ def shared_noise(
     if 2 * gap > len(train):
         remedy = Phrase(f"Use a longer panel: this one cannot spare a gap of {gap}.")
     elif many_splits:
-        # Blocks with no gap are interleaved too.
-        remedy = Phrase("Use ", _BLOCKS, " with ", Option("gap", max(gap, 1)), ".")
+        gap = max(gap, 1)  # blocks with no gap are interleaved too
+        remedy = Phrase("Use ", _BLOCKS, " with ", Option("gap", gap), ".")
     else:
         remedy = Phrase("Use ", Gap(gap), ".")
     return [Finding(SplitWarning, kind, Phrase(problem, _SHARED), remedy, facts | {"needed": gap})]

@@ -21,8 +21,8 @@ from panelcluster.results.tables import Table, number, probability
 
 Facts = list[tuple[str, str]]
 
-# With fewer degrees in its denominator, a 5% F test needs over twice the χ² critical value.
-_FEW_DEGREES = 6
+# With fewer degrees in its denominator, a 5% F test needs about thrice the χ² critical value.
+_FEW_DEGREES = 5
 MEANING = (
     "A rejection shows that the units differ. It does not show that they fall into discrete groups."
 )
@@ -192,21 +192,20 @@ def covariance_notes(record: FitRecord) -> list[str]:
 
 def power_notes(record: FitRecord) -> list[str]:
     """A note if the restrictions use up nearly all that the test periods say about the variance."""
-    q, size = record.test.df, len(record.tested)
-    available = len(record.test_positions) - record.n_regressors
-    if not record.options.allows_common_shocks or record.test.df_denom >= min(q, _FEW_DEGREES):
+    q, degrees = record.test.df, record.test.df_denom
+    if not record.options.allows_common_shocks or degrees >= min(q, _FEW_DEGREES):
         return []
-    advised, n_tested = groups_with_power(available, size), record.grouping.tested.sum()
-    fewer = (
-        f"{advised} groups, a longer test sample, "
-        if advised < n_tested
-        else "a longer test sample "
-    )
+    available = len(record.test_positions) - record.n_regressors
+    advised, fewer = groups_with_power(available, len(record.tested)), "a longer test sample "
+    if advised < record.grouping.tested.sum():
+        fewer = f"{advised} groups, a longer test sample, "
+    elif degrees > 2:
+        return []
     return [
         Phrase(
-            f"The test has little power: {count(q, 'restriction')} leave the variance only "
-            f"{record.test.df_denom:.3g} of its degrees of freedom, in "
-            f"{count(len(record.test_positions), 'test period')}. Use {fewer}or ",
+            f"The test has little power: {count(len(record.test_positions), 'test period')} are "
+            f"few for {count(q, 'restriction')}, and leave an {reference(record.test)}. A large "
+            f"p-value is no evidence that the groups are equal. Use {fewer}or ",
             Call("fit_forward"),
             ".",
         )

@@ -117,7 +117,22 @@ def test_a_unit_with_no_residuals_is_refused_with_a_remedy_that_works():
     y = np.random.default_rng(0).normal(size=(60, 40))
     y[31:, 0] = np.nan
     model = pc.GroupedMeans(y)
-    with pytest.raises(pc.UndefinedTestError, match=r'kept 1 unit .* cov_type="ewc"'):
+    with pytest.raises(pc.UndefinedTestError, match=r'kept 1 unit .* cov_type="bootstrap"'):
         model.fit(cov_type="cluster").bootstrap()
-    fit = model.fit(cov_type="ewc")
+    fit = model.fit(cov_type="bootstrap")
     assert fit.bootstrap(reps=9).statistic == pytest.approx(fit.statistic)
+
+
+def test_two_bootstraps_can_be_compared():
+    res = fit_both("mean", True)[0]
+    assert res.bootstrap(19) == res.bootstrap(19)
+    assert res.bootstrap(19) != res.bootstrap(19, seed=1)
+
+
+@pytest.mark.parametrize("kind", ["means", "shared", "own"])
+def test_a_long_sample_in_several_pieces_gives_the_same_draws(kind, monkeypatch):
+    res = fit_both(kind, kind != "own")[0]
+    whole = res.bootstrap(reps=9, block=1)
+    monkeypatch.setattr("panelcluster.inference.sign_effects._MIN_PIECE", 1)
+    monkeypatch.setattr("panelcluster.inference.bootstrap._VALUES_AT_ONCE", 20)
+    assert_allclose(res.bootstrap(reps=9, block=1).draws, whole.draws, rtol=1e-9)

@@ -107,7 +107,7 @@ CASES = {
     ),
     "too few periods": (
         lambda: fit(regression(), 4, split=pc.Split.at("2003-06"), cov_type="ewc"),
-        "at least 9 test periods for 4 groups of 2 coefficients, and there are 7. Use fewer",
+        "at least 9 test periods for 4 groups of 2 coefficients, and there are 7. Use 2 groups",
     ),
     "one test period": (
         lambda: fit(GroupedMeans(WIDE[:2])),

@@ -53,9 +53,31 @@ def all_options(data, n_groups, rng):
     }
 
 
+def further_tests(data, rng):
+    """An interval counts as a test, which rejects if it misses the true market beta."""
+    options = {"cov_type": "bootstrap", "n_init": 10, "seed": int(rng.integers(2**31))}
+    res = pc.GroupedOLS(*data).fit(8, **options)
+    names, bounds = res.params.index.to_numpy().reshape(8, -1), res.conf_int()
+    tests = {"all eight groups": res}
+    for which, first in (("largest", 0), ("smallest", 6)):
+        pair = [f"{left} = {right}" for left, right in names[first : first + 2].T]
+        tests[f"the two {which} groups"] = res.wald_test(pair)
+    for which, group in (("largest", 0), ("smallest", 7)):
+        low, high = bounds.loc[names[group, 0]]
+        tests[f"the {which} group's interval"] = float(low <= BETAS[1] <= high)
+    return tests
+
+
 def main():
-    chosen = arguments(__doc__, 1000, ["all", "screened"])
+    chosen = arguments(__doc__, 1000, ["all", "screened", "further"])
     run = {"n_jobs": chosen.jobs, "progress": False}
+    if "further" in chosen.parts:
+        chosen.parts.remove("further")
+        print_header("funds", "bootstrap test", "size")
+        grid = {"folder": os.environ["PANELCLUSTER_TEST_DATA"], "screened": [False, True]}
+        rates = rejection_rates(draw_placebo, further_tests, grid, reps=chosen.reps, **run)
+        for row in rates.itertuples():
+            print_row("screened" if row.screened else "all", row.test, percent(row))
     print_header("funds", "G", "option", "size", "power")
     for funds, n_groups in product(chosen.parts, (2, 8)):
         grid = {"folder": os.environ["PANELCLUSTER_TEST_DATA"], "n_groups": n_groups}

@@ -1,6 +1,5 @@
 """The warnings about designs that make the p-value too small, against what simulation finds."""
 
-import re
 import warnings
 
 import numpy as np
@@ -9,16 +8,19 @@ import pytest
 from linearmodels.datasets import munnell
 
 import panelcluster as pc
+from panelcluster._wording import Option
+from panelcluster.diagnostics.persistence import estimate_correlation
 from panelcluster.simulation import draw_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
+BLOCKS = Option("scheme", "blocks")
 
 
-def messages(category, fit):
+def findings(category, fit):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit()
-    return [str(each.message) for each in caught if each.category is category]
+    return [each.message.finding for each in caught if each.category is category]
 
 
 def short_lives(rng, length, n_units=300):
@@ -36,17 +38,15 @@ def test_short_lives_warn_with_the_share_of_variance_that_simulation_finds(cov_t
     def fit():
         return pc.GroupedMeans(short_lives(rng, 6)).fit(groups=groups, cov_type=cov_type)
 
-    (message,) = messages(pc.VarianceWarning, fit)
+    (found,) = findings(pc.VarianceWarning, fit)
     simulated = np.mean([fit().bse ** 2 for _ in range(100)]) * 6 * 150
-    assert int(re.search(r"about (\d+)% of the variance", message)[1]) == pytest.approx(
-        100 * simulated, abs=5
-    )
+    assert found.facts["variance_share"] == pytest.approx(simulated, abs=0.05)
 
 
 @pytest.mark.parametrize("cov_type", ["ewc", "driscoll-kraay", "HAC", "nonrobust"])
 def test_whole_lives_do_not_warn(cov_type):
     model = pc.GroupedMeans(short_lives(np.random.default_rng(0), 60))
-    assert not messages(pc.VarianceWarning, lambda: model.fit(cov_type=cov_type))
+    assert not findings(pc.VarianceWarning, lambda: model.fit(cov_type=cov_type))
 
 
 @pytest.mark.parametrize(
@@ -54,9 +54,9 @@ def test_whole_lives_do_not_warn(cov_type):
 )
 def test_persistence_asks_for_a_gap_and_that_gap_ends_the_warning(model, ar, cov_type):
     grouped = model(draw_panel(0, n_units=2000, n_periods=60, ar=ar))
-    (message,) = messages(pc.SplitWarning, lambda: grouped.fit(cov_type=cov_type))
-    split = pc.Split.halves(gap=int(re.search(r"gap=(\d+)", message)[1]))
-    assert not messages(pc.SplitWarning, lambda: grouped.fit(cov_type=cov_type, split=split))
+    (found,) = findings(pc.SplitWarning, lambda: grouped.fit(cov_type=cov_type))
+    split = pc.Split.halves(gap=found.facts["needed"])
+    assert not findings(pc.SplitWarning, lambda: grouped.fit(cov_type=cov_type, split=split))
 
 
 @pytest.mark.parametrize(
@@ -70,32 +70,32 @@ def test_persistence_asks_for_a_gap_and_that_gap_ends_the_warning(model, ar, cov
 )
 def test_harmless_persistence_does_not_warn(model, options):
     grouped = model(draw_panel(0, **options))
-    assert not messages(pc.SplitWarning, lambda: grouped.fit(cov_type="cluster"))
+    assert not findings(pc.SplitWarning, lambda: grouped.fit(cov_type="cluster"))
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])
 def test_units_demeaned_over_all_periods_warn(missing):
     y = draw_panel(0, n_units=40, n_periods=80, missing=missing)
-    assert not messages(pc.SplitWarning, pc.GroupedMeans(y).fit)
-    (message,) = messages(pc.SplitWarning, pc.GroupedMeans(y - np.nanmean(y, axis=0)).fit)
-    assert "demeaned" in message
+    assert not findings(pc.SplitWarning, pc.GroupedMeans(y).fit)
+    (found,) = findings(pc.SplitWarning, pc.GroupedMeans(y - np.nanmean(y, axis=0)).fit)
+    assert found.kind == "demeaned"
 
 
 @pytest.mark.parametrize("ar", [0.0, 0.1, -0.1])
 @pytest.mark.parametrize("n_units", [500, 12_000])
 def test_slight_serial_correlation_warns_for_interleaved_samples(ar, n_units):
     model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=200, n_vars=2, ar=ar))
-    found = messages(pc.SplitWarning, lambda: model.fit(split=pc.Split.alternate(), n_init=1))
+    found = findings(pc.SplitWarning, lambda: model.fit(split=pc.Split.alternate(), n_init=1))
     assert len(found) == (ar != 0)
-    assert not messages(pc.SplitWarning, lambda: model.fit(n_init=1))
+    assert not findings(pc.SplitWarning, lambda: model.fit(n_init=1))
 
 
 @pytest.mark.parametrize("ar", [0.0, 0.2])
 def test_many_random_splits_warn_of_serial_correlation_and_name_their_own_remedy(ar):
     model = pc.GroupedMeans(draw_panel(0, n_units=150, n_periods=100, ar=ar))
-    found = messages(pc.SplitWarning, model.fit_splits)
-    assert ['scheme="blocks" with gap=3' in message for message in found] == [True] * (ar != 0)
-    assert not messages(pc.SplitWarning, lambda: model.fit_splits(scheme="blocks", gap=3))
+    found = findings(pc.SplitWarning, model.fit_splits)
+    assert [each.remedy.terms for each in found] == ([[BLOCKS, Option("gap", 3)]] if ar else [])
+    assert not findings(pc.SplitWarning, lambda: model.fit_splits(scheme="blocks", gap=3))
 
 
 @pytest.mark.parametrize("divided", [True, False])
@@ -105,7 +105,7 @@ def test_influence_terms_that_lack_their_divisor_warn(divided):
         return frame.mean(), frame.cov() / len(frame), errors
 
     model = pc.GroupedParams(draw_panel(0, n_units=10, n_periods=40), mean)
-    assert len(messages(pc.VarianceWarning, lambda: model.fit(cov_type="HC0"))) == (not divided)
+    assert len(findings(pc.VarianceWarning, lambda: model.fit(cov_type="HC0"))) == (not divided)
 
 
 def test_the_same_estimates_for_both_samples_warn():
@@ -132,16 +132,16 @@ def test_the_same_estimates_warn_although_a_free_coefficient_is_missing():
 def test_blocks_with_no_gap_are_told_a_gap_that_ends_the_warning():
     model = pc.GroupedMeans(draw_panel(0, n_units=40, n_periods=60))
     options = {"n_splits": 2, "cov_type": "HAC", "cov_kwds": {"maxlags": 0}}
-    (message,) = messages(pc.SplitWarning, lambda: model.fit_splits(**options))
-    gap = int(re.search(r"gap=(\d+)", message)[1])
-    assert not messages(pc.SplitWarning, lambda: model.fit_splits(gap=gap, **options))
+    (found,) = findings(pc.SplitWarning, lambda: model.fit_splits(**options))
+    gap = found.facts["needed"]
+    assert not findings(pc.SplitWarning, lambda: model.fit_splits(gap=gap, **options))
 
 
 def test_random_halves_of_a_short_macro_panel_warn():
     formula = "np.log(GSP) ~ np.log(P_CAP) + np.log(PC) + np.log(EMP) + UNEMP"
     model = pc.GroupedOLS.from_formula(formula, munnell.load(), entity="STATE", time="YR")
-    (message,) = messages(pc.SplitWarning, model.fit_splits)
-    assert 'scheme="blocks"' in message
+    (found,) = findings(pc.SplitWarning, model.fit_splits)
+    assert BLOCKS in found.remedy.terms
 
 
 def test_a_rotating_panel_or_one_reversed_outlier_is_not_called_demeaned():
@@ -150,31 +150,48 @@ def test_a_rotating_panel_or_one_reversed_outlier_is_not_called_demeaned():
     rotating = np.where((age >= 0) & (age < 30), y, np.nan)
     y[:, 0] += np.repeat([100, -100], 30)
     for values in (rotating, y):
-        assert not messages(pc.SplitWarning, pc.GroupedMeans(values).fit)
+        assert not findings(pc.SplitWarning, pc.GroupedMeans(values).fit)
 
 
 @pytest.mark.parametrize("n_periods", [4, 8, 10, 12])
 def test_short_panels_of_noise_show_no_dependence_over_time(n_periods):
     model = pc.GroupedMeans(draw_panel(0, n_units=2000, n_periods=n_periods))
-    assert not any("over time" in text for text in messages(pc.DependenceWarning, model.fit))
+    assert not any(
+        each.facts["where"] == "over time" for each in findings(pc.DependenceWarning, model.fit)
+    )
 
 
 @pytest.mark.filterwarnings("ignore::panelcluster.VarianceWarning")
-def test_groups_that_live_in_few_periods_warn_with_about_the_simulated_size():
+def test_groups_that_live_in_few_periods_warn_and_do_reject_too_often():
     rng, shape = np.random.default_rng(0), {"n_units": 150, "n_periods": 200, "n_vars": 3}
 
     def fit():
         y = draw_panel(rng, **shape, short_histories=(0.5, 0.3))
         return pc.GroupedMeans(y).fit(4, cov_type="ewc", n_init=1)
 
-    stated = [re.search(r"(\d+)% of true", *messages(pc.VarianceWarning, fit))[1] for _ in range(9)]
-    simulated = np.mean([fit().pvalue < 0.05 for _ in range(150)])
-    assert np.mean(list(map(int, stated))) / 100 == pytest.approx(simulated, abs=0.15)
-    assert simulated > 0.2
+    assert all(findings(pc.VarianceWarning, fit)[0].facts["period_share"] < 0.5 for _ in range(9))
+    assert np.mean([fit().pvalue < 0.05 for _ in range(100)]) > 0.2
 
 
 @pytest.mark.parametrize(("n_units", "method"), [(30, "cauchy"), (30, "median"), (300, "cauchy")])
 def test_many_splits_warn_when_groups_are_too_small_for_the_far_tail(n_units, method):
     model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=40, n_vars=6))
-    found = messages(pc.SmallGroupWarning, lambda: model.fit_splits(5, method=method, n_init=5))
+    found = findings(pc.SmallGroupWarning, lambda: model.fit_splits(5, method=method, n_init=5))
     assert len(found) == ((n_units, method) == (30, "cauchy"))
+
+
+@pytest.mark.parametrize(("model", "ar"), [(pc.GroupedMeans, 0.5), (pc.GroupedAR, 0.9)])
+def test_the_correlation_behind_the_gap_is_the_simulated_one(model, ar):
+    y = draw_panel(0, n_units=150_000, n_periods=60, ar=ar)
+    with warnings.catch_warnings(action="ignore"):
+        res = model(y).fit(cov_type="cluster")
+    estimates = [table.iloc[:, -1] for table in (res.train_unit_params, res.unit_params)]
+    expected = estimate_correlation(np.array(ar), 30, 0, model is pc.GroupedAR)
+    assert np.corrcoef(estimates)[0, 1] == pytest.approx(expected, abs=0.008)  # 3 standard errors
+
+
+def test_every_finding_of_a_class_is_kept():
+    y = draw_panel(0, n_units=40, n_periods=80)
+    model = pc.GroupedMeans(y - y.mean(axis=0))
+    found = findings(pc.SplitWarning, lambda: model.fit(split=pc.Split.alternate(), cov_type="HAC"))
+    assert [each.kind for each in found] == ["demeaned", "interleaved"]
