@@ -133,6 +133,8 @@ class SafeSummary(Summary):  # type: ignore[misc]
 
 def _width(text: str) -> int:
     """The columns that `text` takes on a terminal, where a Chinese character takes two."""
+    if text.isascii():
+        return len(text)
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
