@@ -13,9 +13,13 @@ import pandas as pd
 from panelcluster._progress import track
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
+from panelcluster._workers import parallel
 from panelcluster.errors import InputError, UndefinedTestError
-from panelcluster.estimators.estimates import choose_tested
-from panelcluster.estimators.given import CONSTANT_NAMES, GivenEstimates
+from panelcluster.estimators import fitted
+from panelcluster.estimators.estimates import UnitEstimates, choose_tested
+from panelcluster.estimators.given import CONSTANT_NAMES, GivenEstimates, LinearizedEstimates
+from panelcluster.estimators.ols import estimate_ols
+from panelcluster.estimators.sample import Sample
 from panelcluster.panel.long import LongData
 
 Estimator = Callable[[pd.DataFrame], Any]
@@ -32,6 +36,7 @@ class _UnitFit:
     cov: FloatArray
     influence: pd.DataFrame | None
     nobs: int
+    working: fitted.WorkingRegression | None = None
 
 
 def estimate_custom(
@@ -41,12 +46,12 @@ def estimate_custom(
     cluster_on: Any,
     n_jobs: int | None,
     progress: bool | None,
-) -> GivenEstimates:
+) -> UnitEstimates:
     """Call `estimator` on each unit's rows in the sample. A failure costs only that unit."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     calls = (delayed(_fit_unit)(estimator, frame) for frame in _unit_frames(data, positions))
-    running = Parallel(n_jobs, return_as="generator")(calls)
+    running = parallel(n_jobs, return_as="generator")(calls)
     outcomes = list(track(running, len(data.units), "units", progress))
     fits = {unit: fit for unit, fit in enumerate(outcomes) if isinstance(fit, _UnitFit)}
     if not fits:
@@ -61,7 +66,30 @@ def estimate_custom(
             f"the estimator returned other parameters ({listing(fits.pop(unit).names)})"
         )
     estimates = _stack(fits, names, choose_tested(names, cluster_on, CONSTANT_NAMES), data)
-    return replace(estimates, failures=estimates.failures | failures)
+    estimates = replace(estimates, failures=estimates.failures | failures)
+    working = {unit: fit.working for unit, fit in fits.items() if fit.working is not None}
+    if len(working) < len(fits):
+        return estimates
+    orders = {unit: [fit.names.index(name) for name in names] for unit, fit in fits.items()}
+    sample = _working_sample(working, orders, data, positions)
+    return LinearizedEstimates.of(estimates, estimate_ols(sample, names, estimates.tested))
+
+
+def _working_sample(
+    regressions: dict[int, fitted.WorkingRegression],
+    orders: dict[int, list[int]],
+    data: LongData,
+    positions: IntArray,
+) -> Sample:
+    size = len(next(iter(orders.values())))
+    endog, exog = (np.full((len(data.units), k, len(positions)), np.nan) for k in (1, size))
+    periods = data.periods[positions]
+    for unit, regression in regressions.items():
+        when = periods.get_indexer(regression.periods)
+        endog[unit, 0, when] = regression.endog
+        exog[unit][:, when] = regression.exog[:, orders[unit]].T
+    sample = replace(Sample.of(endog, exog), positions=positions)
+    return sample.at(sample.observed())
 
 
 def _unit_frames(data: LongData, positions: IntArray) -> Iterator[pd.DataFrame]:
@@ -83,10 +111,10 @@ def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
         warnings.simplefilter("always")
         try:
             outcome = estimator(frame)
-            trouble = None if isinstance(outcome, tuple) else _trouble(outcome)
-            if trouble is None and hasattr(outcome, "cov_params"):
-                nobs = int(getattr(outcome, "nobs", len(frame)))
-                outcome = _read((_named_params(outcome), outcome.cov_params()), frame, nobs)
+            trouble = None if isinstance(outcome, tuple) else fitted.trouble(outcome)
+            if trouble is None and (pair := fitted.params_and_cov(outcome)):
+                fit = _read(pair, frame, int(getattr(outcome, "nobs", len(frame))))
+                outcome = replace(fit, working=fitted.working_regression(outcome, frame))
         except Exception as error:
             return f"the estimator raised {type(error).__name__}: {error}"
     for warning in caught:
@@ -95,28 +123,6 @@ def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
     if trouble is not None:
         return trouble
     return outcome if isinstance(outcome, _UnitFit) else _read(outcome, frame, len(frame))
-
-
-def _named_params(results: Any) -> Any:
-    """A fit on arrays has its names on the model alone. They tell which is the constant."""
-    names = getattr(getattr(results, "model", None), "exog_names", None) or []
-    if isinstance(results.params, np.ndarray) and results.params.shape == (len(names),):
-        return pd.Series(results.params, names)
-    return results.params
-
-
-def _trouble(results: Any) -> str | None:
-    """What a fitted statsmodels result says against itself."""
-    details = getattr(results, "mle_retvals", None) or {}
-    if not (details.get("converged", True) and getattr(results, "converged", True)):
-        return "the fit did not converge"
-    # statsmodels goes on with a pseudo-inverse, which makes up the missing coefficients.
-    exog = getattr(getattr(results, "model", None), "exog", None)
-    if isinstance(exog, np.ndarray) and exog.ndim == 2 and exog.size:
-        lengths = np.linalg.norm(exog, axis=0)
-        if np.linalg.matrix_rank(exog / np.where(lengths > 0, lengths, 1)) < exog.shape[1]:
-            return "too few observations" if len(exog) < exog.shape[1] else "collinear regressors"
-    return None
 
 
 def _read(outcome: Any, frame: pd.DataFrame, nobs: int) -> _UnitFit:
@@ -136,8 +142,8 @@ def _read(outcome: Any, frame: pd.DataFrame, nobs: int) -> _UnitFit:
         influence = _read_influence(rest[0], params.index, frame) if rest else None
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
-            "The estimator must return fitted statsmodels results, (params, cov) or (params, cov, "
-            f"influence), with a square cov of the parameters' size: {error}."
+            "The estimator must return fitted statsmodels or linearmodels results, (params, cov) "
+            f"or (params, cov, influence), with a square cov of the parameters' size: {error}."
         ) from None
     nobs = nobs if influence is None else len(influence)
     return _UnitFit(tuple(map(str, params.index)), params.to_numpy(float), cov, influence, nobs)

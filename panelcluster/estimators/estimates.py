@@ -1,10 +1,10 @@
 """UnitEstimates: all that the test needs to know about an estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from panelcluster.estimators.sample import Sample, SampleBlock
 ROUNDING = 1e-14
 _CACHED_VALUES = 2**22
 _ENOUGH_UNITS = 200
+
+#: The name of one coefficient, or those of several.
+Names: TypeAlias = str | int | Iterable[str | int] | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class UnitEstimates(ABC):
     autoregressive: bool = field(default=False, kw_only=True)  # the tested ones are on own lags
 
     per_unit_fields: ClassVar[tuple[str, ...]] = ("params", "nobs")
+    own_covariance: ClassVar[bool] = False  # whether the user's estimator states the classical one
 
     @property
     @abstractmethod
@@ -143,6 +147,8 @@ class LinearEstimates(UnitEstimates):
     """Least-squares estimates. They also support leverage, residual checks and the bootstrap."""
 
     sample: Sample
+    # The fields of the `Design` that are not at their defaults.
+    design_options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     @abstractmethod
     def fit_block(self, block: SampleBlock) -> FitBlock:
@@ -212,7 +218,7 @@ def too_few(nobs: IntArray, needed: int) -> dict[int, str]:
     }
 
 
-def choose_tested(names: Sequence[str], cluster_on: Any, constants: Sequence[str]) -> IntArray:
+def choose_tested(names: Sequence[str], cluster_on: object, constants: Sequence[str]) -> IntArray:
     """The columns that `cluster_on` names. By default, all but the constant."""
     if cluster_on is None:
         chosen = [name for name in names if name not in constants] or list(names)

@@ -1,7 +1,7 @@
 """Estimates that were made outside this package."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
 from panelcluster.estimators.estimates import UnitEstimates, choose_tested
+from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.estimators.sample import unit_slices
 from panelcluster.panel.labels import encode_units
 from panelcluster.panel.long import check_columns
@@ -32,6 +33,7 @@ class GivenEstimates(UnitEstimates):
         "covariances",
         "terms",
     )
+    own_covariance: ClassVar[bool] = True
 
     @classmethod
     def without_influence(
@@ -56,21 +58,54 @@ class GivenEstimates(UnitEstimates):
         return ((units, self.terms[units]) for units in blocks)
 
     def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
-        finite = np.asarray(np.isfinite(self.covariances).all(axis=(1, 2)))
-        matrices = np.where(finite[:, None, None], self.covariances, 0.0)
-        spread = np.sqrt(np.abs(np.einsum("nii->ni", matrices)))
-        spread[spread == 0] = 1.0
-        scaled = matrices / spread[:, :, None] / spread[:, None, :]
-        symmetric = np.abs(scaled - scaled.swapaxes(1, 2)).max(axis=(1, 2)) < 1e-3
-        valid = finite & symmetric & (np.linalg.eigvalsh(scaled)[:, 0] > -1e-6)
-        reason = "the covariance is missing, or not symmetric and positive semidefinite"
-        invalid = dict.fromkeys(np.flatnonzero(~valid).tolist(), reason)
-        return invalid | super().unfit_for_variance(min_nobs)
+        return _invalid(self.covariances) | super().unfit_for_variance(min_nobs)
 
     def restricted_to(self, keep: IntArray) -> Self:
         taken = super().restricted_to(keep)
         used = taken.terms.any(axis=(0, 1))
         return replace(taken, terms=taken.terms[:, :, used], term_positions=taken.positions[used])
+
+
+@dataclass(frozen=True)
+class LinearizedEstimates(RegressionEstimates):
+    """A user's fitted results. The sample holds their working regressions, and not the data."""
+
+    covariances: FloatArray = field(kw_only=True)  # (units, b, b), as the estimator states them
+
+    per_unit_fields: ClassVar[tuple[str, ...]] = (
+        *RegressionEstimates.per_unit_fields,
+        "covariances",
+    )
+    own_covariance: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, given: GivenEstimates, working: RegressionEstimates) -> Self:
+        """The estimator's own figures, with the geometry of its working regressions."""
+        failures = working.failures | given.failures
+        return cls(
+            *(given.names, given.tested, given.params, working.nobs, failures),
+            *(working.sample, working.ols_params, working.roots),
+            covariances=given.covariances,
+        )
+
+    def classical_covariances(self, small_sample: bool) -> FloatArray:
+        return np.asarray(self._to_working @ self.covariances @ self._to_working.T)
+
+    def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
+        return super().unfit_for_variance(min_nobs) | _invalid(self.covariances)
+
+
+def _invalid(covariances: FloatArray) -> dict[int, str]:
+    """A reason for each unit whose matrix is no covariance."""
+    finite = np.asarray(np.isfinite(covariances).all(axis=(1, 2)))
+    matrices = np.where(finite[:, None, None], covariances, 0.0)
+    spread = np.sqrt(np.abs(np.einsum("nii->ni", matrices)))
+    spread[spread == 0] = 1.0
+    scaled = matrices / spread[:, :, None] / spread[:, None, :]
+    symmetric = np.abs(scaled - scaled.swapaxes(1, 2)).max(axis=(1, 2)) < 1e-3
+    valid = finite & symmetric & (np.linalg.eigvalsh(scaled)[:, 0] > -1e-6)
+    reason = "the covariance is missing, or not symmetric and positive semidefinite"
+    return dict.fromkeys(np.flatnonzero(~valid).tolist(), reason)
 
 
 def read_estimates(

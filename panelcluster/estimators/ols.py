@@ -15,7 +15,10 @@ from panelcluster.estimators.sample import Sample, SampleBlock
 
 @dataclass(frozen=True)
 class RegressionEstimates(LinearEstimates):
-    """OLS estimates, or a linear correction of them."""
+    """OLS estimates, or a linear correction of them.
+
+    The k regressors include the sample's averages, which have no name and are not in `params`.
+    """
 
     ols_params: FloatArray  # they give the residuals, and equal `params` without a correction
     roots: FloatArray  # (units, k, k), with roots @ roots' = (X'X)⁻¹
@@ -27,6 +30,10 @@ class RegressionEstimates(LinearEstimates):
         "roots",
         "jacobians",
     )
+
+    @property
+    def n_regressors(self) -> int:
+        return int(self.roots.shape[1])
 
     @cached_property
     def to_tested(self) -> FloatArray:
@@ -82,7 +89,7 @@ class RegressionEstimates(LinearEstimates):
 
 def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> RegressionEstimates:
     """One regression for each unit, on the periods in which it has every variable."""
-    n_units, k = len(sample.rows), len(names)
+    n_units, k = len(sample.rows), sample.n_regressors
     params, roots = np.empty((n_units, k)), np.empty((n_units, k, k))
     nobs, collinear = np.empty(n_units, dtype=np.intp), np.empty(n_units, dtype=bool)
     with one_blas_thread(n_units * len(sample.columns)):
@@ -94,4 +101,5 @@ def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> Re
     failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), "collinear regressors")
     failures |= too_few(nobs, k)
     params[list(failures)] = np.nan
-    return RegressionEstimates(names, tested, params, nobs, failures, sample, params, roots)
+    named = params if k == len(names) else params[:, : len(names)]
+    return RegressionEstimates(names, tested, named, nobs, failures, sample, params, roots)

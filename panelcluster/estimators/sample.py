@@ -22,7 +22,8 @@ def unit_slices(n_units: int, values_per_unit: int) -> Iterator[slice]:
 class SampleBlock:
     """The data of some units, with zeros where a unit has no complete observation.
 
-    Regressors that all units share keep one row, and are not zeroed unit by unit.
+    Regressors that all units share keep one row, and are not zeroed unit by unit. Time effects
+    are already removed, and weights applied, so that plain least squares serves.
     """
 
     units: slice
@@ -30,11 +31,15 @@ class SampleBlock:
     exog: FloatArray  # (units or 1, regressors, periods)
     present: BoolArray  # (units, periods)
     complete: bool
+    root_weights: FloatArray | None = None  # (units, periods): what the data were multiplied by
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A view of a panel's arrays. Nothing is copied until a block is read."""
+    """A view of a panel's arrays. Nothing is copied until a block is read.
+
+    The arrays hold the data as given. The last three fields act only on the blocks.
+    """
 
     endog: FloatArray  # (units, variables, periods)
     exog: FloatArray  # (units or 1, regressors, periods); means have no regressors
@@ -42,13 +47,21 @@ class Sample:
     columns: IntArray  # the periods, as columns of the arrays
     positions: IntArray  # the same periods, on the panel's time axis
     complete: bool = False  # True if the arrays are known to have no missing value
+    root_weights: FloatArray | None = None  # (units, periods), positive or NaN
+    effects: FloatArray | None = None  # (variables + regressors, periods), to subtract
+    averages: FloatArray | None = None  # (series, periods): further regressors, for all units
 
     @classmethod
-    def of(cls, endog: FloatArray, exog: FloatArray | None) -> "Sample":
-        """All units and periods of a panel's arrays."""
+    def of(
+        cls, endog: FloatArray, exog: FloatArray | None, root_weights: FloatArray | None = None
+    ) -> "Sample":
+        """All units and periods of a panel's arrays. The weights are a panel of one variable."""
         exog = np.empty((1, 0, endog.shape[2])) if exog is None else exog
         periods, complete = np.arange(endog.shape[2]), not (has_gaps(endog) or has_gaps(exog))
-        return cls(endog, exog, np.arange(len(endog)), periods, periods, complete)
+        if root_weights is not None:
+            complete = complete and not has_gaps(root_weights)
+            root_weights = np.broadcast_to(root_weights[:, 0], endog.shape[::2])
+        return cls(endog, exog, np.arange(len(endog)), periods, periods, complete, root_weights)
 
     def at(self, keep: IntArray | BoolArray) -> "Sample":
         """Some of the periods."""
@@ -56,25 +69,45 @@ class Sample:
 
     @property
     def shared(self) -> bool:
-        """Whether all units have the same regressors."""
-        return len(self.exog) == 1
+        """Whether all units have the same regressors in the blocks."""
+        return len(self.exog) == 1 and self.root_weights is None
+
+    @property
+    def n_regressors(self) -> int:
+        """The regressors in a block."""
+        return int(self.exog.shape[1]) + (0 if self.averages is None else len(self.averages))
 
     def blocks(self) -> Iterator[SampleBlock]:
         """The units in order, a block at a time."""
         # Shared regressors fill no room in a block unless some unit has a gap.
-        n_rows = self.endog.shape[1] + (0 if self.shared and self.complete else self.exog.shape[1])
+        n_rows = self.endog.shape[1] + (0 if self.shared and self.complete else self.n_regressors)
         columns = _as_slice(self.columns)
         for units in unit_slices(len(self.rows), n_rows * len(self.columns)):
-            rows = _as_slice(self.rows[units])
-            endog = self.endog[rows][:, :, columns]
-            exog = (self.exog if self.shared else self.exog[rows])[:, :, columns]
+            endog, exog, roots = self._read(_as_slice(self.rows[units]), columns)
             complete = self.complete or not (has_gaps(endog) or has_gaps(exog))
             present = np.ones(endog.shape[::2], dtype=bool)
             if not complete:
                 present &= ~(np.isnan(endog).any(axis=1) | np.isnan(exog).any(axis=1))
                 endog = _zeroed(endog, present[:, None])
                 exog = _zeroed(exog, ~np.isnan(exog) if self.shared else present[:, None])
-            yield SampleBlock(units, endog, exog, present, complete)
+                roots = None if roots is None else _zeroed(roots, present)
+            yield SampleBlock(units, endog, exog, present, complete, roots)
+
+    def _read(
+        self, rows: slice | IntArray, columns: slice | IntArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
+        endog = self.endog[rows][:, :, columns]
+        exog = (self.exog if len(self.exog) == 1 else self.exog[rows])[:, :, columns]
+        if self.effects is not None:
+            on_endog, on_exog = np.split(self.effects[:, columns], [endog.shape[1]])
+            endog, exog = endog - on_endog, exog - on_exog
+        if self.averages is not None:
+            averages = self.averages[:, columns]
+            exog = np.hstack([exog, np.broadcast_to(averages, (len(exog), *averages.shape))])
+        if self.root_weights is None:
+            return endog, exog, None
+        roots = self.root_weights[rows][:, columns]
+        return endog * roots[:, None], exog * roots[:, None], roots
 
     def for_units(self, keep: IntArray) -> "Sample":
         """Some of the units."""
@@ -96,13 +129,17 @@ class Sample:
 
     def compact(self) -> "Sample":
         """The same sample in arrays of its own, with nothing else in them."""
-        exog = self.exog if self.shared else self.exog[self.rows]
+        exog = self.exog if len(self.exog) == 1 else self.exog[self.rows]
+        roots = self.root_weights
         return replace(
             self,
             endog=self.endog[self.rows][:, :, self.columns],
             exog=exog[:, :, self.columns],
             rows=np.arange(len(self.rows)),
             columns=np.arange(len(self.columns)),
+            root_weights=None if roots is None else roots[np.ix_(self.rows, self.columns)],
+            effects=None if self.effects is None else self.effects[:, self.columns],
+            averages=None if self.averages is None else self.averages[:, self.columns],
         )
 
 

@@ -51,7 +51,7 @@ def delta(estimates: LinearEstimates) -> tuple[DispersionTest, DispersionTest]:
     for fit in estimates.fits():
         sums.append(gram(fit.weights) * gram(estimates.restricted_residuals(fit, pooled)))
     # Under the null a unit fits only its free coefficients. Means have none.
-    dof = estimates.nobs - (len(estimates.names) - size)
+    dof = estimates.nobs - max(estimates.n_regressors - size, 0)
     excess = _distances(params, np.concatenate(sums) / dof[:, None, None]) - size
     variances = (np.full(n_units, 2.0 * size), 2 * size * (dof - size) / (dof + 2))
     plain, adjusted = (float((excess / np.sqrt(each * n_units)).sum()) for each in variances)

@@ -32,7 +32,7 @@ def slope_homogeneity(model: ModelCore) -> HomogeneityResults:
     warn_of(findings)
     estimates = estimates.restricted_to(kept)
     delta, adjusted = None, None
-    if isinstance(estimates, LinearEstimates):
+    if isinstance(estimates, LinearEstimates) and not estimates.own_covariance:
         delta, adjusted = homogeneity.delta(estimates)
     facts = [
         ("Coefficients", ", ".join(estimates.tested_names)),

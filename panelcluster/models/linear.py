@@ -1,32 +1,75 @@
 """The models that estimate by least squares."""
 
 import sys
-from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from panelcluster._arguments import check_flag, check_integer
+from panelcluster._arguments import check_choice, check_flag
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError
-from panelcluster.estimators.ar import estimate_ar
-from panelcluster.estimators.estimates import UnitEstimates, choose_tested
-from panelcluster.estimators.means import estimate_means
-from panelcluster.estimators.ols import estimate_ols
+from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
+from panelcluster.diagnostics.shocks import shocks_in_regressors
+from panelcluster.errors import Finding, InputError
+from panelcluster.estimators.ar import lagged_regressors
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import Names, UnitEstimates, choose_tested
 from panelcluster.estimators.sample import Sample
+from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
+from panelcluster.panel.forms import Entity, FrameLike, PanelLike, Time
 from panelcluster.panel.formula import formula_panels
 from panelcluster.panel.inputs import as_frame, as_panel, as_regressors
-from panelcluster.panel.long import Entity, as_long
+from panelcluster.panel.lags import Dynamics, check_autoregression
+from panelcluster.panel.long import as_long
 from panelcluster.panel.panel import Panel
+from panelcluster.panel.weights import Weights, read_weights, take_weights
 
 
 class _PanelModel(GroupedModel):
-    def _set_data(self, endog: Panel, exog: Panel | None = None) -> None:
-        endog, exog = endog.on_full_calendar(), None if exog is None else exog.on_full_calendar()
+    _design: Design
+
+    def _set_labels(self, endog: Panel) -> None:
         self.units, self.periods, self.endog_names = endog.units, endog.periods, endog.variables
-        self._data = Sample.of(endog.values, None if exog is None else exog.values)
-        self._observed = np.flatnonzero(self._data.observed())
+
+    def _set_design(self, design: Design) -> None:
+        design.check_identified()
+        self._design, self._observed = design, design.observed()
+        self._needs_runs = design.dynamics.reach > 0  # type: ignore[misc]
+        self._data, self._names, self._tested = design.data, design.names, design.tested
+
+    def _estimate(self, positions: IntArray) -> UnitEstimates:
+        return self._design.estimate(positions)
+
+    def _estimate_for_homogeneity(self) -> UnitEstimates:
+        if not self._design.bias_correction:
+            return self._estimate(self._observed)
+        # Swamy's and Pesaran and Yamagata's statistics are defined on plain OLS.
+        return replace(self._design, bias_correction=False).estimate(self._observed)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return self._design.facts()
+
+    def _data_findings(self) -> list[Finding]:
+        return list(self._shocks)
+
+    @cached_property
+    def _shocks(self) -> list[Finding]:
+        return shocks_in_regressors(self._design, self._observed)
+
+    def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+        design = self._design
+        findings = [*near_unit_roots(design, estimates), *uncorrected_lags(design, estimates)]
+        if covariance.allows_serial and "maxlags" in covariance.keys:
+            findings += empty_lags(design.data)
+        return findings
+
+
+def _on_full_calendar(endog: Panel, *others: Panel | None) -> tuple[Panel, list[Any]]:
+    """`endog`, and the values of the others, with a blank for each period that they all skip."""
+    arrays = [None if panel is None else panel.on_full_calendar().values for panel in others]
+    return endog.on_full_calendar(), arrays
 
 
 class GroupedMeans(_PanelModel):
@@ -40,8 +83,13 @@ class GroupedMeans(_PanelModel):
         every variable.
     entity : str or list of str, optional
         The columns that identify a unit in long data.
-    time : str, optional
-        The column that holds the period.
+    time : str or list of str, optional
+        The column that holds the period, or several such as ``["year", "quarter"]``.
+    weights : str, Series, DataFrame or array, optional
+        As in `GroupedOLS`.
+    time_effects : bool
+        Whether to remove an effect for each period, inside each sample. The means are then
+        distances from the average unit.
 
     Examples
     --------
@@ -52,11 +100,24 @@ class GroupedMeans(_PanelModel):
     ([40, 20], True)
     """
 
-    def __init__(self, endog: Any, *, entity: Entity = None, time: Hashable = None) -> None:
-        self._set_data(as_panel(endog, entity, time))
-
-    def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return estimate_means(self._data.at(positions), self.endog_names)
+    def __init__(
+        self,
+        endog: PanelLike,
+        *,
+        entity: Entity = None,
+        time: Time = None,
+        weights: Weights = None,
+        time_effects: bool = False,
+    ) -> None:
+        time_effects = check_flag("time_effects", time_effects)
+        endog, weights = take_weights(endog, weights, entity)
+        panel = as_panel(endog, entity, time)
+        panel, (roots,) = _on_full_calendar(
+            panel, read_weights(weights, endog, panel, entity, time)
+        )
+        data, tested = Sample.of(panel.values, None, roots), np.arange(len(panel.variables))
+        self._set_labels(panel)
+        self._set_design(Design(data, panel.variables, tested, time_effects=time_effects))
 
 
 class GroupedOLS(_PanelModel):
@@ -72,65 +133,138 @@ class GroupedOLS(_PanelModel):
     cluster_on : str or list of str, optional
         The coefficients to group on and test: by default, all but the constant. The others stay
         free for each unit.
-    entity, time : str, optional
+    entity, time : str or list of str, optional
         The label columns of long data.
+    weights : str, Series, DataFrame or array, optional
+        The name of a column of long data, or a panel in the form of `endog`. As in statsmodels'
+        WLS, they are in inverse proportion to the errors' variance. They act within each unit, and
+        a group's parameter stays the plain mean of its units. A weight that is zero or missing
+        leaves its observation out.
+    time_effects : bool
+        Whether to remove each period's effect from `endog` and the regressors, inside each sample.
+        That is for shocks that move all units alike.
+    cce : bool
+        Whether each unit's regression also takes the period averages of `endog` and the
+        regressors, with free coefficients. That is for shocks that move some units more than
+        others, and it covers time effects.
+
+    Raises
+    ------
+    InputError
+        If `time_effects` or `cce` is on, and all units share a regressor in `cluster_on`.
+
+    References
+    ----------
+    Pesaran, M. H. (2006). Estimation and inference in large heterogeneous panels with a
+    multifactor error structure. Econometrica 74, 967-1012.
     """
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
-        cluster_on: Any = None,
+        endog: PanelLike,
+        exog: PanelLike,
+        cluster_on: Names = None,
         *,
         entity: Entity = None,
-        time: Hashable = None,
+        time: Time = None,
+        weights: Weights = None,
+        time_effects: bool = False,
+        cce: bool = False,
     ) -> None:
+        endog, weights = take_weights(endog, weights, entity)
         panel = as_panel(endog, entity, time)
-        self._set_regression(panel, as_regressors(exog, endog, panel, entity, time), cluster_on)
+        regressors = as_regressors(exog, endog, panel, entity, time)
+        roots = read_weights(weights, endog, panel, entity, time)
+        self._set_regression(
+            panel, regressors, cluster_on, roots, time_effects=time_effects, cce=cce
+        )
 
-    def _set_regression(self, endog: Panel, exog: Panel, cluster_on: Any) -> None:
-        self._set_data(endog.require_one_variable("A regression"), exog)
-        self._names = exog.variables
-        self._tested = choose_tested(exog.variables, cluster_on, exog.constants())
+    def _set_regression(
+        self,
+        endog: Panel,
+        exog: Panel,
+        cluster_on: Names,
+        root_weights: Panel | None = None,
+        dynamics: Dynamics | None = None,
+        **flags: bool,
+    ) -> None:
+        flags = {name: check_flag(name, value) for name, value in flags.items()}
+        tested = choose_tested(exog.variables, cluster_on, exog.constants())
+        endog = endog.require_one_variable("A regression")
+        endog, (regressors, roots) = _on_full_calendar(endog, exog, root_weights)
+        dynamics = (dynamics or Dynamics()).with_copies(endog.values, regressors)
+        if not (dynamics.reach and dynamics.filters):
+            flags["bias_correction"] = False
+        data = Sample.of(endog.values, regressors, roots)
+        self._set_labels(endog)
+        self._set_design(Design(data, exog.variables, tested, dynamics, **flags))
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        cluster_on: Any = None,
+        data: FrameLike,
+        cluster_on: Names = None,
         *,
         entity: Entity = None,
-        time: Hashable = None,
+        time: Time = None,
+        weights: Weights = None,
+        time_effects: bool = False,
+        cce: bool = False,
+        bias_correction: bool = True,
     ) -> Self:
         """Make the model from a formula such as ``"y ~ x1 + np.log(x2)"``, which adds a constant.
 
-        `data` is long. Each term must come from its own row: ``scale(x)`` and ``x.shift()`` are
-        refused, because they would mix the two samples.
+        Parameters
+        ----------
+        formula : str
+            ``lag(x, n)`` and ``diff(x, n)`` go back n periods, by default one, inside a unit and a
+            sample. ``TimeEffects`` is `time_effects`, and ``EntityEffects`` is the constant. Any
+            other term must come from its own row: ``scale(x)`` and ``x.shift()`` are refused,
+            because they would mix the two samples.
+        data : DataFrame or PanelData
+            Long: a row for each unit and period.
+        cluster_on, entity, time, weights, time_effects, cce
+            As in `GroupedOLS`.
+        bias_correction : bool
+            Whether to remove the first-order bias that lags of the dependent variable bring.
+
+        Returns
+        -------
+        GroupedOLS
 
         Examples
         --------
         >>> import panelcluster as pc
-        >>> from statsmodels.datasets import grunfeld
-        >>> data = grunfeld.load_pandas().data
         >>> model = pc.GroupedOLS.from_formula(
-        ...     "invest ~ value + capital", data, entity="firm", time="year"
+        ...     "invest ~ value + lag(capital) + TimeEffects",
+        ...     pc.datasets.grunfeld(),
+        ...     entity="firm",
+        ...     time="year",
         ... )
-        >>> model.fit(2, split=pc.Split.at(1945), cov_type="ewc").params.index.tolist()
-        ['g1_value', 'g1_capital', 'g2_value', 'g2_capital']
+        >>> model.fit(2, cov_type="ewc").group_params.columns.tolist()
+        ['value', 'lag(capital)']
         """
         frame = as_frame(data)
         if frame is None or not isinstance(formula, str):
             raise InputError('from_formula takes a formula such as "y ~ x", then a long DataFrame.')
         caller = sys._getframe(1)
         context = {**caller.f_globals, **caller.f_locals}
+        rows, reserved = as_long(frame, entity, time), weights if isinstance(weights, str) else None
+        parts = formula_panels(formula, rows, context, reserved)
+        weights = take_weights(frame, weights, entity)[1]
         model = cls.__new__(cls)
-        panels = formula_panels(formula, as_long(frame, entity, time), context)
-        model._set_regression(*panels, cluster_on)
+        model._set_regression(
+            parts.endog,
+            parts.exog,
+            cluster_on,
+            read_weights(weights, frame, parts.endog, entity, time),
+            parts.dynamics,
+            time_effects=check_flag("time_effects", time_effects) or parts.time_effects,
+            cce=cce,
+            bias_correction=bias_correction,
+        )
         return model
-
-    def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return estimate_ols(self._data.at(positions), self._names, self._tested)
 
 
 class GroupedAR(_PanelModel):
@@ -143,34 +277,61 @@ class GroupedAR(_PanelModel):
     endog : Series, DataFrame, PanelData or array
         One variable, in any form that `GroupedMeans` takes.
     lags : int
-        The order of the autoregression.
+        The order of the autoregression: at most 366, and under half the number of periods.
     bias_correction : bool
         Whether to remove OLS's first-order bias. Without it, units with shorter histories look
         less persistent, and the test rejects too often.
-    entity, time : str, optional
+    entity, time : str or list of str, optional
         The label columns of long data.
-    """
+    trend : {"c", "ct"}
+        With ``"ct"`` each unit also has its own linear trend, which is 1 in the first period.
+    weights, time_effects, cce
+        As in `GroupedOLS`.
 
-    _needs_runs = True
+    Warns
+    -----
+    DataWarning
+        In a fit, if a group's root is so near 1 that the bias correction does not apply.
+
+    References
+    ----------
+    Shaman, P. and Stine, R. A. (1988). The bias of autoregressive coefficient estimators. Journal
+    of the American Statistical Association 83, 842-848.
+
+    Examples
+    --------
+    >>> import numpy as np, panelcluster as pc
+    >>> noise = np.random.default_rng(0).normal(size=(100, 60))
+    >>> res = pc.GroupedAR(noise + np.arange(100)[:, None], trend="ct").fit(2)
+    >>> res.unit_params.mean().round(1).abs().to_dict()["L1"]
+    0.0
+    """
 
     def __init__(
         self,
-        endog: Any,
+        endog: PanelLike,
         lags: int = 1,
         bias_correction: bool = True,
         *,
         entity: Entity = None,
-        time: Hashable = None,
+        time: Time = None,
+        trend: str = "c",
+        weights: Weights = None,
+        time_effects: bool = False,
+        cce: bool = False,
     ) -> None:
-        self._lags = check_integer("lags", lags, 1)
-        self._bias_correction = check_flag("bias_correction", bias_correction)
-        self._set_data(as_panel(endog, entity, time).require_one_variable("GroupedAR"))
-
-    def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return estimate_ar(self._data.endog[:, 0], positions, self._lags, self._bias_correction)
-
-    def _estimate_for_homogeneity(self) -> UnitEstimates:
-        # Swamy's and Pesaran and Yamagata's statistics are defined on plain OLS.
-        return estimate_ar(
-            self._data.endog[:, 0], self._observed, self._lags, bias_correction=False
+        check_choice("trend", trend, ("c", "ct"))
+        flags = {"bias_correction": bias_correction, "time_effects": time_effects, "cce": cce}
+        flags = {name: check_flag(name, value) for name, value in flags.items()}
+        endog, weights = take_weights(endog, weights, entity)
+        panel = as_panel(endog, entity, time).require_one_variable("GroupedAR")
+        panel, (roots,) = _on_full_calendar(
+            panel, read_weights(weights, endog, panel, entity, time)
         )
+        lags, trending = check_autoregression(lags, panel.values[:, 0]), trend == "ct"
+        data = Sample.of(panel.values, lagged_regressors(panel.values[:, 0], lags, trending), roots)
+        names = ("const", *(f"L{lag}" for lag in range(1, lags + 1)), *["trend"] * trending)
+        tested, dynamics = np.arange(1, lags + 1), Dynamics.autoregression(lags)
+        self._set_labels(panel)
+        self._set_design(Design(data, names, tested, dynamics, trend=trending, **flags))
+        self._observed = np.flatnonzero(Sample.of(panel.values, None).observed())

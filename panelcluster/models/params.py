@@ -1,23 +1,26 @@
 """The model for the user's own estimator, or for estimates made elsewhere."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from panelcluster._arguments import check_jobs
 from panelcluster._typing import IntArray
-from panelcluster.errors import InputError
+from panelcluster.diagnostics.estimator import unchecked_dependence
+from panelcluster.errors import Finding, InputError
 from panelcluster.estimators.custom import Estimator, estimate_custom
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.estimates import Names, UnitEstimates
 from panelcluster.estimators.given import read_estimates
+from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
 from panelcluster.models.samples import Samples, join_samples
 from panelcluster.models.settings import FitSettings
+from panelcluster.panel.consecutive import few_consecutive_rows
+from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.inputs import as_rows
-from panelcluster.panel.long import Entity
 from panelcluster.panel.split import Split
 
 
@@ -30,10 +33,12 @@ class GroupedParams(GroupedModel):
         In any form that `GroupedMeans` takes. Wide data become one column, ``y``.
     estimator : callable
         It takes one unit's rows of one sample, in time order and indexed by period. It returns
-        fitted statsmodels results, or ``(params, cov)``. Those support ``cluster``, and
-        ``nonrobust``, which here means the estimator's own covariance. To support the other types,
-        return ``(params, cov, influence)``, where `influence` is periods × parameters and its sum
-        is the estimation error. A unit whose fit raises or does not converge is dropped.
+        fitted results, or ``(params, cov)``, or ``(params, cov, influence)``, where `influence` is
+        periods × parameters and its sum is the estimation error. ``nonrobust`` here means the
+        estimator's own covariance. statsmodels' OLS, WLS, GLM, Logit, Probit and Poisson, and
+        linearmodels' IV results, support every other type too. Any other results, and ``(params,
+        cov)``, support only ``cluster`` besides. A unit whose fit raises or does not converge is
+        dropped.
     cluster_on : str or list of str, optional
         The parameters to group on and test: by default, all but ``const`` or ``Intercept``.
     entity, time : str, optional
@@ -43,13 +48,18 @@ class GroupedParams(GroupedModel):
     progress : bool, optional
         By default, long work shows a bar on a terminal.
 
+    Warns
+    -----
+    DependenceWarning
+        In a fit, if there are no influence terms to check the units' independence with.
+
     Examples
     --------
-    >>> import numpy as np, panelcluster as pc
-    >>> def log_volatility(frame):
-    ...     return np.log(frame["y"].std()), 0.5 / (len(frame) - 1)
-    >>> returns = np.random.default_rng(0).normal(size=(200, 30)) * np.repeat([1, 3], [20, 10])
-    >>> pc.GroupedParams(returns, log_volatility).fit(2).group_sizes.tolist()
+    >>> import numpy as np, panelcluster as pc, statsmodels.api as sm
+    >>> def poisson(frame):
+    ...     return sm.Poisson(frame["y"], np.ones(len(frame))).fit(disp=False)
+    >>> counts = np.random.default_rng(0).poisson(np.repeat([2, 5], [20, 10]), size=(100, 30))
+    >>> pc.GroupedParams(counts, poisson).fit(2).group_sizes.tolist()
     [20, 10]
     """
 
@@ -57,12 +67,12 @@ class GroupedParams(GroupedModel):
 
     def __init__(
         self,
-        data: Any,
+        data: PanelLike,
         estimator: Estimator,
-        cluster_on: Any = None,
+        cluster_on: Names = None,
         *,
         entity: Entity = None,
-        time: Hashable = None,
+        time: Time = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
@@ -81,7 +91,10 @@ class GroupedParams(GroupedModel):
 
     @staticmethod
     def from_estimates(
-        train_params: Any, test_params: Any, test_cov: Any, cluster_on: Any = None
+        train_params: PanelLike,
+        test_params: PanelLike,
+        test_cov: ArrayLike,
+        cluster_on: Names = None,
     ) -> GroupedModel:
         """Make a model from estimates on two samples that share no period.
 
@@ -95,17 +108,32 @@ class GroupedParams(GroupedModel):
             Shaped (units, parameters, parameters), in the order of `test_params`.
         cluster_on : str or list of str, optional
             The parameters to group on and test: by default, all.
+
+        Returns
+        -------
+        GroupedParams
         """
         return GroupedEstimates(train_params, test_params, test_cov, cluster_on)
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
         return estimate_custom(self._rows, positions, *self._arguments)
 
+    def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+        if covariance.allows_serial and "maxlags" in covariance.keys:
+            return few_consecutive_rows(self._rows.unit_codes, self._rows.period_codes)
+        return unchecked_dependence(estimates, has_periods=len(self.periods) > 0)
+
 
 class GroupedEstimates(GroupedParams):
     """Estimates made elsewhere, whose samples are fixed."""
 
-    def __init__(self, train_params: Any, test_params: Any, test_cov: Any, cluster_on: Any) -> None:
+    def __init__(
+        self,
+        train_params: PanelLike,
+        test_params: PanelLike,
+        test_cov: ArrayLike,
+        cluster_on: Names,
+    ) -> None:
         self.units, self._train, self._test = read_estimates(
             train_params, test_params, test_cov, cluster_on
         )

@@ -5,12 +5,29 @@ from panelcluster.saving.kind import Kind
 _ESTIMATES = "names tested params nobs failures autoregressive"
 
 KINDS = (
-    Kind("sample", "estimators.sample.Sample", "endog exog rows columns positions complete"),
-    Kind("means", "estimators.means.MeanEstimates", f"{_ESTIMATES} sample"),
+    Kind(
+        "sample",
+        "estimators.sample.Sample",
+        "endog exog rows columns positions complete",
+        added={"root_weights": None, "effects": None, "averages": None},
+    ),
+    Kind("dynamics", "panel.lags.Dynamics", "reach lagged_outcome outcome filters"),
+    Kind(
+        "means",
+        "estimators.means.MeanEstimates",
+        f"{_ESTIMATES} sample",
+        added={"design_options": {}, "weight_sums": None},
+    ),
     Kind(
         "regressions",
         "estimators.ols.RegressionEstimates",
         f"{_ESTIMATES} sample ols_params roots jacobians",
+        added={"design_options": {}},
+    ),
+    Kind(
+        "linearized",
+        "estimators.given.LinearizedEstimates",
+        f"{_ESTIMATES} sample ols_params roots covariances",
     ),
     Kind(
         "given",

@@ -169,7 +169,10 @@ def test_logit_slopes_with_a_separated_unit_and_one_that_stops_early():
 
 @pytest.mark.parametrize(
     ("estimator", "cov_type", "able"),
-    [(ols, "ewc", "'nonrobust', 'cluster'"), (ols_with_influence, "HC3", "'HC1', 'HAC'")],
+    [
+        (lambda frame: ols_with_influence(frame)[:2], "ewc", "'nonrobust', 'cluster'"),
+        (ols_with_influence, "HC3", "'HC1', 'HAC'"),
+    ],
 )
 def test_an_unsupported_covariance_lists_the_others(data, estimator, cov_type, able):
     with pytest.raises(pc.InputError, match=able):

@@ -71,7 +71,7 @@ def test_rows_outside_a_functions_range_get_a_warning():
         ("y ~ x + (z", "cannot be evaluated"),
         ("x + z", "two sides"),
         ("y + z ~ x", "one dependent variable"),
-        ("y ~ x + EntityEffects", "its own constant"),
+        ("y ~ x:TimeEffects", "a term of its own"),
     ],
 )
 def test_bad_formulas(formula, message):

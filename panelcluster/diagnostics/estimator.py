@@ -1,0 +1,93 @@
+"""Findings about the estimator: lags that it cannot handle, and dependence that it hides."""
+
+import numpy as np
+
+from panelcluster._wording import Call, Option, Phrase, listing
+from panelcluster.errors import DataWarning, DependenceWarning, Finding
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.sample import Sample
+from panelcluster.panel.consecutive import few_consecutive
+
+# Random walks have corrected roots of about 1 − 1.5/n, and 1 − 4.5/n with a trend.
+_NEAR_ONE = {False: 2.5, True: 5.5}
+# The bias of a mean of N estimates is about 2√(N/n) standard errors.
+_HARMLESS_UNITS_PER_PERIOD = 0.25
+
+
+def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
+    """Whether the series are too persistent for the formulas of the bias and the variance."""
+    dynamics = design.dynamics
+    sums = np.array([1.0 if dynamics.order else sum(lag) for lag in dynamics.filters.values()])
+    if not dynamics.reach or not sums.any():
+        return []
+    roots = estimates.params[:, list(dynamics.filters)] @ sums
+    roots += 0.0 if dynamics.order else 1 - sum(dynamics.outcome)
+    root, nobs = float(np.median(roots)), float(np.median(estimates.nobs))
+    share = float(np.mean(roots >= 1))
+    # In a very short sample, chance alone puts many roots above 1.
+    near = root > max(1 - _NEAR_ONE[design.trend] / nobs, 0.7)
+    if not near and (share < 1 / 3 or nobs < 20):
+        return []
+    problem = (
+        f"The series trend, or have unit roots: the median unit's persistence is {root:.3f} on "
+        f"{nobs:.0f} test observations, and {share:.0%} of the units are at 1 or above. Neither "
+        "the bias correction nor the standard errors apply there."
+    )
+    remedy = Phrase("Use the series' differences")
+    if not design.trend:
+        remedy = Phrase(
+            remedy,
+            ", or allow for linear trends (",
+            Option("trend", "ct"),
+            " in an autoregression)",
+        )
+    facts = {"persistence": root, "share_explosive": share, "nobs": nobs}
+    return [Finding(DataWarning, "unit_root", problem, Phrase(remedy, "."), facts)]
+
+
+def uncorrected_lags(design: Design, estimates: UnitEstimates) -> list[Finding]:
+    """Whether lags of the dependent variable leave a bias that was not declined, and matters."""
+    dynamics = design.dynamics
+    known = dynamics.filters if dynamics.reach else ()
+    names = [design.names[j] for j in dynamics.lagged_outcome if j not in known]
+    n_units, nobs = len(estimates.params), float(np.median(estimates.nobs))
+    if not names or n_units <= _HARMLESS_UNITS_PER_PERIOD * nobs:
+        return []
+    problem = (
+        f"The dependent variable's past is in {listing(names)}, which biases each unit's estimates "
+        f"by an amount of the order of 1/n. There are {n_units:,} units, with a median n of "
+        f"{nobs:.0f}, and the bias is not corrected."
+    )
+    remedy = Phrase(
+        "Write plain lags as lag(y) in a formula, which corrects them. For the test alone, use ",
+        Call("fit_forward"),
+        ".",
+    )
+    facts = {"regressors": names, "n_units": n_units, "nobs": nobs}
+    return [Finding(DataWarning, "lagged_outcome", problem, remedy, facts)]
+
+
+def empty_lags(sample: Sample) -> list[Finding]:
+    """Whether a covariance's lags would mostly fall on periods that a unit lacks."""
+    if sample.complete:
+        return []
+    present = np.concatenate([block.present for block in sample.blocks()])
+    return few_consecutive(present)
+
+
+def unchecked_dependence(estimates: UnitEstimates, has_periods: bool) -> list[Finding]:
+    """A finding for an estimator that gives nothing to check the units' independence with."""
+    if estimates.has_influence:
+        return []
+    problem = (
+        "The test takes the units to be independent, and without each period's influence on the "
+        "estimates that cannot be checked. Shocks that units share would make the p-value far too "
+        "small."
+    )
+    remedy = Phrase(
+        "Use " if has_periods else "Give GroupedParams the data and the estimator, and use ",
+        Call("fit_forward"),
+        ", which allows them, or have the estimator return its influence terms.",
+    )
+    return [Finding(DependenceWarning, "unchecked_dependence", problem, remedy)]

@@ -1,0 +1,112 @@
+"""Shocks that the units share, and that also move their own regressors.
+
+They bias the estimates, which no covariance cures. The check adds the regressors' common
+components to each unit's regression. Without such shocks their coefficients are noise, so those
+from one half of the periods do not predict those from the other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Option, Phrase
+from panelcluster.errors import DependenceWarning, Finding
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.estimators.ols import estimate_ols
+from panelcluster.estimators.sample import Sample
+from panelcluster.inference.long_run import cosine_covariance, default_terms
+
+_LEVEL = 0.02
+_ENOUGH_UNITS = 100
+_MAX_COMPONENTS = 3
+
+
+def shocks_in_regressors(design: Design, positions: IntArray) -> list[Finding]:
+    """A finding if shared shocks move both the errors and the units' own regressors."""
+    if design.cce or len(design.data.exog) == 1 or design.is_means:
+        return []
+    own = design.shared.others(design.data)
+    if not np.isin(design.tested, own).any():
+        return []
+    rows = np.unique(np.linspace(0, len(design.data.rows) - 1, _ENOUGH_UNITS).astype(np.intp))
+    pvalue = _pvalue(_sample_of(design, rows, positions), own, design.shared.columns)
+    if pvalue >= _LEVEL:
+        return []
+    problem = "The units share shocks that also move their own regressors"
+    remedy = Phrase(
+        "Use ",
+        Option("time_effects", True),
+        " if the shocks move all units alike, and ",
+        Option("cce", True),
+        " if not.",
+    )
+    if design.time_effects:
+        problem += ", and time effects do not remove them"
+        remedy = Phrase("Use ", Option("cce", True), ".")
+    problem += f" (p-value {pvalue:.2g}). That biases the estimates, which no covariance corrects."
+    facts = {"pvalue": pvalue, "time_effects": design.time_effects}
+    return [Finding(DependenceWarning, "shocks_in_regressors", problem, remedy, facts)]
+
+
+def _sample_of(design: Design, rows: IntArray, positions: IntArray) -> Sample:
+    sample = design.data.for_units(rows).at(positions)
+    return design.adjusted(sample.at(sample.observed()))
+
+
+def _pvalue(sample: Sample, own: IntArray, shared: IntArray) -> float:
+    """The larger of the p-values from predicting each half with the other."""
+    n_periods, k = len(sample.columns), sample.n_regressors
+    spare = n_periods // 2 - k
+    if spare < 3:
+        return 1.0
+    size = min(len(own), _MAX_COMPONENTS, max(1, spare // 6))
+    components = np.zeros((size, sample.endog.shape[2]))
+    components[:, sample.columns] = _common_components(sample, own, shared, size)
+    sample, names = replace(sample, averages=components), tuple(map(str, range(k + size)))
+    halves = [
+        estimate_ols(sample.at(half), names, np.arange(k, k + size))
+        for half in np.array_split(np.arange(n_periods), 2)
+    ]
+    unfit = [
+        unit for half in halves for unit in half.unfit_for_variance(k + size + 2) | half.failures
+    ]
+    kept = np.delete(np.arange(len(sample.rows)), unfit)
+    if len(kept) < 3:
+        return 1.0
+    first, second = (half.restricted_to(kept) for half in halves)
+    return max(_prediction(first, second), _prediction(second, first))
+
+
+def _common_components(sample: Sample, own: IntArray, shared: IntArray, size: int) -> FloatArray:
+    """(size, periods): the leading principal components of all the units' own regressors."""
+    parts = []
+    for block in sample.blocks():
+        terms, series = block.exog[:, shared], block.exog[:, own]
+        series = series - series @ np.linalg.pinv(terms) @ terms
+        lengths = np.linalg.norm(series, axis=2, keepdims=True)
+        parts.append((series / np.where(lengths > 0, lengths, 1)).reshape(-1, series.shape[2]))
+    stacked = np.concatenate(parts)
+    # A few steps of subspace iteration find any component that is strong enough to matter.
+    components = np.random.default_rng(0).normal(size=(stacked.shape[1], size))
+    for _ in range(6):
+        components = np.linalg.qr(stacked.T @ (stacked @ components))[0]
+    return components.T
+
+
+def _prediction(source: LinearEstimates, target: LinearEstimates) -> float:
+    """One-sided, and significant only if it is so both over time and across the units."""
+    covariances = source.classical_covariances(True)
+    slopes = np.linalg.pinv(covariances, hermitian=True) @ source.working_params[:, :, None]
+    # A unit that fits exactly must not outweigh the rest.
+    slopes /= np.sqrt(1 + source.working_params[:, None] @ slopes / 9)
+    weights = slopes[:, :, 0] @ np.linalg.solve(source.to_tested, target.to_tested)
+    scores = (weights * target.working_params).sum(axis=1)
+    weights *= np.sqrt(target.dof_factors)[:, None]
+    series = sum(np.einsum("nb,nbt->t", weights[at], terms) for at, terms in target.influence())
+    n_terms = default_terms(len(target.positions), target.n_regressors, 1)
+    variances = cosine_covariance(np.reshape(series, (1, -1)), n_terms)[0, 0], scores.var(ddof=1)
+    ratios = scores.sum() / np.sqrt(np.maximum(np.multiply(variances, [1, len(scores)]), 1e-300))
+    return float(special.stdtr([n_terms, len(scores) - 1], -ratios).max())

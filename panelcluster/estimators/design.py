@@ -1,0 +1,154 @@
+"""Design: what a least-squares model regresses on what, and its estimates on any periods."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from panelcluster._typing import BoolArray, IntArray
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import InputError
+from panelcluster.estimators.ar import remove_ar_bias
+from panelcluster.estimators.effects import SharedColumns, add_averages, remove_time_effects
+from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.estimators.feedback import remove_feedback_bias
+from panelcluster.estimators.means import estimate_means
+from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
+from panelcluster.estimators.sample import Sample
+from panelcluster.panel.lags import Dynamics
+
+
+@dataclass(frozen=True)
+class Design:
+    """The regression of a least-squares model. Means are the case with no regressors."""
+
+    data: Sample  # all units and periods, with the weights, and with lags and trend as regressors
+    names: tuple[str, ...]
+    tested: IntArray
+    dynamics: Dynamics = field(default_factory=Dynamics)
+    time_effects: bool = False
+    cce: bool = False  # it covers time effects too
+    trend: bool = False  # whether the last regressor is an autoregression's linear trend
+    bias_correction: bool = False
+
+    @property
+    def is_means(self) -> bool:
+        """Whether each variable is regressed on a constant alone."""
+        return not self.data.exog.shape[1]
+
+    @cached_property
+    def shared(self) -> SharedColumns:
+        """The regressors that are the same for all units in each period."""
+        return SharedColumns.of(self.data.exog)
+
+    def facts(self) -> tuple[tuple[str, str], ...]:
+        """The options that are on, as rows of a summary."""
+        corrected = "corrected" if self.bias_correction else "not corrected"
+        rows = [
+            (self.data.root_weights is not None, "Weights", "within each unit"),
+            (self.time_effects and not self.cce, "Time effects", "removed in each sample"),
+            (self.cce, "Common effects", "period averages (CCE)"),
+            (self.trend, "Trend", "linear, for each unit"),
+            (self.dynamics.reach and self.dynamics.filters, "Bias from lags", corrected),
+        ]
+        return tuple((name, value) for on, name, value in rows if on)
+
+    def sample(self, positions: IntArray) -> Sample:
+        """The regression's data on these periods, reading nothing outside them."""
+        reach = self.dynamics.reach
+        if not reach:
+            return self.adjusted(self.data.at(positions))
+        later = positions[reach:]
+        sample = self.data.at(later[later - positions[: len(later)] == reach])
+        return self.adjusted(sample.at(sample.observed()))
+
+    def adjusted(self, sample: Sample) -> Sample:
+        """A part of `data`, less its own time effects or with its own averages, as asked for."""
+        if self.cce:
+            return add_averages(sample, self.shared, self.names)
+        if self.time_effects:
+            return remove_time_effects(sample, self.shared, self.names)
+        return sample
+
+    def observed(self) -> IntArray:
+        """The periods in which some unit has a complete row, and those that its lags read."""
+        rows, reach = np.flatnonzero(self.data.observed()), self.dynamics.reach
+        return np.unique(rows[:, None] - np.arange(reach + 1)) if reach else rows
+
+    def estimate(self, positions: IntArray) -> LinearEstimates:
+        """Each unit's estimates from these periods alone."""
+        return self.estimate_on(self.sample(positions))
+
+    def estimate_on(self, sample: Sample) -> LinearEstimates:
+        """Each unit's estimates on a sample that is already `adjusted`."""
+        estimates: LinearEstimates
+        if self.is_means:
+            estimates = estimate_means(sample, self.names)
+        else:
+            estimates = estimate_ols(sample, self.names, self.tested)
+            estimates = self._corrected(estimates) if self.bias_correction else estimates
+        if not self._options:
+            return estimates
+        on_own_lags = self.dynamics.order and set(self.tested) == set(self.dynamics.filters)
+        return replace(estimates, design_options=self._options, autoregressive=bool(on_own_lags))
+
+    @cached_property
+    def _options(self) -> dict[str, Any]:
+        """The fields that are on, from which `Design.of` rebuilds this design."""
+        flags = ("time_effects", "cce", "trend", "bias_correction")
+        options: dict[str, Any] = {name: True for name in flags if getattr(self, name)}
+        return options | ({} if self.dynamics == Dynamics() else {"dynamics": self.dynamics})
+
+    @classmethod
+    def of(cls, estimates: LinearEstimates) -> "Design":
+        """The design behind some estimates, with their sample for its data."""
+        options = dict(estimates.design_options)
+        if estimates.autoregressive and not options:  # format 1 saved no options
+            corrected = getattr(estimates, "jacobians", None) is not None
+            dynamics = Dynamics.autoregression(len(estimates.tested))
+            options = {"dynamics": dynamics, "bias_correction": corrected}
+        data = replace(estimates.sample, effects=None, averages=None)
+        return cls(data, estimates.names, estimates.tested, **options)
+
+    def _corrected(self, estimates: RegressionEstimates) -> RegressionEstimates:
+        order = self.dynamics.order
+        plain = not self.cce and self.data.root_weights is None
+        if order and plain and len(self.names) == 1 + order + self.trend:
+            lags = list(self.dynamics.filters)
+            if lags == list(range(1, order + 1)) and self.is_constant(0):
+                return remove_ar_bias(estimates, order, self.trend)
+        return remove_feedback_bias(estimates, self.dynamics)
+
+    def is_constant(self, column: int) -> bool:
+        """Whether this regressor takes one value throughout."""
+        values = self.shared.values[self.shared.columns == column]
+        return bool(values.size) and bool(np.nanmax(values) == np.nanmin(values))
+
+    def check_identified(self) -> None:
+        """Refuse to test a coefficient that cannot be told from the common effects."""
+        if not (self.cce or self.time_effects):
+            return
+        option = Option("cce" if self.cce else "time_effects", True)
+        alike = [j for j in self.tested if j in self.shared.columns]
+        names = [self.names[j] for j in alike if self.cce or not self.is_constant(j)]
+        if not names:
+            return
+        remedy = Phrase("Name other coefficients in ", Option("cluster_on"), ", or leave")
+        raise InputError(
+            Phrase(
+                f"All units share the values of {listing(names)}, so with ",
+                option,
+                " no coefficient on them can be told from the common effects. ",
+                remedy if len(self.shared.others(self.data)) else "Leave",
+                " that option out and allow for shared shocks with ",
+                Option("cov_type", "bootstrap"),
+                ".",
+            )
+        )
+
+
+def reestimate(estimates: LinearEstimates, keep: IntArray | BoolArray) -> LinearEstimates:
+    """The same estimator on some of its own periods, with effects and corrections made afresh."""
+    design = Design.of(estimates)
+    return design.estimate_on(design.adjusted(design.data.at(keep)))
