@@ -1,0 +1,191 @@
+"""How long the errors remember their past, which sets the forward test's gap and blocks.
+
+It is measured on residuals of each unit's own fit, so differences between units do not move it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from panelcluster._typing import BoolArray, FloatArray, IntArray
+from panelcluster.estimators.sample import unit_slices
+
+# Standard errors beyond which an autocorrelation counts: the next lag's, and a run of lags' mean.
+_NEXT_LAG, _RUN = 2.5, 3.0
+_PROBES = 6
+
+Rows = NDArray[Any]  # single precision is enough for a correlation, and halves the memory
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The errors' pooled autocorrelation."""
+
+    reach: int  # the last lag at which it can be told from zero
+    correlations: FloatArray  # from lag 1: measured up to `reach`, then as high as a decay could be
+    effective_units: float  # the independent units that would give it the same noise
+    settled: bool = True  # False if it lasts as long as these periods can show
+
+    def bias(self, gap: int, length: float) -> float:
+        """About what the correlation across `gap` adds to the t-ratio, with blocks this long."""
+        pairs = np.clip(np.arange(1, len(self.correlations) + 1) - gap, 0, length)
+        share = pairs @ np.abs(self.correlations) / (length * self._long_run)
+        return float(np.sqrt(2 * self.effective_units) * share)
+
+    def overlap(self, length: float, unscored: int) -> float:
+        """About the correlation of neighbouring scores, from blocks that leave `unscored` out."""
+        lags, scored = np.arange(1, self.reach + 1), length - unscored
+        across, within = (np.maximum(scored - np.abs(lags - shift), 0) for shift in (length, 0))
+        measured = self.correlations[: self.reach]
+        return float(across @ measured / max(scored, scored + 2 * within @ measured))
+
+    @property
+    def _long_run(self) -> float:
+        return max(1.0, 1 + 2 * float(self.correlations[: self.reach].sum()))
+
+
+NO_MEMORY = Memory(0, np.zeros(1), 1.0)
+
+
+def memory_of_panel(values: FloatArray) -> Memory:
+    """The memory of (units, variables, periods) around each unit's mean. NaN is missing."""
+    present = ~np.isnan(values).any(axis=1)
+    nobs = np.maximum(present.sum(axis=1), 1)[:, None, None]
+    values = np.where(present[:, None], values, 0.0)
+    values = (values - values.sum(axis=2, keepdims=True) / nobs) * present[:, None]
+    squares = (values**2).sum(axis=2, keepdims=True)
+    scales = np.sqrt((nobs - 1) * (squares > 0) / np.where(squares > 0, squares, 1.0))
+    bias = lag_sums(present / np.sqrt(nobs[:, 0])) / np.maximum(lag_sums(present), 0.5)
+    return measure((values * scales).astype(np.float32), present, scales[:, :, 0], bias, True, 0.0)
+
+
+def lag_sums(rows: Rows) -> FloatArray:
+    """Σ_t x_t·x_{t+j} for each lag j from 0, summed over the rows."""
+    n_periods = rows.shape[-1]
+    rows, size = rows.reshape(-1, n_periods), scipy.fft.next_fast_len(2 * n_periods, real=True)
+    power = np.zeros(size // 2 + 1)
+    for some in unit_slices(len(rows), size):
+        spectrum = scipy.fft.rfft(rows[some], size)
+        parts = spectrum.view(spectrum.real.dtype)
+        power += np.einsum("nf,nf->f", parts, parts).reshape(-1, 2).sum(axis=1)
+    return np.asarray(scipy.fft.irfft(power, size)[:n_periods])
+
+
+def measure(
+    series: Rows,
+    present: BoolArray,
+    scales: FloatArray,
+    bias: FloatArray,
+    demeaned: bool,
+    slack: float,
+) -> Memory:
+    """The memory of standardized residuals (units, rows, periods), which are overwritten."""
+    n_periods, complete = series.shape[2], present.all(axis=1)
+    live = np.broadcast_to(scales > 0, series.shape[:2]).any(axis=1)
+    for _ in range(1 if complete.all() or not demeaned else 3):
+        _remove_period_means(series, present, scales, demeaned and not complete.all())
+    pairs = (complete & live).sum() * np.arange(n_periods, 0, -1.0)
+    pairs += lag_sums(present[~complete & live])
+    products = lag_sums(series)
+    if n_periods < 4 or not products[0] > 1e-6 * pairs[0]:
+        return NO_MEMORY
+    lags = np.arange(1, n_periods // 2 + 1)
+    # Per pair, and in units of the errors' variance.
+    per_pair = (1 - bias[0]) * pairs[0] / products[0] / np.maximum(pairs[lags], 0.5)
+    energy = np.einsum("nbt,nbt->t", series, series).astype(float)
+    noise = noise_of(series, energy)
+    errors = np.sqrt(noise * np.maximum(lag_sums(energy)[lags], 0.0)) * per_pair
+    seen = pairs[lags] > 0.5
+    correlations = np.where(seen, products[lags] * per_pair + bias[lags], 0.0)
+    errors = np.where(seen, errors, 0.0)
+    return _follow(correlations, errors, bias[lags] * seen, slack, 1 / noise, n_periods)
+
+
+def _remove_period_means(
+    series: Rows, present: BoolArray, scales: FloatArray, recentre: bool
+) -> None:
+    """Take out what all units share, as a score does. Units are weighted by their precision."""
+    loadings = np.minimum(scales / max(np.median(scales), scales.mean() / 10, 1e-300), 3.0)
+    loadings = np.broadcast_to(loadings, series.shape[:2]).astype(np.float32)
+    chunks = list(unit_slices(len(series), series[0].size))
+    sizes = sum((loadings[some] ** 2).T @ present[some] for some in chunks)
+    means = np.einsum("nb,nbt->bt", loadings, series) / np.maximum(sizes, 1e-30)
+    for some in chunks:
+        mask = present[some, None]
+        series[some] -= loadings[some, :, None] * means * mask
+        if recentre:
+            nobs = np.maximum(mask.sum(axis=2, keepdims=True), 1).astype(np.float32)
+            series[some] -= series[some].sum(axis=2, keepdims=True) / nobs * mask
+
+
+def noise_of(series: Rows, energy: FloatArray) -> float:
+    """The variance of the correlation between two far-apart periods' cross sections.
+
+    It is 1/N for independent units, and more if they share shocks or copy each other.
+    """
+    n_periods = series.shape[2]
+    probes: IntArray = np.unique(np.linspace(n_periods / 8, n_periods / 2, _PROBES).astype(int))
+    scatter = size = 0.0
+    for lag in probes[probes > 0]:
+        products = np.einsum("nbt,nbt->t", series[:, :, lag:], series[:, :, :-lag])
+        norms = np.sqrt(energy[lag:] * energy[:-lag])
+        if norms.any():
+            scatter += ((products - norms * (products @ norms) / (norms @ norms)) ** 2).sum()
+            size += norms @ norms * (1 - 1 / len(norms))
+    least = 1 / (series.shape[0] * series.shape[1])
+    return max(float(scatter / size), least) if size else 1.0
+
+
+def _follow(
+    correlations: FloatArray,
+    errors: FloatArray,
+    bias: FloatArray,
+    slack: float,
+    effective_units: float,
+    n_periods: int,
+) -> Memory:
+    """Find the first lag beyond which nothing is left, and let the correlations decay from there."""
+    lags = np.arange(1, len(correlations) + 1)
+    shares = 2 * (1 - lags / n_periods)
+    far = 1.5 + np.sqrt(2 * np.log(len(lags) + 1))
+    last = max(1, min(n_periods // 3, len(lags) - 1))
+    for reach in np.unique(np.geomspace(1, last + 1, 100).round().astype(int)) - 1:
+        # Demeaning removes more from persistent errors: their long-run variance over n.
+        left = 1 - bias[0] - shares[:reach] @ bias[:reach]
+        excess = max(-1.0, shares[:reach] @ correlations[:reach] / max(left, 0.1))
+        variance = 1 + excess * bias[0]
+        net = (correlations + excess * bias) / max(variance, 0.5)
+        # Bartlett's variance of an autocorrelation beyond the last one that is not zero.
+        wide = errors * np.sqrt(1 + 2 * net[:reach] @ net[:reach])
+        run_error = errors * max(1.0, (1 + excess) / max(variance, 0.5))
+        if settled := _nothing_left(
+            net[reach:], wide[reach:], run_error[reach:], reach, far, slack
+        ):
+            break
+    ceiling = max(abs(net[reach]), wide[reach]) + wide[reach]
+    middle = reach // 2
+    height = np.abs(net[middle - 1 : reach]).max() if middle else 1.0
+    decay = min(0.99, (ceiling / max(height, 1e-12)) ** (1 / (reach + 1 - middle)))
+    tail = ceiling * decay ** np.arange(n_periods - 1 - reach)
+    return Memory(int(reach), np.concatenate([net[:reach], tail]), effective_units, settled)
+
+
+def _nothing_left(
+    net: FloatArray,
+    errors: FloatArray,
+    run_errors: FloatArray,
+    reach: int,
+    far: float,
+    slack: float,
+) -> bool:
+    """Whether the next lag, the next runs of lags, and every lag alone look like noise."""
+    if abs(net[0]) > _NEXT_LAG * errors[0] + slack or (net > far * errors + slack).any():
+        return False
+    for width in (max(3, reach), 4 * max(3, reach)):
+        run = slice(0, width)
+        if net[run].sum() > _RUN * np.linalg.norm(run_errors[run]) + slack * len(net[run]):
+            return False
+    return True

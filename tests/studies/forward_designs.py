@@ -1,0 +1,209 @@
+"""Designs that try to break the forward test. Each draws a model, under a true null by default."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import panelcluster as pc
+from panelcluster.simulation import draw_panel
+
+
+def ar(rng, root, *shape):
+    """A stationary AR(1) along the first axis, with variance 1."""
+    shocks = rng.normal(size=shape) * np.sqrt(1 - root**2)
+    shocks[0] = rng.normal(size=shape[1:])
+    return lfilter([1.0], [1.0, -root], shocks, axis=0)
+
+
+def come_and_go(rng, values, shortest=0.3):
+    """Each unit lives through one random stretch of the periods."""
+    n_periods, n_units = values.shape
+    lengths = rng.uniform(shortest, 1, n_units) * n_periods
+    starts = rng.uniform(-0.2, 1.2, n_units) * (n_periods - lengths)
+    ages = np.arange(n_periods)[:, None] - starts
+    return np.where((ages >= 0) & (ages < lengths), values, np.nan)
+
+
+def long(**columns):
+    """Arrays shaped (T, N), as one frame on (unit, time)."""
+    n_periods, n_units = next(iter(columns.values())).shape
+    index = pd.MultiIndex.from_product([range(n_units), range(n_periods)], names=["unit", "time"])
+    shape = (n_periods, n_units)
+    return pd.DataFrame({k: np.broadcast_to(v, shape).T.ravel() for k, v in columns.items()}, index)
+
+
+def on_own(y, x, **options):
+    """The regression of `y` on a constant and each unit's own `x`."""
+    data = long(y=y, const=1.0, x=x)
+    return pc.GroupedOLS(data["y"], data[["const", "x"]], **options)
+
+
+def on_shared(y, x, **options):
+    return pc.GroupedOLS(y, pd.DataFrame({"const": 1.0, "x": x}), **options)
+
+
+def halves(n_units, apart):
+    return apart * (np.arange(n_units) % 2)
+
+
+def means(rng, **options):
+    return pc.GroupedMeans(draw_panel(rng, **options))
+
+
+def autoregression(rng, lags=1, **options):
+    return pc.GroupedAR(draw_panel(rng, **options) + rng.normal(size=options["n_units"]), lags)
+
+
+def variance_breaks(rng):
+    """Each unit's deviation triples or falls to a third at its own date, and all double late."""
+    when, factor = rng.integers(10, 90, 150), rng.choice([3, 1 / 3], 150)
+    scales = np.where(np.arange(100)[:, None] < when, 1, factor)
+    scales[80:] *= 2
+    return pc.GroupedMeans(scales * rng.normal(size=(100, 150)))
+
+
+def drifting_mean(rng):
+    drift = rng.normal(size=(100, 1)).cumsum(axis=0) / 3
+    return pc.GroupedMeans(come_and_go(rng, drift + rng.normal(size=(100, 150))))
+
+
+def drifting_slope(rng):
+    x = ar(rng, 0.5, 100, 150) * rng.uniform(0.5, 2, 150) + rng.normal(size=150)
+    y = x * np.linspace(0, 1, 100)[:, None] + rng.normal(size=(100, 150))
+    return on_own(come_and_go(rng, y), x)
+
+
+def drifting_beta(rng):
+    x = rng.normal(size=100)
+    y = (x * np.linspace(0, 2, 100))[:, None] + rng.normal(size=(100, 150))
+    return on_shared(come_and_go(rng, y), x)
+
+
+def exit_after_losses(rng):
+    y = rng.normal(size=(100, 300))
+    y[1:][np.logical_or.accumulate(y.cumsum(axis=0) < -8, axis=0)[:-1]] = np.nan
+    return pc.GroupedMeans(y)
+
+
+def stale_prices(rng):
+    """Each price is left unchanged with the unit's own chance, up to 70%."""
+    prices = (0.1 + rng.normal(size=(151, 150))).cumsum(axis=0)
+    fresh = rng.random(prices.shape) > rng.uniform(0, 0.7, 150)
+    last = np.maximum.accumulate(fresh * np.arange(151)[:, None], axis=0)
+    return pc.GroupedMeans(np.diff(np.take_along_axis(prices, last, axis=0), axis=0))
+
+
+def skewed_errors(rng):
+    errors = (rng.lognormal(size=(50, 300)) - np.exp(0.5)) * rng.uniform(0.3, 3, 300)
+    return pc.GroupedMeans(errors)
+
+
+def skewed_shock(rng):
+    shock = (1 - rng.exponential(size=(100, 1))) * rng.normal(size=150)
+    return pc.GroupedMeans(shock + rng.normal(size=(100, 150)))
+
+
+def demeaned(rng):
+    y = rng.normal(size=(60, 150))
+    return pc.GroupedMeans(y - y.mean(axis=0))
+
+
+def persistent_shock(rng, root, loading):
+    shock = ar(rng, root, 250, 1) * rng.normal(0, loading, 150)
+    return pc.GroupedMeans(shock + rng.normal(size=(250, 150)))
+
+
+def near_copies(rng):
+    originals = ar(rng, 0.3, 100, 20)
+    return pc.GroupedMeans(originals[:, rng.integers(20, size=200)] + ar(rng, 0, 100, 200) / 20)
+
+
+def random_walk_regressor(rng):
+    x = rng.normal(size=(60, 150)).cumsum(axis=0)
+    return on_own(x + rng.normal(size=150) + rng.normal(size=x.shape), x)
+
+
+def persistent_regression(rng):
+    x = ar(rng, 0.8, 100, 150)
+    return on_own(x + ar(rng, 0.6, 100, 150) + ar(rng, 0.6, 100, 1), x)
+
+
+def alphas(rng, apart=0.0):
+    x = rng.normal(0.2, 1, 120)
+    errors = draw_panel(rng, n_units=150, n_periods=120, common_shock=0.5, errors="t", missing=0.1)
+    y = halves(150, apart) + np.outer(x, rng.normal(1, 0.5, 150)) + errors
+    return on_shared(y, x, cluster_on="const")
+
+
+def seasons(rng):
+    shocks = rng.normal(size=(132, 150))
+    return pc.GroupedMeans(shocks[12:] + 0.4 * shocks[:-12])
+
+
+def few_persistent_units(rng):
+    y = rng.normal(size=(150, 200))
+    y[:, :20] = ar(rng, 0.8, 150, 20)
+    return pc.GroupedMeans(y)
+
+
+def predictive(rng, shared):
+    """Today's error moves tomorrow's regressor, by each unit's own amount, as a price does a yield."""
+    news = rng.normal(size=(121, 1 if shared else 150))
+    x = lfilter([1.0], [1.0, -0.95], news, axis=0)[:-1]
+    y = news[1:] * rng.uniform(-1.5, 0, 150) + rng.normal(size=(120, 150))
+    return on_shared(y, x[:, 0]) if shared else on_own(y, x)
+
+
+def log_volatility(frame):
+    y = frame["y"].to_numpy()
+    y = y[~np.isnan(y)]
+    return np.log(y.std()), 0.5 / len(y)
+
+
+def volatilities(rng, uneven=False, **options):
+    y = draw_panel(rng, n_units=40, n_periods=160, **options)
+    if uneven:
+        y[:, :20][rng.random((160, 20)) < 0.7] = np.nan
+    return pc.GroupedParams(y, log_volatility)
+
+
+def size(n_units, n_periods, draw=means, **options):
+    return partial(draw, n_units=n_units, n_periods=n_periods, **options)
+
+
+HARD = {
+    "AR(0.5) errors, N=600, T=250": size(600, 250, ar=0.5),
+    "AR(0.8) errors, N=150, T=250": size(150, 250, ar=0.8),
+    "AR(0.5) errors, N=150, T=30": size(150, 30, ar=0.5),
+    "AR(0.04) errors, N=600, T=10": size(600, 10, ar=0.04),
+    "AR(0.2) errors, N=100, T=12": size(100, 12, ar=0.2),
+    "AR(0.5) errors, N=50, T=10": size(50, 10, ar=0.5),
+    "AR(0.97) errors, N=150, T=100": size(150, 100, ar=0.97),
+    "Errors that echo after 12 periods": seasons,
+    "A tenth of the units with AR(0.8) errors": few_persistent_units,
+    "Breaks in variance": variance_breaks,
+    "A drifting common mean, entry and exit": drifting_mean,
+    "A drifting common beta, entry and exit": drifting_beta,
+    "A drifting common slope on own regressors, entry and exit": drifting_slope,
+    "Exit after losses": exit_after_losses,
+    "Stale prices": stale_prices,
+    "Lognormal errors, unequal variances": skewed_errors,
+    "A skewed common shock": skewed_shock,
+    "Units demeaned over all periods": demeaned,
+    "A common shock with root 0.8": partial(persistent_shock, root=0.8, loading=1.0),
+    "A weak common shock with root 0.9": partial(persistent_shock, root=0.9, loading=0.25),
+    "200 near-copies of 20 units": near_copies,
+    "Random-walk regressors": random_walk_regressor,
+    "Persistent regressors, errors and time effects": persistent_regression,
+    "Alphas, with free betas and a common shock": alphas,
+    "Errors that move a shared predictor": partial(predictive, shared=True),
+    "Errors that move own predictors": partial(predictive, shared=False),
+    "`GroupedAR` at 0.95": size(150, 60, autoregression, ar=0.95),
+    "`GroupedAR`, a common shock": size(150, 60, autoregression, ar=0.5, common_shock=1.0),
+    "`GroupedAR` with one lag too few": size(150, 120, autoregression, ar=(0.3, 0.3)),
+    "`GroupedParams`: log volatility": volatilities,
+    "`GroupedParams`: half the units 70% missing": partial(volatilities, uneven=True),
+    "`GroupedParams`: GARCH errors": partial(volatilities, garch=(0.1, 0.85)),
+}
