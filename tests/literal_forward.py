@@ -85,7 +85,7 @@ def plain_score(y, x, roots, grouped, past, block):
 
 
 def forward_deviations(free):
-    """The matrix whose row t is the scaled residual of period t, in a fit on periods t and later."""
+    """Row t gives the scaled residual of period t, in a fit on periods t and later."""
     matrix = np.zeros((len(free), len(free)))
     for t in range(len(free)):
         row = less_fit(np.eye(len(free) - t)[0], free[t:])
@@ -140,7 +140,7 @@ def dummy_score(y, x, roots, grouped, past, block, demeaned):
 
 
 def scores(y, x, grouped, n_blocks, gap, weights=None, instrumented=False, time_effects=False):
-    """`y` is (T, N, variables) and `x` is (T, N, regressors). Its first regressor is the constant."""
+    """`y` is (T, N, variables) and `x` is (T, N, regressors). The constant comes first."""
     roots = np.ones(y.shape[:2]) if weights is None else np.sqrt(weights)
     y_past, x_past = y, x
     if time_effects:

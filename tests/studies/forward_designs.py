@@ -149,7 +149,7 @@ def few_persistent_units(rng):
 
 
 def predictive(rng, shared):
-    """Today's error moves tomorrow's regressor, by each unit's own amount, as a price does a yield."""
+    """Today's error moves tomorrow's regressor, by a unit's own amount, as in a dividend yield."""
     news = rng.normal(size=(121, 1 if shared else 150))
     x = lfilter([1.0], [1.0, -0.95], news, axis=0)[:-1]
     y = news[1:] * rng.uniform(-1.5, 0, 150) + rng.normal(size=(120, 150))

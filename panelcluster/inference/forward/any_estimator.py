@@ -119,7 +119,7 @@ def _params(estimates: UnitEstimates) -> FloatArray:
 def _with_gap(
     plan: Plan, layout: Layout, values: FloatArray, n_blocks: int | None, gap: int | None
 ) -> tuple[Plan, Leak]:
-    """Without residuals, only the blocks' estimates show a memory. Half a block is the least gap."""
+    """Only the blocks' estimates can show a memory here, so half a block is the least gap."""
     memory, length = memory_of_panel(values), plan.length
     needed = int(np.ceil(length * (needed_gap(memory, 1) if memory.reach else 0.5)))
     longest = longest_gap(plan, layout)

@@ -147,7 +147,7 @@ def _follow(
     effective_units: float,
     n_periods: int,
 ) -> Memory:
-    """Find the first lag beyond which nothing is left, and let the correlations decay from there."""
+    """Find the first lag beyond which nothing is left, and assume a decay from there."""
     lags = np.arange(1, len(correlations) + 1)
     shares = 2 * (1 - lags / n_periods)
     far = 1.5 + np.sqrt(2 * np.log(len(lags) + 1))

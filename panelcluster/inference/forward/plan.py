@@ -52,7 +52,7 @@ class Plan:
         return self.n_periods / self.n_blocks
 
     def unscored(self, layout: Layout) -> int:
-        """The periods left off each block's end, to part the scores of blocks under two gaps long."""
+        """The periods left off each block's end, which part blocks under two gaps long."""
         length = self.n_periods // self.n_blocks
         return max(0, min(self.gap - length // 2, length // 2, length - layout.preferred))
 

@@ -14,7 +14,7 @@ _STEP = 64  # periods read at a time
 
 @dataclass(frozen=True)
 class Stretch:
-    """Some periods of every unit. The free regressors come first, and a missing value has no weight."""
+    """Some periods of every unit. The free regressors come first."""
 
     endog: FloatArray  # (units, variables, periods)
     exog: FloatArray  # (units or 1, regressors, periods)

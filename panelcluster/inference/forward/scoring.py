@@ -1,7 +1,7 @@
 """Step 3 of the forward test: how far the next block bears out the groups' centres.
 
 A score is Σh_it·y_it over its standard deviation. The contrast h is the fit that the centres
-predict, less all that the null explains: the free coefficients, the common ones and any time effects.
+predict, less all that the null explains: free and common coefficients, and any time effects.
 """
 
 from typing import NamedTuple
