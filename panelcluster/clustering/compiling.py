@@ -32,13 +32,18 @@ _OPTIONS = {
 
 
 def compiled(function: Function) -> Function:
+    """Compile a loop of k-means."""
+    return cached(function, **_OPTIONS)
+
+
+def cached(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result beside the source or in the user's cache."""
     usual, folder = config.CACHE_DIR, _cache_folder()
     try:
         config.CACHE_DIR = folder or ""
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=folder is not None, **options)(function))
     except RuntimeError:  # numba has refused the folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     finally:
         config.CACHE_DIR = usual
 

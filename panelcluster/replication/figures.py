@@ -10,7 +10,7 @@ from panelcluster.models.linear import GroupedAR, GroupedMeans
 from panelcluster.replication.claims import NOTE, Claims
 from panelcluster.replication.curves import Curves
 from panelcluster.replication.exhibit import Exhibit, widen
-from panelcluster.replication.runs import N_INIT, Run, two_to_five_groups
+from panelcluster.replication.runs import Run, theorem_pvalues, two_to_five_groups
 from panelcluster.simulation import draw_panel
 
 _SMALL: dict[str, Any] = {"N": 30, "T": 50}
@@ -153,20 +153,20 @@ def _two_slopes(rng: np.random.Generator, N: int, T: int, phi2: float) -> FloatA
     return draw_panel(rng, n_units=N, n_periods=T, ar=[[0.5], [phi2]])
 
 
-def _two_groups(panel: FloatArray) -> object:
-    return GroupedMeans(panel).fit(2, n_init=N_INIT)
+def _two_groups(panel: FloatArray) -> float:
+    return theorem_pvalues(GroupedMeans(panel), [2])[0]
 
 
-def _large_groups_only(panel: FloatArray) -> object:
-    return GroupedMeans(panel).fit(3, min_share=0.1, n_init=N_INIT)
+def _large_groups_only(panel: FloatArray) -> float:
+    return theorem_pvalues(GroupedMeans(panel), [3], min_share=0.1)[0]
 
 
-def _two_ar_groups(panel: FloatArray) -> object:
-    return GroupedAR(panel, bias_correction=False).fit(2, n_init=N_INIT)
+def _two_ar_groups(panel: FloatArray) -> float:
+    return theorem_pvalues(GroupedAR(panel, bias_correction=False), [2])[0]
 
 
-def _two_groups_in_few_periods(panel: FloatArray) -> object:
-    return GroupedMeans(panel).fit(2, cov_type="cluster", small_sample=False, n_init=N_INIT)
+def _two_groups_in_few_periods(panel: FloatArray) -> float:
+    return theorem_pvalues(GroupedMeans(panel), [2], cov_type="cluster", small_sample=False)[0]
 
 
 def _exhibit(

@@ -1,5 +1,6 @@
 """How the paper's simulations are run, and how their rates are compared with the printed ones."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,12 @@ import pandas as pd
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import count
+from panelcluster.inference.combining import bonferroni
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.theorem import equal_groups_test
+from panelcluster.models.base import GroupedModel
 from panelcluster.models.linear import GroupedMeans
+from panelcluster.models.settings import FitSettings
 from panelcluster.panel.split import Split
 from panelcluster.replication import printed
 from panelcluster.simulation import rejection_rates
@@ -58,10 +64,24 @@ class Run:
         )
 
 
+def theorem_pvalues(
+    model: GroupedModel, candidates: Iterable[int], split: Split | None = None, **options: Any
+) -> list[float]:
+    """The p-value of `fit` for each number of groups, without its results objects and checks."""
+    settings = FitSettings.parse(options)
+    samples, pvalues = model._samples(split, settings), []
+    for n_groups in candidates:
+        found = samples.points(settings).cloud.kmeans(n_groups, n_init=N_INIT, seed=settings.seed)
+        grouping = Grouping.of(found.labels, settings.min_share)
+        pvalues.append(equal_groups_test(samples.test, grouping, settings.covariance)[0].pvalue)
+    return pvalues
+
+
 def two_to_five_groups(panel: FloatArray, split: Split | None = None) -> dict[str, float]:
     """The p-values for G = 2 to 5, and their Bonferroni combination."""
-    fits = GroupedMeans(panel).fit_range(range(2, 6), split=split, n_init=N_INIT)
-    return {str(G): results.pvalue for G, results in fits.results.items()} | {"Bonf.": fits.pvalue}
+    pvalues = theorem_pvalues(GroupedMeans(panel), range(2, 6), split)
+    joint = bonferroni(np.array(pvalues))
+    return dict(zip(["2", "3", "4", "5", "Bonf."], [*pvalues, joint], strict=True))
 
 
 def gap_error(rate: Any, n_draws: Any, paper: Any) -> Any:

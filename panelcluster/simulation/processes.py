@@ -1,6 +1,7 @@
 """The random processes that panels are made of. Arrays are (variables, periods, units)."""
 
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,24 @@ DISTRIBUTIONS = ("normal", "mix", "t")
 
 # A burn-in lasts until this much is left of the starting value.
 _FORGOTTEN = 1e-3
+_MANY_VALUES = 20_000
+
+
+def _normal(rng: np.random.Generator, shape: Shape) -> FloatArray:
+    """Where k-means has loaded numba, a large draw repays the cost of entering compiled code."""
+    n_values = math.prod(shape)
+    if (
+        n_values < _MANY_VALUES
+        or "numba" not in sys.modules
+        or type(rng) is not np.random.Generator
+    ):
+        return rng.standard_normal(shape)
+    from panelcluster.simulation.normals import fill_normal
+
+    values = np.empty(n_values)
+    with rng.bit_generator.lock:
+        fill_normal(rng, values)
+    return values.reshape(shape)
 
 
 def _student(rng: np.random.Generator, shape: Shape, df: float) -> FloatArray:
@@ -32,7 +51,7 @@ _MIX: tuple[Callable[[np.random.Generator, Shape], FloatArray], ...] = (
 def white_noise(rng: np.random.Generator, shape: Shape, distribution: str, df: float) -> FloatArray:
     """Independent values with mean 0 and variance 1."""
     if distribution == "normal":
-        return rng.standard_normal(shape)
+        return _normal(rng, shape)
     if distribution == "t":
         return _student(rng, shape, df)
     noise = np.empty(shape)

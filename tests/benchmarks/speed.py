@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from panelcluster.replication.runs import two_to_five_groups
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.benchmarks import ours, panels, peers
 from tests.benchmarks.timing import duration, medians
@@ -39,7 +40,7 @@ def whole_cell(reps=500):
     rng, grid = np.random.default_rng(0), {"n_units": 150, "n_periods": 250, "n_vars": 2}
     run = {"reps": reps, "n_jobs": -1, "progress": False}
     times = medians(
-        lambda: rejection_rates(draw_panel, ours.table_cell, grid, **run),
+        lambda: rejection_rates(draw_panel, two_to_five_groups, grid, **run),
         lambda: [peers.table_cell(rng.normal(size=(2, 250, 150))) for _ in range(reps)],
         rounds=3,
     )

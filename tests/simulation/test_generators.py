@@ -1,5 +1,7 @@
 """The generators against the moments and distributions that theory gives."""
 
+import importlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -218,3 +220,12 @@ def test_bad_factor_options_are_named(options, message):
 def test_an_absurd_size_is_refused_at_once(name):
     with pytest.raises(InputError, match="the limit is 1,000,000,000"):
         draw_panel(0, **{"n_units": 5, "n_periods": 5, name: 10**30})
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937])
+def test_a_large_panel_has_numpys_own_draws(bits):
+    importlib.import_module("numba")
+    ours, numpys = (np.random.Generator(bits(3)) for _ in range(2))
+    panel = draw_panel(ours, n_units=1000, n_periods=1000)
+    assert (panel == numpys.standard_normal((1000, 1000))).all()
+    assert ours.random() == numpys.random()
