@@ -19,7 +19,7 @@ def test_a_draw_of_table_1_has_the_pvalues_of_fit_range(n_vars):
 
 @pytest.mark.parametrize("kind", [pc.GroupedMeans, pc.GroupedAR])
 @pytest.mark.parametrize(
-    "options", [{"min_share": 0.25}, {"cov_type": "cluster", "small_sample": False}]
+    "options", [{"min_share": 0.15}, {"cov_type": "cluster", "small_sample": False}]
 )
 def test_the_figures_options_give_the_pvalue_of_fit(kind, options):
     model = kind(draw_panel(1, n_units=40, n_periods=30))
