@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from panelcluster._arguments import as_list, check_flag
 from panelcluster._defaults import STUDY, STUDY_GROUPS
-from panelcluster.errors import InputError
+from panelcluster._wording import Call, Member, Option, Phrase
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds.copies import merged_copies
 from panelcluster.funds.factors import Factors, usual_name
 from panelcluster.funds.inputs import study_data
@@ -19,6 +20,13 @@ from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.split import Split
 
 _READING = ("excess", "frequency", "drop_stale", "drop_absurd", "entity", "time")
+_TO_REACH_FORWARD = Phrase(
+    "That test is ",
+    Member("forward"),
+    " in any study, such as one with ",
+    Option("cov_type", "nonrobust"),
+    ".",
+)
 
 
 def fund_study(
@@ -44,12 +52,12 @@ def fund_study(
     time: Time = None,
     **options: Any,
 ) -> FundStudyResults:
-    """Group funds on their factor betas in one sample, and test the groups in another.
+    """Group funds on their factor betas, or their alphas, in one sample, and test in another.
 
     Parameters
     ----------
     returns : DataFrame or Series
-        Decimal returns, daily or monthly: dates down and funds across, or any other form of panel.
+        Decimal returns, daily to annual: dates down and funds across, or any other form of panel.
         Dates on which no fund has a return are skipped.
     factors : DataFrame or list of DataFrame
         Decimal factor returns and the risk-free rate, by date. The usual spellings, such as
@@ -57,24 +65,34 @@ def fund_study(
     train, test : str, tuple or list
         The two samples, as in `Split.periods`.
     n_groups : int
+        The number of groups for k-means to find.
     min_coverage : float
         The share of each sample's periods in which a fund must have a return.
     cov_type : str
-        The default allows for the shocks that funds share.
+        The default allows for the shocks that funds share, and for fat tails. Under six test
+        periods it gives way to ``ewc``, with a warning.
     n_init : int
         The number of k-means starts.
+    robust : bool
+        Whether k-means gives noisy funds less weight, so that a false price earns no group.
     excess : bool
         Whether the risk-free rate is already subtracted from `returns`.
-    drop_absurd : bool
-        Whether to treat absurd returns as missing. They get a warning in either case.
+    frequency : {"weekly", "monthly", "quarterly", "annual"}, optional
+        Compound finer returns and factors to this.
+    merge_copies : bool
+        Whether the share classes that `funds.find_copies` finds in the train sample count as one
+        fund, with their mean return. The results list them in ``copies``.
+    drop_stale, drop_absurd : bool
+        Whether to treat long runs of zero returns, and absurd returns, as missing. They get a
+        warning in either case.
     max_return : float, optional
         A larger gain is absurd, and so is the loss that would undo it. The default is 1.0: a
         doubling or a halving in one period.
     periods_per_year : float, optional
         For annualizing. By default 252 for daily data and 12 for monthly data.
     cluster_on : str or list of str, optional
-        The betas to group on: by default, all.
-    entity, time : str, optional
+        The betas to group on: by default, all. ``"alpha"`` makes it a study of skill.
+    entity, time : str or list of str, optional
         The label columns, if `returns` is long.
     **options
         The other options of `GroupedOLS.fit`, such as `min_share`, `groups` and `seed`.
@@ -82,8 +100,38 @@ def fund_study(
     Returns
     -------
     FundStudyResults
-        Its `model` offers `fit_range`, `fit_splits` and `select_groups` on the same data, with
-        the study's options as their defaults.
+        Its `model` offers every method of `GroupedOLS` on the same data, with the study's samples
+        and options as the defaults.
+
+    Raises
+    ------
+    InputError
+        If the data seem to be prices or percentages, mix frequencies, or miss a sample.
+    UndefinedTestError
+        If the test sample is too short for this many groups.
+
+    Warns
+    -----
+    DataWarning
+        If some returns are absurd or stale, or the returns' and factors' dates disagree.
+    DroppedUnitsWarning, SmallGroupWarning
+        If funds were left out, or a group is a single fund.
+
+    References
+    ----------
+    Patton, A. J. and Weller, B. M. (2019). Testing for Unobserved Heterogeneity via k-means
+    Clustering. The bootstrap, the forward test and the tests of alpha are our extensions.
+
+    Examples
+    --------
+    >>> import panelcluster as pc
+    >>> returns, factors = pc.datasets.portfolios()
+    >>> years = {"train": ("1997", "2006"), "test": ("2007", "2016")}
+    >>> study = pc.fund_study(returns, factors, n_groups=4, **years)
+    >>> study.pvalue, study.forward.pvalue < 0.001
+    (0.001, True)
+    >>> study.with_names(study.style_names).groups["S1V5"]
+    'small value'
     """
     groups = options.pop("groups", None)
     model = study_model(
@@ -107,7 +155,12 @@ def fund_study(
         robust=robust,
         **options,
     )
-    return cast(FundStudyResults, model.fit(n_groups if groups is None else None, groups=groups))
+    try:
+        return model.fit(n_groups if groups is None else None, groups=groups)
+    except UndefinedTestError as error:
+        if Call("fit_forward") in getattr(error.args[0], "terms", ()):
+            error.args = (Phrase(error.args[0], " ", _TO_REACH_FORWARD),)
+        raise
 
 
 def study_model(
@@ -130,7 +183,8 @@ def study_model(
         raise InputError("fund_study takes its samples from train= and test=. Omit split=.")
     reading = {name: options.pop(name) for name in _READING if name in options}
     options = {"cov_type": STUDY.cov_type, "n_init": STUDY.n_init} | options
-    FitSettings.parse(options)
+    if not FitSettings.parse(options).robust:
+        options.pop("robust", None)  # so that `select_groups` may still turn it on
     split, largest = Split.periods(train, test), _positive("max_return", max_return, 1.0)
     data = study_data(
         returns, factors, split.positions, max_return=largest, min_coverage=min_coverage, **reading

@@ -1,0 +1,120 @@
+"""A study's conclusion in words: whether the funds differ, and whether its groups do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import DataWarning, DroppedUnitsWarning, Finding
+from panelcluster.funds.record import Evidence, FundRecord, compared, is_skill, lone_groups
+from panelcluster.inference.covariances.across_periods import EWC, groups_with_power
+from panelcluster.results.forward import ForwardResults
+from panelcluster.results.record import FitRecord
+from panelcluster.results.summary_text import power_notes
+from panelcluster.results.tables import probability
+
+_NO_VERDICT = "There is no verdict on the groups: "
+
+
+def forward_doubts(forward: ForwardResults) -> list[Finding]:
+    """What speaks against the forward test itself. The study has warned of the data."""
+    known = (DataWarning, DroppedUnitsWarning)
+    return [finding for finding in forward.findings if finding.category not in known]
+
+
+def little_power(record: FitRecord, study: FundRecord) -> list[str]:
+    """The note on too short a test sample, for the test that the verdict follows."""
+    if study.robust_test is not None:
+        record = replace(record, test=study.robust_test, options=EWC())
+    return power_notes(record)
+
+
+def on_funds(record: FitRecord, forward: ForwardResults | str, alpha: float) -> str:
+    """Whether the funds differ at all."""
+    if isinstance(forward, str):
+        return "There is no forward test of whether the funds differ at all."
+    claim = f"funds differ in their {compared(record)} at the {100 * alpha:g}% level"
+    pvalue = f"p-value {probability(forward.pvalue)}"
+    if forward.pvalue > alpha:
+        return f"The forward test does not show that the {claim} ({pvalue})."
+    doubt = ", but it has a warning" if forward_doubts(forward) else ""
+    return f"The {claim} ({pvalue}, forward test{doubt})."
+
+
+def on_groups(record: FitRecord, study: FundRecord, evidence: Evidence, alpha: float) -> str:
+    """Whether these groups differ, by the bootstrap if the sample allows one."""
+    lone, own = lone_groups(record), record.options.name
+    if np.count_nonzero(record.grouping.tested & ~lone) < 2:
+        return Phrase(_NO_VERDICT, _rests_on_lone(record), " ", _against_lone(record))
+    bootstrap, others = evidence.bootstrap_test(record), evidence.test_without_lone(record)
+    if bootstrap is None and not record.options.allows_common_shocks:
+        return Phrase(
+            f"{_NO_VERDICT}{own} ignores the shocks that funds share, and the test sample does "
+            "not support the bootstrap. ",
+            _for_power(record),
+        )
+    pvalue = record.test.pvalue if bootstrap is None else bootstrap.pvalue
+    source = f"{own}; too few test periods for the bootstrap" if bootstrap is None else "bootstrap"
+    differ, after = pvalue <= alpha, list[str]()
+    if bootstrap is not None and bootstrap.at_floor and not differ:
+        source += f", the smallest that {len(bootstrap.draws):,} draws can give"
+    if others is not None:
+        source += f"; {probability(others.pvalue)} without {_groups_of_one(record)}"
+        if differ and others.pvalue > alpha:
+            differ, after = False, [Phrase("The rejection rests on that. ", _against_lone(record))]
+    elif differ and lone.any():
+        return Phrase(_NO_VERDICT, _rests_on_lone(record), " ", _against_lone(record))
+    if bootstrap is not None and not record.options.resamples:
+        after.append(_own_test(record, agrees=(record.test.pvalue <= alpha) == (pvalue <= alpha)))
+    if differ and is_skill(record) and _order_reverses(record):
+        after.append("The higher train alphas are the lower test alphas, so skill is not shown.")
+    if not differ and little_power(record, study):
+        weak = "That is no evidence that they are equal, for the test has little power. "
+        after.append(Phrase(weak, _for_power(record)))
+    subject = "styles" if compared(record) == "betas" else compared(record)
+    return Phrase(
+        f"The groups' {subject} {'differ' if differ else 'are not shown to differ'} at the "
+        f"{100 * alpha:g}% level (p-value {probability(pvalue)}, {source}).",
+        *(Phrase(" ", sentence) for sentence in after),
+    )
+
+
+def _groups_of_one(record: FitRecord) -> str:
+    groups = record.group_index[lone_groups(record)]
+    if len(groups) == 1:
+        return f"group {listing(groups)}, which is one fund"
+    return f"groups {listing(groups)}, which are one fund each"
+
+
+def _rests_on_lone(record: FitRecord) -> str:
+    return f"the p-value, {probability(record.test.pvalue)}, rests on {_groups_of_one(record)}."
+
+
+def _against_lone(record: FitRecord) -> str:
+    if record.given_labels is not None:
+        return "Give each group at least two funds."
+    if record.weights is None:
+        return Phrase("Use ", Option("robust", True), ", which gives noisy funds less weight.")
+    return "Leave such funds out, or try another number of groups."
+
+
+def _own_test(record: FitRecord, agrees: bool) -> str:
+    gives = f"{record.options.name} gives {probability(record.test.pvalue)}"
+    if agrees:
+        return f"The fit's {gives}."
+    return f"The fit's {gives}, which disagrees; on fund returns the bootstrap is more reliable."
+
+
+def _for_power(record: FitRecord) -> str:
+    n_terms = len(record.test_positions) - record.n_regressors
+    advised = groups_with_power(n_terms, len(record.tested))
+    if advised >= record.grouping.tested.sum() or n_terms < len(record.tested):
+        return "Use a longer test sample."
+    return f"Use {advised} groups or a longer test sample."
+
+
+def _order_reverses(record: FitRecord) -> bool:
+    """Whether the groups' test alphas fall as their train alphas rise."""
+    used = record.grouping.tested & ~lone_groups(record)
+    alphas = record.train_centres[used, 0], record.test_means[used, 0]
+    return bool(np.cov(*alphas, aweights=record.grouping.sizes[used])[0, 1] < 0)
