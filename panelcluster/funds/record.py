@@ -83,7 +83,7 @@ def lone_groups(record: FitRecord) -> BoolArray:
 
 def is_skill(record: FitRecord) -> bool:
     """Whether the funds were grouped on alpha alone."""
-    return record.tested.tolist() == [ALPHA]
+    return np.array_equal(record.tested, [ALPHA])
 
 
 def compared(record: FitRecord) -> str:

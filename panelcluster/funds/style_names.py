@@ -21,18 +21,18 @@ _RANKS = {2: ("low", "high"), 3: ("low", "middle", "high")}
 def suggest_names(centres: pd.DataFrame, spreads: pd.Series, lone: Mapping[int, str]) -> list[str]:
     """A distinct name for each row of `centres`, which has the grouped coefficients.
 
-    `spreads` has each coefficient's spread across funds, and `lone` the fund of each group of one.
+    `spreads` has each coefficient's spread across funds, and `lone` the fund of each group of one,
+    by its row.
     """
-    names = pd.Series(
-        [f"only {lone[g]}" if g in lone else _style(betas) for g, betas in centres.iterrows()],
-        centres.index,
-    )
+    styles = [_style(betas) for _, betas in centres.iterrows()]
+    names = pd.Series([f"only {lone[g]}" if g in lone else name for g, name in enumerate(styles)])
+    centres = centres.reset_index(drop=True)
     for style, alike in centres.groupby(names):
         if len(alike) > 1 or not style:
             marks = _marks(alike, centres, spreads)
             names[alike.index] = [f"{style} ({mark})" if style else mark for mark in marks]
-    repeated = names.duplicated(keep=False)
-    return [f"{name} #{group}" if repeated[group] else name for group, name in names.items()]
+    repeated = names.duplicated(keep=False).tolist()
+    return [f"{name} #{g + 1}" if repeated[g] else name for g, name in enumerate(names)]
 
 
 def _style(betas: pd.Series) -> str:

@@ -64,13 +64,13 @@ def on_groups(record: FitRecord, study: FundRecord, evidence: Evidence, alpha: f
             differ, after = False, [Phrase("The rejection rests on that. ", _against_lone(record))]
     elif differ and lone.any():
         return Phrase(_NO_VERDICT, _rests_on_lone(record), " ", _against_lone(record))
-    if bootstrap is not None and not record.options.resamples:
-        after.append(_own_test(record, agrees=(record.test.pvalue <= alpha) == (pvalue <= alpha)))
     if differ and is_skill(record) and _order_reverses(record):
         after.append("The higher train alphas are the lower test alphas, so skill is not shown.")
     if not differ and little_power(record, study):
         weak = "That is no evidence that they are equal, for the test has little power. "
         after.append(Phrase(weak, _for_power(record)))
+    if bootstrap is not None and not record.options.resamples:
+        after.append(_own_test(record, agrees=(record.test.pvalue <= alpha) == (pvalue <= alpha)))
     subject = "styles" if compared(record) == "betas" else compared(record)
     return Phrase(
         f"The groups' {subject} {'differ' if differ else 'are not shown to differ'} at the "

@@ -137,7 +137,7 @@ def test_the_verdict_follows_the_bootstrap():
 def test_the_papers_test_alone_gives_no_verdict():
     with recorded():
         res = study(train="1999", test="2000", cov_type="nonrobust")
-    assert res.verdict().startswith("None: ")
+    assert "no verdict on the groups" in res.verdict()
 
 
 def test_follow_ups_keep_the_studys_samples_and_covariance():
