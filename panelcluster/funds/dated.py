@@ -14,7 +14,7 @@ def with_dates_down(frame: pd.DataFrame) -> pd.DataFrame:
     dates = [name for name in frame.columns if isinstance(name, str) and is_date_name(name)]
     if not dates:
         return frame
-    others = [n for n in frame.columns if is_time_name(n, surely=True) and n != dates[0]]
+    others = [n for n in frame.columns if is_time_name(n) and n != dates[0]]
     return frame.drop(columns=others).set_index(dates[0])
 
 

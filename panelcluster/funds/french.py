@@ -14,8 +14,6 @@ from panelcluster.funds.risk_free import is_quoted_rate
 from panelcluster.io import FileOptions, Paths, Values, fold, naming, read_values
 from panelcluster.panel.dates import parse_periods, require_dates
 
-# WRDS's monthly table has these beside its date.
-_CALENDAR = {"dateff", "year", "month"}
 _RETURNS = re.compile(r"return|factor", re.I)
 _NOT_RETURNS = re.compile(
     r"number of firms|average (firm size|market cap)|sum of|weight(ed)? average of (?!prior ret)",
@@ -70,9 +68,7 @@ def read_french(
     2023-02-01 -0.0258  0.0034
     """
     options["na_values"] = [*as_list(options.get("na_values")), -99.99, -999]
-    found = read_values(
-        path, entity=entity, time=time, value=value, table=table, skip=_CALENDAR, **options
-    )
+    found = read_values(path, entity=entity, time=time, value=value, table=table, **options)
     with naming(path):
         return french_table(found, percent)
 

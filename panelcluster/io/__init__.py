@@ -6,15 +6,18 @@ them with `open_table`, reads `Columns`, and makes them wide with `pivot`.
 
 from panelcluster.io.cells import fold, to_number
 from panelcluster.io.columns import Columns
-from panelcluster.io.file_options import FileOptions, FilePath, Paths
+from panelcluster.io.file_options import Data, FileOptions, FilePath, Paths
 from panelcluster.io.frames import check_long_size, periods, pivot
 from panelcluster.io.headers import locate
-from panelcluster.io.reader import read_panel
-from panelcluster.io.sources import Source, column_names, naming, open_table, read_rows
-from panelcluster.io.values import Values, read_values
+from panelcluster.io.paths import list_files
+from panelcluster.io.reader import read_panel, read_values
+from panelcluster.io.request import Values
+from panelcluster.io.sources import column_names, naming, open_table, read_rows
+from panelcluster.io.table import Source
 
 __all__ = [
     "Columns",
+    "Data",
     "FileOptions",
     "FilePath",
     "Paths",
@@ -23,6 +26,7 @@ __all__ = [
     "check_long_size",
     "column_names",
     "fold",
+    "list_files",
     "locate",
     "naming",
     "open_table",

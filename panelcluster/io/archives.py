@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.panel.limits import limits
 
@@ -52,9 +52,12 @@ def check_unpacked(n_bytes: int) -> None:
     """Refuse a file that unpacks to `n_bytes` or more, if that is past the limit."""
     if n_bytes > limits.max_unpacked_bytes:
         raise InputError(
-            f"The file unpacks to at least {n_bytes:,} bytes, and the limit is "
-            f"{limits.max_unpacked_bytes:,}. If it really is this large, raise "
-            "pc.limits.max_unpacked_bytes."
+            Phrase(
+                f"The file unpacks to at least {n_bytes:,} bytes, and the limit is "
+                f"{limits.max_unpacked_bytes:,}. If it really is this large, raise ",
+                Option("pc.limits.max_unpacked_bytes"),
+                ".",
+            )
         )
 
 
@@ -77,9 +80,7 @@ def _inner(stream: IO[bytes], member: str | None, stack: ExitStack) -> IO[bytes]
     if not start.startswith(ZIP_MARK):
         return None
     archive = stack.enter_context(zipfile.ZipFile(stream))
-    if {"mimetype", "content.xml"} <= set(archive.namelist()):
-        raise InputError("This is an OpenDocument file. Save it as .xlsx or CSV.")
-    is_workbook = "[Content_Types].xml" in archive.namelist()
+    is_workbook = not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
     parts = archive.infolist() if is_workbook else [_choose(archive, member)]
     check_unpacked(sum(part.file_size for part in parts))
     # zipfile stops at the declared size, and fails the checksum if that was understated. It

@@ -13,6 +13,8 @@ MISSING_MARKS = frozenset(
     | {"#N/A", "#NA", "#NV", "-", "--", "–", "—", "..", "...", ":"}
     | {".", *(f".{letter}" for letter in ascii_lowercase)}
 )
+# Stands, with the cell's address, for a formula in a workbook that has no value.
+UNCALCULATED = "#UNCALCULATED "
 _FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS}
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥] ?| ?[$€£¥]$")

@@ -1,28 +1,22 @@
 """Reading chosen columns as labels and as numbers, in little memory."""
 
 import math
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import as_list
-from panelcluster._typing import FloatArray, IntArray
+from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing, show
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import (
-    MISSING_MARKS,
-    decimal_evidence,
-    fold,
-    is_number,
-    tidy,
-    to_number,
-)
+from panelcluster.io.cells import MISSING_MARKS, UNCALCULATED, is_number, tidy, to_number
+from panelcluster.io.decimals import find_decimal
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.sources import Source
-from panelcluster.panel.dates import is_date, may_be_period
+from panelcluster.io.notes import without_notes
+from panelcluster.io.table import Choice, Source
+from panelcluster.panel.dates import may_be_period
 
 _FLAGS = {"true": 1.0, "false": 0.0}
 
@@ -49,9 +43,9 @@ class Piece:
 class Columns:
     """The columns of `source` at the positions `labels` and `values`.
 
-    Rows that hold no number, and whose first label does not look like a period or a number, are
-    titles and notes. They are skipped. `check_size` sees the distinct texts of the labels so far
-    and the number of rows so far, so that it can stop the reading early.
+    The first `n_times` labels hold periods or numbers, which tell data from titles and notes.
+    `check_size` sees the numbers of distinct texts in the labels and of rows so far, so that it can
+    stop the reading early.
     """
 
     def __init__(
@@ -61,31 +55,41 @@ class Columns:
         values: Sequence[int],
         options: FileOptions,
         check_size: Callable[[list[int], int], None] | None = None,
+        *,
+        n_times: int = 1,
     ) -> None:
         self.names = source.names
         self.values = list(values)
         self.percent: set[int] = set()
-        self._labels = list(labels)
+        self._labels, self._n_times = list(labels), n_times
         self._exact = source.exact
         self._given = [tidy(mark) for mark in as_list(options.get("na_values"))]
         self._marks = {mark.casefold() for mark in self._given}
-        self.decimal = options.get("decimal") or _find_decimal(source, self.values)
+        self._own_marks = source.marks
+        self.decimal = options.get("decimal") or find_decimal(source, self.values)
         self._plain: set[int] = set()
         self.pieces: list[Piece] = []
         seen: list[set[str]] = [set() for _ in labels]
         n_rows = 0
         # Pandas reads the marks that it is told at full speed. `to_number` knows the others.
         marks = {*MISSING_MARKS, "nan", "null", "n/a", *filter(str.isalpha, self._given)}
-        for chunk in source.chunks({*labels, *self._wordy(source)}, self.decimal, marks):
+        times = labels[:n_times]
+        choice = Choice(times, [*labels[n_times:], *self._wordy(source, times)], values)
+        for chunk in source.chunks(choice, self.decimal, marks):
             for position, texts in zip(labels, seen, strict=True):
                 chunk[position] = _categorical(chunk[position])
                 texts.update(chunk[position].cat.categories.tolist())
-            chunk = self._without_notes(chunk)
+            for position in times if self._exact else ():
+                _check_calculated(chunk[position].cat.categories)
+            if times:
+                chunk = without_notes(chunk, self.names, times, self.values, not self.pieces)
             n_rows += len(chunk)
             if check_size:
                 check_size([len(texts) for texts in seen], n_rows)
             if len(chunk):
                 self.pieces.append(self._piece(chunk))
+        if not self.pieces and not labels:
+            raise InputError("There are no rows of data. Export the file again.")
         if not self.pieces:
             raise InputError(
                 f"No row has both a value of {show(self.names[labels[0]])} and data. Check that "
@@ -97,11 +101,53 @@ class Columns:
                 "percent sign. Those were divided by 100, and the others were not.",
                 DataWarning,
             )
+        self.percent |= source.percent.intersection(values)
+
+    def rows(self) -> pd.Index:
+        """The number of each row in the file."""
+        return self.pieces[0].rows.append([piece.rows for piece in self.pieces[1:]])
+
+    def numbers(self) -> pd.DataFrame:
+        """The value columns, under their positions."""
+        numbers = np.concatenate([piece.numbers for piece in self.pieces])
+        return pd.DataFrame(numbers, columns=self.values, copy=False)
+
+    def keep_rows(self, kept: BoolArray) -> None:
+        """Forget the other rows, and the texts that only they have."""
+        ends = np.cumsum([len(piece.rows) for piece in self.pieces])
+        self.pieces = [
+            Piece(
+                piece.rows[own],
+                {at: cells[own].remove_unused_categories() for at, cells in piece.text.items()},
+                piece.numbers[own],
+            )
+            for piece, own in zip(self.pieces, np.split(kept, ends[:-1]), strict=True)
+            if own.any()
+        ]
+
+    def join(self, positions: Sequence[int]) -> list[tuple[str, ...]]:
+        """Make the first of these labels stand for them all. Returns its distinct texts' parts."""
+        codes = np.array([self.all_codes(at) for at in positions])
+        joined = pd.MultiIndex.from_arrays(list(codes)).factorize()[0]
+        first = np.unique(joined, return_index=True)[1]
+        texts = [self.distinct(at)[own[first]] for at, own in zip(positions, codes, strict=True)]
+        numbers = pd.Index(np.arange(len(first)), dtype=object)
+        ends = np.cumsum([len(piece.rows) for piece in self.pieces])
+        for piece, own in zip(self.pieces, np.split(joined, ends[:-1]), strict=True):
+            piece.text[positions[0]] = pd.Categorical.from_codes(own, numbers)
+        return list(zip(*texts, strict=True))
+
+    def is_missing(self, text: str) -> bool:
+        """Whether `text` marks a missing value."""
+        return math.isnan(self._number(text) or 0)
 
     def distinct(self, position: int) -> pd.Index:
         """The texts in a column."""
         found = [piece.text[position].categories for piece in self.pieces if position in piece.text]
-        return found[0].append(found[1:]).unique()
+        texts = found[0].append(found[1:]).unique()
+        if self._exact:
+            _check_calculated(texts)
+        return texts
 
     def codes(self, position: int, *, required: bool = True) -> Iterator[IntArray]:
         """For each piece, where its cells are in `distinct`, with -1 for the blank ones."""
@@ -119,11 +165,17 @@ class Columns:
                 )
             yield np.append(distinct.get_indexer(cells.categories), -1)[cells.codes]
 
+    def all_codes(self, position: int, *, required: bool = True) -> IntArray:
+        """The `codes` of all pieces together."""
+        return np.concatenate(list(self.codes(position, required=required)))
+
     def text_columns(self, *, allowed: bool = True) -> list[int]:
         """The value columns that are text. A column of numbers with stray words is an error."""
         wordy = {position for piece in self.pieces for position in piece.text} - set(self._labels)
         for position in sorted(wordy):
-            words = [text for text in self.distinct(position) if self._number(text) is None]
+            words = [
+                text for text in self.distinct(position) if self._number(text, position) is None
+            ]
             column = self.values.index(position)
             numbers = [pd.unique(piece.numbers[:, column]) for piece in self.pieces]
             n_numbers = sum(np.count_nonzero(~np.isnan(found)) for found in numbers)
@@ -141,70 +193,33 @@ class Columns:
                 if other_mark
                 else "Correct the cells, or name marks of missing values in na_values=."
             )
+            if allowed:
+                remedy += " Or choose the other columns with columns=."
+            if allowed and len(self._labels) > self._n_times:
+                remedy += " If it is a column of text, list it in text=."
             raise InputError(
                 f"Column {show(self.names[position])} should hold numbers, but it has "
                 f"{listing(words)} (row {row:,}). {remedy}"
-                + " If it is a column of text in a long file, list it in text=."
-                * allowed
             )
         return sorted(wordy)
 
-    def _number(self, text: str) -> float | None:
-        if text.casefold() in self._marks:
+    def _number(self, text: str, position: int = -1) -> float | None:
+        if text.casefold() in self._marks or text in self._own_marks.get(position, ()):
             return math.nan
         number = to_number(text, self.decimal)
         if number is None and self._exact:  # a true number, among numbers typed as text
             number = to_number(text, ".")
         return _FLAGS.get(text.casefold()) if number is None else number
 
-    def _wordy(self, source: Source) -> list[int]:
+    def _wordy(self, source: Source, times: Sequence[int]) -> list[int]:
         """Value columns that start with words, in which a mark such as NA may be a word too."""
-        rows = [row for row in source.sample if may_be_period(row[self._labels[0]])]
+        rows = [row for row in source.sample if times and may_be_period(row[times[0]])]
         rows = rows[: 3 + 10_000 // (1 + len(self.values))]
-        return [at for at in self.values if any(self._number(row[at]) is None for row in rows)]
-
-    def _without_notes(self, chunk: pd.DataFrame) -> pd.DataFrame:
-        key = chunk[self._labels[0]].array
-        likely = [may_be_period(text) for text in key.categories.tolist()]
-        keep = np.array([*likely, False])[key.codes]
-        if keep.all():
-            return chunk
-        inside = np.maximum.accumulate(keep) & np.maximum.accumulate(keep[::-1])[::-1]
-        for at in np.flatnonzero(~keep)[chunk[~keep].notna().any(axis=1).to_numpy()]:
-            cells = chunk.iloc[at].dropna().map(tidy)
-            cells = cells[cells != ""]
-            if self._is_header(cells):
-                continue
-            words = cells[cells.index.isin(self.values)].tolist()
-            if any(map(is_number, words)) or (not self.values and any(map(_is_key, cells))):
-                keep[at:] |= key.codes[at:] >= 0  # the error comes later, and needs no more search
-                keep[at] = True
-                break
-            if len(cells) < 2:
-                continue
-            if words and inside[at]:
-                raise InputError(
-                    f"Row {chunk.index[at]:,} has words in place of data: {listing(cells)}. "
-                    "Remove it, and keep one table in a file."
-                )
-            if words and not self.pieces and not keep[:at].any():
-                warn(
-                    f"Row {chunk.index[at]:,}, below the header, was skipped: {listing(cells)}. "
-                    f"If it holds the column names, give header={chunk.index[at]}.",
-                    DataWarning,
-                )
-        return chunk.take(np.flatnonzero(keep))
-
-    def _is_header(self, cells: "pd.Series[str]") -> bool:
-        """Whether a row repeats the names, as where one export was pasted under another."""
-        named = cells[cells.index < len(self.names)]
-        pairs = ((self.names[at], cell) for at, cell in zip(named.index, named, strict=True))
-        # Pandas has read a name such as 001690 as a number.
-        return all(fold(name).lstrip("0") == fold(cell).lstrip("0") for name, cell in pairs)
+        return [at for at in self.values if any(self._number(row[at], at) is None for row in rows)]
 
     def _piece(self, chunk: pd.DataFrame) -> Piece:
         text = {position: _categorical(chunk[position]) for position in self._labels}
-        kinds = np.array([dtype.kind for dtype in chunk.dtypes])[self.values]
+        kinds = [dtype.kind for dtype in chunk.dtypes[self.values]]
         ready = np.isin(kinds, list("fiub"))
         positions = np.array(self.values, dtype=np.intp)
         numbers = np.empty((len(chunk), len(positions)), order="F")
@@ -214,35 +229,33 @@ class Columns:
             position = self.values[column]
             cells = _categorical(chunk[position])
             texts = cells.categories.tolist()
-            parsed = [self._number(text) for text in texts]
+            parsed = [self._number(text, position) for text in texts]
             numbers[:, column] = np.array([*parsed, None], dtype=float)[cells.codes]
             if None in parsed:
                 text[position] = cells
             for cell, value in zip(texts, parsed, strict=True):
                 if value and not math.isnan(value):
                     (self.percent if "%" in cell else self._plain).add(position)
-        for code in (to_number(mark, ".") for mark in self._given):
-            if code is not None:
-                # Stata's single precision turns -99.99 into -99.98999786.
-                numbers[(numbers == code) | (numbers == float(np.float32(code)))] = np.nan
+        _blank_codes(numbers, self._given)
+        for own, position in zip(numbers.T, self.values, strict=True):
+            _blank_codes(own, self._own_marks.get(position, []))
         return Piece(chunk.index, text, numbers)
 
 
-def code_columns(source: Source, positions: Sequence[int]) -> list[int]:
-    """Columns of codes that look like numbers: 001690, or 037833100 beside 38259P508."""
-
-    def holds_codes(cells: list[str]) -> bool:
-        if not all(re.fullmatch(r"[0-9A-Z]+", cell) for cell in cells):
-            return False
-        padded = any(re.fullmatch(r"0\d{2,}", cell) for cell in cells)
-        fixed = len(set(map(len, cells))) == 1 and len(cells[0]) > 5
-        return padded or (fixed and not all(map(is_number, cells)))
-
-    return [at for at in positions if holds_codes([row[at] for row in source.sample if row[at]])]
+def _blank_codes(numbers: FloatArray, marks: Sequence[str]) -> None:
+    for code in (to_number(mark, ".") for mark in marks):
+        if code is not None:
+            # Stata's single precision turns -99.99 into -99.98999786.
+            numbers[(numbers == code) | (numbers == float(np.float32(code)))] = np.nan
 
 
-def _is_key(text: str) -> bool:
-    return is_number(text) or is_date(text)
+def _check_calculated(texts: pd.Index) -> None:
+    for text in texts.tolist():
+        if str(text).startswith(UNCALCULATED):
+            raise InputError(
+                f"Cell {text.removeprefix(UNCALCULATED)} holds a formula that was never "
+                "calculated. Open the workbook in a spreadsheet and save it."
+            )
 
 
 def _categorical(column: "pd.Series[float]") -> pd.Categorical:
@@ -253,29 +266,3 @@ def _categorical(column: "pd.Series[float]") -> pd.Categorical:
     return pd.Categorical.from_codes(
         np.append(merged, -1)[codes], pd.Index(categories, dtype=object), validate=False
     )
-
-
-def _find_decimal(source: Source, values: Sequence[int]) -> str:
-    """The decimal mark that the first rows show, or else the first rows that show one."""
-
-    def evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:
-        # The point in a number that was stored as one says nothing of those typed as text.
-        return decimal_evidence(text for text in texts if "," in text or not source.exact)
-
-    decimal, unclear = evidence(row[at] for row in source.sample for at in values)
-    if decimal:
-        return decimal
-    if source.sep == "," and not any("," in text for text in unclear):
-        return "."
-    for chunk in source.chunks(values, ".", ()):
-        texts = (tidy(text) for at in values for text in chunk[at].dropna().unique())
-        decimal, more = evidence(texts)
-        if decimal:
-            return decimal
-        unclear += more[:1]
-    if unclear:
-        doubt = f"In numbers such as {show(unclear[0])}, the mark may be for decimals or thousands."
-        if source.sep == ";" or any("," in text for text in unclear):
-            raise InputError(f'{doubt} Give decimal="." or decimal=",".')
-        warn(f'{doubt} It was read as decimal=".".', DataWarning)
-    return "."

@@ -1,8 +1,9 @@
 """The table in a delimited text."""
 
 import io
+import sys
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.io.cells import is_number, tidy
 from panelcluster.io.headers import find_header
+from panelcluster.io.table import Choice, Source
 from panelcluster.io.text import Text, split
 from panelcluster.panel.dates import may_be_period
 from panelcluster.panel.limits import check_grid
@@ -19,30 +21,41 @@ from panelcluster.panel.limits import check_grid
 _ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 
 
-class DelimitedSource:
-    """Column names, a sample of rows, and all rows in chunks."""
+class DelimitedSource(Source):
+    """The table whose header is row `header`, or the row that has the `wanted` names."""
 
     def __init__(self, text: Text, wanted: Sequence[str], header: int | None) -> None:
         self._text = text
-        self.sep, self.exact = text.sep, text.exact
         self._header = header or find_header(text.head, wanted) + 1
-        rows = text.head[self._header - 1 :]
+        head = text.head
         if header:  # which may lie below the head
-            numbered = zip(range(1, header + 20), text.rows(text.lines()), strict=False)
-            rows = [row for number, row in numbered if number >= header]
+            head = list(islice(text.rows(text.lines()), min(header, sys.maxsize - 20) + 19))
+        rows = head[self._header - 1 :]
         if not rows or not any(rows[0]):
             raise InputError(f"header={header} is not a row of column names. Rows count from 1.")
+        self._numbers = [number for number, row in enumerate(rows, self._header) if any(row)][1:]
         body = [row for row in rows[1:] if any(row)]
-        self.names = [""] * self._has_row_names(len(rows[0]), body) + rows[0]
-        self._n_named = max(position for position, name in enumerate(self.names, 1) if name)
-        width = len(self.names)
-        self.sample = [(row + [""] * width)[:width] for row in body]
+        names = ["", *rows[0]] if self._has_row_names(len(rows[0]), body) else rows[0]
+        self._n_named = max(position for position, name in enumerate(names, 1) if name)
+        above = list(takewhile(any, reversed(head[: self._header - 1])))[:3][::-1]
+
+        def padded(rows: list[list[str]]) -> list[list[str]]:
+            return [(row + [""] * len(names))[: len(names)] for row in rows]
+
+        super().__init__(list(names), padded(above), padded(body))
+        self.sep, self.exact, self.percent = text.sep, text.exact, text.percent
+
+    def skip(self, n_rows: int) -> None:
+        """Start below these rows of the sample."""
+        if n_rows:
+            self._header = self._numbers[n_rows - 1]
+            del self._numbers[:n_rows], self.sample[:n_rows]
 
     def chunks(
-        self, text: Collection[int], decimal: str, missing: Collection[str]
+        self, choice: Choice, decimal: str, missing: Collection[str]
     ) -> Iterator[pd.DataFrame]:
-        """Frames indexed by row number. Columns in `text` are not interpreted in any way."""
-        first_row = self._header + 1
+        """All the columns. The labels are not interpreted in any way."""
+        first_row, text = self._header + 1, choice.labels
         if len(self.names) > 100:  # pandas copies the marks for each column, which is slow
             missing = {"", "NA", *set(missing).intersection(chain.from_iterable(self.sample))}
         marks: Any = {at: [""] if at in text else missing for at in range(len(self.names))}

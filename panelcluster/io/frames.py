@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ from panelcluster._wording import count, listing, show
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.io.columns import Columns
 from panelcluster.io.file_options import FileOptions
+from panelcluster.io.table import Source
+from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.limits import check_grid
+from panelcluster.panel.time_columns import join_parts, remedy_for_repeats
 
 _INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 
@@ -50,48 +53,69 @@ def identifiers(table: Columns, position: int) -> pd.Index:
     return pd.Index([str(text) for text in texts])
 
 
-def sorted_codes(table: Columns, position: int, labels: pd.Index) -> tuple[IntArray, pd.Index]:
-    """For each row, where its label is among the sorted `labels`; and those."""
-    ranks, level = labels.factorize(sort=True)
-    return np.concatenate([ranks[codes] for codes in table.codes(position)]), pd.Index(level)
+def read_periods(table: Columns, times: Sequence[int], options: FileOptions) -> pd.Index:
+    """The periods for the texts of `times[0]`, joined with any other parts of a date."""
+    names = [table.names[at] for at in times]
+    if len(times) == 1:
+        return periods(table.distinct(times[0]), options).rename(names[0] or None)
+    return periods(join_parts(names, table.join(times)), options).rename("period")
 
 
-def values_frame(table: Columns, text: Sequence[int]) -> pd.DataFrame:
-    """The value columns and the `text` columns, under their positions."""
-    numbers = np.concatenate([piece.numbers for piece in table.pieces])
-    frame = pd.DataFrame(numbers, columns=table.values, copy=False)
-    for position in text:
-        codes = np.concatenate(list(table.codes(position, required=False)))
-        frame[position] = np.append(table.distinct(position).to_numpy(), np.nan)[codes]
-    return frame
+def other_columns(source: Source, keys: Collection[int]) -> list[int]:
+    """All columns but `keys` and the row numbers that R and pandas write."""
+    numbered = not source.names[0] and all(row[0].isdigit() for row in source.sample[:3])
+    taken = {*keys, 0} if numbered else set(keys)
+    return [at for at in range(len(source.names)) if at not in taken]
+
+
+def check_named(frame: pd.DataFrame, names: Mapping[int, str]) -> list[int]:
+    """The positions that have `names`. The other columns of `frame` among them must be blank."""
+    for position in (at for at, name in names.items() if not name):
+        if len(cells := frame[position].dropna()):
+            raise InputError(
+                f"Column {position + 1} has values, such as {show(cells.iloc[0])}, but no name. "
+                "Name it, give header=, or choose the others with columns=."
+            )
+    if not any(names.values()):
+        raise InputError("There is no column of values. Check the file, or give sep= or header=.")
+    return [at for at, name in names.items() if name]
 
 
 def long_frame(
-    table: Columns, keys: Sequence[int], text: Sequence[int], options: FileOptions
+    table: Columns,
+    units: Sequence[int],
+    times: Sequence[int],
+    text: Sequence[int],
+    options: FileOptions,
 ) -> pd.DataFrame:
-    """A frame on a sorted MultiIndex of the `keys`, of which time is the last."""
-    labels = [identifiers(table, position) for position in keys[:-1]]
-    labels.append(periods(table.distinct(keys[-1]), options))
-    codes, levels = zip(*map(sorted_codes, [table] * len(keys), keys, labels), strict=True)
-    units = codes[0]
-    for more, level in zip(codes[1:-1], levels[1:-1], strict=True):
-        units = pd.factorize(units * len(level) + more, sort=True)[0]
-    check_grid(int(units.max()) + 1, len(levels[-1]))
-    frame = values_frame(table, [*text, *table.text_columns()])
-    frame.index = pd.MultiIndex(levels=levels, codes=codes, verify_integrity=False)
-    remedy = "Remove the extra rows, or add the column that tells them apart to entity=."
-    return _in_order(table, frame, units * len(levels[-1]) + codes[-1], remedy)
+    """The value and `text` columns under their positions, on a sorted (units, time) MultiIndex."""
+    labels = [identifiers(table, at).rename(table.names[at] or None) for at in units]
+    labels.append(read_periods(table, times, options))
+    keys = [_sorted_codes(table, *key) for key in zip([*units, times[0]], labels, strict=True)]
+    codes, levels = zip(*keys, strict=True)
+    ranks = codes[0]
+    for more, level in keys[1:-1]:
+        ranks = pd.factorize(ranks * len(level) + more, sort=True)[0]
+    check_grid(int(ranks.max()) + 1, len(levels[-1]))
+    frame = table.numbers()
+    for position in [*text, *table.text_columns()]:
+        cells = table.all_codes(position, required=False)
+        frame[position] = np.append(table.distinct(position).to_numpy(), np.nan)[cells]
+    names = [level.name for level in levels]
+    frame.index = pd.MultiIndex(levels=levels, codes=codes, names=names, verify_integrity=False)
+    remedy = remedy_for_repeats(_other_names(table, [*units, *times]))
+    return _in_order(table, frame, ranks * len(levels[-1]) + codes[-1], remedy)
 
 
-def wide_frame(table: Columns, time: int, options: FileOptions) -> pd.DataFrame:
-    """A frame on a sorted index of periods, with the text columns left out."""
-    codes, level = sorted_codes(table, time, periods(table.distinct(time), options))
-    frame = values_frame(table, []).set_axis(level[codes])
+def wide_frame(table: Columns, times: Sequence[int], options: FileOptions) -> pd.DataFrame:
+    """The value columns under their positions, on a sorted index of periods."""
+    codes, level = _sorted_codes(table, times[0], read_periods(table, times, options))
     remedy = (
         "If this is a long file, with a row for each unit and period, name the column of units "
-        "with entity=. If not, remove the extra rows."
+        "with entity=. If the dates have several parts, list their columns in time=. Otherwise, "
+        "remove the extra rows."
     )
-    return _in_order(table, frame, codes, remedy)
+    return _in_order(table, table.numbers().set_axis(level[codes]), codes, remedy)
 
 
 def pivot(
@@ -105,6 +129,11 @@ def pivot(
     table.text_columns(allowed=False)
     (date_ranks, index), (unit_ranks, columns) = (x.factorize(sort=True) for x in (dates, units))
     check_grid(len(columns), len(index))
+    if len(columns) * len(index) > 20 * sum(len(piece.rows) for piece in table.pieces):
+        when, who = (table.all_codes(at) for at in (time, entity))
+        keep = (date_ranks[when] >= 0) & (unit_ranks[who] >= 0)
+        if keep.any():
+            check_sparse_grid(unit_ranks[who][keep], date_ranks[when][keep])
     grid = np.full((len(columns), len(index)), np.nan)
     filled = np.zeros(grid.size, dtype=bool)
     for piece, when, who in zip(table.pieces, table.codes(time), table.codes(entity), strict=True):
@@ -123,13 +152,24 @@ def pivot(
     return pd.DataFrame(grid.T, index=index, columns=columns, copy=False)
 
 
+def _sorted_codes(table: Columns, position: int, labels: pd.Index) -> tuple[IntArray, pd.Index]:
+    """For each row, where its label is among the sorted `labels`; and those."""
+    ranks, level = labels.factorize(sort=True)
+    codes = np.concatenate([ranks[codes] for codes in table.codes(position)])
+    return codes, pd.Index(level, name=labels.name)
+
+
+def _other_names(table: Columns, keys: Sequence[int]) -> list[str]:
+    return [name for at, name in enumerate(table.names) if at not in keys]
+
+
 def _in_order(table: Columns, frame: pd.DataFrame, ranks: IntArray, remedy: str) -> pd.DataFrame:
     if (np.diff(ranks) > 0).all():
         return frame
     order = np.argsort(ranks, kind="stable")
     repeats = np.flatnonzero(np.diff(ranks[order]) == 0)
     if len(repeats):
-        rows = np.concatenate([piece.rows for piece in table.pieces])
+        rows = table.rows()
         first, second = order[repeats[0] : repeats[0] + 2]
         raise InputError(
             f"Rows {rows[first]:,} and {rows[second]:,} are both for {show(frame.index[first])} "

@@ -1,29 +1,25 @@
 """Finding the header row, and the columns in it."""
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold, is_number
+from panelcluster.io.cells import fold, is_number, to_number
+from panelcluster.io.table import Source
 from panelcluster.panel.dates import is_date, ungrouped
+from panelcluster.panel.names import time_rank
 
 Rows = Sequence[Sequence[str]]
-TIME_NAMES = frozenset(
-    {"date", "dates", "datetime", "timestamp", "time", "t", "period", "caldt"}
-    | {"day", "week", "month", "quarter", "year"}
-)
 _DECIMAL = re.compile(r"-?\d*\.(?!0$)\d+")
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
 def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     """The position of the row of column names, which titles and notes may precede."""
-    names = set(map(fold, wanted))
-    for position, row in enumerate(rows if names else []):
-        if names <= set(map(fold, row)) and _n_names(row) > 1:
-            return position
+    if wanted and (named := _row_with(rows, set(map(fold, wanted)))) is not None:
+        return named
     width = max((sum(map(bool, row)) for row in rows), default=0)
     if not width:
         raise InputError("The file is empty. Export it again.")
@@ -42,7 +38,7 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     for at, row in enumerate(rows[:start]):
         paragraph += not any(row)
         n_names = 0 if at in numeric or at in dated else min(_n_names(row), n_columns)
-        timed = not TIME_NAMES.isdisjoint(map(fold, row))
+        timed = any(time_rank(cell) for cell in row)
         ranks.append((timed and n_names >= n_filled, n_names, timed, paragraph))
     if not ranks or not max(ranks)[1]:
         raise InputError(
@@ -55,13 +51,15 @@ def date_column(rows: Rows) -> int:
     """The column with the most periods in the first rows. Dates count for more than years."""
     hits: Counter[int] = Counter()
     for row in rows[:60]:
-        hits.update({at: 1 + (len(cell) > 4) for at, cell in enumerate(row) if is_period(cell)})
+        hits.update(
+            {at: 2 if len(cell) > 4 else 1 for at, cell in enumerate(row) if is_period(cell)}
+        )
     return min(hits, key=lambda at: (-hits[at], at), default=0)
 
 
 def is_period(text: str) -> bool:
     """Whether `text` is a date or a year."""
-    return bool(re.fullmatch(r"(19|20)\d\d", text)) or spelled_as_date(text)
+    return bool(_YEAR.fullmatch(text)) or spelled_as_date(text)
 
 
 def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
@@ -87,44 +85,10 @@ def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return positions
 
 
-def find_time(
-    names: Sequence[str],
-    sample: Rows,
-    taken: Sequence[int] = (),
-    remedy: str = "Name the time column with time=.",
-) -> int:
-    """The position of the time column: by its dates, else by its name, else the first one."""
-    columns = {
-        position: [row[position] for row in sample if row[position]]
-        for position in range(len(names))
-        if position not in taken
-    }
-    dated = [position for position, cells in columns.items() if _mostly_dates(cells)]
-    named = [position for position in dated or columns if fold(names[position]) in TIME_NAMES]
-    found = named or dated
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(
-            f"Any of {listing([names[position] for position in found])} could be the time column. "
-            f"{remedy}"
-        )
-    first = next((position for position, cells in columns.items() if cells), 0)
-    counters = [int(cell) for cell in columns.get(first, []) if cell.isdecimal() and len(cell) < 19]
-    steps = {after - before for before, after in itertools.pairwise(counters)}
-    across = [name for name in names if is_period(name)]
-    if len(across) > 1 and 2 * len(across) >= len(names):
-        raise InputError(
-            f"The periods seem to run across the file: {listing(across, 3)}. Transpose it, so that "
-            "they run down. If these are the names of units, name the time column with time=."
-        )
-    years = bool(counters) and all(is_period(str(counter)) for counter in counters)
-    if not taken and (years or steps in ({1}, {-1})):
-        return first
-    raise InputError(
-        f"None of the columns {listing(names, 8)} holds dates. {remedy} If these are not the "
-        "names, give header= or sep=."
-    )
+def respell(source: Source, wanted: Sequence[str]) -> None:
+    """Give the `wanted` columns the spelling in which they were asked for."""
+    for position, name in zip(locate(source.names, wanted), wanted, strict=True):
+        source.names[position] = name
 
 
 def spelled_as_date(text: str) -> bool:
@@ -136,13 +100,29 @@ def spelled_as_date(text: str) -> bool:
     return is_date(text) and (text.removesuffix(".0").isdigit() or not is_number(text))
 
 
-def _mostly_dates(cells: Sequence[str]) -> bool:
-    first = list(itertools.dropwhile(str.isalpha, cells))[:7]  # past further rows of headings
-    return 2 * sum(map(spelled_as_date, first)) > len(first)
+def _row_with(rows: Rows, names: set[str]) -> int | None:
+    """The first row with these names. Where periods run across, rows of data have names too."""
+    across = False
+    for position, row in enumerate(rows):
+        if names <= set(map(fold, row)) and _n_names(row) > 1:
+            others = (cell for cell in row if cell and fold(cell) not in names)
+            is_data = across and any(
+                to_number(cell, ".") is not None or is_number(cell)
+                for cell in others
+                if not is_period(cell)
+            )
+            return None if is_data else position
+        across = across or sum(bool(_YEAR.search(cell)) for cell in row) > 1
+    return None
 
 
 def _n_names(row: Sequence[str]) -> int:
-    return len({cell for cell in row if cell and (cell.isdigit() or not spelled_as_date(cell))})
+    """Dates are names only where periods run across: several, beside no date or decimal."""
+    cells = set(filter(None, row))
+    dates = {cell for cell in cells if not cell.isdigit() and spelled_as_date(cell)}
+    if len(dates) > 1 and not is_period(row[0]) and not any(map(is_number, cells)):
+        return len(cells) if row[0] else len(cells) + 1
+    return len(cells - dates)
 
 
 def _is_data(row: Sequence[str], width: int) -> bool:

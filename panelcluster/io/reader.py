@@ -1,51 +1,62 @@
-"""`read_panel`."""
+"""`read_panel` and `read_values`: from the files and the layout to one frame."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import as_list
-from panelcluster._wording import listing, show
-from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import fold
-from panelcluster.io.columns import Columns, code_columns
-from panelcluster.io.file_options import FileOptions, FilePath
-from panelcluster.io.frames import check_long_size, long_frame, wide_frame
-from panelcluster.io.headers import find_time, locate
-from panelcluster.io.sources import Source, find_table, open_file
-from panelcluster.panel.limits import check_grid
+from panelcluster.errors import InputError
+from panelcluster.io.across import find_across, read_across
+from panelcluster.io.file_options import Data, FileOptions, FilePath
+from panelcluster.io.long import read_long, read_long_variable
+from panelcluster.io.paths import is_several, list_files, unit_names
+from panelcluster.io.request import Request, Values, has_all
+from panelcluster.io.several import as_one_unit, join_rows, join_units, join_variable
+from panelcluster.io.sources import open_section
+from panelcluster.io.vendors import add_vendor_marks, warn_of_codes
+from panelcluster.io.wide import read_wide
 
-_MISSING_CODES = [-99.0, -99.99, -999.0, -9999.0, -99999.0]
+Names = str | Iterable[str] | None
 
 
 def read_panel(
-    path: FilePath,
+    path: Data,
     *,
-    entity: str | Iterable[str] | None = None,
-    time: str | None = None,
-    columns: str | Iterable[str] | None = None,
-    text: str | Iterable[str] | None = None,
+    entity: Names = None,
+    time: Names = None,
+    columns: Names = None,
+    value: str | None = None,
+    text: Names = None,
+    table: int | str | None = None,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
-    """Read a long or wide panel from CSV, TSV, Excel, Parquet, Stata or SAS, compressed or not.
+    """Read a panel from text, Excel, OpenDocument, Parquet, Stata, SAS, SPSS or R, packed or not.
 
-    The format, encoding, separator, header row and spelling of numbers and dates are found from
-    the content. Where a file is ambiguous, the error names the option that settles it.
+    The format, layout, encoding, separator, header and spelling of numbers and dates are found
+    from the content. Where a file is ambiguous, the error names the option that settles it.
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like, list or DataFrame
+        A file; a folder, a pattern or a list, with a file for each unit; or a frame, which is read
+        as the same table in a file would be.
     entity : str or list of str, optional
-        The columns that identify a unit in a long file. Leave it out for a wide file.
-    time : str, optional
-        The time column. By default, the one that holds dates.
+        The columns that identify a unit. Leave it out for a file with a column for each unit.
+    time : str or list of str, optional
+        The time column, or several such as ``["year", "quarter"]``. By default they are found.
     columns : list of str, optional
-        The other columns to read. By default, all. Names match whatever their letter case, and
-        come back spelled as you gave them.
+        The variables to read, or the units of a wide file. By default, all. Names match whatever
+        their letter case, and come back spelled as you gave them.
+    value : str, optional
+        The one variable to read, such as "Close". The result is then wide.
     text : list of str, optional
         Columns of a long file to keep as text although they hold numbers.
+    table : int or str, optional
+        Which of a text's several tables to read: its number, from 0, or words of its title. Of
+        Kenneth French's files, the first by default.
     sep, encoding : str, optional
         The separator and encoding of a text file.
     decimal : {".", ","}, optional
@@ -53,7 +64,7 @@ def read_panel(
     header : int, optional
         The row of column names, counted from 1 as in a spreadsheet.
     sheet, member : str, optional
-        The sheet of a workbook, and the file in a zip archive.
+        The sheet of a workbook; and the file in a zip archive, or the table in an R workspace.
     na_values : list of str or float, optional
         More marks of a missing value, such as -99.
     dayfirst : bool, optional
@@ -64,8 +75,18 @@ def read_panel(
     Returns
     -------
     DataFrame
-        For a long file, on a sorted (entity, time) MultiIndex. For a wide file, with sorted
-        periods down and units across.
+        With `entity`, or several variables, on a sorted (entity, time) MultiIndex. With `value`,
+        or one variable, with sorted periods down and units across.
+
+    Raises
+    ------
+    InputError
+        If the file is faulty, or can be read in two ways.
+
+    Warns
+    -----
+    DataWarning
+        If a row or a column was left out, or a number looks like a code.
 
     Examples
     --------
@@ -78,130 +99,106 @@ def read_panel(
     007  2020   998.0
          2021  1234.5
     """
-    entities, chosen, texts = ([str(name) for name in as_list(x)] for x in (entity, columns, text))
+    request = _request(entity, time, columns, value, text, table, options, value is not None)
+    found = _read(path, request)
+    if isinstance(found, list):
+        by_name = bool(request.columns) and has_all(
+            [each.name for each in found], request.columns or []
+        )
+        long = value is None and (len(found) > 1 or by_name or bool(request.entity))
+        found = _as_long(found) if long else found[0].frame
+    warn_of_codes(found)
+    return found
+
+
+def read_values(
+    path: Data,
+    *,
+    entity: str | None = None,
+    time: Names = None,
+    columns: Names = None,
+    value: str | None = None,
+    table: int | str | None = None,
+    **options: Unpack[FileOptions],
+) -> Values:
+    """One variable from a file of any layout, made wide. The arguments are `read_panel`'s."""
+    found = _read(path, _request(entity, time, columns, value, None, table, options, True))
+    assert isinstance(found, list)
+    warn_of_codes(found[0].frame)
+    return found[0]
+
+
+def _request(
+    entity: Names,
+    time: Names,
+    columns: Names,
+    value: str | None,
+    text: Names,
+    table: int | str | None,
+    options: FileOptions,
+    one_variable: bool,
+) -> Request:
+    entities, times, chosen, texts = (
+        [str(name) for name in as_list(x)] for x in (entity, time, columns, text)
+    )
     if texts and not entities:
         raise InputError("text= is for a long file. Name its column of units with entity=.")
-    asked = [*entities, *map(str, as_list(time)), *chosen, *texts]
-    with open_file(path, options) as content:
-        source = find_table(content, asked, options)
-        keys = locate(source.names, entities)
-        keys.append(time_position(source, time, keys))
-        if len(set(keys)) < len(keys):
-            raise InputError("entity= and time= must name different columns.")
-        kept = None if columns is None else locate(source.names, chosen)
-        as_text = locate(source.names, texts)
-        names = list(source.names)
-        for position, name in zip(locate(source.names, asked), asked, strict=True):
-            names[position] = name
-        source.names = names
-        if entities:
-            frame = _read_long(source, keys, kept, as_text, options)
+    if not isinstance(value, str | None):
+        raise InputError(f"value must be one name, and it is {value!r}. List several in columns=.")
+    kept = None if columns is None else chosen
+    return Request(entities, times, kept, value, texts, table, options, one_variable)
+
+
+def _read(data: Data, request: Request) -> pd.DataFrame | list[Values]:
+    """A long frame, or each variable as a wide one."""
+    files = list_files(data)
+    if not is_several(data):
+        return _read_file(files[0], request)
+    if request.entity:
+        parts = [_read_file(file, request) for file in files]
+        if request.one_variable:
+            return [join_variable([part[0] for part in parts if isinstance(part, list)])]
+        return join_rows([_as_long(part) if isinstance(part, list) else part for part in parts])
+    # With a value, the columns are units, and so name files.
+    units = unit_names(files)
+    chosen = request.units_among(units, []) if request.value else None
+    each = replace(request, columns=None) if chosen else request
+    variables = []
+    for file, unit in zip(files, units, strict=True):
+        if chosen is None or unit in chosen:
+            part = _read_file(file, each)
+            assert isinstance(part, list)
+            variables.append(as_one_unit(part, chosen[unit] if chosen else unit))
+    return join_units(variables, each)
+
+
+def _read_file(path: FilePath | pd.DataFrame, request: Request) -> pd.DataFrame | list[Values]:
+    with open_section(path, request.names, request.options, request.table) as (source, section):
+        add_vendor_marks(source, section)
+        if section.time is None and (across := find_across(source, request)):
+            variables = read_across(source, request, across)
+        elif not request.entity:
+            variables = read_wide(source, request, section.time)
+        elif request.one_variable:
+            variables = [read_long_variable(source, request)]
         else:
-            frame = read_wide(source, keys[0], kept, options)[0]
-        warn_of_codes(frame)
-        return frame
+            return read_long(source, request)
+    return [replace(found, section=section) for found in variables]
 
 
-def time_position(source: Source, time: str | None, taken: Sequence[int] = ()) -> int:
-    """The position of the column called `time`, or of the one that holds the periods."""
-    if time is None:
-        return find_time(source.names, source.sample, taken)
-    return locate(source.names, [str(time)])[0]
-
-
-def other_columns(source: Source, keys: Sequence[int]) -> list[int]:
-    """All columns but `keys` and the row numbers that R and pandas write."""
-    names = source.names
-    numbered = not names[0] and all(row[0].isdigit() for row in source.sample[:3])
-    others = [at for at in range(int(numbered), len(names)) if at not in keys]
-    locate(names, [names[at] for at in [*keys, *others] if names[at]])  # refuses repeated names
-    return others
-
-
-def read_wide(
-    source: Source,
-    time: int,
-    kept: Sequence[int] | None,
-    options: FileOptions,
-    skip: Collection[str] = (),
-) -> tuple[pd.DataFrame, set[str]]:
-    """A frame with periods down and units across; and the columns with percent signs."""
-    values = other_columns(source, [time]) if kept is None else _distinct(kept, [time])
-    values = [position for position in values if fold(source.names[position]) not in skip]
-    n_units = sum(bool(source.names[position]) for position in values)
-    table = Columns(source, [time], values, options, lambda _, n_rows: check_grid(n_units, n_rows))
-    frame = wide_frame(table, time, options)
-    if words := table.text_columns(allowed=kept is None):
-        names = [source.names[position] for position in words]
-        warn(f"These columns hold text, and were left out: {listing(names)}.", DataWarning)
-        frame = frame.drop(columns=words)
-    percent = {source.names[position] for position in table.percent}
-    return _named(frame, source.names, [time], _distinct(values, words)), percent
-
-
-def warn_of_codes(frame: pd.DataFrame) -> None:
-    """Point out numbers that probably stand for something else: missing values, and dates."""
-    labels = frame.index.levels[-1] if isinstance(frame.index, pd.MultiIndex) else frame.index
-    if labels.dtype.kind in "if" and 10_000 < labels.min() <= labels.max() < 80_000:
-        warn(
-            f"Periods such as {labels[0]} were read as counters. If they are day numbers, give "
-            'date_format="excel", or date_format="sas" for SAS and Stata.',
-            DataWarning,
-        )
-    numbers = frame.select_dtypes(float)
-    lowest = numbers.min()
-    suspects = numbers.loc[:, lowest.round(4).isin(_MISSING_CODES)]
-    apart = [
-        name
-        for name, cells in suspects.items()
-        if not cells.between(cells.min(), cells.min() / 2, "right").any()
-    ]
-    if apart:
-        code = np.round(suspects[apart[0]].min(), 4)
-        warn(
-            f"{code:g} lies far below the other values of {listing(apart)}. If it marks a missing "
-            f"value, give na_values={code:g}.",
-            DataWarning,
-        )
-
-
-def _read_long(
-    source: Source,
-    keys: list[int],
-    kept: list[int] | None,
-    text: list[int],
-    options: FileOptions,
-) -> pd.DataFrame:
-    others = other_columns(source, keys) if kept is None else _distinct([*kept, *text], keys)
-    text = _distinct([*text, *code_columns(source, others)], keys)
-    table = Columns(
-        source,
-        [keys[-1], *keys[:-1], *text],
-        _distinct(others, text),
-        options,
-        lambda n_distinct, n_rows: check_long_size(n_distinct[: len(keys)], n_rows),
+def _as_long(variables: list[Values]) -> pd.DataFrame:
+    frames = [found.frame for found in variables]
+    units = frames[0].columns.append([frame.columns for frame in frames[1:]]).unique().sort_values()
+    periods = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
+    labels = units.repeat(len(periods))
+    levels = [labels.get_level_values(level) for level in range(labels.nlevels)]
+    index = pd.MultiIndex.from_arrays(
+        [*levels, periods[np.tile(np.arange(len(periods)), len(units))]]
     )
-    return _named(long_frame(table, keys, text, options)[others], source.names, keys, others)
-
-
-def _distinct(positions: Sequence[int], taken: Sequence[int]) -> list[int]:
-    return [position for position in dict.fromkeys(positions) if position not in taken]
-
-
-def _named(
-    frame: pd.DataFrame, names: Sequence[str], keys: Sequence[int], columns: Sequence[int]
-) -> pd.DataFrame:
-    """`frame` with names in place of positions, less the blank columns that have no name."""
-    nameless = [position for position in columns if not names[position]]
-    for position in nameless:
-        if len(cells := frame[position].dropna()):
-            raise InputError(
-                f"Column {position + 1} has values, such as {show(cells.iloc[0])}, but no name. "
-                "Name it, give header=, or choose the others with columns=."
-            )
-    if len(nameless) == frame.shape[1]:
-        raise InputError("There is no column of values. Check the file, or give sep= or header=.")
-    frame = frame.drop(columns=nameless) if nameless else frame
-    frame.columns = pd.Index([names[position] for position in columns if names[position]])
-    frame.index.names = [names[position] or None for position in keys]
-    return frame
+    cells = {
+        found.name or "value": found.frame.reindex(index=periods, columns=units)
+        .to_numpy()
+        .ravel("F")
+        for found in variables
+    }
+    return pd.DataFrame(cells, index)

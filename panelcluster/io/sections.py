@@ -12,7 +12,7 @@ from panelcluster.errors import InputError
 from panelcluster.io.cells import fold, is_number
 from panelcluster.io.headers import date_column, is_period
 from panelcluster.io.text import Text
-from panelcluster.panel.names import is_time_name
+from panelcluster.panel.names import time_rank
 
 _LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -99\.99", re.I)
 
@@ -68,7 +68,9 @@ def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
     notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
     nameless = None if rows[start][time] else time
     section = Section(number, titles[number], bool(_LIBRARY.search(notes)), start + 1, nameless)
-    return Text(io.BytesIO(part.getvalue().encode()), text.sep, "utf-8"), section
+    chosen = Text(io.BytesIO(part.getvalue().encode()), text.sep, "utf-8", exact=text.exact)
+    chosen.percent = text.percent
+    return chosen, section
 
 
 def choose_table(titles: list[str], table: int | str) -> int:
@@ -99,7 +101,7 @@ def _is_header(rows: list[list[str]], at: int, time: int) -> bool:
     """Whether row `at` has names, none but a word like "date" above the dates, and data below."""
     row = rows[at]
     corner = row[time] if time < len(row) else None
-    if corner is None or (corner and not is_time_name(corner)):
+    if corner is None or (corner and not time_rank(corner)):
         return False
     names = [cell for cell in row if cell and cell != corner]
     if any(is_number(name) and not name.isdigit() for name in names):

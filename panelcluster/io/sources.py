@@ -8,23 +8,31 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+import pandas as pd
+
 from panelcluster._wording import Phrase
 from panelcluster.errors import DataWarning, InputError
-from panelcluster.io.archives import ZIP_MARK, first_bytes, unpack
+from panelcluster.io import calamine, excel, parquet, rds, sas, spss, stata
+from panelcluster.io.archives import first_bytes, unpack
 from panelcluster.io.delimited import DelimitedSource
-from panelcluster.io.excel import sheet_as_csv
-from panelcluster.io.file_options import FileOptions, FilePath, check_options
+from panelcluster.io.file_options import Data, FileOptions, FilePath, check_options
+from panelcluster.io.paths import list_files
 from panelcluster.io.sections import Section, choose_table, has_library_preamble, select_section
+from panelcluster.io.table import Source
 from panelcluster.io.text import Text
-from panelcluster.io.typed import TypedSource, typed_reader
+from panelcluster.io.typed import TypedSource, damage_explained, in_memory, with_index_as_columns
 
-Source = DelimitedSource | TypedSource
+# Each has `recognises(start)` and `open_table(stream, options)`. Any other file is text.
+_FORMATS = (parquet, stata, sas, spss, rds, calamine, excel)
 
 
 @contextmanager
-def open_file(path: FilePath, options: FileOptions) -> Iterator[Text | TypedSource]:
+def open_file(path: FilePath | pd.DataFrame, options: FileOptions) -> Iterator[Text | Source]:
     """The content of a file. Errors raised while it is open start with its name."""
     check_options(options)
+    if isinstance(path, pd.DataFrame):
+        yield TypedSource(in_memory(with_index_as_columns(path)), options.get("encoding"))
+        return
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
     with naming(path), ExitStack() as stack:
@@ -45,7 +53,10 @@ def naming(path: object) -> Iterator[None]:
 
 @contextmanager
 def open_section(
-    path: FilePath, wanted: Sequence[str], options: FileOptions, table: int | str | None
+    path: FilePath | pd.DataFrame,
+    wanted: Sequence[str],
+    options: FileOptions,
+    table: int | str | None,
 ) -> Iterator[tuple[Source, Section]]:
     """One table of a file. Only `table`, or French's preamble, starts a search for several."""
     with open_file(path, options) as content:
@@ -55,22 +66,23 @@ def open_section(
                 part, section = select_section(content, 0 if table is None else table)
         elif table is not None:
             choose_table([""], table)
-        header = section.header or options.get("header")
-        yield find_table(part, wanted, {"header": header}), section
+        yield _find_table(part, wanted, section.header or options.get("header")), section
 
 
 @contextmanager
-def open_table(path: FilePath, wanted: Sequence[str], options: FileOptions) -> Iterator[Source]:
+def open_table(
+    path: FilePath | pd.DataFrame, wanted: Sequence[str], options: FileOptions
+) -> Iterator[Source]:
     """The table whose header has the `wanted` names. Errors start with the file's name."""
     with open_file(path, options) as content:
-        yield find_table(content, wanted, options)
+        yield _find_table(content, wanted, options.get("header"))
 
 
-def column_names(path: FilePath, wanted: Sequence[str], options: FileOptions) -> list[str]:
-    """The names in the header, for a first look at a file. A fault is left to its reader."""
+def column_names(path: Data, wanted: Sequence[str], options: FileOptions) -> list[str]:
+    """The header of the file, or of the first of several. A fault is left to its reader."""
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        with open_table(path, wanted, options) as source:
+        with open_table(list_files(path)[0], wanted, options) as source:
             return source.names
     return []
 
@@ -83,30 +95,22 @@ def read_rows(path: FilePath) -> list[list[str]]:
         return [row for row in content.rows(content.lines()) if any(row)]
 
 
-def find_table(content: Text | TypedSource, wanted: Sequence[str], options: FileOptions) -> Source:
-    """The table whose header has the `wanted` names."""
-    source = (
-        DelimitedSource(content, wanted, options.get("header"))
-        if isinstance(content, Text)
-        else content
-    )
+def _find_table(content: Text | Source, wanted: Sequence[str], header: int | None) -> Source:
+    source = DelimitedSource(content, wanted, header) if isinstance(content, Text) else content
     # Pandas writes its row numbers under no name, and reads them back under this one.
-    source.names = [re.sub(r"^Unnamed: \d+$", "", name) for name in source.names]
+    source.names = [re.sub(r"^Unnamed: \d+(_level_\d)?$", "", name) for name in source.names]
     if not source.sample:
         raise InputError("There are no rows of data. Export the file again.")
     return source
 
 
-def _content(stream: IO[bytes], options: FileOptions) -> Text | TypedSource:
+def _content(stream: IO[bytes], options: FileOptions) -> Text | Source:
     start = first_bytes(stream)
-    if reader := typed_reader(start):
-        return TypedSource(stream, reader, options.get("encoding"))
-    if start.startswith(ZIP_MARK):
-        return Text(sheet_as_csv(stream, options.get("sheet")), ",", "utf-8", exact=True)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "This is an .xls workbook, or one with a password. Save it as plain .xlsx."
-        )
+    for module in _FORMATS:
+        if module.recognises(start):
+            with damage_explained():
+                content: Text | Source = module.open_table(stream, options)
+            return content
     if re.match(rb"\s*<(!doctype|html|\?xml)", start, re.IGNORECASE):
         raise InputError("This is a web page, not a table. Download the file again.")
     return Text(stream, options.get("sep"), options.get("encoding"))

@@ -62,12 +62,15 @@ class Text:
         The separator.
     exact : bool
         Whether numbers were written from binary values, which must come back to the last bit.
+    percent : set of int
+        The columns that a workbook shows in percent.
     """
 
     def __init__(
         self, stream: IO[bytes], sep: str | None, encoding: str | None, *, exact: bool = False
     ) -> None:
         self.exact = exact
+        self.percent: set[int] = set()
         self._encoding = encoding or _marked_encoding(first_bytes(stream, 128))
         if codecs.lookup(self._encoding).name == "utf-8":
             self._encoding = "utf-8-sig"  # which reads text with or without the mark
@@ -99,7 +102,7 @@ class Text:
             pass
         while block := self._read(BLOCK_SIZE):
             rest: list[str] = []
-            in_quotes = block.count('"') % 2 if '"' in block else 0
+            in_quotes = block.count('"') % 2
             # The bound is for a lone quote, as in 12" pipe, which never closes.
             while in_quotes and len(rest) < 1000:
                 rest.append(self._read(0))
@@ -141,8 +144,8 @@ def _marked_encoding(start: bytes) -> str:
             return encoding
     if re.search(b"[\x01-\x08\x0e-\x19]|\0{32}[^\0]", start):
         raise InputError(
-            "This is not a text, Excel, Parquet, Stata or SAS file. Save it as one of these: "
-            "plain, or compressed with zip, gzip, bzip2 or xz."
+            "This is not a text, Excel, OpenDocument, Parquet, Stata, SAS, SPSS or R file. Save it "
+            "as one of these: plain, or compressed with zip, gzip, bzip2 or xz."
         )
     return "utf-8"
 

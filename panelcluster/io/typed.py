@@ -1,53 +1,62 @@
-"""Formats whose columns have types: Parquet, Stata and SAS."""
+"""Tables whose columns have types: those of Parquet, Stata, SAS, SPSS and R, and DataFrames."""
 
-import io
-import math
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+import shutil
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from panelcluster._arguments import import_extra
 from panelcluster._wording import show
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.archives import check_unpacked, first_bytes
 from panelcluster.io.cells import tidy
+from panelcluster.io.table import Choice, Source
 from panelcluster.io.text import Decoder
-from panelcluster.panel.dates import DAY_ZERO
+from panelcluster.panel.dates import all_dates, may_be_period
 
 _CHUNK_CELLS = 2**22
-_SAS_MARK = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
-_SAS_DATES = ("DATE", "YYMMDD", "MMDDYY", "DDMMYY", "MONYY", "YYMM", "YYQ", "E8601DA", "B8601DA")
+_SAMPLE_ROWS = 20
 
-# Takes the stream, the rows in a chunk, and the positions of the columns that are labels.
-_Reader = Callable[[IO[bytes], int, Collection[int]], Iterator[pd.DataFrame]]
+#: Takes the number of rows in a chunk, and the columns that matter or None for a first look.
+#: The frames hold all columns, or just the chosen ones.
+Reader = Callable[[int, Choice | None], Iterator[pd.DataFrame]]
 
 
-class TypedSource:
-    """Column names, a sample of rows, and all rows in chunks."""
+class TypedSource(Source):
+    """The table that a format's `Reader` gives."""
 
-    sep, exact = ",", True
-
-    def __init__(self, stream: IO[bytes], reader: _Reader, encoding: str | None) -> None:
-        self._stream, self._reader, self._encoding = stream, reader, encoding
+    def __init__(self, reader: Reader, encoding: str | None = None) -> None:
+        self._reader, self._encoding, self._skipped = reader, encoding, 0
         self._decode = Decoder()
-        head = next(self._frames(20, ()), pd.DataFrame())
-        self.names = [tidy(name) for name in head.columns]
-        cells = head.astype(object).where(head.notna(), "")
-        self.sample = [[tidy(cell) for cell in row] for row in cells.to_numpy()]
+        with damage_explained():
+            head = next(reader(_SAMPLE_ROWS, None), pd.DataFrame())
+            cells = self._plain(head, "replace").astype(object)
+            sample = [list(map(tidy, row)) for row in cells.where(cells.notna(), "").to_numpy()]
+        levels = range(head.columns.nlevels)
+        *above, names = [list(map(tidy, head.columns.get_level_values(i))) for i in levels]
+        for row in reversed(above):  # pandas puts the name of an index in the top row
+            names = [name or higher for name, higher in zip(names, row, strict=True)]
+        super().__init__(names, above, sample)
 
     def chunks(
-        self, text: Collection[int], decimal: str, missing: Collection[str]
+        self, choice: Choice, decimal: str, missing: Collection[str]
     ) -> Iterator[pd.DataFrame]:
-        """Frames indexed by row number. The types in the file make the other arguments moot."""
-        first_row = 1
-        for chunk in self._frames(_CHUNK_CELLS // len(self.names) + 1, text):
-            chunk.columns = pd.RangeIndex(chunk.shape[1])
+        """The types in the file make the decimal mark and the marks of missing values moot."""
+        frames = self._reader(_CHUNK_CELLS // len(self.names) + 1, choice)
+        used, first_row = choice.used, 1
+        while True:
+            with damage_explained():
+                chunk = next(frames, None)
+                if chunk is None:
+                    return
+                chunk = self._plain(chunk if chunk.shape[1] == len(used) else chunk.iloc[:, used])
+            chunk.columns = pd.Index(used)
             chunk.index = pd.RangeIndex(first_row, first_row + len(chunk))
             first_row += len(chunk)
-            for position in text:
+            for position in choice.labels:
                 cells = chunk[position]
                 if cells.dtype == "float32" and cells.max() > 2**24:
                     warn(
@@ -56,41 +65,81 @@ class TypedSource:
                         "identifiers, make them again as long or double.",
                         DataWarning,
                     )
-            yield chunk
+            yield chunk.loc[self._skipped + 1 :].copy(deep=False)
 
-    def _frames(self, n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
-        self._stream.seek(0)
-        frames = self._reader(self._stream, n_rows, text)
-        while True:
-            with damage_explained():
-                frame = next(frames, None)
-                if frame is None:
-                    return
-                for position, dtype in enumerate(frame.dtypes):
-                    kind = dtype.kind == "O" and infer_dtype(frame.iloc[:, position])
-                    if kind in ("bytes", "mixed"):
-                        cells = frame.iloc[:, position].map(self._text, na_action="ignore")
-                        frame.isetitem(position, cells.to_numpy())
-            yield frame
+    def skip(self, n_rows: int) -> None:
+        """Leave out the first rows."""
+        self._skipped += n_rows
+        del self.sample[:n_rows]
 
-    def _text(self, cell: object) -> str:
-        if not isinstance(cell, bytes):
-            return str(cell)
-        if self._encoding:
-            return cell.decode(self._encoding)
-        return self._decode(cell.decode("utf-8", "surrogateescape"))
+    def _plain(self, frame: pd.DataFrame, errors: str = "strict") -> pd.DataFrame:
+        """A new frame, with text in place of bytes and other objects, and dates for weeks."""
+
+        def text(cell: object) -> str:
+            if not isinstance(cell, bytes):
+                return tidy(cell)
+            if self._encoding or errors == "replace":
+                return cell.decode(self._encoding or "utf-8", errors)
+            return self._decode(cell.decode("utf-8", "surrogateescape"))
+
+        frame = frame.copy(deep=False)
+        for position, dtype in enumerate(frame.dtypes):
+            if dtype.kind != "O":
+                continue
+            cells = frame.iloc[:, position]
+            if isinstance(dtype, pd.PeriodDtype) and dtype.name.startswith("period[W"):
+                frame.isetitem(position, cells.dt.start_time.to_numpy())
+            elif infer_dtype(cells) in ("bytes", "mixed", "unknown-array"):
+                frame.isetitem(
+                    position, cells.astype(object).map(text, na_action="ignore").to_numpy()
+                )
+        return frame
 
 
-def typed_reader(start: bytes) -> _Reader | None:
-    """The reader for a file that starts with `start`, if it is Parquet, Stata or SAS."""
-    if start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b",;\t":
-        return _parquet
-    old_stata = len(start) > 3 and 102 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
-    if old_stata or start.startswith(b"<stata_dta>"):
-        return _stata
-    if start[12:32] == _SAS_MARK or start.startswith(b"HEADER RECORD*******LIB"):
-        return _sas
-    return None
+def in_memory(frame: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]] | None = None) -> Reader:
+    """The reader of a table that is whole in memory. `labels` has some columns' value labels."""
+
+    def read(n_rows: int, choice: Choice | None) -> Iterator[pd.DataFrame]:
+        table = frame
+        for position in choice.labels if choice and labels else ():
+            if words := (labels or {}).get(name := frame.columns[position]):
+                shown = frame[name].map(
+                    {value: value for value in frame[name].unique()} | dict(words)
+                )
+                if choice and use_labels(shown, frame[name], position in choice.times):
+                    table = table.assign(**{name: shown})
+        for start in range(0, max(len(table), 1), n_rows):
+            yield table.iloc[start : start + n_rows]
+
+    return read
+
+
+def use_labels(shown: "pd.Series[Any]", stored: "pd.Series[Any]", is_time: bool) -> bool:
+    """Whether value labels should stand for a column: names of units do, and so do true periods.
+
+    Other labels of periods, such as "1960-1964" or "before", only describe their numbers.
+    """
+    texts = [tidy(label) for label in shown.dropna().unique()]
+    if len(texts) < stored.nunique():  # two values share a label
+        return False
+    numbered = (
+        all(map(may_be_period, texts)) and len({text.rstrip("0123456789") for text in texts}) == 1
+    )
+    return not is_time or all_dates(texts) or numbered
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` as a saved file would hold it."""
+    names = ["" if name is None else str(name) for name in frame.index.names]
+    levels = pd.DataFrame({i: frame.index.get_level_values(i) for i in range(len(names))})
+    if isinstance(frame.columns, pd.MultiIndex):
+        # The corner says which row of headings is which, as in Price, Ticker.
+        corner = [str(name or "") for name in frame.columns.names[:-1]]
+        levels.columns = pd.MultiIndex.from_tuples([(*corner, name) for name in names])
+    else:
+        levels.columns = pd.Index(names, dtype=object)
+        frame = frame.set_axis(frame.columns.astype(object), axis=1)
+    return pd.concat([levels, frame.reset_index(drop=True)], axis=1)
 
 
 @contextmanager
@@ -106,84 +155,12 @@ def damage_explained() -> Iterator[None]:
         ) from error
 
 
-def _parquet(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
-    arrow = import_extra("pyarrow", "parquet", "Reading Parquet")
-    arrow.array(pd.PeriodIndex([], freq="M").array)  # teaches Arrow the period type of pandas
-    file = import_extra("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(stream)
-    layout = file.metadata
-    stored = sum(layout.row_group(group).total_byte_size for group in range(layout.num_row_groups))
-    check_unpacked(max(stored, 8 * layout.num_rows * layout.num_columns))
-    # Pandas stores evenly spaced labels, such as years, as a range and not as a column.
-    indexes = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-    span = next((index for index in indexes if isinstance(index, dict)), None)
-    done = 0
-    for batch in file.iter_batches(n_rows):
-        frame = batch.to_pandas()
-        if span:
-            labels = pd.RangeIndex(span["start"], span["stop"], span["step"], name=span["name"])
-            if len(labels) == layout.num_rows:
-                frame.index = labels[done : done + len(frame)]
-        done += len(frame)
-        names = ["" if name is None else str(name) for name in frame.index.names]
-        # Under two rows of headings, such as (Close, IBM), the last names the unit.
-        frame.columns = frame.columns.get_level_values(-1)
-        yield frame.reset_index(names=names, allow_duplicates=True) if indexes else frame
-
-
-def _stata(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
-    """Labelled values stay numbers, as in Stata, except in the columns that identify a row."""
-    labelled = None
-    with pd.read_stata(stream, chunksize=n_rows, convert_categoricals=False) as reader:
-        names = list(reader.variable_labels())
-        formats = zip(names, reader._fmtlist, strict=True)  # type: ignore[attr-defined]
-        yearly = [name for name, form in formats if form.startswith("%ty")]
-        has_labels = bool(text and reader.value_labels())
-    if has_labels:
+@contextmanager
+def on_disk(stream: IO[bytes]) -> Iterator[str]:
+    """The path of a copy of `stream`, for a library that takes nothing else."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table")
         stream.seek(0)
-        with suppress(ValueError):  # two values share a label, so only the values tell them apart
-            labelled = pd.read_stata(stream, columns=[names[position] for position in text])
-    stream.seek(0)
-    with pd.read_stata(stream, chunksize=n_rows, convert_categoricals=False) as reader:
-        for frame in reader:
-            if labelled is not None:
-                frame = frame.assign(**labelled.loc[frame.index])
-            for name in yearly:  # years are numbers in every other format
-                frame[name] = frame[name].map(lambda date: date.year)
-            yield frame
-
-
-def _sas(stream: IO[bytes], n_rows: int, text: Collection[int]) -> Iterator[pd.DataFrame]:
-    start = first_bytes(stream)
-    if b"LIBV8" in start:
-        raise InputError(
-            "This is a SAS transport file of version 8. Save it as version 5, .sas7bdat or CSV."
-        )
-    transport = start.startswith(b"HEADER")
-    if transport and stream.seek(0, io.SEEK_END) % 80:
-        raise InputError("The transport file is cut short or damaged. Export it again.")
-    stream.seek(0)
-    reader: Any = pd.read_sas(
-        stream, format="xport" if transport else "sas7bdat", chunksize=n_rows, encoding=None
-    )
-    if transport:
-        reader.nobs = _count_records(stream, reader.record_start, reader.record_length)
-    for frame in reader:
-        for field, name in zip(reader.fields if transport else [], frame.columns, strict=False):
-            if field["ntype"] == "numeric":
-                # Pandas reads the zero of a transport file as 5.4e-79, and leaves dates as days.
-                frame[name] = frame[name].mask(frame[name].abs() < 1e-78, 0.0)
-                form = field["nform"].decode().upper()
-                if form.startswith(_SAS_DATES):
-                    unit: Any = "s" if form == "DATETIME" else "D"
-                    frame[name] = pd.to_datetime(frame[name], unit=unit, origin=DAY_ZERO["sas"])
-        yield frame
-
-
-def _count_records(stream: IO[bytes], start: int, length: int) -> int:
-    """The rows of a transport file. Pandas takes blank text in the last ones for padding."""
-    end = stream.seek(0, io.SEEK_END)
-    stream.seek(max(start, end - 79))  # spaces fill the file up to a multiple of 80 bytes
-    tail = stream.read()
-    stream.seek(start)
-    padding = len(tail) - len(tail.rstrip(b" "))
-    return min((end - start) // length, math.ceil((end - start - padding) / length))
+        with path.open("wb") as copy:
+            shutil.copyfileobj(stream, copy)
+        yield str(path)

@@ -1,6 +1,7 @@
 """Time labels, however they are spelled, to values that sort as time."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -10,6 +11,7 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
+from panelcluster.panel.clocks import CLOCK, with_clock
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -48,10 +50,6 @@ _SPELLINGS = [
     ]
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_CLOCK = re.compile(
-    r"(?:,? |t|:)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
-    r" ?(?P<noon>[ap]m)? ?(?:z|utc|gmt|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$"
-)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)
 _COUNTER = re.compile(r"([a-z_ ]*|[a-z]+-)([-+]?\d{1,18})(?:\.0+)?", re.ASCII)
 _FRACTION = re.compile(r"-?\d{1,15}(?:\.\d+)?", re.ASCII)
@@ -123,6 +121,14 @@ def is_date(text: str) -> bool:
     return _match(text) is not None
 
 
+def all_dates(texts: Sequence[str]) -> bool:
+    """Whether all `texts` are dates that exist, with day and month in either order."""
+    fields = [match[1] for text in texts if (match := _match(text))]
+    if not texts or len(fields) < len(texts):
+        return False
+    return any(all(_date(parts, 2000, order) for parts in fields) for order in (True, False))
+
+
 def may_be_period(text: str) -> bool:
     """A quick test that tells time labels, valid or not, from titles and notes."""
     if text[:1].isdigit() and not _WORD.search(text):
@@ -167,13 +173,13 @@ def _recognised(texts: list[str], dayfirst: bool | None) -> pd.Index:
         kinds = " and ".join(f"{name}s ({show(text)})" for name, text in examples.items())
         raise InputError(f"The time labels mix {kinds}. Keep one frequency.")
     fields = [found for _, found in dates]
-    return _with_clock(_settled(texts, fields, dayfirst), fields)
+    return with_clock(_settled(texts, fields, dayfirst), fields)
 
 
 def _match(text: str) -> tuple[str, _Fields] | None:
     """The frequency of a label and its parts."""
     text = _WEEKDAY.sub("", text.strip().lower())
-    clock = _CLOCK.search(text)
+    clock = CLOCK.search(text)
     text = text[: clock.start()] if clock else re.sub(r"^(\d+)\.0+$", r"\1", text)
     for frequency, pattern in _SPELLINGS:
         if found := pattern.fullmatch(text):
@@ -195,8 +201,7 @@ def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
         if n_dates and years and n_dates + len(years) == len(values):
             raise InputError(
                 f"The time labels mix years ({years[0]}) and dates ({max(values)}). Keep one "
-                "frequency. Kenneth French's files hold several tables: read one with "
-                "pc.funds.read_french."
+                "frequency. If the file holds several tables, choose one with table=."
             )
         if max(values) - min(values) > 800_000 and {len(text) for text in texts} == {6}:
             return None  # 991231 then 000103: as numbers they would sort the wrong way
@@ -221,8 +226,8 @@ def _settled(texts: list[str], fields: list[_Fields], dayfirst: bool | None) -> 
         if not failures[-1]:
             readings.append([date for date in dates if date])
     if not readings:
-        order_hint = ", write day and month in one order that agrees with dayfirst=" * bool(
-            open_order
+        order_hint = (
+            ", write day and month in one order that agrees with dayfirst=" if open_order else ""
         )
         raise InputError(
             f"These time labels are not valid dates: {listing(min(failures, key=len))}. "
@@ -263,12 +268,12 @@ def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> 
 
 
 def _years(fields: list[_Fields]) -> list[int]:
-    """Four-digit years. Two-digit ones form one stretch, which ends between 1950 and 2049."""
+    """Four-digit years. Two-digit ones form one stretch, which starts in 1900 or later."""
     short = sorted({int(parts["year"]) for parts in fields if len(parts["year"]) == 2})
     if len(short) == 100:
         raise InputError("Two-digit years span a century. Write them with four digits.")
     end = short[int(np.diff(short, append=short[0] + 100).argmax())] if short else 0
-    end += 2000 if end < 50 else 1900
+    end += 2000 if end < 50 or end < short[-1] else 1900
     written = [parts["year"] for parts in fields]
     return [int(year) if len(year) == 4 else end - (end - int(year)) % 100 for year in written]
 
@@ -276,7 +281,8 @@ def _years(fields: list[_Fields]) -> list[int]:
 def _date(parts: _Fields, year: int, dayfirst: bool) -> datetime | None:
     day, month = parts.get("day", "1"), parts.get("month", "1")
     if "first" in parts:
-        day, month = (parts["first"], parts["second"])[:: 1 if dayfirst else -1]
+        day, month = parts["first"], parts["second"]
+        day, month = (day, month) if dayfirst else (month, day)
     later = 3 * (int(parts.get("quarter", 1)) - 1) + 6 * (int(parts.get("half", 1)) - 1)
     try:
         start = datetime(year, (_MONTHS.get(month) or int(month)) + later, int(day))
@@ -294,22 +300,3 @@ def _unevenness(dates: list[datetime]) -> float:
     """The longest step between dates, over the usual step."""
     steps = _steps(dates)
     return float(steps.max() / np.median(steps))
-
-
-def _with_clock(dates: list[datetime], fields: list[_Fields]) -> pd.Index:
-    clocks, zones = [], []
-    for parts in fields:
-        hour = int(parts.get("hour", 0))
-        if parts.get("noon"):
-            hour = hour % 12 + 12 * (parts["noon"] == "pm")
-        clocks.append(
-            3600 * hour + 60 * int(parts.get("minute", 0)) + float(parts.get("seconds") or 0)
-        )
-        zone = parts.get("zone") or "+0"
-        zones.append(3600 * int(zone) + 60 * int(zone[0] + (parts.get("zone_minutes") or "0")))
-    # Daily data keep their local day through summer time. Times within a day need one zone.
-    if len(set(clocks)) > 1 and len(set(zones)) > 1:
-        clocks = [clock - zone for clock, zone in zip(clocks, zones, strict=True)]
-    return pd.DatetimeIndex(
-        [date + timedelta(seconds=clock) for date, clock in zip(dates, clocks, strict=True)]
-    )

@@ -1,55 +1,54 @@
 """Every accepted form of input as a Panel."""
 
-from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.panel.forms import Entity, PanelData, PanelLike, Time
 from panelcluster.panel.labels import encode_periods, encode_units
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import (
-    Entity,
     LongData,
     as_long,
     check_columns,
-    entity_names,
     has_label,
-    labels_named,
+    label_names,
     variable_names,
 )
 from panelcluster.panel.misreading import (
     IF_LONG,
-    check_no_label_columns,
     check_periods_run_down,
     warn_if_columns_are_variables,
 )
 from panelcluster.panel.numbers import as_floats
 from panelcluster.panel.panel import Panel, align
+from panelcluster.panel.wide import has_unit_level, indexed_by_time
 
 
-def as_frame(data: Any, name: str = "y") -> pd.DataFrame | None:
+def as_frame(data: object, name: str = "y") -> pd.DataFrame | None:
     """Labelled input as a DataFrame, or None for an array."""
     if any(kind.__name__ == "PanelData" for kind in type(data).__mro__):
-        data = data.dataframe
+        data = cast(PanelData, data).dataframe
     if isinstance(data, pd.Series):
         return data.to_frame(name if data.name is None else data.name)
     return data if isinstance(data, pd.DataFrame) else None
 
 
-def is_long(data: Any, entity: Entity) -> bool:
+def is_long(data: PanelLike, entity: Entity) -> bool:
     """Whether `data` has a row for each unit and period."""
     frame = as_frame(data)
     if frame is None:
         return False
-    return entity is not None or frame.index.nlevels > 1 or isinstance(data, pd.Series)
+    return entity is not None or has_unit_level(frame) or isinstance(data, pd.Series)
 
 
-def as_panel(data: Any, entity: Entity = None, time: Hashable = None) -> Panel:
+def as_panel(data: PanelLike, entity: Entity = None, time: Time = None) -> Panel:
     """The dependent variables, in any form."""
     frame = as_frame(data)
     if frame is None:
@@ -58,7 +57,7 @@ def as_panel(data: Any, entity: Entity = None, time: Hashable = None) -> Panel:
         return _from_array(_as_array(data), "y")
     if is_long(data, entity):
         return as_long(frame, entity, time).to_panel()
-    frame = _indexed_by_time(frame, time)
+    frame = indexed_by_time(frame, time)
     check_periods_run_down(frame)
     panel = _from_wide(frame, "y")
     warn_if_columns_are_variables(frame)
@@ -66,7 +65,7 @@ def as_panel(data: Any, entity: Entity = None, time: Hashable = None) -> Panel:
 
 
 def as_regressors(
-    exog: Any, endog: Any, panel: Panel, entity: Entity = None, time: Hashable = None
+    exog: PanelLike, endog: PanelLike, panel: Panel, entity: Entity = None, time: Time = None
 ) -> Panel:
     """The regressors, in any form, aligned with `panel`, which was made from `endog`."""
     frame, endog_frame = as_frame(exog, "x"), as_frame(endog)
@@ -77,10 +76,10 @@ def as_regressors(
         frame = _labelled_like(array, endog_frame, is_long(endog, entity), time)
     elif endog_frame is None:
         return _labelled_by_position(frame, panel)
-    names = entity_names(entity)
+    names = label_names(entity)
     if names and all(has_label(frame, name) for name in names):
         return align(panel, as_long(frame, entity, time).to_panel())
-    if frame.index.nlevels > 1:
+    if has_unit_level(frame):
         return align(panel, as_long(frame).to_panel())
     if names and _same_table(frame.index, endog_frame.index, panel, time):
         check_columns(frame)
@@ -88,14 +87,18 @@ def as_regressors(
         frame = frame if frame.index.equals(endog_frame.index) else frame.reindex(endog_frame.index)
         labels = [name for name in rows.label_columns if name in frame.columns]
         return replace(rows, frame=frame, label_columns=labels).to_panel()
-    frame = _indexed_by_time(frame, time if has_label(frame, time) else None)
+    frame = indexed_by_time(
+        frame,
+        time if all(has_label(frame, name) for name in label_names(time)) else None,
+        trends=True,
+    )
     if _columns_are_units(frame.columns, panel.units):
         return align(panel, _from_wide(frame, "x"))
     _warn_if_some_units(frame.columns, panel.units)
     return align(panel, as_shared(frame))
 
 
-def as_rows(data: Any, entity: Entity = None, time: Hashable = None) -> LongData:
+def as_rows(data: PanelLike, entity: Entity = None, time: Time = None) -> LongData:
     """A panel in any form as long data, whose columns need not be numbers."""
     frame = as_frame(data)
     if frame is not None and is_long(data, entity):
@@ -114,7 +117,7 @@ def as_shared(frame: pd.DataFrame) -> Panel:
     return Panel(values[None], pd.RangeIndex(1), periods, names, shared=True).require_finite()
 
 
-def _same_table(exog_rows: pd.Index, endog_rows: pd.Index, panel: Panel, time: Hashable) -> bool:
+def _same_table(exog_rows: pd.Index, endog_rows: pd.Index, panel: Panel, time: Time) -> bool:
     """Whether exog's index labels the rows of endog's long table, and not its periods."""
     if exog_rows.equals(endog_rows):
         return True
@@ -144,15 +147,6 @@ def _warn_if_some_units(columns: pd.Index, units: pd.Index) -> None:
         )
 
 
-def _indexed_by_time(frame: pd.DataFrame, time: Hashable) -> pd.DataFrame:
-    check_columns(frame)
-    if time is not None:
-        labels = labels_named(frame, time, "time")
-        return frame.drop(columns=[time], errors="ignore").set_axis(labels)
-    check_no_label_columns(frame)
-    return frame
-
-
 def _from_wide(frame: pd.DataFrame, name: str) -> Panel:
     check_grid(frame.shape[1], len(frame))
     encode_units(frame.columns)
@@ -177,7 +171,7 @@ def _in_time_order(frame: pd.DataFrame) -> tuple[FloatArray, pd.Index]:
     return values, periods
 
 
-def _as_array(data: Any) -> Any:
+def _as_array(data: Any) -> NDArray[Any]:
     try:
         array = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
         array = np.asarray(array)
@@ -195,7 +189,7 @@ def _as_array(data: Any) -> Any:
     return array
 
 
-def _from_array(array: Any, name: str) -> Panel:
+def _from_array(array: NDArray[Any], name: str) -> Panel:
     if array.ndim == 1:
         raise InputError(
             f"The array has shape {array.shape}. Shape it (periods, units), or "
@@ -211,14 +205,16 @@ def _from_array(array: Any, name: str) -> Panel:
     return Panel(values, pd.RangeIndex(n_units), pd.RangeIndex(n_periods), names).require_finite()
 
 
-def _labelled_like(array: Any, endog: pd.DataFrame, long: bool, time: Hashable) -> pd.DataFrame:
+def _labelled_like(
+    array: NDArray[Any], endog: pd.DataFrame, long: bool, time: Time
+) -> pd.DataFrame:
     """An array of regressors, with the row labels of a labelled `endog`."""
+    endog = endog if long else indexed_by_time(endog, time)
     if len(array) != len(endog):
         raise InputError(
             f"exog is an array with {len(array):,} rows, and endog has {len(endog):,}. Give it one "
             "row for each of endog's, or pass a DataFrame, which is aligned by label."
         )
-    endog = endog if long else _indexed_by_time(endog, time)
     array = array.reshape(len(array), -1)
     if not long and array.shape == endog.shape:
         return pd.DataFrame(array, endog.index, endog.columns)
@@ -227,12 +223,12 @@ def _labelled_like(array: Any, endog: pd.DataFrame, long: bool, time: Hashable) 
 
 def _labelled_by_position(exog: pd.DataFrame, panel: Panel) -> Panel:
     """Labelled regressors beside an array, which has no labels to match them with."""
-    if exog.index.nlevels > 1:
+    if has_unit_level(exog):
         regressors = as_long(exog).to_panel()
         if regressors.units.equals(panel.units) and regressors.periods.equals(panel.periods):
             return regressors
     elif len(exog) == len(panel.periods):
-        exog = _indexed_by_time(exog, None).set_axis(panel.periods)
+        exog = indexed_by_time(exog, trends=True).set_axis(panel.periods)
         if exog.shape[1] != len(panel.units):
             return as_shared(exog)
         if exog.columns.equals(panel.units):
@@ -245,7 +241,7 @@ def _labelled_by_position(exog: pd.DataFrame, panel: Panel) -> Panel:
 
 
 def _regressors_by_position(
-    array: Any, panel: Panel, endog: pd.DataFrame | None, long: bool, time: Hashable
+    array: NDArray[Any], panel: Panel, endog: pd.DataFrame | None, long: bool, time: Time
 ) -> Panel:
     n_units, _, n_periods = panel.values.shape
     shared = array.ndim == 1 or (array.ndim == 2 and array.shape[1] != n_units)
@@ -265,5 +261,5 @@ def _regressors_by_position(
             "A three-dimensional exog has no labels to match with a long endog. Pass exog as a "
             "DataFrame with the same index as endog."
         )
-    order = np.argsort(encode_periods(_indexed_by_time(endog, time).index)[0])
+    order = np.argsort(encode_periods(indexed_by_time(endog, time).index)[0])
     return Panel(regressors.values[:, :, order], panel.units, panel.periods, regressors.variables)

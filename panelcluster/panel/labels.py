@@ -33,6 +33,8 @@ def encode_units(labels: pd.Index) -> tuple[IntArray, pd.Index]:
 
 def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:
     """Each row's position on the time axis, and that axis."""
+    if _mixes_zones(labels):  # as text, each keeps its local day
+        labels = labels.map(str, na_action="ignore")
     codes, distinct = _factorize(labels, "time")
     if isinstance(labels.dtype, pd.CategoricalDtype) and labels.dtype.ordered:
         distinct = _in_declared_order(distinct, labels.dtype)
@@ -40,6 +42,12 @@ def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:
         distinct = _as_time(distinct)
     ranks, periods = distinct.factorize(sort=True)
     return ranks[codes], pd.Index(periods, name=labels.name)
+
+
+def _mixes_zones(labels: pd.Index) -> bool:
+    if labels.dtype != object or labels.inferred_type not in ("date", "datetime", "mixed"):
+        return False
+    return len({str(getattr(label, "tzinfo", None)) for label in labels.dropna()}) > 1
 
 
 def _factorize(labels: pd.Index, role: str) -> tuple[IntArray, pd.Index]:
@@ -80,8 +88,7 @@ def _in_declared_order(labels: pd.Index, dtype: pd.CategoricalDtype) -> pd.Index
 def _as_time(labels: pd.Index) -> pd.Index:
     """Distinct labels in a form that sorts as time."""
     if labels.inferred_type in ("date", "datetime"):
-        mixed_zones = len({str(getattr(label, "tzinfo", None)) for label in labels}) > 1
-        return pd.DatetimeIndex(pd.to_datetime(labels, utc=mixed_zones))
+        return pd.DatetimeIndex(pd.to_datetime(labels))
     if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels % 1 == 0).all():
         labels = labels.astype("int64")  # years, as Stata and statsmodels store them
     if labels.dtype.kind in "iu":

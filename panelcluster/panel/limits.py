@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError
 
 
@@ -31,8 +32,12 @@ def check_grid(n_units: int, n_periods: int) -> None:
     """Refuse a unit × period grid that is past the limit."""
     if n_units * n_periods > limits.max_cells:
         raise InputError(
-            f"{n_units:,} units by {n_periods:,} periods make {n_units * n_periods:,} cells, and "
-            f"the limit is {limits.max_cells:,}. The usual cause is a time column whose timestamps "
-            "are all different: round them to the day or the month. If the panel really is this "
-            "large, raise pc.limits.max_cells (--max-cells on the command line)."
+            Phrase(
+                f"{n_units:,} units by {n_periods:,} periods make {n_units * n_periods:,} cells, "
+                f"and the limit is {limits.max_cells:,}. The usual cause is a time column whose "
+                "timestamps are all different: round them to the day or the month. If the panel "
+                "really is this large, raise ",
+                Option("pc.limits.max_cells"),
+                ".",
+            )
         )

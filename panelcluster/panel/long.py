@@ -1,7 +1,9 @@
 """Long data: one row for each unit and period."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +12,24 @@ from panelcluster._typing import IntArray
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import InputError
 from panelcluster.panel.consecutive import check_sparse_grid
+from panelcluster.panel.dates import all_dates
 from panelcluster.panel.forms import Entity as Entity
+from panelcluster.panel.forms import Time
 from panelcluster.panel.labels import encode_periods, encode_units
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.misreading import check_level_order
+from panelcluster.panel.names import date_part, is_time_name, time_rank
 from panelcluster.panel.numbers import column_as_floats
 from panelcluster.panel.panel import Panel
 from panelcluster.panel.spacing import with_skipped_periods
+from panelcluster.panel.time_columns import (
+    joined_labels,
+    parts_of_a_date,
+    remedy_for_repeats,
+    time_candidates,
+)
+
+_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
 
 
 @dataclass(frozen=True)
@@ -53,11 +66,11 @@ class LongData:
         return Panel(values, self.units, self.periods, names).require_finite()
 
 
-def entity_names(entity: Entity) -> list[Hashable]:
-    """`entity=` as a list of names."""
-    if entity is None:
+def label_names(option: Entity | Time) -> list[Hashable]:
+    """`entity=` or `time=` as a list of names."""
+    if option is None:
         return []
-    return list(entity) if isinstance(entity, list | tuple) else [entity]
+    return list(option) if isinstance(option, list | tuple) else [option]
 
 
 def has_label(frame: pd.DataFrame, name: Hashable) -> bool:
@@ -72,7 +85,8 @@ def check_columns(frame: pd.DataFrame) -> None:
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(
             "The columns have several levels, so it is not clear which are units and which are "
-            "variables. Use DataFrame.stack to put the units into the index, or flatten the names."
+            "variables. Pass pc.read_panel(data), with value= to take one variable. Or put the "
+            "units into the index with DataFrame.stack."
         )
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
@@ -99,43 +113,87 @@ def labels_named(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index:
     return pd.Index(frame[name]) if name in frame.columns else frame.index.get_level_values(name)
 
 
-def as_long(frame: pd.DataFrame, entity: Entity = None, time: Hashable = None) -> LongData:
+def time_labels(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.Index:
+    """Each row's period, from the one column that holds it or the several that make it up."""
+    parts = [labels_named(frame, name, "time") for name in names]
+    return parts[0] if len(parts) == 1 else joined_labels(parts)
+
+
+def holds_dates(column: "pd.Series[Any]", *, packed: bool = False) -> bool:
+    """Whether a column holds dates. Only with `packed` do numbers such as 20230131 count."""
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    if column.dtype.kind in "fiub" and not packed:
+        return False
+    texts = [str(cell) for cell in column.dropna().iloc[:20]]
+    return all_dates(texts) and (packed or not all(map(_NUMBER.fullmatch, texts)))
+
+
+def find_time(frame: pd.DataFrame, taken: Collection[Hashable]) -> list[Hashable]:
+    """The columns that hold the periods, if there is just one such reading."""
+    columns = {name: column for name, column in frame.items() if name not in taken}
+    dated = [name for name in columns if holds_dates(columns[name], packed=time_rank(name) > 0)]
+    # Numbers with decimals under a name such as T or DAY are a ticker's.
+    names = {
+        name: name
+        for name, column in columns.items()
+        if name in dated or is_time_name(name) or (date_part(name) and column.dtype.kind != "f")
+    }
+    found = time_candidates(names, dated)
+    return found[0] if len(found) == 1 else []
+
+
+def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> LongData:
     """Find each row's unit and period, in the named columns or else in the index."""
     check_columns(frame)
-    names = entity_names(entity)
+    entities, times = label_names(entity), label_names(time)
     if not len(frame):
         raise InputError("The data have no rows. Check the filter or the merge that made them.")
-    taken = [name for name in [*names, time] if isinstance(name, Hashable)]
+    if frame.index.nlevels == 1 and not entities:
+        raise InputError(
+            "The data have a one-level index, so their units are not known. Pass entity= and "
+            "time= with the names of those columns, or use an (entity, time) MultiIndex."
+        )
+    keys = [labels_named(frame, name, "entity") for name in entities]
+    taken = [name for name in [*entities, *times] if isinstance(name, Hashable)]
     spare = [
         frame.index.get_level_values(level)
         for level, name in enumerate(frame.index.names)
         if name is None or name not in taken
     ]
-    if frame.index.nlevels == 1 and not names:
-        raise InputError(
-            "The data have a one-level index, so their units are not known. Pass entity= and "
-            "time= with the names of those columns, or use an (entity, time) MultiIndex."
-        )
-    keys = [labels_named(frame, name, "entity") for name in names]
-    if time is not None:
-        time_labels = labels_named(frame, time, "time")
-        if time in names:
-            raise InputError(f"entity= and time= both name {show(time)}. Give each its own column.")
-    elif spare and not (spare[-1].name is None and spare[-1].is_unique and keys):
-        time_labels = spare.pop()
-    else:
-        raise InputError("The periods are not known. Pass time= with the name of their column.")
+    if not times:
+        times = _time_columns(frame, entities, spare)
+        spare = [level for level in spare if level.name not in times]
+    labels = time_labels(frame, times) if times else spare.pop()
+    if both := [name for name in times if name in entities]:
+        raise InputError(f"entity= and time= both name {listing(both)}. Give each its own column.")
     keys = keys or spare
-    if time is None and not names:
-        check_level_order(keys[0], time_labels)
+    if not keys:
+        raise InputError("The index holds only periods. Name the column of units with entity=.")
+    if time is None and not entities:
+        check_level_order(keys[0], labels)
     unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
-    period_codes, periods = encode_periods(time_labels)
+    period_codes, periods = encode_periods(labels)
     check_grid(len(units), len(periods))
     check_sparse_grid(unit_codes, period_codes)
-    label_columns = [name for name in [*names, time] if name is not None and name in frame.columns]
+    label_columns = [name for name in [*entities, *times] if name in frame.columns]
     data = LongData(frame, label_columns, unit_codes, period_codes, units, periods)
     _check_one_row_each(data)
     return data
+
+
+def _time_columns(
+    frame: pd.DataFrame, entities: list[Hashable], spare: list[pd.Index]
+) -> list[Hashable]:
+    """The labels of time where none is named. Empty for the last of the `spare` index levels."""
+    if parts := parts_of_a_date({level.name: level.name for level in spare}):
+        return parts
+    row_numbers = bool(spare and entities) and spare[-1].name is None and spare[-1].is_unique
+    if spare and not row_numbers:
+        return []
+    if found := find_time(frame, entities):
+        return found
+    raise InputError("The periods are not known. Pass time= with the name of their column.")
 
 
 def _check_one_row_each(data: LongData) -> None:
@@ -146,7 +204,8 @@ def _check_one_row_each(data: LongData) -> None:
         distinct, copies = np.unique(cells, return_counts=True)
         units, periods = np.divmod(distinct[copies > 1], len(data.periods))
         pairs = list(zip(data.units[units], data.periods[periods], strict=True))
+        others = [name for name in data.frame.columns if name not in data.label_columns]
         raise InputError(
             f"The data have duplicate rows for {count(len(pairs), 'unit-period pair')}: "
-            f"{listing(pairs, 3)}. Drop or combine the copies, or give entity= more columns."
+            f"{listing(pairs, 3)}. {remedy_for_repeats(others)}"
         )

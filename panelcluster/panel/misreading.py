@@ -8,11 +8,10 @@ import pandas as pd
 from panelcluster._wording import listing, show
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.dates import is_date
+from panelcluster.panel.names import is_time_name, is_unit_name
 
 IF_LONG = " If the data are long, pass entity= and time=."
 
-_TIME_NAMES = {"caldt", "date", "fyear", "month", "period", "quarter", "time", "year", "yr"}
-_UNIT_NAMES = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
 # Long tables are narrow, and a few rows can pair up by chance.
 _MAX_LONG_COLUMNS, _MIN_LONG_ROWS = 30, 24
 _FEW_UNITS = 5
@@ -25,7 +24,7 @@ def is_time(labels: pd.Index) -> bool:
     first = labels[0] if len(labels) else None
     # Digits alone could be a fund's number.
     spelled = isinstance(first, str) and not first.isdigit() and is_date(first)
-    return spelled or str(labels.name).lower() in _TIME_NAMES
+    return spelled or is_time_name(labels.name)
 
 
 def check_level_order(units: pd.Index, periods: pd.Index) -> None:
@@ -42,16 +41,17 @@ def check_periods_run_down(frame: pd.DataFrame) -> None:
     if is_time(frame.columns) and not is_time(frame.index):
         raise InputError(
             f"The columns {listing(frame.columns, 3)} look like periods, and a wide table must "
-            "have periods down and units across. Pass data.T. If the columns really are the "
-            "units, pass the data in long form, with entity= and time=."
+            "have periods down and units across. Pass data.T, or pc.read_panel(data) if some "
+            "columns hold labels. If the columns really are the units, pass the data in long "
+            "form, with entity= and time=."
         )
 
 
 def check_no_label_columns(frame: pd.DataFrame) -> None:
     """Refuse a table on row numbers whose label columns would pass for units."""
-    if not _on_row_numbers(frame):
+    if not on_row_numbers(frame):
         return
-    named = [name for name in frame.columns if str(name).lower() in _TIME_NAMES | _UNIT_NAMES]
+    named = [name for name in frame.columns if is_time_name(name) or is_unit_name(name)]
     if suspects := named or _key_columns(frame):
         raise InputError(
             f"The data have a one-level index of row numbers and a column {show(suspects[0])}, "
@@ -63,7 +63,7 @@ def check_no_label_columns(frame: pd.DataFrame) -> None:
 def warn_if_columns_are_variables(frame: pd.DataFrame) -> None:
     """A few named columns on row numbers are more often a long table's variables than units."""
     few_names = frame.shape[1] <= _FEW_UNITS and frame.columns.inferred_type == "string"
-    if few_names and _on_row_numbers(frame):
+    if few_names and on_row_numbers(frame):
         warn(
             f"The columns {listing(frame.columns)} were read as the units, and the rows as the "
             f"periods.{IF_LONG} If this is right, give the index a name.",
@@ -71,7 +71,8 @@ def warn_if_columns_are_variables(frame: pd.DataFrame) -> None:
         )
 
 
-def _on_row_numbers(frame: pd.DataFrame) -> bool:
+def on_row_numbers(frame: pd.DataFrame) -> bool:
+    """Whether the index only counts the rows."""
     return frame.index.name is None and frame.index.dtype.kind == "i"
 
 

@@ -2,7 +2,6 @@
 
 import re
 
-_DATES = {"date", "dates", "datetime", "timestamp", "caldt", "datadate", "sasdate", "dateff"}
 # The parts of a date that may have a column each, from the longest to the shortest.
 DATE_PARTS = {
     "year": {"year", "yr", "yyyy", "fyear", "fyearq"},
@@ -12,33 +11,47 @@ DATE_PARTS = {
     "week": {"week", "wk"},
     "day": {"day", "dd"},
 }
-# Short names that are also tickers, such as T and MON, count only beside better evidence.
-_AMBIGUOUS = {"t", "half", "mon", "mm", "wk", "dd"}
+_DATES = {"date", "dates", "datetime", "timestamp", "caldt", "datadate", "sasdate", "dateff"}
 _TIMES = _DATES.union({"time", "period", "t"}, *DATE_PARTS.values())
+# These yield to any other: WRDS's factors have dateff beside date.
+_SECOND_BEST = {"datadate", "dateff", "fqtr", "fyear", "fyearq", "qtr", "semester", "yr", "yyyy"}
+# These are tickers too, and count only as parts of a date.
+_TICKERS = {"dd", "half", "mm", "mon", "wk"}
 _UNITS = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
 
 
-def _plain(name: object) -> str:
+def plain(name: object) -> str:
+    """A name without its padding and its letter case."""
     return str(name).strip().lower()
+
+
+def stem(name: object) -> str:
+    """The plain name, less the number that tells copies apart: "date" for "Date.1" or "date_2"."""
+    return re.sub(r"[\W_\d]+$", "", plain(name))
+
+
+def time_rank(name: object) -> int:
+    """How strongly a name marks the time column: 2, 1, or 0 for not at all."""
+    if plain(name) not in _TIMES - _TICKERS:
+        return 0
+    return 1 if plain(name) in _SECOND_BEST else 2
+
+
+def is_time_name(name: object) -> bool:
+    """Whether a column of this name holds periods, whatever is in it. T and DAY are tickers too."""
+    return time_rank(name) > 0 and plain(name) not in ("t", "day")
 
 
 def is_date_name(name: object) -> bool:
     """Whether a column of this name holds whole dates."""
-    return _plain(name) in _DATES
-
-
-def is_time_name(name: object, *, surely: bool = False) -> bool:
-    """Whether a column of this name holds periods. With `surely`, it could not be a ticker."""
-    return _plain(name) in (_TIMES - _AMBIGUOUS if surely else _TIMES)
+    return plain(name) in _DATES
 
 
 def is_unit_name(name: object) -> bool:
     """Whether a column of this name identifies units."""
-    return _plain(name) in _UNITS
+    return plain(name) in _UNITS
 
 
 def date_part(name: object) -> str | None:
-    """The key of `DATE_PARTS` for a name such as "fqtr" or "Fiscal Year", if it has one."""
-    words = set(re.findall(r"[a-z]+", _plain(name)))
-    found = [part for part, names in DATE_PARTS.items() if words & names]
-    return found[-1] if found else None  # "month of year" is a month
+    """The key of `DATE_PARTS` for a name such as "fqtr", if it has one."""
+    return next((part for part, names in DATE_PARTS.items() if plain(name) in names), None)

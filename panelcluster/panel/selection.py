@@ -98,7 +98,7 @@ def _locate_period(label: Any, periods: pd.PeriodIndex) -> tuple[int, int]:
     first, last = (end.tz_localize(None) for end in _time_span(label))
     start, stop = int((periods.end_time < first).sum()), int((periods.end_time <= last).sum())
     inside_one = start == stop < len(periods) and periods[start].start_time <= first
-    return start, stop + inside_one
+    return start, stop + 1 if inside_one else stop
 
 
 def _time_span(label: Any) -> tuple[pd.Timestamp, pd.Timestamp]:

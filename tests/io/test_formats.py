@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 
 from panelcluster import read_panel
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import read_crsp
-from panelcluster.io import typed
+from panelcluster.io import sas, typed
 from tests.io.made import (
     assert_same,
     days,
@@ -202,3 +203,79 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, method, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f'pip install {module}.*"{extra}" extra'):
         read_panel(path)
+
+
+# These hold the made-up `long_frame`, as xlwt, odfpy and R wrote it.
+@pytest.mark.parametrize("name", ["long.xls.gz", "long.ods", "long.rds"])
+def test_old_workbooks_and_files_of_r(name):
+    assert_same(read_panel(Path(__file__).with_name(name), entity="firm"), long_frame())
+
+
+def test_member_settles_which_table_of_an_r_workspace():
+    path = Path(__file__).with_name("wide.RData")
+    with pytest.raises(InputError, match=r"'wide', 'tokyo'.*member="):
+        read_panel(path)
+    for member in ("wide", "tokyo"):  # a matrix, and a data frame of midnights in Tokyo
+        assert_same(read_panel(path, member=member), wide_frame())
+
+
+@pytest.mark.parametrize(("writer", "how"), [("sav", {}), ("xport", {"file_format_version": 8})])
+def test_spss_and_transport_files_of_version_8(tmp_path, writer, how):
+    expected = long_frame().rename(columns={"sales": "sales_in_dollars"})
+    table = expected.reset_index().astype({"firm": object, "date": "datetime64[ns]"})
+    getattr(pyreadstat, f"write_{writer}")(table, str(tmp_path / "data"), **how)
+    assert_same(read_panel(tmp_path / "data", entity="firm"), expected)
+
+
+def test_a_transport_file_when_pandas_changes_its_reader(tmp_path, monkeypatch):
+    monkeypatch.setattr(sas, "_NEEDED", ["no_such_member"])
+    table = pd.DataFrame({"year": [2020.0, 2021], "x": [0.0, 1.5]})
+    pyreadstat.write_xport(table, str(tmp_path / "data"), file_format_version=5)
+    assert read_panel(tmp_path / "data")["x"].to_dict() == {2020: 0, 2021: 1.5}
+
+
+@pytest.mark.parametrize("program", ["Stata", "SPSS"])
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (["1960-1964", "1965-1969"], {1: 1.5, 2: 2.5}),
+        (["pre", "post"], {1: 1.5, 2: 2.5}),
+        # Stata's encode numbers text in the order of the alphabet.
+        (["Feb 2023", "Jan 2023"], dict(zip(days("2023-01", "2023-02"), [2.5, 1.5], strict=True))),
+    ],
+)
+def test_labelled_periods_keep_their_numbers_unless_they_are_dates(
+    tmp_path, program, words, expected
+):
+    table, path = pd.DataFrame({"id": 1, "period": [1, 2], "x": [1.5, 2.5]}), tmp_path / "data"
+    labels = {"id": {1: "Acme"}, "period": dict(enumerate(words, 1))}
+    if program == "Stata":
+        table.to_stata(path, write_index=False, value_labels=labels)
+    else:
+        pyreadstat.write_sav(table, str(path), variable_value_labels=labels)
+    assert read_panel(path, entity="id", time="period").loc["Acme", "x"].to_dict() == expected
+
+
+def test_a_column_that_nobody_asked_for_blocks_nothing(tmp_path):
+    rows = [["t", "x", "y", "y"], [1, 1.5, "=B2*2", "#REF!"], [2, 2.5, 7, 8]]
+    good = pd.DataFrame({"t": [1, 2], "x": [1.5, 2.5]})
+    odd = good.assign(y=[b"\xff", b"\xfe"], z=[[1], [2, 3]])
+    stata = save(tmp_path, lambda to: good.assign(y=1e300).to_stata(to, version=117), "stata")
+    content = stata.read_bytes()
+    at = content.rindex(b"%10.0g")  # y becomes a date, far past the last year
+    stata.write_bytes(content[:at] + b"%tm\0\0\0" + content[at + 6 :])
+    for path in (workbook(tmp_path, data=rows), save(tmp_path, odd.to_parquet, "odd"), stata, odd):
+        assert read_panel(path, columns="x", encoding="utf-8")["x"].to_dict() == {1: 1.5, 2: 2.5}
+
+
+def test_a_frame_is_read_as_its_file_is_and_stays_as_it_was():
+    table = (
+        long_frame()
+        .reset_index()
+        .rename(columns=str.upper)
+        .assign(RET=["1.5%", "-2%", "n/a", "10%", "0%", ".5%"])
+    )
+    before = table.copy()
+    assert_same(read_panel(table, entity="firm", columns=["sales", "ret"]), long_frame())
+    assert_same(read_panel(wide_frame()), wide_frame())
+    pd.testing.assert_frame_equal(table, before)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from panelcluster.errors import InputError
+from panelcluster.errors import DataWarning, InputError
 from panelcluster.panel.dates import parse_periods
 
 
@@ -123,7 +123,8 @@ def test_spreadsheet_day_numbers():
 def test_daily_labels_keep_their_local_day_and_hours_keep_their_order():
     days = parsed("2023-01-03 00:00:00-05:00", "2023-07-03 00:00:00-04:00")
     assert days == ["2023-01-03", "2023-07-03"]
-    hours = parsed("2023-11-05 01:30:00-04:00", "2023-11-05 01:00:00-05:00")
+    with pytest.warns(DataWarning, match="read as UTC"):
+        hours = parsed("2023-11-05 01:30:00-04:00", "2023-11-05 01:00:00-05:00")
     assert hours == ["2023-11-05 05:30:00", "2023-11-05 06:00:00"]
 
 

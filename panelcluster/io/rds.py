@@ -1,0 +1,87 @@
+"""R's .rds and .RData files, which hold a data frame, a matrix or an xts series."""
+
+import warnings
+from collections.abc import Mapping
+from datetime import datetime
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._arguments import import_extra
+from panelcluster._wording import listing
+from panelcluster.errors import InputError
+from panelcluster.io.file_options import FileOptions
+from panelcluster.io.typed import TypedSource, in_memory, with_index_as_columns
+
+_WORKSPACE = (b"RDX2\n", b"RDX3\n")
+
+
+def recognises(start: bytes) -> bool:
+    """Whether a file starts as those of R do, once they are unpacked."""
+    return start.startswith((b"X\n\0\0\0\2", b"X\n\0\0\0\3", *_WORKSPACE))
+
+
+def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
+    """The file's one table, or the one called `member`."""
+    rdata = import_extra("rdata", "stats", "Reading R's files")
+    content = stream.read()
+    classes = {"Date": _days, "POSIXct": _instants, "integer64": _long_integers, "zoo": _series}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of classes such as tbl_df, which add nothing to the data
+        extension = ".rda" if content.startswith(_WORKSPACE) else ".rds"
+        found = rdata.conversion.convert(
+            rdata.parser.parse_data(content, extension=extension),
+            {**rdata.conversion.DEFAULT_CLASS_MAP, **classes},
+            default_encoding=options.get("encoding"),
+        )
+    objects = found if isinstance(found, dict) else {options.get("member"): found}
+    tables = {name: table for name, item in objects.items() if (table := _table(item)) is not None}
+    if not tables:
+        raise InputError("The file holds no table. Save a data frame in it.")
+    chosen = [name for name in tables if options.get("member") in (None, name)]
+    if len(chosen) != 1:
+        raise InputError(f"The file holds the tables {listing(tables, 10)}. Name one with member=.")
+    return TypedSource(in_memory(with_index_as_columns(tables[chosen[0]])))
+
+
+def _table(item: Any) -> pd.DataFrame | None:
+    if isinstance(item, pd.DataFrame):
+        return item
+    if getattr(item, "ndim", 0) == 2 and hasattr(item, "to_pandas"):  # a matrix with names
+        frame: pd.DataFrame = item.to_pandas().rename_axis(index=None, columns=None)
+        return frame
+    return None
+
+
+def _numbers(cells: Any) -> Any:
+    return pd.Series(cells).to_numpy(float, na_value=np.nan)
+
+
+def _days(cells: Any, attributes: Mapping[str, Any]) -> Any:
+    seconds = np.floor(_numbers(cells)) * 86_400
+    return pd.DatetimeIndex(np.datetime64(0, "s") + seconds.astype("timedelta64[s]")).array
+
+
+def _instants(cells: Any, attributes: Mapping[str, Any]) -> Any:
+    """Local times. Without a zone, R too shows them in that of the computer."""
+    seconds = _numbers(cells)
+    if zone := str(next(iter(attributes.get("tzone", [])), "")):
+        return pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).array
+    return pd.DatetimeIndex(
+        [None if np.isnan(x) else datetime.fromtimestamp(x) for x in seconds]
+    ).array
+
+
+def _long_integers(cells: Any, attributes: Mapping[str, Any]) -> Any:
+    """The bit64 package keeps them in the bits of doubles."""
+    whole = np.asarray(cells, dtype=float).view(np.int64)
+    return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+
+
+def _series(cells: Any, attributes: Mapping[str, Any]) -> Any:
+    """A zoo or xts object. The index of the latter is in seconds, with its zone beside it."""
+    frame, index = _table(cells), attributes["index"]
+    if frame is None or "xts" in attributes["class"]:
+        raise InputError("This is a time series. Save data.frame(date = index(x), coredata(x)).")
+    return frame.set_axis(pd.Index(index))

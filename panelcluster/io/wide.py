@@ -1,0 +1,160 @@
+"""Wide tables: periods down and units across, on one column of dates or on one for each unit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._wording import listing
+from panelcluster.errors import DataWarning, warn
+from panelcluster.io.cells import fold
+from panelcluster.io.columns import Columns
+from panelcluster.io.frames import check_named, other_columns, periods, wide_frame
+from panelcluster.io.headers import locate, respell
+from panelcluster.io.headings import label_columns
+from panelcluster.io.request import Request, Values
+from panelcluster.io.table import Source
+from panelcluster.io.time_search import all_time_columns, find_time, holds_words, is_calendar
+from panelcluster.panel.dates import may_be_period
+from panelcluster.panel.limits import check_grid
+from panelcluster.panel.names import time_rank
+from panelcluster.panel.own_dates import on_one_axis, on_own_dates, pair_with_dates
+
+# The variable and the unit of each column, by position.
+_Labels = dict[int, tuple[str, str]]
+
+
+def read_wide(source: Source, request: Request, time: int | None = None) -> list[Values]:
+    """The table's variables. `time` is the position of the periods, if that is known."""
+    _name_the_dates(source)
+    times, others, owners = _find_dates(source, request, time)
+    labels = _find_labels(source, request, times, others, owners)
+    if owners:  # the dates of a unit that was not chosen do not matter
+        owners = {at: owners.get(at, times[0]) for at in labels}
+        times = sorted(set(owners.values())) or times
+    n_units = len({unit for _, unit in labels.values() if unit})
+    table = Columns(
+        source,
+        times,
+        list(labels),
+        request.options,
+        lambda _, n_rows: check_grid(n_units, n_rows),
+        n_times=len(times),
+    )
+    if owners:
+        frame = _on_their_dates(table, times, owners, request)
+    else:
+        frame = wide_frame(table, times, request.options)
+    if words := table.text_columns(allowed=request.columns is None and request.value is None):
+        names = [source.names[at] for at in words]
+        warn(f"These columns hold text, and were left out: {listing(names)}.", DataWarning)
+    kept = check_named(frame, {at: unit for at, (_, unit) in labels.items() if at not in words})
+    variables = []
+    for variable in dict.fromkeys(labels[at][0] for at in kept):
+        units = {at: labels[at][1] for at in kept if labels[at][0] == variable}
+        part = frame if frame.columns.equals(pd.Index(units)) else frame[list(units)]
+        part.columns = pd.Index(units.values())
+        percent = frozenset(units[at] for at in table.percent if at in units)
+        variables.append(Values(part, percent, variable))
+    return variables
+
+
+def _name_the_dates(source: Source) -> None:
+    """Under several rows of headings, pandas gives the name of the periods a row of its own."""
+    for row in source.sample[:3]:
+        named = [at for at, cell in enumerate(row) if cell]
+        if len(named) == 1 and time_rank(row[named[0]]):
+            source.above.append(list(source.names))
+            source.names[named[0]] = row[named[0]]
+
+
+def _find_dates(
+    source: Source, request: Request, time: int | None
+) -> tuple[list[int], list[int], dict[int, int]]:
+    """The columns of time; the other columns; and each one's dates, if they have their own."""
+    given = locate(source.names, request.time) if request.time or time is None else [time]
+    respell(source, request.time)
+    asked = {fold(name) for name in [*(request.columns or []), request.value] if name}
+    dates = all_time_columns(source)
+    others = other_columns(source, [*given, *dates])
+    owners = {}
+    if len(dates) > 1 and len(given) < 2 and set(given) <= set(dates):
+        # Blank columns and notes have no say in whether the units have their own dates.
+        live = [at for at in others if not _is_blank(source, at) and not holds_words(source, at)]
+        if paired := pair_with_dates(source.names, dates, live):
+            owners = pair_with_dates(source.names, sorted(set(paired.values())), others) | paired
+    times = sorted(set(owners.values())) or given or find_time(source, [])
+    others = [
+        at
+        for at in other_columns(source, times)
+        if fold(source.names[at]) in asked or not (at in dates or is_calendar(source, at))
+    ]
+    return times, others, owners
+
+
+def _is_blank(source: Source, position: int) -> bool:
+    return not any(row[position] for row in [*source.above, source.names, *source.sample])
+
+
+def _find_labels(
+    source: Source, request: Request, times: list[int], others: list[int], owners: dict[int, int]
+) -> _Labels:
+    """The chosen columns, as the header or several rows of headings name them."""
+    below = _rows_of_headings(source, times)
+    dates = {at: owners.get(at, times[0]) for at in others if not _is_blank(source, at)}
+    rows = [*source.above, source.names, *below]
+    labels = label_columns(rows, len(source.above), dates, request) if dates else None
+    if labels is None:
+        return _plain_labels(source, request, others)
+    source.skip(len(below))
+    fields, units = ([label[side] for label in labels.values()] for side in (0, 1))
+    variables = request.variables_among(fields)
+    chosen = request.units_among(units, fields) or {unit: unit for unit in units}
+    cells = {label: at for at, label in labels.items()}
+    for (field, unit), at in cells.items():
+        source.names[at] = f"{unit} {field}".strip()
+    return {
+        cells[field, unit]: (variables[field], chosen[unit])
+        for field in variables
+        for unit in chosen
+        if (field, unit) in cells
+    }
+
+
+def _plain_labels(source: Source, request: Request, others: list[int]) -> _Labels:
+    """The columns are the units of one variable, which has no name."""
+    chosen = request.columns if request.value is None else [request.value]
+    if chosen is None:
+        locate(source.names, [source.names[at] for at in others if source.names[at]])  # no repeats
+    else:
+        others = [at for at in dict.fromkeys(locate(source.names, chosen)) if at in others]
+        respell(source, chosen)
+    return {at: ("", source.names[at]) for at in others}
+
+
+def _rows_of_headings(source: Source, times: Sequence[int]) -> list[list[str]]:
+    """The rows between the header and the first period."""
+    for number, row in enumerate(source.sample[:5]):
+        if any(may_be_period(row[at]) for at in times):
+            return source.sample[:number]
+    return []
+
+
+def _on_their_dates(
+    table: Columns, times: list[int], owners: dict[int, int], request: Request
+) -> pd.DataFrame:
+    """The value columns under their positions, each on its own dates."""
+    # One file spells its dates in one way, so all its columns settle the order of day and month.
+    texts = {text for at in times for text in table.distinct(at) if not table.is_missing(text)}
+    known = pd.Index(sorted(texts), dtype=object)
+    ranks, axis = periods(known, request.options).factorize(sort=True)
+    numbers = table.numbers().set_axis(table.rows())
+    parts = []
+    for at in times:
+        found = np.append(ranks, np.nan)[known.get_indexer(table.distinct(at))]
+        own = np.append(found, np.nan)[table.all_codes(at, required=False)]
+        values = [value for value in table.values if owners[value] == at]
+        block = numbers[values].set_axis([table.names[value] for value in values], axis=1)
+        dated = on_own_dates(block, pd.Index(own), table.names[at] or f"column {at + 1}")
+        parts.append(dated.set_axis(values, axis=1))
+    return on_one_axis(parts).set_axis(pd.Index(axis, name=table.names[times[0]] or None))

@@ -1,0 +1,142 @@
+"""Frames whose time is in several columns, in several zones, or different for each unit."""
+
+import tracemalloc
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import panelcluster as pc
+from panelcluster.panel.consecutive import few_consecutive, few_consecutive_rows
+from panelcluster.panel.dates import parse_periods
+from panelcluster.panel.inputs import as_panel, as_regressors
+from tests.firms import MONTHS, long_table, wide_table
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def in_parts(table):
+    return table.assign(year=table["date"].dt.year, month=table["date"].dt.month).drop(
+        columns="date"
+    )
+
+
+def paired(wide):
+    """Each unit beside its own dates, which start a row higher for each later one."""
+    pairs = [wide[unit].iloc[i:].reset_index() for i, unit in enumerate(wide)]
+    return pd.concat(
+        [pair.rename(columns={"date": f"date.{i}"}) for i, pair in enumerate(pairs)], axis=1
+    )
+
+
+LONG = long_table()[["firm", "date", "y"]]
+WIDE = wide_table().rename_axis("date")
+FRAMES = {
+    "long, named": lambda: as_panel(in_parts(LONG), "firm", ["year", "month"]),
+    "long, found": lambda: as_panel(in_parts(LONG), "firm"),
+    "long, one column found": lambda: as_panel(LONG, "firm"),
+    "three levels": lambda: as_panel(in_parts(LONG).set_index(["firm", "year", "month"])),
+    "wide, named": lambda: as_panel(in_parts(WIDE.reset_index()), time=["month", "year"]),
+    "wide, found": lambda: as_panel(in_parts(WIDE.reset_index())),
+    "wide, on two levels": lambda: as_panel(
+        in_parts(WIDE.reset_index()).set_index(["year", "month"])
+    ),
+    "wide, with more of the calendar": lambda: as_panel(
+        WIDE.reset_index().assign(dateff=MONTHS, year=MONTHS.year)
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FRAMES)
+def test_time_is_found_in_a_frame_as_in_a_file(form):
+    panel = FRAMES[form]()
+    assert (panel.units.tolist(), panel.periods.tolist()) == (
+        WIDE.columns.tolist(),
+        MONTHS.tolist(),
+    )
+    np.testing.assert_array_equal(panel.values[:, 0], WIDE.T)
+
+
+@pytest.mark.parametrize("time", [None, "date.0"])
+def test_units_with_their_own_dates(time):
+    expected = WIDE.where(np.tri(*WIDE.shape, dtype=bool))
+    np.testing.assert_array_equal(as_panel(paired(WIDE), time=time).values[:, 0], expected.T)
+
+
+def test_a_year_beside_the_dates_may_be_a_regressor():
+    exog = pd.DataFrame({"year": MONTHS.year, "x": 1.0}, MONTHS)
+    assert as_regressors(exog, WIDE, as_panel(WIDE)).variables == ("year", "x")
+
+
+def test_repeated_years_point_to_the_month():
+    with pytest.raises(pc.InputError, match="need 'month', give time="):
+        pc.GroupedMeans(in_parts(LONG), entity="firm", time="year")
+
+
+STAMPS = {
+    "2023-01-03 00:00:00+00:00": "2023-01-03",
+    "2023-07-03 00:00:00+01:00": "2023-07-03",
+    "2023-07-04 16:30:00+01:00": "2023-07-04 16:30",
+    "2023-07-05 08:00:00+09:00": "2023-07-05 08:00",
+    "2023-07-06 20:00:00-04:00": "2023-07-06 20:00",
+}
+
+
+@pytest.mark.parametrize("recast", [str, datetime.fromisoformat, pd.Timestamp])
+@pytest.mark.parametrize("n_rows", range(2, 6))
+def test_no_date_moves_because_of_another_row(recast, n_rows):
+    labels = pd.Index([recast(stamp) for stamp in STAMPS][:n_rows], dtype=object)
+    expected = [pd.Timestamp(local) for local in STAMPS.values()][:n_rows]
+    assert as_panel(pd.DataFrame({"A": 1.0}, labels)).periods.tolist() == expected
+
+
+def test_midnights_in_two_zones_are_one_day():
+    labels = [f"2023-01-0{day} 00:00:00+0{zone}:00" for day in (3, 4) for zone in (0, 1)]
+    assert parse_periods(pd.Index(labels)).day.tolist() == [3, 3, 4, 4]
+
+
+def test_a_stray_two_digit_year_moves_no_other():
+    labels = [f"Jan-{year % 100:02}" for year in [*range(1995, 2024), 2050]]
+    assert parse_periods(pd.Index(labels)).year[[0, -2]].tolist() == [1995, 2023]
+
+
+@pytest.mark.parametrize(
+    ("n_calendars", "share_missing", "found"),
+    [(1, 0, False), (1, 0.4, False), (2, 0, True), (4, 0.1, True)],
+)
+def test_units_that_share_no_calendar(n_calendars, share_missing, found):
+    units, periods = np.indices((40, 60))
+    observed = (units - periods) % n_calendars == 0
+    observed &= np.random.default_rng(0).random(observed.shape) >= share_missing
+    findings = few_consecutive(observed)
+    assert findings == few_consecutive_rows(*np.nonzero(observed))
+    facts = {"n_consecutive": 0, "n_units": 40, "n_periods": 60}
+    assert [(each.kind, each.facts) for each in findings] == (
+        [("few_consecutive", facts)] if found else []
+    )
+
+
+def test_distinct_timestamps_are_refused_before_the_grid_is_made(monkeypatch):
+    stamps = pd.date_range("2023-01-03", periods=40_000, freq="min")
+    rows = pd.DataFrame({"id": np.arange(40_000) % 1000, "time": stamps, "y": 1.0})
+    tracemalloc.start()
+    try:
+        for read in (
+            as_panel,
+            lambda rows, entity: pc.read_panel(rows[:12_000], entity=entity, value="y"),
+        ):
+            with pytest.raises(pc.InputError, match=r"0 of 1,000 .* consecutive.*max_sparse_cells"):
+                read(rows, "id")
+        assert tracemalloc.get_traced_memory()[1] < 30 * 2**20  # the grid takes 320 MB
+    finally:
+        tracemalloc.stop()
+    few = rows[:3000]
+    monkeypatch.setattr(pc.limits, "max_sparse_cells", 3_000_000)
+    assert as_panel(few, "id").values.shape == (1000, 1, 3000)
+
+
+def test_short_lives_on_a_shared_calendar_are_not_refused(monkeypatch):
+    monkeypatch.setattr(pc.limits, "max_sparse_cells", 1)
+    rows = pd.DataFrame({"id": np.arange(300) // 3, "time": np.arange(300), "y": 1.0})
+    assert as_panel(rows, "id").values.shape == (100, 1, 300)
