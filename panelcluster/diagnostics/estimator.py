@@ -9,7 +9,7 @@ from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.estimators.sample import Sample
 from panelcluster.panel.consecutive import few_consecutive
 
-# Random walks have corrected roots of about 1 − 1.5/n, and 1 − 4.5/n with a trend.
+# Random walks have a median corrected root of about 1 − 0.3/n, and 1 − 4/n with a trend.
 _NEAR_ONE = {False: 2.5, True: 5.5}
 # The bias of a mean of N estimates is about 2√(N/n) standard errors.
 _HARMLESS_UNITS_PER_PERIOD = 0.25

@@ -19,7 +19,7 @@ from panelcluster.estimators.ols import estimate_ols
 from panelcluster.estimators.sample import Sample
 from panelcluster.inference.long_run import cosine_covariance, default_terms
 
-_LEVEL = 0.02
+_LEVEL = 0.01
 _ENOUGH_UNITS = 100
 _MAX_COMPONENTS = 3
 

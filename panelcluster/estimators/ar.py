@@ -20,55 +20,44 @@ def lagged_regressors(values: FloatArray, lags: int, trend: bool) -> FloatArray:
     return exog
 
 
-def bias_terms(lags: int, trend: bool = False) -> tuple[FloatArray, FloatArray]:
+def bias_terms(lags: int) -> tuple[FloatArray, FloatArray]:
     """c and D such that OLS with a constant has the bias −(c + Dφ)/n, to first order.
 
-    The closed form is that of Shaman and Stine (1988). One lag gives −(1 + 3φ)/n. A trend adds
-    the constant's share once more, which makes it −(2 + 4φ)/n.
+    The closed form is that of Shaman and Stine (1988). One lag gives −(1 + 3φ)/n.
     """
     row, column = np.indices((lags + 1, lags + 1))
     above = (lags - column < row) & (row <= column)
     below = (column < row) & (row <= lags - column)
-    repeats = 2 + trend - (row - column) % 2
-    matrix = np.diag(np.arange(lags + 1.0)) + (1.0 * above - below) * repeats
+    matrix = np.diag(np.arange(lags + 1.0)) + (1.0 * above - below) * (2 - (row - column) % 2)
     return -matrix[1:, 0], matrix[1:, 1:]
 
 
-def remove_ar_bias(estimates: RegressionEstimates, lags: int, trend: bool) -> RegressionEstimates:
+def remove_ar_bias(estimates: RegressionEstimates) -> RegressionEstimates:
     """Solve OLS = φ + bias(φ) for φ. Subtracting bias(OLS) would leave a fifth of it at n = 14.
 
-    The regressors are those of `lagged_regressors`.
+    The regressors are a constant, then the lags in order.
     """
-    constant, slope = bias_terms(lags, trend)
-    # The equation has no stable solution unless n exceeds D's largest eigenvalue.
-    needed = round(np.abs(np.linalg.eigvals(slope)).max()) + 1 if trend else lags + 3
-    failures = estimates.failures | too_few(estimates.nobs, needed)
+    lags = len(estimates.names) - 1
+    # D's largest eigenvalue is lags + 2, and the equation has no stable solution below that.
+    failures = estimates.failures | too_few(estimates.nobs, lags + 3)
+    lag_means = np.empty((len(estimates.nobs), lags))
     weights = np.empty(len(estimates.nobs))
     for block in estimates.sample.blocks():
         nobs = estimates.nobs[block.units]
+        lag_means[block.units] = block.exog[:, 1:].sum(axis=2) / np.maximum(nobs, 1)[:, None]
         weights[block.units] = _contiguity(block.present, estimates.positions, nobs) / (nobs + 1)
     weights[list(failures)] = 0.0
+    constant, slope = bias_terms(lags)
     jacobians = np.asarray(np.linalg.inv(np.eye(lags) - weights[:, None, None] * slope))
-    own, ols = slice(1, lags + 1), estimates.ols_params
-    corrected = np.einsum("nij,nj->ni", jacobians, ols[:, own] + weights[:, None] * constant)
-    params = ols + _refitting(estimates, own, corrected - ols[:, own], list(failures))
-    params[:, own] = corrected
+    ols = estimates.ols_params
+    corrected = np.einsum("nij,nj->ni", jacobians, ols[:, 1:] + weights[:, None] * constant)
+    intercepts = ols[:, 0] + ((ols[:, 1:] - corrected) * lag_means).sum(axis=1)
+    params = np.column_stack([intercepts, corrected])
     params[list(failures)] = np.nan
-    whole = np.tile(np.eye(ols.shape[1]), (len(ols), 1, 1))
-    whole[:, own, own] = jacobians
+    whole = np.tile(np.eye(lags + 1), (len(ols), 1, 1))
+    whole[:, 1:, 1:] = jacobians
     jacobians = whole[:, estimates.tested][:, :, estimates.tested]
     return replace(estimates, params=params, failures=failures, jacobians=jacobians)
-
-
-def _refitting(
-    estimates: RegressionEstimates, own: slice, shifts: FloatArray, failed: list[int]
-) -> FloatArray:
-    """How all coefficients move when the `own` ones are shifted and the others are refitted."""
-    roots = estimates.roots.copy()
-    roots[failed] = np.eye(roots.shape[1])
-    basis, triangle = np.linalg.qr(roots[:, own].swapaxes(1, 2))
-    steps = np.linalg.solve(triangle.swapaxes(1, 2), shifts[:, :, None])
-    return np.asarray(roots @ basis @ steps)[:, :, 0]
 
 
 def _contiguity(present: BoolArray, positions: IntArray, nobs: IntArray) -> FloatArray:

@@ -112,12 +112,10 @@ class Design:
         return cls(data, estimates.names, estimates.tested, **options)
 
     def _corrected(self, estimates: RegressionEstimates) -> RegressionEstimates:
-        order = self.dynamics.order
+        """The plain autoregression has a closed form."""
         plain = not self.cce and self.data.root_weights is None
-        if order and plain and len(self.names) == 1 + order + self.trend:
-            lags = list(self.dynamics.filters)
-            if lags == list(range(1, order + 1)) and self.is_constant(0):
-                return remove_ar_bias(estimates, order, self.trend)
+        if plain and self.dynamics.order == len(self.names) - 1 > 0 and self.is_constant(0):
+            return remove_ar_bias(estimates)
         return remove_feedback_bias(estimates, self.dynamics)
 
     def is_constant(self, column: int) -> bool:

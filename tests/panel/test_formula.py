@@ -4,7 +4,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import panelcluster as pc
-from tests.firms import LABELS, fit, long_table, regression
+from panelcluster.panel.formula_text import formula_columns
+from tests.firms import FIRMS, LABELS, MONTHS, fit, long_table, regression
+
+SPLIT = pc.Split.at(MONTHS[24])
 
 
 def table():
@@ -77,3 +80,125 @@ def test_rows_outside_a_functions_range_get_a_warning():
 def test_bad_formulas(formula, message):
     with pytest.raises(pc.InputError, match=message):
         regression(formula=formula)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "1",
+        "0",
+        "Intercept",
+        "np",
+        "I",
+        "C",
+        "lag",
+        "TimeEffects",
+        "np.abs(z)",
+        "z:code",
+        "y ~ z",
+        ".",
+    ],
+)
+def test_a_columns_name_does_not_change_a_formula(name):
+    formula = "y ~ 1 + `{}` + np.abs(z) + z:code + I(z**2) + lag(z) + C(regime)"
+    found = fit(regression(table().rename(columns={"x": name}), formula.format(name)))
+    expected = fit(regression(table(), formula.format("x")))
+    assert found.unit_params.to_numpy() == pytest.approx(expected.unit_params.to_numpy())
+    assert found.unit_params.columns[1].strip("`") == name
+
+
+def test_bare_columns_do_not_hide_functions():
+    data = table().rename(columns={"x": "I", "z": "np", "code": "C"})
+    found = fit(regression(data, "y ~ I + I(I**2) + np.abs(np) + C(C)"))
+    expected = fit(regression(table(), "y ~ x + I(x**2) + np.abs(z) + C(code)"))
+    assert found.statistic == pytest.approx(expected.statistic)
+
+
+def test_coefficients_keep_the_formulas_spelling():
+    data = table().rename(columns={"x": "a b", "z": "gdp.pc"})
+    formula = "y ~ np.abs(`a b`) + `a b`:gdp.pc + Q('a b') + regime + lag(`a b`, 2) + code.abs()"
+    assert list(fit(regression(data, formula)).group_params) == [
+        *("np.abs(`a b`)", "Q('a b')", "regime[T.up]", "lag(`a b`, 2)", "code.abs()"),
+        "a b:gdp.pc",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("formula", "by_hand"),
+    [
+        ("y ~ lag(x)", lambda d: (d.y, d.x.shift())),
+        ("y ~ lag(x, n=3)", lambda d: (d.y, d.x.shift(3))),
+        ("diff(y) ~ diff(x, 2)", lambda d: (d.y.diff(), d.x.diff(2))),
+        ("y ~ lag(diff(np.abs(x) + 1), 2)", lambda d: (d.y, d.x.abs().diff().shift(2))),
+        ("y ~ I(lag(x) * z)", lambda d: (d.y, d.x.shift() * d.z)),
+        ("y ~ lag(regime)", lambda d: (d.y, (d.z > 0).astype(float).where(d.z.notna()).shift())),
+    ],
+)
+def test_lags_stay_inside_a_unit_and_a_sample_and_skip_no_gap(formula, by_hand):
+    data = table()
+    lost = (data["date"] == "2003-03") | (data.index % 17 == 0)
+    res = fit(regression(data[~lost].sample(frac=1, random_state=0), formula), split=SPLIT)
+    own = data[~lost & (data["firm"] == "firmC")].set_index("date").reindex(MONTHS)
+    for found, rows in ((res.train_unit_params, own[:24]), (res.unit_params, own[24:])):
+        y, x = by_hand(rows)
+        expected = smf.ols("y ~ x", pd.DataFrame({"y": y, "x": x})).fit().params
+        assert found.loc["firmC"].tolist() == pytest.approx(expected.tolist())
+
+
+def test_the_callers_own_diff_of_two_columns_is_left_alone():
+    def diff(left, right):
+        return left - right
+
+    found = fit(pc.GroupedOLS.from_formula("y ~ diff(x, z)", table(), **LABELS))
+    assert found.statistic == pytest.approx(fit(regression(formula="y ~ I(x - z)")).statistic)
+
+
+@pytest.mark.parametrize(
+    ("formula", "same"),
+    [
+        ("y ~ 0 + x + EntityEffects", "y ~ x"),
+        ("y ~ TimeEffects + x + FixedEffects", "y ~ x + TimeEffects"),
+        ("diff(y) ~ .", "diff(y) ~ x + z"),
+    ],
+)
+def test_other_spellings(formula, same):
+    found, expected = (fit(regression(formula=each)) for each in (formula, same))
+    assert found.statistic == pytest.approx(expected.statistic)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("lag(x, -1)", "at least 1"),
+        ("lag(x, 47)", "at most 46"),
+        ("lag(x, 10000000000)", "at most 366"),
+        ("lag(x, z)", "a whole number"),
+        ("lag(scale(x))", "own row"),
+        ("lag(size)", "'size' is not defined"),
+    ],
+)
+def test_bad_lags(term, message):
+    with pytest.raises(pc.InputError, match=message):
+        regression(formula=f"y ~ {term}")
+
+
+def test_lags_are_refused_where_units_share_no_calendar():
+    data = table()
+    data["date"] += pd.to_timedelta(data["firm"].map(FIRMS.index), unit="D")
+    with pytest.raises(pc.InputError, match="do not share a calendar"):
+        regression(data, "y ~ lag(x)")
+    with pytest.raises(pc.InputError, match="do not share a calendar"):
+        pc.GroupedAR(data[["firm", "date", "y"]], **LABELS)
+
+
+@pytest.mark.parametrize(
+    ("formula", "header", "columns"),
+    [
+        ("diff(y) ~ lag(x, n=2) + EntityEffects + np.pi * z.abs()", None, ["y", "x", "z"]),
+        ("y ~ `1` + Q('a b') + 1e3 * gdp.pc - 1", None, ["y", "1", "a b", "gdp.pc"]),
+        ("y ~ C(x, Sum)", ["x", "y", "z"], ["y", "x"]),
+        ("y ~ . - x", None, None),
+    ],
+)
+def test_the_columns_that_a_formula_needs(formula, header, columns):
+    assert formula_columns(formula, header) == columns

@@ -1,0 +1,125 @@
+"""Trends, lags of the dependent variable in formulas, and the warnings about both."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from statsmodels.tsa.ar_model import AutoReg
+
+import panelcluster as pc
+from tests.firms import recorded
+from tests.panels import autoregressive
+from tests.studies.effects import ALIKE, UNLIKE, Process, ols
+
+pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
+
+
+def draw(process):
+    return process.draw(np.random.default_rng(0))
+
+
+def in_halves(model):
+    return model.fit(groups=pd.Series(1 + np.arange(len(model.units)) % 2, model.units))
+
+
+def findings(model):
+    with recorded() as caught:
+        in_halves(model)
+    return {each.message.finding.kind: each.message.finding.facts for each in caught}
+
+
+def test_a_trend_is_statsmodels():
+    y = autoregressive(np.random.default_rng(0), [0.5], (60, 4)) + np.arange(60)[:, None]
+    res = in_halves(pc.GroupedAR(y, 2, False, trend="ct"))
+    expected = [AutoReg(series, 2, "ct").fit().params for series in y[:30].T]
+    assert_allclose(res.train_unit_params[["const", "trend", "L1", "L2"]], expected)
+
+
+@pytest.mark.parametrize("phi", [[0.5], [-0.3], [0.5, 0.2], [0.4, -0.2, 0.3]], ids=str)
+def test_the_correction_with_a_trend_removes_most_of_the_simulated_bias(phi):
+    y = autoregressive(np.random.default_rng(0), phi, (120, 5000)) + np.arange(120)[:, None]
+    plain, res = (in_halves(pc.GroupedAR(y, len(phi), flag, trend="ct")) for flag in (False, True))
+    bias, estimates = np.abs(plain.group_params.mean() - phi).max(), res.unit_params.iloc[:, 1:-1]
+    assert (np.abs(estimates.mean() - phi) < 0.15 * bias + 3.5 * estimates.sem()).all()
+    assert_allclose(res.bse[: len(phi)] ** 2 * 2500, estimates.var(), rtol=0.12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "truth"),
+    [
+        ("y ~ lag(y) + x", [0.7, 1]),
+        ("y ~ x + lag(y, 2) + lag(y)", [1, 0, 0.7]),
+        ("diff(y) ~ lag(y) + lag(diff(y)) + x", [-0.3, 0, 1]),
+    ],
+)
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_the_correction_with_other_regressors(formula, truth, weights):
+    data = draw(Process(1500, 50, root=0.7, uneven=bool(weights), ragged=True))
+    plain, res = (
+        in_halves(pc.GroupedOLS.from_formula(formula, data, weights=weights, bias_correction=flag))
+        for flag in (False, True)
+    )
+    bias, estimates = np.abs(plain.group_params.mean() - truth).max(), res.unit_params.iloc[:, 1:]
+    assert (np.abs(estimates.mean() - truth) < 0.2 * bias + 3 * estimates.sem()).all()
+    assert bias > 6 * estimates.sem().min()
+    stated = (res.bse**2 * 750).to_numpy().reshape(2, -1).mean(axis=0)
+    assert_allclose(stated, estimates.var(), rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "np.abs(y) ~ lag(np.abs(y)) + lag(np.abs(y), 2)",
+        "np.abs(y) ~ np.abs(lag(y)) + np.abs(lag(y, 2))",
+    ],
+)
+def test_a_formula_of_own_lags_is_grouped_ar(formula):
+    data = draw(Process(20, root=0.5, ragged=True))
+    found, expected = pc.GroupedOLS.from_formula(formula, data), pc.GroupedAR(data["y"].abs(), 2)
+    assert_allclose(in_halves(found).statistic, in_halves(expected).statistic)
+
+
+def test_lags_that_are_not_corrected_get_a_warning():
+    data = draw(Process(root=0.5, levels=0))
+    data["before"] = data.groupby(level=0)["y"].shift().astype("float32")
+    for term in ("before", "lag(y):x"):
+        model = pc.GroupedOLS.from_formula(f"y ~ x + {term}", data)
+        assert findings(model)["lagged_outcome"]["regressors"] == [term]
+    assert "lagged_outcome" not in findings(pc.GroupedOLS.from_formula("y ~ x + lag(y)", data))
+
+
+def test_trending_series_get_a_warning():
+    table = sm.datasets.fertility.load_pandas().data.set_index("Country Code")
+    rates = table.loc[:, "1960":"2011"].dropna().T.rename(int)
+    assert findings(pc.GroupedAR(rates))["unit_root"]["persistence"] > 0.95
+    y = autoregressive(np.random.default_rng(0), [0.5], (100, 50))
+    trending = y + np.arange(100)[:, None]
+    assert "unit_root" in findings(pc.GroupedAR(trending))
+    assert "unit_root" in findings(pc.GroupedAR(y.cumsum(axis=0), trend="ct"))
+    assert "unit_root" not in findings(pc.GroupedAR(trending, trend="ct"))
+
+
+@pytest.mark.parametrize(("lags", "limit"), [(600, "366"), (50, "49")])
+def test_absurd_lags_are_refused_at_once(lags, limit):
+    with pytest.raises(pc.InputError, match=f"at most {limit}"):
+        pc.GroupedAR(np.ones((100, 50)), lags)
+
+
+@pytest.mark.parametrize("ragged", [False, True])
+def test_shocks_that_move_the_regressors_get_a_warning_until_they_are_removed(ragged):
+    alike, unlike = (draw(replace(each, ragged=ragged)) for each in (ALIKE, UNLIKE))
+    kind = "shocks_in_regressors"
+    assert not findings(ols(alike))[kind]["time_effects"]
+    assert kind not in findings(ols(alike, time_effects=True))
+    assert findings(ols(unlike, time_effects=True))[kind]["time_effects"]
+    assert kind not in findings(ols(unlike, cce=True))
+
+
+def test_shared_factors_get_no_such_warning_even_in_long_data():
+    returns, factors = pc.datasets.portfolios()
+    data = returns.unstack().rename("y").to_frame().join(factors)[3:]
+    model = pc.GroupedOLS.from_formula("y ~ MKT + SMB", data)
+    assert "shocks_in_regressors" not in findings(model)
