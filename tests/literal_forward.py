@@ -6,6 +6,7 @@ Arrays are shaped (T, N, ...), with NaN for a missing value. k-means tries every
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.special import softmax
 
 
 def less_fit(values, regressors):
@@ -30,7 +31,7 @@ def rows_of(y, x, roots, unit, periods):
 
 
 def from_past(y, x, roots, grouped, n_past):
-    """By unit: its centre (grouped × variables), its s², and its past's rows."""
+    """By unit: its expected centre (grouped × variables), its s², and its past's rows."""
     free, fits = np.delete(np.arange(x.shape[2]), grouped), {}
     for unit in range(y.shape[1]):
         endog, exog, _ = rows_of(y, x, roots, unit, range(n_past))
@@ -67,7 +68,16 @@ def from_past(y, x, roots, grouped, n_past):
                 for v in range(y.shape[2])
             ]
         )
-    return {unit: (centres[second[i]], variances[i], pasts[i]) for i, unit in enumerate(fits)}
+    past = {}
+    for i, unit in enumerate(fits):
+        odds = []
+        for side, centre in centres.items():
+            distance = np.trace(
+                (params[i] - centre).T @ grams[i] @ (params[i] - centre) / variances[i]
+            )
+            odds.append(np.log(np.mean(second == side)) - distance / 2)
+        past[unit] = np.tensordot(softmax(odds), list(centres.values()), 1), variances[i], pasts[i]
+    return past
 
 
 def plain_score(y, x, roots, grouped, past, block):
@@ -177,7 +187,9 @@ def refitted_scores(estimator, y, n_blocks, gap):
             params[:, None], np.minimum(1, np.median(s2 / n_past) * n_past / s2)
         )
         low, high = (np.average(params[g], weights=(n_past / s2)[g]) for g in (~second, second))
+        distances = (params[:, None] - [low, high]) ** 2 * (n_past / s2)[:, None]
+        expected = softmax(np.log(np.bincount(second)) - distances / 2, axis=1) @ [low, high]
         root = np.sqrt(n_block / s2)
-        w = less_fit(root * np.where(second, high, low), np.column_stack([root, root / n_block]))
+        w = less_fit(root * expected, np.column_stack([root, root / n_block]))
         found.append(np.sqrt(start - gap) * w @ (root * fresh) / np.linalg.norm(w))
     return np.array(found)

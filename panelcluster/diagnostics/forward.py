@@ -5,16 +5,20 @@ import pandas as pd
 
 from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.diagnostics.samples import dropped_units
-from panelcluster.errors import DependenceWarning, Finding, SplitWarning
+from panelcluster.errors import DataWarning, DependenceWarning, Finding, SplitWarning
 from panelcluster.inference.forward.procedure import ForwardTest
+from panelcluster.panel.panel import describe_span
 
 # Either of these, were it as large as it could be, would turn a size of 5% into 6.5%.
 _MAX_BIAS, _MAX_OVERLAP = 0.13, 0.1
 _MIRRORED_PVALUE = 0.9995
+# Among this many normal scores, one has this share of the sum of squares about once in 1,000 times.
+_ENOUGH_SCORES, _OUTLYING_SHARE = 8, 0.9
+_NO_SCORE = "too few periods for an estimate and a later block"
 
 
 def forward_findings(
-    test: ForwardTest, units: pd.Index, n_blocks: int | None, gap: int | None
+    test: ForwardTest, units: pd.Index, periods: pd.Index, n_blocks: int | None, gap: int | None
 ) -> list[Finding]:
     """All of them. `n_blocks` and `gap` are the user's, if any."""
     left_out = dict.fromkeys(np.flatnonzero(~test.scored).tolist(), _NO_SCORE)
@@ -23,10 +27,8 @@ def forward_findings(
         *_persistence(test, n_blocks, gap),
         *_feedback(test),
         *_mirrored(test),
+        *_outlying_block(test, periods),
     ]
-
-
-_NO_SCORE = "no block of theirs follows enough periods for an estimate"
 
 
 def _persistence(test: ForwardTest, n_blocks: int | None, gap: int | None) -> list[Finding]:
@@ -47,7 +49,7 @@ def _persistence(test: ForwardTest, n_blocks: int | None, gap: int | None) -> li
         problem = f"and a block has {plan.length:.3g}. Neighbouring scores then correlate, which "
         problem += "makes the p-value too small."
     if (gap if short_gap else n_blocks) is not None and leak.settled:
-        remedy = Phrase("Leave out ", Option("gap" if short_gap else "n_blocks"), ".")
+        remedy = Phrase("Leave out ", Option("gap" if short_gap else "n_blocks", bare=True), ".")
     else:
         remedy = Phrase(
             "These periods are too few to tell such errors from differences between the units. "
@@ -64,7 +66,9 @@ def _feedback(test: ForwardTest) -> list[Finding]:
         f"The errors are correlated with the next change in {listing(test.feedback)}. Refitting "
         "its coefficient in each block then biases the scores, and the p-value can be too small."
     )
-    remedy = Phrase("Add it to ", Option("cluster_on"), ", which lets the test instrument it.")
+    remedy = Phrase(
+        "Add it to ", Option("cluster_on", bare=True), ", which lets the test instrument it."
+    )
     return [Finding(DependenceWarning, "feedback", problem, remedy, {"params": [*test.feedback]})]
 
 
@@ -78,3 +82,18 @@ def _mirrored(test: ForwardTest) -> list[Finding]:
     )
     remedy = "If they were, use the raw data."
     return [Finding(SplitWarning, "demeaned", problem, remedy, {"statistic": test.statistic})]
+
+
+def _outlying_block(test: ForwardTest, periods: pd.Index) -> list[Finding]:
+    shares = test.scores**2 / (test.scores @ test.scores)
+    if len(shares) < _ENOUGH_SCORES or shares.max() < _OUTLYING_SHARE:
+        return []
+    _, start, stop = test.steps[shares.argmax()]
+    span = describe_span(periods[test.positions[start:stop]])
+    problem = (
+        f"One block, {span}, has {shares.max():.0%} of the scores' sum of squares. That keeps the "
+        "t-ratio small, whatever the other blocks show."
+    )
+    remedy = "Look for a false value in those periods."
+    facts = {"share": float(shares.max()), "periods": span}
+    return [Finding(DataWarning, "outlying block", problem, remedy, facts)]

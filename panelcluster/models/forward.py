@@ -73,6 +73,8 @@ class ForwardMethods(ModelCore):
             free regressor.
         SplitWarning
             If the units seem to have been demeaned over all periods.
+        DataWarning
+            If one block's score dwarfs the others, as a false value makes it do.
         DroppedUnitsWarning
             If some units enter no score.
 
@@ -127,12 +129,12 @@ class ForwardMethods(ModelCore):
             problem = "These estimates were made elsewhere, so there are no periods to go through. "
             remedy = ", or give GroupedParams the data and the estimator."
             raise UndefinedTestError(Phrase(problem, "Use ", USE_CLUSTER, remedy))
-        findings = [*self._data_findings(), *forward_findings(test, self.units, n_blocks, gap)]
+        findings = forward_findings(test, self.units, self.periods, n_blocks, gap)
         labels = self._labels()
         return ForwardResults.of(
             test,
             search.n_groups,
-            findings,
+            [*self._data_findings(), *findings],
             name=labels.name,
             endog_names=labels.endog_names,
             units=labels.units,

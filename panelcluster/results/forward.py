@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_FEW_DEGREES = 4
 _METHOD = (
     "Each block scores groups that were found on earlier periods alone. The test allows any shocks "
     "that units share, and serial correlation that ends within the gap."
@@ -139,8 +140,10 @@ class ForwardResults(Summarized):
             ("Statistic", f"t = {number(self.statistic, 3)}, against t({self.df}), one-sided"),
             ("P-value", probability(self.pvalue)),
         ]
-        notes = [*(finding.message for finding in self.findings), *self._notes, MEANING]
-        return SafeSummary([Table(facts, title=self._title)], notes)
+        notes = [*(finding.message for finding in self.findings), *self._notes]
+        if self.df < _FEW_DEGREES:
+            notes.append(f"With {self.df + 1} scores, the test has little power.")
+        return SafeSummary([Table(facts, title=self._title)], [*notes, MEANING])
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """The cumulative score over time. It climbs while the groups keep predicting.

@@ -207,3 +207,105 @@ HARD = {
     "`GroupedParams`: half the units 70% missing": partial(volatilities, uneven=True),
     "`GroupedParams`: GARCH errors": partial(volatilities, garch=(0.1, 0.85)),
 }
+
+
+def economy(rng, ragged, loadings=False, root=0.0, weighted=False, apart=0.0, **options):
+    """y on x, or on x and its own lag. One persistent shock moves both, and units have levels."""
+    shock, shape = 2 * ar(rng, 0.5, 90, 1), (90, 50)
+    on_x, on_y = rng.normal(1, 0.5, (2, 50))
+    x = on_x * shock + rng.normal(size=50) + ar(rng, 0.5, *shape)
+    weights = rng.lognormal(size=shape) * rng.lognormal(size=50)
+    errors = rng.normal(size=shape) / np.sqrt(weights if weighted else 1)
+    shared = (on_y if loadings else 1) * shock if options else 0
+    y = (1 + halves(50, apart)) * x + shared + 3 * rng.normal(size=50) + errors
+    y = lfilter([1.0], [1.0, -root], y, axis=0)[30:]
+    data = long(y=come_and_go(rng, y, 0.5) if ragged else y, x=x[30:], w=weights[30:])
+    formula = "y ~ lag(y) + x" if root else "y ~ x"
+    return pc.GroupedOLS.from_formula(formula, data, weights="w" if weighted else None, **options)
+
+
+def growth(rng, ragged, trend="c", **options):
+    """An AR(1) at 0.6 around each unit's level or trend, with any time effects."""
+    y = ar(rng, 0.6, 60, 100) + 3 * rng.normal(size=100)
+    y += np.outer(np.arange(60), rng.normal(0, 0.1, 100)) if trend == "ct" else 0
+    y += 2 * ar(rng, 0.9, 60, 1) if options else 0
+    return pc.GroupedAR(come_and_go(rng, y, 0.5) if ragged else y, trend=trend, **options)
+
+
+def levels(rng, ragged):
+    y = rng.normal(size=(60, 100)) + 3 * rng.normal(size=(60, 1)).cumsum(axis=0)
+    return pc.GroupedMeans(come_and_go(rng, y) if ragged else y, time_effects=True)
+
+
+OPTIONS = {
+    f"{name}, {'entry and exit' if ragged else 'balanced'}": partial(draw, ragged=ragged)
+    for name, draw in {
+        "`time_effects`, OLS": partial(economy, time_effects=True),
+        "`time_effects`, means": levels,
+        "`time_effects`, AR": partial(growth, time_effects=True),
+        "`cce`": partial(economy, loadings=True, cce=True),
+        "`weights`": partial(economy, weighted=True),
+        "`lag(y)`": partial(economy, root=0.5),
+        "`lag(y)`, `time_effects`, `weights`": partial(
+            economy, root=0.5, weighted=True, time_effects=True
+        ),
+        "`lag(y)`, `cce`": partial(economy, root=0.5, loadings=True, cce=True),
+        '`trend="ct"`': partial(growth, trend="ct"),
+    }.items()
+    for ragged in (False, True)
+}
+
+
+def trending_economy(rng):
+    """As annual data on states are: few periods, trending regressors and persistent errors."""
+    xs = {name: rng.normal(0.3, 1, (17, 48)).cumsum(axis=0) for name in ("a", "b", "c")}
+    data = long(y=sum(xs.values()) + ar(rng, 0.6, 17, 48), **xs)
+    return pc.GroupedOLS.from_formula("y ~ a + b + c", data)
+
+
+def rotating(rng):
+    """Each unit answers for 12 periods, as in a survey."""
+    ages = np.arange(60)[:, None] - rng.integers(-6, 54, 500)
+    return pc.GroupedMeans(np.where((ages >= 0) & (ages < 12), ar(rng, 0.3, 60, 500), np.nan))
+
+
+def long_memory(rng):
+    weights = np.cumprod([1, *((np.arange(1, 400) - 0.8) / np.arange(1, 400))])
+    return pc.GroupedMeans(lfilter(weights, [1.0], rng.normal(size=(600, 150)), axis=0)[400:])
+
+
+def volatile_market(rng):
+    x = draw_panel(rng, n_units=2, n_periods=200, garch=(0.15, 0.8), errors="t", df=4)
+    noise = rng.normal(size=(200, 100)) + np.outer(x[:, 1], rng.normal(size=100))
+    return on_shared(x[:, :1] + noise * (0.5 + np.abs(x[:, :1])), x[:, 0])
+
+
+def rare_events(rng):
+    return pc.GroupedMeans(1.0 * (rng.random((40, 300)) < 0.03))
+
+
+def industries(rng):
+    shocks = ar(rng, 0.4, 120, 6)[:, rng.integers(6, size=180)]
+    return pc.GroupedMeans(shocks + ar(rng, -0.2, 120, 180))
+
+
+def unequal_tails(rng):
+    """Equal variances, but half the units have fat tails, which bias a log volatility more."""
+    y = rng.normal(size=(120, 60))
+    y[:, :30] = rng.laplace(size=(120, 30)) / np.sqrt(2)
+    return pc.GroupedParams(y, log_volatility)
+
+
+# No constant of the test was set on these.
+UNSEEN = {
+    "Three trending regressors, AR(0.6) errors, N=48, T=17": trending_economy,
+    "A rotating survey, AR(0.3) errors": rotating,
+    "Long memory, d=0.2": long_memory,
+    "Errors that grow with a fat-tailed market": volatile_market,
+    "Events with a chance of 3%": rare_events,
+    "Persistent industry shocks, bouncing errors": industries,
+    "ARMA(1, 1) errors, N=1,000, T=120": size(1000, 120, ar=0.6, ma=-0.3),
+    "AR(0.6) errors, N=5, T=100": size(5, 100, ar=0.6),
+    "`GroupedAR` with a unit root": lambda rng: pc.GroupedAR(rng.normal(size=(60, 100)).cumsum(0)),
+    "`GroupedParams`: unequal tails": unequal_tails,
+}

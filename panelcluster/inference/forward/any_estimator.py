@@ -1,5 +1,6 @@
 """The forward test for any estimator: fit each unit on the block alone, and score Σw'(θ − θ̄)."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +14,7 @@ from panelcluster._wording import listing
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.forward.memory import memory_of_panel
-from panelcluster.inference.forward.past import PRIOR_PERIODS, Search
+from panelcluster.inference.forward.past import PRIOR_PERIODS, Search, chances
 from panelcluster.inference.forward.plan import (
     FEWEST_BLOCKS,
     Layout,
@@ -31,7 +32,7 @@ from panelcluster.panel.long import LongData
 Estimate = Callable[[IntArray], UnitEstimates]
 
 # Few and long blocks keep the estimator's small-sample bias low.
-_MOST_BLOCKS, _GOOD_LENGTH, _SHORTEST = 8, 20, 2
+_MOST_BLOCKS, _GOOD_LENGTH, _SHORTEST = 8, 12, 2
 
 
 def forward_test_by_refitting(
@@ -121,7 +122,7 @@ def _with_gap(
 ) -> tuple[Plan, Leak]:
     """Only the blocks' estimates can show a memory here, so half a block is the least gap."""
     memory, length = memory_of_panel(values), plan.length
-    needed = int(np.ceil(length * (needed_gap(memory, 1) if memory.reach else 0.5)))
+    needed = math.ceil(length * needed_gap(memory, 1)) if memory.reach else int(length) // 2
     longest = longest_gap(plan, layout)
     if longest < (gap or 0) and (n_blocks is not None or gap is not None):
         longest = longest_gap(plan, layout, 2)
@@ -150,7 +151,9 @@ def _score(
     points, weights = params[known] @ whiten, n_past[known] / shrunk
     labels = search.labels(points, 1 / weights)
     members = (labels == np.arange(labels.max() + 1)[:, None]) * weights
-    centres = (members @ points / members.sum(axis=1, keepdims=True))[labels][used[known]]
+    centres = members @ points / members.sum(axis=1, keepdims=True)
+    distances = np.array([((points - centre) ** 2).sum(axis=1) for centre in centres])
+    centres = chances(-distances * weights / 2, labels).T[used[known]] @ centres
 
     roots = np.sqrt(n_block[used] / shrunk[used[known]])[:, None]
     # An estimator's bias is of order 1/n, so that units with fewer periods would seem to differ.

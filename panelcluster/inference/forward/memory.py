@@ -32,7 +32,7 @@ class Memory:
     def bias(self, gap: int, length: float) -> float:
         """About what the correlation across `gap` adds to the t-ratio, with blocks this long."""
         pairs = np.clip(np.arange(1, len(self.correlations) + 1) - gap, 0, length)
-        share = pairs @ np.abs(self.correlations) / (length * self._long_run)
+        share = pairs @ self.correlations / (length * self._long_run)
         return float(np.sqrt(2 * self.effective_units) * share)
 
     def overlap(self, length: float, unscored: int) -> float:
@@ -52,7 +52,7 @@ NO_MEMORY = Memory(0, np.zeros(1), 1.0)
 
 def memory_of_panel(values: FloatArray) -> Memory:
     """The memory of (units, variables, periods) around each unit's mean. NaN is missing."""
-    present = ~np.isnan(values).any(axis=1)
+    present = np.asarray(~np.isnan(values).any(axis=1))
     nobs = np.maximum(present.sum(axis=1), 1)[:, None, None]
     values = np.where(present[:, None], values, 0.0)
     values = (values - values.sum(axis=2, keepdims=True) / nobs) * present[:, None]
@@ -155,7 +155,7 @@ def _follow(
     for reach in np.unique(np.geomspace(1, last + 1, 100).round().astype(int)) - 1:
         # Demeaning removes more from persistent errors: their long-run variance over n.
         left = 1 - bias[0] - shares[:reach] @ bias[:reach]
-        excess = max(-1.0, shares[:reach] @ correlations[:reach] / max(left, 0.1))
+        excess = max(-1.0, float(shares[:reach] @ correlations[:reach] / max(left, 0.1)))
         variance = 1 + excess * bias[0]
         net = (correlations + excess * bias) / max(variance, 0.5)
         # Bartlett's variance of an autocorrelation beyond the last one that is not zero.
@@ -168,7 +168,9 @@ def _follow(
     ceiling = max(abs(net[reach]), wide[reach]) + wide[reach]
     middle = reach // 2
     height = np.abs(net[middle - 1 : reach]).max() if middle else 1.0
-    decay = min(0.99, (ceiling / max(height, 1e-12)) ** (1 / (reach + 1 - middle)))
+    decay = (ceiling / max(height, 1e-12)) ** (1 / (reach + 1 - middle))
+    # What is lost in the noise after a few lags cannot have been falling very slowly.
+    decay = min(decay, 1 - 2 / (reach + 3))
     tail = ceiling * decay ** np.arange(n_periods - 1 - reach)
     return Memory(int(reach), np.concatenate([net[:reach], tail]), effective_units, settled)
 

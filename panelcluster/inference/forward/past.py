@@ -37,7 +37,7 @@ class Guess:
     """What the past says of each unit. One that had too little data has no precision."""
 
     used: BoolArray  # (units)
-    centres: FloatArray  # (grouped, variables, units): its group's centre, less the centres' mean
+    centres: FloatArray  # (grouped, variables, units): its expected centre, less the units' mean
     precisions: FloatArray  # (variables, units): 1 / s²
     on_free: FloatArray  # (free, grouped, units or 1): the grouped regressors' fit on the free ones
     information: FloatArray  # (units): w'Bw for one observation, were it like the past ones
@@ -70,13 +70,26 @@ def guess_from(past: Sums, n_free: int, search: Search) -> Guess | None:
     variances = np.tensordot(metric, inverses) * (1 / relative).sum(axis=0)
     labels = search.labels(whitened.reshape(-1, len(variances)).T, variances)
 
-    found = _centres(grams, of_used(partial.xy[n_free:]), relative, labels)[:, :, labels]
+    # Around the median estimate, so that a large common coefficient costs no digits.
+    moments = times(grams, params - np.median(params, axis=2, keepdims=True))
+    precision = relative * scale[:, None]
+    of_groups = _centres(grams, moments, relative, labels)
+    found = of_groups @ chances(_log_likelihoods(of_groups, grams, moments, precision), labels)
     found -= found.mean(axis=2, keepdims=True)
     centres, precisions = np.zeros((k - n_free, n_vars, n_units)), np.zeros((n_vars, n_units))
-    centres[:, :, used], precisions[:, used] = found, relative * scale[:, None]
+    centres[:, :, used], precisions[:, used] = found, precision
     information = np.zeros(n_units)
-    information[used] = (found * times(grams, found) * precisions[:, used]).sum(axis=(0, 1)) / nobs
+    information[used] = (found * times(grams, found) * precision).sum(axis=(0, 1)) / nobs
     return Guess(used, centres, precisions, partial.xx[:n_free, n_free:], information)
+
+
+def chances(log_likelihoods: FloatArray, labels: IntArray) -> FloatArray:
+    """Groups × units: the chance that a unit is in each group, with the groups' sizes as the prior.
+
+    A unit between two centres then counts as between them, which gives more power than its label.
+    """
+    odds = np.exp(log_likelihoods - log_likelihoods.max(axis=0)) * np.bincount(labels)[:, None]
+    return np.asarray(odds / odds.sum(axis=0))
 
 
 def times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
@@ -111,3 +124,16 @@ def _centres(
         totals = weights @ moments[:, variable].T
         centres[:, variable] = np.linalg.solve(pooled(grams, weights), totals[:, :, None])[..., 0].T
     return centres
+
+
+def _log_likelihoods(
+    centres: FloatArray, grams: FloatArray, moments: FloatArray, precisions: FloatArray
+) -> FloatArray:
+    """Groups × units: (c'X'y − c'X'Xc/2)/s² for each centre c, summed over the variables."""
+    total = np.zeros((centres.shape[2], moments.shape[2]))
+    for variable, precision in enumerate(precisions):
+        rows = centres[:, variable].T
+        squares = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
+        fitted = squares @ grams.reshape(-1, grams.shape[2])
+        total += (rows @ moments[:, variable] - fitted / 2) * precision
+    return total

@@ -132,7 +132,7 @@ def too_short(layout: Layout, n_blocks: int | None, gap: int | None) -> Undefine
     if not given or layout.n_periods < _fewest_periods(layout):
         needs = f", and this model's forward test needs {_fewest_periods(layout)}. Use "
         return UndefinedTestError(Phrase(has, needs, USE_CLUSTER, ", which needs one split."))
-    options = Phrase(given[0], *([" and ", given[1]] if given[1:] else []))
+    options = Phrase(given[0], " and ", given[1]) if given[1:] else given[0]
     return UndefinedTestError(
         Phrase(
             f"{has}, too few for ",

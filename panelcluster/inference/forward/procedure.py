@@ -64,10 +64,10 @@ class ForwardTest:
             raise UndefinedTestError(
                 Phrase(
                     f"The forward test needs two scores that differ, and its {plan.n_blocks} "
-                    f"blocks gave {count(len(scores), 'score')}. A block needs units that it "
-                    "shares with earlier periods. There their estimates must differ, with some "
-                    "noise left, and in both the grouped regressors must vary and not be "
-                    "collinear. Leave out such regressors, or for short histories use ",
+                    f"blocks gave {count(len(scores), 'score')}. To give one, a block needs "
+                    "grouped regressors that vary inside it, and units that have earlier periods "
+                    "with some noise, no collinear regressors and unequal estimates. Leave out "
+                    "any regressor at fault, or for short histories use ",
                     USE_CLUSTER,
                     ".",
                 )
@@ -77,7 +77,7 @@ class ForwardTest:
             scores,
             steps,
             units.sum(axis=1),
-            units.any(axis=0),
+            np.asarray(units.any(axis=0)),
             plan,
             leak,
             positions,
@@ -153,7 +153,7 @@ def _refuse_free_lags(design: Design) -> None:
                 f"The forward test cannot leave {listing(free)} free: a lagged dependent variable "
                 "that is refitted in each block biases each unit's other coefficients by an "
                 "amount of its own. Add it to ",
-                Option("cluster_on"),
+                Option("cluster_on", bare=True),
                 ", or test on one split with ",
                 Call("fit"),
                 ".",
