@@ -14,6 +14,7 @@ from panelcluster.clustering.vectors import (
     add_row,
     assign_tile,
     lowest_bit,
+    sum_tile,
     try_tile,
 )
 
@@ -35,42 +36,41 @@ def seed_starts(
     """Draw a few points for each centre, by their cost, and keep the one that helps most.
 
     Fills `centres` (starts, groups, dimensions). `uniforms` is (starts, groups, trials), and holds
-    all the randomness. The rest is room to work: `tried` (trials, dimensions), `costs` (trials + 1,
+    all the randomness. The rest is room to work: `tried` (trials, dimensions), `costs` (trials,
     padded points), and `totals` (tiles + 1), which starts with a zero.
     """
     n_tiles, n_dimensions, _ = tiles.shape
     n_starts, n_groups, n_trials = uniforms.shape
-    least = costs[n_trials]
     for start in range(n_starts):
-        odds = weights
+        odds, least = weights, costs[0]
+        for point in range(len(least)):
+            least[point] = np.inf
         for group in range(n_groups):
             for tile in range(n_tiles):
-                totals[tile + 1] = totals[tile] + _sum(odds, tile * TILE, TILE)
+                totals[tile + 1] = totals[tile] + sum_tile(odds, tile)
             n_tried = n_trials if group else 1
             for trial in range(n_tried):
                 point = _draw(odds, totals, uniforms[start, group, trial])
                 point = point if point < n_points else n_points - 1
                 for dimension in range(n_dimensions):
                     tried[trial, dimension] = tiles[point // TILE, dimension, point % TILE]
-            for point in range(len(least)):
-                least[point] = odds[point] if group else np.inf
             for tile in range(n_tiles):
                 try_tile(tiles, tile, tried[:n_tried], weights, least, costs)
             chosen, lowest = 0, np.inf
             for trial in range(n_tried):
-                total = _sum(costs[trial], 0, n_points)
+                total = _sum(costs[trial], n_points)
                 if total < lowest:
                     chosen, lowest = trial, total
-            odds = costs[chosen]
+            odds = least = costs[chosen]
             for dimension in range(n_dimensions):
                 centres[start, group, dimension] = tried[chosen, dimension]
 
 
 @helper
-def _sum(values: Reals, first: int, length: int) -> float:
+def _sum(values: Reals, length: int) -> float:
     total = values.dtype.type(0)
-    for offset in range(length):
-        total += values[np.uintp(first + offset)]
+    for point in range(length):
+        total += values[point]
     return total  # type: ignore[return-value]
 
 
@@ -143,4 +143,4 @@ def converge_starts(
                     centres[group, dimension] = sums[group, dimension + 1] / sums[group, 0]
         for point in range(n_points):
             squares[point] *= weights[point]
-        inertias[start] = _sum(squares, 0, n_points)
+        inertias[start] = _sum(squares, n_points)

@@ -62,7 +62,7 @@ class Search:
         def run_batch(first: int) -> None:
             batch = slice(first, first + size)
             tried = np.empty((n_trials, n_dimensions), real)
-            costs, totals = _aligned((n_trials + 1, len(rows)), real), np.zeros(len(tiles) + 1)
+            costs, totals = _aligned((n_trials, len(rows)), real), np.zeros(len(tiles) + 1)
             seed_starts(*shared, uniforms[batch], centres[batch], tried, costs, totals)
             labels = _aligned((2, len(rows)), np.int32)
             sums = np.empty((n_groups, rows.shape[1]))

@@ -139,12 +139,9 @@ def _try(
     builder: Any, tiles: Any, tile: Any, centres: Any, weights: Any, least: Any, costs: Any
 ) -> None:
     n_tiles = builder.extract_value(tiles.shape, 0)
+    weight, before = _load(builder, weights, tile), _load(builder, least, tile)
     with _loop(builder, builder.extract_value(centres.shape, 0)) as trial:
-        cost = _squares(builder, tiles, tile, centres, trial)
-        cost, before = (
-            builder.fmul(cost, _load(builder, weights, tile)),
-            _load(builder, least, tile),
-        )
+        cost = builder.fmul(_squares(builder, tiles, tile, centres, trial), weight)
         cost = builder.select(builder.fcmp_ordered("<", cost, before), cost, before)
         _store(builder, cost, costs, _flat(builder, trial, n_tiles, tile))
 
@@ -153,10 +150,30 @@ def _try(
 def try_tile(
     tiles: Reals, tile: int, centres: Reals, weights: Reals, least: Reals, costs: Reals
 ) -> None:
-    """Write to a row of `costs` what the points' `least` costs would be with each new centre."""
+    """Write to a row of `costs` what the points' `least` costs would be with each new centre.
+
+    `least` may be one of those rows.
+    """
     span = slice(tile * TILE, (tile + 1) * TILE)
     distances = ((tiles[tile] - centres[:, :, None]) ** 2).sum(axis=1)
     costs[: len(centres), span] = np.minimum(weights[span] * distances, least[span])
+
+
+def _total(builder: Any, values: Any, tile: Any) -> Any:
+    width, first = TILE // 4, builder.mul(tile, tile.type(4))
+    a, b, c, d = (_load(builder, values, builder.add(first, tile.type(i)), width) for i in range(4))
+    total = builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+    while width := width // 2:
+        lanes = ir.VectorType(ir.IntType(32), width)
+        halves = (lanes(list(range(start, start + width))) for start in (0, width))
+        total = builder.fadd(*(builder.shuffle_vector(total, total, half) for half in halves))
+    return builder.fpext(builder.extract_element(total, ir.IntType(32)(0)), ir.DoubleType())
+
+
+@_compiled_as(_total, types.float64)
+def sum_tile(values: Reals, tile: int) -> float:
+    """The sum of one tile's values."""
+    return float(values[tile * TILE : (tile + 1) * TILE].sum())
 
 
 def _add(builder: Any, sums: Any, group: Any, sign: Any, rows: Any, point: Any) -> None:
