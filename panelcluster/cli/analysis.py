@@ -1,107 +1,146 @@
-"""The fits that the arguments ask for, and what they found."""
+"""The fits that the arguments ask for, as the parts of a report."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from panelcluster._wording import Phrase
 from panelcluster.cli.console import Console
 from panelcluster.cli.inputs import given, refuse
-from panelcluster.cli.values import group_numbers
+from panelcluster.cli.values import group_names, group_numbers
 from panelcluster.errors import InputError, UndefinedTestError
-from panelcluster.inference.bootstrap import BootstrapTest
+from panelcluster.inference.covariances import parse_covariance
 from panelcluster.models.base import GroupedModel
-from panelcluster.models.settings import FitSettings
-from panelcluster.panel.split import Split
+from panelcluster.models.settings import MAX_GROUPS, FitSettings
+from panelcluster.models.splits import SplitPlan
 from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
+from panelcluster.results.report.fit import bootstrap_part, dropped_part, fit_part
+from panelcluster.results.report.part import Part, Question
+from panelcluster.results.report.questions import UNASKED, Inquiry
+from panelcluster.results.report.repeated import range_parts, selection_parts, splits_part
+from panelcluster.results.report.report import title_of
+from panelcluster.results.tables import SafeSummary
 
 _SPLITS_OPTIONS = ("splits_method", "splits_scheme", "splits_gap")
-
-
-@dataclass
-class Analysis:
-    """One run's results.
-
-    `fit` is the one whose groups are shown. Of a range it has the smallest p-value, and it is None
-    if the selection chose one group.
-    """
-
-    fit: GroupedResults | None
-    over_range: RangeResults | None = None
-    selection: SelectionResults | None = None
-    splits: SplitsResults | None = None
-    bootstrap: BootstrapTest | None = None
-    units: tuple[Any, ...] = ()  # those of the model, which stand in for `fit`'s
-
-    @property
-    def pvalue(self) -> float:
-        """The p-value to report: corrected for the search, if there was one that needs it."""
-        results = self.over_range or self.selection or self.fit
-        assert results is not None
-        return results.pvalue
-
-
-def std_errors(fit: GroupedResults) -> pd.DataFrame:
-    """The standard errors, laid out as `group_params` is."""
-    params = fit.group_params
-    return pd.DataFrame(np.asarray(fit.bse).reshape(params.shape), params.index, params.columns)
+_NEED_A_FIT = ("bootstrap", "n_splits", "names")
 
 
 class Plan:
     """The arguments for the fits, checked before any file is read."""
 
-    def __init__(self, args: Namespace) -> None:
-        self._args = args
-        self.options: dict[str, Any] = {
-            **given(args, ["cov_type", "small_sample", "min_share", "standardize"]),
-            **given(args, ["n_init", "seed"]),
-            "cov_kwds": given(args, ["maxlags", "kernel", "n_terms"]),
-        }
-        FitSettings.parse(self.options)
-        self.n_groups = [2]  # known groups bring their own number
+    def __init__(self, args: Namespace, console: Console) -> None:
+        self._args, self._console = args, console
+        self._resamples = args.cov_type.lower() == "bootstrap"
+        self._n_groups = self._numbers_of_groups()
+        self._is_range = args.select_groups is None and len(self._n_groups) > 1
+        self._names = args.names and group_names(args.names)
+        self.options = self._fit_options()
+        if self._is_range:
+            refuse(args, ["names"], "names one grouping. Give a single number in --groups")
+        if self._is_range and not self._resamples:
+            remedy = "Give a single number in --groups, or use --cov-type bootstrap"
+            refuse(args, ["bootstrap"], f"tests one grouping. {remedy}")
+        if args.bootstrap is None and not self._resamples:
+            refuse(args, ["bootstrap_block"], "is for --bootstrap")
+        self._asked = self._questions()
+        self._check_splits()
+
+    def _numbers_of_groups(self) -> list[int]:
+        args = self._args
         if args.select_groups is not None:
-            self.n_groups = group_numbers("--select-groups", args.select_groups, 1)
-        elif args.groups is not None:
-            self.n_groups = group_numbers("--groups", args.groups, 2)
-        self.searches = args.select_groups is not None or len(self.n_groups) > 1
-        if self.searches or args.known_groups is not None:
+            return group_numbers("--select-groups", args.select_groups, 1, MAX_GROUPS)
+        return [] if args.groups is None else group_numbers("--groups", args.groups, 2, MAX_GROUPS)
+
+    def _fit_options(self) -> dict[str, Any]:
+        args = self._args
+        draws = {"reps": args.bootstrap, "block": args.bootstrap_block}
+        parse_covariance("bootstrap", draws, True)
+        keywords = given(args, ["maxlags", "kernel", "n_terms"])
+        if self._resamples:
+            keywords |= {key: value for key, value in draws.items() if value is not None}
+        names = ["cov_type", "small_sample", "min_share", "standardize", "robust", "n_init", "seed"]
+        options = {**given(args, names), "cov_kwds": keywords}
+        FitSettings.parse(options)
+        return options
+
+    def _check_splits(self) -> None:
+        args = self._args
+        if args.groups is None or self._is_range:
             refuse(args, ["n_splits"], "needs a single number in --groups")
-        if self.searches and args.select_groups is None:
-            refuse(args, ["bootstrap"], "tests one grouping. Give a single number in --groups")
         if args.n_splits is None:
             refuse(args, _SPLITS_OPTIONS, "is for --n-splits")
-        if args.splits_gap and args.splits_scheme == "random":
-            raise InputError("--splits-gap is for --splits-scheme blocks.")
-        if args.bootstrap is None:
-            refuse(args, ["bootstrap_block"], "is for --bootstrap")
-
-    def search(self, model: GroupedModel, split: Split | None = None) -> Analysis:
-        """Choose among the numbers of groups, or test them all."""
-        if self._args.select_groups is not None:
-            selection = model.select_groups(self.n_groups, split=split, **self.options)
-            return Analysis(selection.results, selection=selection, units=tuple(model.units))
-        fits = model.fit_range(self.n_groups, split=split, **self.options)
-        return Analysis(min(fits.results.values(), key=lambda fit: fit.pvalue), over_range=fits)
-
-    def add_further_tests(self, analysis: Analysis, model: GroupedModel, console: Console) -> None:
-        """The bootstrap and the many splits, if they were asked for."""
-        args = self._args
-        if args.bootstrap is not None and analysis.fit is not None:
-            console.stage("Bootstrapping")
-            analysis.bootstrap = analysis.fit.bootstrap(
-                args.bootstrap, args.bootstrap_block, args.seed
-            )
-        if args.n_splits is None:
             return
-        console.stage("Testing over many splits")
-        chosen = given(args, _SPLITS_OPTIONS)
+        with self._console.listening("splits"):
+            SplitPlan(args.n_splits, "cauchy", args.splits_scheme, args.splits_gap, None)
+
+    def _questions(self) -> dict[Question, bool]:
+        """Those to ask beside the fit, and whether each must have an answer."""
+        args = self._args
+        if args.forward_only:
+            refuse(args, _NEED_A_FIT, "needs a fit, which --forward-only leaves out")
+            return {Question.forward: True}
+        asked = {}
+        for question in UNASKED:
+            wanted = getattr(args, question.name, None)
+            if wanted or (wanted is None and (args.out or question is Question.forward)):
+                asked[question] = bool(wanted)
+        if getattr(args, "no_forward", False):
+            del asked[Question.forward]
+        return asked
+
+    def run(
+        self, model: GroupedModel, groups: pd.Series | None, **options: Any
+    ) -> tuple[str, list[Part]]:
+        """Do all that was asked, and give a title and the parts in reading order.
+
+        `options` are those of `fit` that the model does not hold already.
+        """
+        args, console = self._args, self._console
+        console.stage("Grouping and testing")
+        fit, parts = (None, []) if args.forward_only else self._fit(model, options, groups)
+        if args.bootstrap is not None and fit is not None and not self._resamples:
+            console.stage("Bootstrapping")
+            test = fit.bootstrap(args.bootstrap, args.bootstrap_block, args.seed)
+            parts.append(bootstrap_part(test))
+        if args.n_splits is not None:
+            console.stage("Testing over many splits")
+            parts.append(self._many_splits(model, options))
+        parts += Inquiry(fit, model, args.seed).parts(self._asked, console.stage)
+        return title_of(fit), parts if fit is None else [*parts, dropped_part(fit)]
+
+    def _fit(
+        self, model: GroupedModel, options: dict[str, Any], groups: pd.Series | None
+    ) -> tuple[GroupedResults | None, list[Part]]:
+        """The fit whose groups are shown, if there is one, and the parts up to its own."""
+        if self._args.select_groups is not None:
+            selection = model.select_groups(self._n_groups, **options)
+            chosen = selection.results and self._named(selection.results)
+            return chosen, selection_parts(selection, chosen)
+        if self._is_range:
+            fits = model.fit_range(self._n_groups, **options)
+            fit = min(fits.results.values(), key=lambda fit: fit.pvalue)
+            return fit, range_parts(fits, fit)
+        fit = self._named(model.fit(*self._n_groups, groups=groups, **options))
+        return fit, [fit_part(fit)]
+
+    def _named(self, fit: GroupedResults) -> GroupedResults:
+        return fit.with_names(self._names) if self._names else fit
+
+    def _many_splits(self, model: GroupedModel, options: dict[str, Any]) -> Part:
+        chosen = given(self._args, _SPLITS_OPTIONS)
         plan = {name.removeprefix("splits_"): value for name, value in chosen.items()}
-        try:
-            analysis.splits = model.fit_splits(
-                self.n_groups[0], args.n_splits, **plan, **self.options
-            )
-        except UndefinedTestError as error:
-            raise InputError(f"In one of the splits of --n-splits: {error}") from error
+        fit_options = {name: value for name, value in options.items() if name != "split"}
+        with self._console.listening("splits"):
+            try:
+                splits = model.fit_splits(
+                    self._n_groups[0], self._args.n_splits, **plan, **fit_options
+                )
+            except UndefinedTestError as error:
+                where = "In one of the splits of --n-splits: "
+                raise InputError(Phrase(where, error.args[0])) from error
+        # Only here does a gap mean --splits-gap.
+        voice, summary = self._console.voice.within("splits"), splits.summary()
+        summary = SafeSummary(summary.tables, [voice.say(note) for note in summary.notes])
+        return replace(splits_part(splits), summary=summary)

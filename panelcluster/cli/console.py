@@ -1,13 +1,14 @@
 """The two streams: results on standard output; progress, warnings and errors on standard error."""
 
+import errno
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from panelcluster.cli.wording import in_flags
+from panelcluster.cli.wording import CommandVoice
 from panelcluster.errors import InputError
 from panelcluster.results.escaping import one_line
 
@@ -21,6 +22,10 @@ _NOT_FOR_USERS = (
 )
 
 
+class _WordedError(InputError):
+    """An error that is in the command's voice already."""
+
+
 class Console:
     """Writes to both streams, and keeps the warnings for the report."""
 
@@ -28,6 +33,7 @@ class Console:
         self.warnings: list[str] = []
         self.closed = False  # whether the reader of standard output has gone
         self.on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self.voice = CommandVoice({})
         self._stage = ""
 
     def result(self, text: str) -> None:
@@ -52,11 +58,12 @@ class Console:
             self._write_error(wipe + self._stage)
 
     @contextmanager
-    def listening(self, keywords: Collection[str], prefix: str = "") -> Iterator[None]:
-        """Print each warning once, and name flags for `keywords` in warnings and errors."""
+    def listening(self, scope: str = "") -> Iterator[None]:
+        """Print each warning once, and word warnings and errors in the voice of this `scope`."""
+        voice = self.voice.within(scope)
 
         def show(message: Warning | str, *_: object, **__: object) -> None:
-            text = in_flags(str(message), keywords, prefix)
+            text = voice.say(_message(message))
             if text.startswith("Glyph "):  # matplotlib has one for each character
                 text = "The figures' font lacks some characters of the names, and shows boxes."
             if text not in self.warnings:
@@ -70,18 +77,29 @@ class Console:
             warnings.showwarning = show
             try:
                 yield
+            except _WordedError:
+                raise
             except InputError as error:
-                raise InputError(in_flags(str(error), keywords, prefix)) from error
+                raise _WordedError(voice.say(_message(error))) from error
 
     def _write_out(self, text: str) -> None:
         try:
             _write(sys.stdout, text)
-        except BrokenPipeError:
+        except OSError as error:
+            # Windows reports a closed pipe as an invalid argument.
+            if not isinstance(error, BrokenPipeError) and error.errno != errno.EINVAL:
+                raise
             self.closed = True
 
     def _write_error(self, text: str) -> None:
         with suppress(OSError):
             _write(sys.stderr, text)
+
+
+def _message(raised: BaseException | str) -> str:
+    """The text of an error or a warning, with its terms if it is a Phrase."""
+    arguments = list(getattr(raised, "args", []))
+    return arguments[0] if len(arguments) == 1 and isinstance(arguments[0], str) else str(raised)
 
 
 def _write(stream: TextIO | None, text: str) -> None:

@@ -4,13 +4,15 @@ from argparse import Namespace
 from contextlib import nullcontext
 from typing import Any
 
+from panelcluster._arguments import check_jobs
 from panelcluster._wording import listing
-from panelcluster.cli import as_json, inputs, report, workers
+from panelcluster.cli import inputs, out, workers
 from panelcluster.cli.console import Console
-from panelcluster.cli.folder import Folder, writable_folder
-from panelcluster.cli.formats import as_csv, as_images
 from panelcluster.errors import InputError
 from panelcluster.replication import EXHIBITS, Exhibit, replicate
+from panelcluster.results.report import as_json, page
+from panelcluster.results.report.folder import Folder, writable_folder
+from panelcluster.results.report.formats import as_csv, as_images
 
 # These need data and take seconds. They go first, so that a fault shows before the long work.
 _SINGLE_FITS = ("table2", "table3")
@@ -20,9 +22,7 @@ def run_exhibits(args: Namespace, console: Console) -> None:
     """Replicate each exhibit, and print and write it as soon as it is done."""
     names = _chosen(args)
     patterns = [f"{name}{end}" for name in names for end in ("-*.csv", ".txt", ".png", ".pdf")]
-    folder = Folder.checked(
-        args.out, [*patterns, "report.html", "results.json"], inputs.input_files(args)
-    )
+    folder = out.folder(args, [*patterns, "report.html", "results.json"])
     options: dict[str, Any] = inputs.given(args, ["reps", "seed"])
     options |= {"n_jobs": args.jobs or -1, "progress": console.on_terminal}
     if args.checkpoint is not None:
@@ -43,14 +43,13 @@ def run_exhibits(args: Namespace, console: Console) -> None:
                 sections.append(_write(exhibit, folder))
             elif console.closed:
                 return
-    text = as_json.dumps({"exhibits": found}, args, console.warnings)
+    text = as_json.dumps({"exhibits": found}, args.command, console.warnings)
     if args.json:
         console.result(text)
     if folder is not None:
-        title, lead = "Patton and Weller (2019), replicated", [", ".join(names)]
-        page = report.render(title, lead, sections, args, console.warnings)
-        folder.write({"results.json": f"{text}\n", "report.html": page})
-        folder.close(console)
+        title, about = "Patton and Weller (2019), replicated", ", ".join(names)
+        html = page.render(title, about, {}, console.warnings, sections, out.origin(args))
+        out.finish(folder, {"results.json": f"{text}\n", "report.html": html}, console)
 
 
 def _chosen(args: Namespace) -> list[str]:
@@ -62,6 +61,7 @@ def _chosen(args: Namespace) -> list[str]:
     names = list(EXHIBITS if "all" in args.exhibits else dict.fromkeys(args.exhibits))
     if args.jobs == 0:
         raise InputError("--jobs is a number of processes, or -1 for one on each core. It is 0.")
+    check_jobs(args.jobs)
     if "table3" not in names:
         inputs.refuse(args, ["returns", "factors"], "is for table3")
     if args.returns is None:
@@ -83,12 +83,12 @@ def _as_object(exhibit: Exhibit) -> dict[str, Any]:
     return {"name": exhibit.name, "title": exhibit.title, "notes": exhibit.notes, "tables": tables}
 
 
-def _write(exhibit: Exhibit, folder: Folder) -> report.Section:
+def _write(exhibit: Exhibit, folder: Folder) -> page.Section:
     """Write an exhibit's files, and return its part of the report."""
     name, figure = exhibit.name, exhibit.figure()
     images = {} if figure is None else as_images(name, figure)
     tables = {f"{name}-{key}.csv": as_csv(table) for key, table in exhibit.tables.items()}
-    folder.write({f"{name}.txt": f"{exhibit}\n", **tables, **images})
+    folder.write({f"{name}.txt": f"{exhibit}\n", **tables, **images}, last=False)
     figures = {exhibit.title: images[f"{name}.png"]} if images else {}
     body = str(exhibit).partition("\n\n")[2]
-    return report.Section(exhibit.title, figures=figures, text=body)
+    return page.Section(exhibit.title, figures=figures, text=body)

@@ -11,7 +11,7 @@ from argparse import (
 )
 from typing import Any
 
-from panelcluster.cli.values import non_empty, separator, whole_number
+from panelcluster.cli.values import non_empty, separator, table_key, whole_number
 from panelcluster.cli.wording import flag
 
 READING: dict[str, dict[str, Any]] = {
@@ -34,9 +34,11 @@ READING: dict[str, dict[str, Any]] = {
 }
 LIMITS = {
     "max_cells": "raise the limit on units times periods",
+    "max_sparse_cells": "raise that limit for a panel that is nearly all holes",
     "max_unpacked_bytes": "raise the limit on a compressed file's unpacked size",
 }
 _SCALES = ["decimals", "percent"]
+_TABLE = "of a file with several: its number, from 0, or words of its title"
 
 
 class _NewFactorFile(Action):
@@ -51,14 +53,28 @@ class _ForLastFactorFile(Action):
         if not args.factors:
             raise ArgumentError(self, "put it after the --factors FILE that it is for")
         options, name = args.factors[-1], self.dest.removeprefix("factors_")
-        if name == "na_values":
+        if name in ("na_values", "time"):
             value = [*options.get(name, []), value]
         options[name] = not typed.startswith("--no-") if self.nargs == 0 else value
 
 
-def add_time(group: _ActionsContainer) -> None:
-    """--time."""
-    group.add_argument("--time", metavar="COL", help="the column of periods (default: the dates)")
+def add_files(parser: ArgumentParser, content: str) -> None:
+    """The data: a file, or several that are read as one."""
+    purpose = f"{content}; or a folder, a pattern or several files, such as one for each ticker"
+    parser.add_argument("file", nargs="+", type=non_empty, metavar="FILE", help=purpose)
+
+
+def add_layout(group: _ActionsContainer) -> None:
+    """The flags that find the periods and the numbers."""
+    add = group.add_argument
+    add(
+        "--time",
+        action="append",
+        metavar="COL",
+        help="the column of periods (default: the dates); repeat it for a year and a month",
+    )
+    add("--value", metavar="NAME", help="the column or field of numbers, such as Close")
+    add("--table", type=table_key, help=_TABLE)
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -79,10 +95,9 @@ def add_fund_files(parser: ArgumentParser, factors_required: bool) -> None:
     )
     add = group.add_mutually_exclusive_group().add_argument
     add("--prices", action="store_true", help="the file holds prices, adjusted for distributions")
-    add("--returns-in", choices=_SCALES, help="the scale of the returns (default: decimals)")
+    add("--returns-in", choices=_SCALES, help="(default: decimals, unless the file says percent)")
     group.add_argument("--entity", metavar="COL", help="the column of funds in a long file")
-    add_time(group)
-    group.add_argument("--value", metavar="COL", help="the column of numbers in a long file")
+    add_layout(group)
     _add_factors(parser, factors_required)
     _add_crsp(parser)
     add_reading(parser)
@@ -92,7 +107,7 @@ def _add_factors(parser: ArgumentParser, required: bool) -> None:
     add = parser.add_argument_group(
         "factors",
         'A --factors-* flag is for the --factors before it. Each option under "reading\n'
-        'the file" has such a form too: --factors-sheet, --factors-dayfirst and so on.',
+        'the file" has such a form too, and so have --entity, --time and --value.',
     ).add_argument
     add(
         "--factors",
@@ -105,11 +120,12 @@ def _add_factors(parser: ArgumentParser, required: bool) -> None:
     add(
         "--factors-table",
         action=_ForLastFactorFile,
+        type=table_key,
         metavar="TABLE",
-        help="the table's number, from 0, or words of its title",
+        help=_TABLE,
     )
     add("--factors-in", action=_ForLastFactorFile, choices=_SCALES, help="(default: found)")
-    for name, options in READING.items():
+    for name, options in {**READING, "entity": {}, "time": {}, "value": {}}.items():
         flags = [flag(f"factors_{name}")]
         form: dict[str, Any] = {"type": options.get("type")}
         if options.get("action") is BooleanOptionalAction:
@@ -132,5 +148,7 @@ def _add_crsp(parser: ArgumentParser) -> None:
         metavar="CODE",
         help="keep codes that start with this; repeat it for several (default: ED)",
     )
+    add("--drop-index-funds", action="store_true", default=None, help="by index_fund_flag")
+    add("--drop-etfs", action="store_true", default=None, help="by et_flag")
     add("--start", metavar="DATE", help="the first year, month or day to keep, to save memory")
     add("--end", metavar="DATE", help="the last one")

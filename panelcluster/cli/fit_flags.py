@@ -1,24 +1,12 @@
 """The flags for the options of `fit`, and for the fits that repeat it."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, _ActionsContainer
-from typing import NamedTuple
 
+from panelcluster._defaults import FIT, FIT_GROUPS, STUDY, STUDY_GROUPS, FitOptions
 from panelcluster.cli.values import non_empty, whole_number
 
-
-class Defaults(NamedTuple):
-    """The library's defaults, which the help shows without importing it."""
-
-    n_groups: int
-    cov_type: str
-    n_init: int
-
-
-DEFAULTS = {
-    "demo": Defaults(4, "ewc", 1000),
-    "funds": Defaults(8, "ewc", 1000),
-    "test": Defaults(2, "nonrobust", 100),
-}
+# Each command's number of groups, and its other defaults.
+DEFAULTS = {"demo": (4, STUDY), "funds": (STUDY_GROUPS, STUDY), "test": (FIT_GROUPS, FIT)}
 SAMPLE_HELP = "PERIODS is a label (1999), a span (1997:2006) or a list (1999,2001)."
 
 
@@ -49,18 +37,20 @@ def add_split(parser: ArgumentParser) -> None:
 
 def add_fit(parser: ArgumentParser, command: str) -> None:
     """The flags for the groups, the covariance and the further tests."""
-    _add_groups(parser, DEFAULTS[command])
-    _add_covariance(parser, DEFAULTS[command])
+    n_groups, defaults = DEFAULTS[command]
+    _add_groups(parser, n_groups, defaults)
+    _add_covariance(parser, defaults)
+    _add_questions(parser, command)
     _add_further_tests(parser)
 
 
-def _add_groups(parser: ArgumentParser, defaults: Defaults) -> None:
+def _add_groups(parser: ArgumentParser, n_groups: int, defaults: FitOptions) -> None:
     group = parser.add_argument_group("groups")
     add = group.add_mutually_exclusive_group().add_argument
     add(
         "--groups",
         metavar="G",
-        help=f"how many (default: {defaults.n_groups}); a range such as 2-5 tests each, and joins "
+        help=f"how many (default: {n_groups}); a range such as 2-5 tests each, and joins "
         "the p-values by Bonferroni's rule",
     )
     add(
@@ -87,11 +77,24 @@ def _add_groups(parser: ArgumentParser, defaults: Defaults) -> None:
     add(
         "--min-share",
         type=float,
-        default=0.0,
+        default=defaults.min_share,
         metavar="SHARE",
         help="leave groups with a smaller share of the units out of the test",
     )
     add("--standardize", action="store_true", help="give each parameter unit spread in k-means")
+    add(
+        "--robust",
+        action=BooleanOptionalAction,
+        help="give noisy units less weight in k-means (default: no, but --select-groups does "
+        "where a few units are very noisy)",
+    )
+    add(
+        "--names",
+        action="extend",
+        nargs="+",
+        metavar="NAME",
+        help="for the groups, in order; or for some of them, as in 1=Value 3=Growth",
+    )
     add(
         "--n-init",
         type=whole_number(1),
@@ -102,30 +105,40 @@ def _add_groups(parser: ArgumentParser, defaults: Defaults) -> None:
     add(
         "--seed",
         type=whole_number(0),
-        default=0,
+        default=defaults.seed,
         metavar="N",
-        help="for k-means, random splits and --bootstrap (default: %(default)s)",
+        help="for k-means, random splits and the bootstrap (default: %(default)s)",
     )
 
 
-def _add_covariance(parser: ArgumentParser, defaults: Defaults) -> None:
+def _add_covariance(parser: ArgumentParser, defaults: FitOptions) -> None:
     add = parser.add_argument_group("covariance").add_argument
     add(
         "--cov-type",
         default=defaults.cov_type,
         metavar="TYPE",
-        help="nonrobust, HC0, HC1, HC2, HC3, HAC, hansen, cluster, driscoll-kraay or ewc; only "
-        "the last two allow shocks that units share (default: %(default)s)",
+        help="nonrobust, HC0, HC1, HC2, HC3, HAC, hansen, cluster, driscoll-kraay, ewc or "
+        "bootstrap; only the last three allow shocks that units share (default: %(default)s)",
     )
     add("--maxlags", type=whole_number(0), metavar="N", help="for HAC, hansen and driscoll-kraay")
     add("--kernel", help="for HAC and driscoll-kraay: bartlett, parzen or quadratic-spectral")
-    add("--n-terms", type=whole_number(1), metavar="N", help="for ewc: the number of cosines")
+    add("--n-terms", type=whole_number(1), metavar="N", help="cosines of ewc and bootstrap")
     add(
         "--small-sample",
         action=BooleanOptionalAction,
-        default=True,
+        default=defaults.small_sample,
         help="correct for small samples (default: yes); without it, the paper's formulas",
     )
+
+
+def _add_questions(parser: ArgumentParser, command: str) -> None:
+    group = parser.add_argument_group(
+        "further questions", "The forward test, of whether the units differ at all, needs no flag."
+    )
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--forward-only", action="store_true", help="run it alone, with no split and no fit")
+    if command == "test":  # a fund study's verdict needs it
+        add("--no-forward", action="store_true", help="leave it out")
 
 
 def _add_further_tests(parser: ArgumentParser) -> None:
@@ -136,7 +149,8 @@ def _add_further_tests(parser: ArgumentParser) -> None:
         const=999,
         type=whole_number(1),
         metavar="REPS",
-        help="add a wild bootstrap p-value, from 999 draws or this many",
+        help="the draws of --cov-type bootstrap (default: 999); with another type, add a "
+        "bootstrap p-value",
     )
     add(
         "--bootstrap-block",

@@ -1,28 +1,30 @@
 """Reading the files that the arguments name."""
 
 import re
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 
+from panelcluster._arguments import as_list
 from panelcluster._wording import count
 from panelcluster.cli.console import Console
 from panelcluster.cli.file_flags import LIMITS, READING
 from panelcluster.cli.wording import flag
-from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.funds import read_crsp, read_french, read_returns
-from panelcluster.io.sources import open_file
-from panelcluster.io.text import Text
+from panelcluster.errors import InputError
+from panelcluster.funds import read_french, read_returns
+from panelcluster.io import read_rows
 from panelcluster.panel.limits import limits
 from panelcluster.results.escaping import spreadsheet_text
 
-_CRSP_TABLES = ("styles", "share_classes", "assets", "merge_by")
-_CRSP_ONLY = ("objective", "start", "end")
-_NOT_CRSP = ("prices", "returns_in", "entity", "time", "value")
-RETURNS_FLAGS = (*_CRSP_TABLES, *_CRSP_ONLY, *_NOT_CRSP, *READING)
+_CRSP = (
+    *("styles", "share_classes", "assets", "merge_by", "objective"),
+    *("drop_index_funds", "drop_etfs", "start", "end"),
+)
+RETURNS_FLAGS = (*_CRSP, "prices", "returns_in", "entity", "time", "value", "table", *READING)
 
 
 def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -33,14 +35,20 @@ def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
 def refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
     """Refuse flags that would have no effect. `reason` follows the flag in the message."""
     for name, value in given(args, names).items():
-        if value is not False or name != "prices":
-            raise InputError(f"{flag('no_' * (value is False) + name)} {reason}.")
+        if value is not False:
+            raise InputError(f"{flag(name)} {reason}.")
+        if name != "prices":  # which is False when it is not given
+            raise InputError(f"{flag(f'no_{name}')} {reason}.")
 
 
 def input_files(args: Namespace) -> list[tuple[str, str]]:
     """The role and the path of each file that is read."""
     roles = ("file", "returns", "styles", "share_classes", "assets", "known_groups")
-    files = [(role.replace("_", " "), path) for role, path in given(args, roles).items()]
+    files = [
+        (role.replace("_", " "), path)
+        for role, typed in given(args, roles).items()
+        for path in as_list(typed)
+    ]
     return files + [("factors", file["path"]) for file in getattr(args, "factors", None) or []]
 
 
@@ -57,36 +65,48 @@ def given_limits(args: Namespace) -> Iterator[None]:
             setattr(limits, name, value)
 
 
-def fund_data(path: str, args: Namespace, console: Console) -> tuple[pd.DataFrame, Any]:
-    """Decimal returns, and the list of factor tables. The small files are read first."""
+def paths(typed: str | list[str]) -> str | list[str]:
+    """One path or several, as the readers take them."""
+    return typed[0] if isinstance(typed, list) and len(typed) == 1 else typed
+
+
+def layout(args: Namespace) -> dict[str, Any]:
+    """The options that every reader takes."""
+    return _one_time(given(args, ["entity", "time", "value", "table", *READING]))
+
+
+def _one_time(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"time": options["time"][0]} if len(options.get("time", ())) == 1 else options
+
+
+def fund_data(
+    typed: str | list[str], args: Namespace, console: Console
+) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    """Decimal returns, and the factor tables. The small files are read first."""
     console.stage("Reading the factors")
-    with console.listening(vars(args), prefix="factors_"):
+    with console.listening("factors"):
         factors = [_factors(**file) for file in args.factors]
     console.stage("Reading the returns")
-    options = given(args, [*_CRSP_TABLES, *READING])
-    if crsp_only := given(args, _CRSP_ONLY):
-        refuse(args, _NOT_CRSP, f"is not for a CRSP export, as {flag(next(iter(crsp_only)))} is")
-        return read_crsp(path, **crsp_only, **options), factors
-    columns = given(args, ["entity", "time", "value"])
-    returns = read_returns(path, prices=args.prices, **columns, **options)
-    return _from_percent(returns) if args.returns_in == "percent" else returns, factors
+    options = layout(args) | given(args, _CRSP)
+    percent = args.returns_in and args.returns_in == "percent"
+    with warnings.catch_warnings():
+        # The study finds stale prices too, as runs of zeros, and names the flag that drops them.
+        warnings.showwarning = _without_stale(warnings.showwarning)
+        return read_returns(paths(typed), prices=args.prices, percent=percent, **options), factors
 
 
-def _factors(path: str, table: str = "0", **options: Any) -> pd.DataFrame:
+def _without_stale(show: Callable[..., None]) -> Callable[..., None]:
+    def show_others(message: Warning | str, *rest: Any) -> None:
+        finding = getattr(message, "finding", None)
+        if finding is None or finding.kind != "stale prices":
+            show(message, *rest)
+
+    return show_others
+
+
+def _factors(**options: Any) -> pd.DataFrame:
     percent = options.pop("in") == "percent" if "in" in options else None
-    number = int(table) if table.isdecimal() else table
-    return read_french(path, number, percent=percent, **options)
-
-
-def _from_percent(returns: pd.DataFrame) -> pd.DataFrame:
-    # In percent, even a day's typical move of an equity fund is ten times this.
-    if (typical := returns.abs().median().median()) < 0.05:
-        warn(
-            f"The typical return is only {typical:.2g}% under --returns-in percent. Leave it out "
-            "if the file has decimals, or percent signs, which are read as decimals.",
-            DataWarning,
-        )
-    return returns / 100
+    return read_french(**_one_time(options), percent=percent)
 
 
 def known_groups(path: str, units: pd.Index) -> pd.Series:
@@ -112,11 +132,8 @@ def known_groups(path: str, units: pd.Index) -> pd.Series:
 
 def _rows(path: str, width: int) -> list[tuple[str, ...]]:
     """The first `width` cells of each row below the header, unless one of them is blank."""
-    with open_file(path, {}) as content:
-        if not isinstance(content, Text):
-            raise InputError("This is Parquet, Stata or SAS.")
-        rows = [tuple(row[:width]) for row in content.rows(content.lines()) if any(row)]
-        filled = [row for row in rows[1:] if len(row) == width and all(row)]
-        if not filled:
-            raise InputError("No row has both a unit and a group.")
-        return filled
+    rows = [tuple(row[:width]) for row in read_rows(path)[1:]]
+    filled = [row for row in rows if len(row) == width and all(row)]
+    if not filled:
+        raise InputError(f"No row of {path!r} has both a unit and a group.")
+    return filled

@@ -1,30 +1,22 @@
 """The model and the split that ``panelcluster test`` is asked for."""
 
-import re
 from argparse import Namespace
+from typing import cast
 
 import pandas as pd
 
 from panelcluster._arguments import check_level
 from panelcluster.cli.file_flags import READING
-from panelcluster.cli.inputs import given, refuse
+from panelcluster.cli.inputs import given, layout, paths, refuse
 from panelcluster.cli.values import sample
 from panelcluster.errors import InputError
-from panelcluster.io import read_panel
+from panelcluster.funds import read_returns
+from panelcluster.funds.crsp import is_crsp
+from panelcluster.io import FileOptions, column_names, read_panel
 from panelcluster.models.base import GroupedModel
 from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
+from panelcluster.panel.formula_text import formula_columns
 from panelcluster.panel.split import Split
-
-_AR_OPTIONS = ("lags", "bias_correction")
-_FORMULA_TOKEN = re.compile(
-    r"""`(?P<backticked>[^`]+)`
-      | \bQ\(\s*(?P<quote>['"])(?P<quoted>.+?)(?P=quote)\s*\)
-      | '[^']*' | "[^"]*"
-      | (?<![\w.)\]])(?P<name>[^\W\d][\w.]*)(?P<call>\s*(?:\(|=(?!=)))?
-      | (?<![\w.)\]`])(?P<all>\.)(?!\w)""",
-    re.VERBOSE,
-)
-_NOT_COLUMNS = {"np", "contr", "True", "False", "None", "and", "or", "not", "in", "if", "else"}
 
 
 def chosen_split(args: Namespace) -> Split | None:
@@ -47,42 +39,61 @@ def chosen_split(args: Namespace) -> Split | None:
 
 def read_model(args: Namespace) -> GroupedModel:
     """The model, on the columns that it needs. Faults in the others do not matter."""
+    options = given(args, ["weights", "time_effects", "cce", "lags", "trend", "bias_correction"])
     if args.ar is None:
-        refuse(args, _AR_OPTIONS, "is for --ar")
+        refuse(args, ["lags", "trend"], "is for --ar")
+    if args.entity is None:
+        refuse(args, ["weights"], "needs a long file. Name its column of units with --entity")
     if args.formula is not None:
         if args.entity is None:
             raise InputError("--formula needs a long file. Name its column of units with --entity.")
-        data = _read(args, formula_columns(args.formula))
-        return GroupedOLS.from_formula(args.formula, data, args.cluster_on)
+        refuse(args, ["prices", "value"], "is for --means and --ar")
+        data = _read(args, formula_columns(args.formula) or None)
+        return GroupedOLS.from_formula(args.formula, data, args.cluster_on, **options)
     refuse(args, ["cluster_on"], "is for --formula")
-    name, columns = ("--means", args.means) if args.ar is None else ("--ar", [args.ar])
-    columns = [column for column in columns if column]
+    if args.ar is not None:
+        return GroupedAR(_variables(args, "--ar", [args.ar] if args.ar else []), **options)
+    refuse(args, ["cce", "bias_correction"], "is for --ar and --formula")
+    return GroupedMeans(_variables(args, "--means", list(filter(None, args.means))), **options)
+
+
+def _variables(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
+    """The variables that `flag` names, or the one of a file that ``funds`` would read."""
+    if columns:
+        refuse(args, ["value"], f"names the variable, and so does {flag}. Give one of them")
+    elif args.value is not None and args.entity is not None:
+        columns = [args.value]
+    if args.prices or (args.entity is None and _is_crsp(args)):
+        return _returns(args, flag, columns)
     if args.entity is None and columns:
         raise InputError(
             "Name the column of units with --entity. If the file is wide, with a column for each "
-            f"unit, give {name} alone."
+            f"unit, give {flag} alone, and choose any field with --value."
         )
     if args.entity is not None and not columns:
-        raise InputError(f"{name} needs the name of a column, because the file is long.")
-    data = _read(args, columns or None)
-    return GroupedMeans(data) if args.ar is None else GroupedAR(data, **given(args, _AR_OPTIONS))
+        raise InputError(f"{flag} needs the name of a column, because the file is long.")
+    return _read(args, columns or None)
+
+
+def _is_crsp(args: Namespace) -> bool:
+    options = cast(FileOptions, given(args, READING))
+    return is_crsp(column_names(paths(args.file), args.time or [], options))
+
+
+def _returns(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
+    refuse(args, ["weights", "text"], "needs --entity, and does not go with --prices")
+    if len(columns) > 1 or len(args.entity or []) > 1:
+        raise InputError(f"Returns take one column in {flag}, and one in --entity.")
+    options = layout(args) | {"entity": args.entity and args.entity[0]}
+    if columns:
+        options["value"] = columns[0]
+    return read_returns(paths(args.file), prices=args.prices, **options)
 
 
 def _read(args: Namespace, columns: list[str] | None) -> pd.DataFrame:
-    options = given(args, ["entity", "time", "text", *READING])
-    return read_panel(args.file, columns=columns, **options)
-
-
-def formula_columns(formula: str) -> list[str] | None:
-    """The columns that a formula names, or None if it takes them all with a dot."""
-    names = []
-    for token in _FORMULA_TOKEN.finditer(formula):
-        if token["all"]:
-            return None
-        name = token["name"] or ""
-        if name.partition(".")[0] in _NOT_COLUMNS:
-            continue
-        # Of a call, only the object before the dot can be a column: x in x.abs().
-        name = name.rpartition(".")[0] if token["call"] else name
-        names.append(token["backticked"] or token["quoted"] or name)
-    return list(dict.fromkeys(filter(None, names))) or None
+    options = layout(args) | given(args, ["text"])
+    if args.entity is not None:
+        options.pop("value", None)
+    if columns is not None and args.weights is not None:
+        columns = list(dict.fromkeys([*columns, args.weights]))
+    return read_panel(paths(args.file), columns=columns, **options)

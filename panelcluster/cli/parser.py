@@ -30,10 +30,10 @@ _EXAMPLES = {
       --assets monthly_tna.csv --train 1999 --test 2000""",
     "test": """\
   panelcluster test firms.csv --entity firm --time year \\
-      --formula "invest ~ value + capital" --split-at 1945 --cov-type ewc
+      --formula "invest ~ value + capital" --split-at 1945 --time-effects
   panelcluster test firms.csv --entity firm --time year \\
       --means invest value --standardize --groups 2-4 --json
-  panelcluster test wide.csv --ar --n-splits 20 --out persistence""",
+  panelcluster test wide.csv --ar --cov-type bootstrap --out persistence""",
     "replicate": """\
   panelcluster replicate table2
   panelcluster replicate figure2 --reps 100 --out paper
@@ -55,7 +55,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser. Each flag is stored under its own name, with underscores."""
+    """The parser. Each flag is stored under its own name, and `flags` has all of a command's."""
     parser = _Parser(
         prog="panelcluster", description=_OVERVIEW, epilog=f"examples:\n{_EXAMPLES['panelcluster']}"
     )
@@ -79,6 +79,8 @@ def build_parser() -> argparse.ArgumentParser:
             help="also write tables, figures and an HTML report to this folder",
         )
         add_flags(command)
+        flags = {flag: action for action in command._actions for flag in action.option_strings}
+        command.set_defaults(flags=flags)
     return parser
 
 
@@ -92,12 +94,7 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 
 def _funds(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        type=non_empty,
-        metavar="FILE",
-        help="daily or monthly returns or prices: wide, long or from CRSP",
-    )
+    file_flags.add_files(parser, "returns or prices: wide, long or from CRSP")
     fit_flags.add_samples(parser.add_argument_group("samples", fit_flags.SAMPLE_HELP), True)
     add = parser.add_argument_group("the study").add_argument
     add("--excess", action="store_true", help="the risk-free rate is already subtracted")
@@ -108,6 +105,13 @@ def _funds(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="of each sample's periods, in which a fund needs a return (default: %(default)s)",
     )
+    add(
+        "--frequency",
+        choices=["weekly", "monthly", "quarterly", "annual"],
+        help="compound the returns and the factors to whole periods of this length",
+    )
+    add("--merge-copies", action="store_true", help="average near-copies, such as share classes")
+    add("--drop-stale", action="store_true", help="treat runs of unchanged prices as missing")
     add("--drop-absurd", action="store_true", help="treat absurd returns as missing")
     add(
         "--max-return",
@@ -126,12 +130,7 @@ def _funds(parser: argparse.ArgumentParser) -> None:
 
 
 def _test(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        type=non_empty,
-        metavar="FILE",
-        help="CSV, TSV, Excel, Parquet, Stata or SAS, compressed or not",
-    )
+    file_flags.add_files(parser, "text, a workbook, Parquet, Stata, SAS, SPSS or R")
     panel = parser.add_argument_group(
         "the panel", "Without --entity the file is wide: periods down, and one column a unit."
     )
@@ -141,20 +140,31 @@ def _test(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="the column of units; repeat it if several columns identify a unit",
     )
-    file_flags.add_time(panel)
+    file_flags.add_layout(panel)
+    panel.add_argument("--prices", action="store_true", help="turn one variable into returns")
     panel.add_argument(
         "--text", action="append", metavar="COL", help="read this column of codes as text"
     )
     model = parser.add_argument_group("the model", "For a wide file, give --means or --ar alone.")
     add = model.add_mutually_exclusive_group(required=True).add_argument
-    add("--formula", help='group on regression coefficients, as in "y ~ x1 + np.log(x2)"')
+    add("--formula", help='group on regression coefficients, as in "y ~ np.log(x) + lag(z)"')
     add("--means", nargs="*", metavar="COL", help="group on the means of these columns")
     add("--ar", nargs="?", const="", metavar="COL", help="group on this column's AR coefficients")
     model.add_argument("--lags", type=whole_number(1), metavar="N", help="for --ar (default: 1)")
     model.add_argument(
         "--bias-correction",
         action=argparse.BooleanOptionalAction,
-        help="for --ar: remove OLS's first-order bias (default: yes)",
+        help="for --ar and a lagged outcome: remove OLS's first-order bias (default: yes)",
+    )
+    add = model.add_argument
+    add("--trend", choices=["c", "ct"], help="for --ar: ct adds a linear trend (default: c)")
+    add("--weights", metavar="COL", help="weighted least squares, with this column of a long file")
+    add("--time-effects", action="store_true", default=None, help="remove each period's effect")
+    add(
+        "--cce",
+        action="store_true",
+        default=None,
+        help="for --formula and --ar: Pesaran's common correlated effects",
     )
     fit_flags.add_split(parser)
     fit_flags.add_fit(parser, "test")
@@ -199,12 +209,13 @@ _COMMANDS = {
     "funds": (
         _funds,
         "group funds on their factor betas, and test the styles",
-        f"FILE --factors FILE [--factors FILE]{_MORE}--train PERIODS --test PERIODS ",
+        f"FILE... --factors FILE [--factors FILE]{_MORE}--train PERIODS --test PERIODS ",
     ),
     "test": (
         _test,
         "test whether the units of a panel differ",
-        f"FILE [--entity COL] [--time COL]{_MORE}(--formula FORMULA | --means COL... | --ar COL) ",
+        f"FILE... [--entity COL] [--time COL]{_MORE}"
+        "(--formula FORMULA | --means COL... | --ar COL) ",
     ),
     "replicate": (_replicate, "replicate the paper's tables and figures", "EXHIBIT... "),
 }

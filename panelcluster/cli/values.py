@@ -20,7 +20,9 @@ def whole_number(minimum: int) -> Callable[[str], int]:
     """An argparse type for integers from `minimum` up."""
 
     def convert(text: str) -> int:
-        if not re.fullmatch(r"[0-9]{1,18}", text) or int(text) < minimum:
+        if re.fullmatch(r"[0-9]{19,}", text):
+            raise ArgumentTypeError("a whole number may have at most 18 digits")
+        if not re.fullmatch(r"[0-9]+", text) or int(text) < minimum:
             raise ArgumentTypeError(f"{text!r} is not a whole number of at least {minimum}")
         return int(text)
 
@@ -32,19 +34,43 @@ def separator(text: str) -> str:
     return "\t" if text in ("tab", r"\t") else text
 
 
-def group_numbers(flag: str, text: str, minimum: int) -> list[int]:
+def group_numbers(flag: str, text: str, minimum: int, maximum: int) -> list[int]:
     """The numbers in "3", "2-5" or "2,4,8"."""
     numbers: set[int] = set()
     for part in text.split(","):
-        found = re.fullmatch(r"([0-9]{1,5})(?:(?:-|:|\.\.)([0-9]{1,5}))?", part.strip())
+        found = re.fullmatch(r"([0-9]{1,18})(?:(?:-|:|\.\.)([0-9]{1,18}))?", part.strip())
         span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-        if not span or span[0] < minimum:
+        if not span or span[0] < minimum or span[-1] > maximum:
             raise InputError(
-                f"{flag} takes numbers of groups from {minimum} up, written as 3, {minimum}-5 or "
-                f"2,4,8, and it is {text!r}."
+                f"{flag} takes numbers of groups from {minimum} up to {maximum:,}, written as 3, "
+                f"{minimum}-5 or 2,4,8, and it is {text!r}."
             )
         numbers.update(span)
     return sorted(numbers)
+
+
+def window(text: str) -> str | int:
+    """The length of a window: a calendar's word for it, or a number of periods."""
+    return whole_number(1)(text) if text.isdecimal() else non_empty(text)
+
+
+def table_key(text: str) -> str | int:
+    """A table's number, or words of its title."""
+    return int(text) if re.fullmatch(r"[0-9]{1,9}", text) else text
+
+
+def group_names(words: list[str]) -> list[str] | dict[int, str]:
+    """Names for all groups in order, or for some, as in "2=Value"."""
+    numbered = [found for word in words if (found := re.fullmatch(r"([0-9]{1,9})=(.*)", word))]
+    if not numbered:
+        return words
+    names = {int(found[1]): found[2] for found in numbered}
+    if len(names) < len(words):
+        raise InputError(
+            "--names takes a name for each group in order, or else pairs such as 1=Value "
+            "3=Growth, with each number once."
+        )
+    return names
 
 
 def sample(text: str) -> Sample:

@@ -1,45 +1,45 @@
-"""The library's messages, with flags where they name keywords and functions."""
+"""The command's voice: flags where the library's messages name arguments and methods."""
 
 import re
 import shlex
-from collections.abc import Collection
+from argparse import Action
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-_PHRASES = {
-    r"pass drop_absurd=True \(--drop-absurd\)": "pass --drop-absurd",
-    r"pc\.[\w.]+ \((--[\w-]+) on the command line\)": r"\1",
-    r"pc\.limits\.max_unpacked_bytes": "--max-unpacked-bytes",
-    r"divide those that are in percent by 100": (
-        "give --returns-in percent or --factors-in percent for those that are"
-    ),
-    r'scheme="blocks" with gap=(\d+)': r"--splits-scheme blocks with --splits-gap \1",
-    r'\bmethod="median"': "--splits-method median",
-    r'\bscheme="blocks"': "--splits-scheme blocks",
-    r'\b(or|[Uu]se) "(cluster|ewc|HC1)"': r"\1 --cov-type \2",
-    r"a range as \(first, last\)": "a range as first:last",
-    r"Split\.\w+\(.*?\) leaves": "The split leaves",
-    r"The results list them all in `dropped`": "--json and --out list them all",
-    r"\bbootstrap\(\)": "--bootstrap",
-    r"\bselect_groups\b(?:\(\))?": "--select-groups",
-    r"\bfit_splits\b(?:\(\))?": "--n-splits",
-    r"\bfit_range\b(?:\(\))?": "a range such as --groups 2-5",
-    r"\bfit\(2\)": "--groups 2",
-    r"\bpercent=True": "--factors-in percent",
-    r"\bpercent=False": "--factors-in decimals",
-    r"^groups (?=has|puts)": "--known-groups ",
+from panelcluster._wording import Call, Gap, Member, Option, Term, Voice
+
+# Arguments whose flags have other names, unless the command has a flag of their own name.
+_RENAMED = {
+    "block": "bootstrap_block",
+    "every": "track",
+    "n_groups": "groups",
+    "n_jobs": "jobs",
+    "reps": "bootstrap",
 }
-_USE_A_GAP = r"Use Split\.halves\(gap=(\d+)\), or another split with a gap"
-# A fund study names both its samples, and has no --gap.
-_GAP_REMEDIES = {
-    True: r"Use --gap \1 with --split halves or --split-at, or leave as many periods between "
-    "--train and --test",
-    False: r"Leave a gap of \1 between the periods of --train and --test",
+# Each method's flag, and the words for it.
+_CALLS = {
+    "bootstrap": ("bootstrap", "{}"),
+    "explained": ("explained", "{}"),
+    "fit": ("groups", "{}"),
+    "fit_forward": ("forward_only", "{}"),
+    "fit_range": ("groups", "a range such as {} 2-5"),
+    "fit_splits": ("n_splits", "{}"),
+    "membership": ("membership", "{}"),
+    "pc.funds.prices_to_returns": ("prices", "{}"),
+    "pc.funds.to_frequency": ("frequency", "{}"),
+    "select_groups": ("select_groups", "{}"),
+    "separation": ("separation", "{}"),
+    "track": ("track", "{}"),
+    "with_names": ("names", "{}"),
 }
+_SPLITS_OPTIONS = ("gap", "method", "scheme")
 
 # The first choice is the user's own text, as messages quote it. It is matched to be left alone.
-_QUOTED = r"""(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"[^"]*")(?!\w)"""
-_KEYWORD = (
-    r"(?<![\w./-])(?P<name>[a-z][a-z_]*)"
-    r"""(?:(?P<equals>=)(?P<value>"[^"]*"|'[^']*'|-?\w+(?:[.+-]\w+)*)?|(?![\w/-]|\.\w))"""
+_KEYWORD = re.compile(
+    r"""(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"[^"]*")(?!\w)
+      | (?<![\w./-])(?P<name>[a-z][a-z_]*)
+        (?: (?P<equals>=) (?P<value>"[^"]*"|'[^']*'|-?\w+(?:[.+-]\w+)*)? | (?![\w/(-]|\.\w) )""",
+    re.VERBOSE,
 )
 
 
@@ -48,33 +48,74 @@ def flag(keyword: str) -> str:
     return f"--{keyword.replace('_', '-')}"
 
 
-def in_flags(message: str, keywords: Collection[str], prefix: str = "") -> str:
-    """`message` with ``--cov-type ewc`` for ``cov_type="ewc"``, for each of the `keywords`.
+@dataclass(frozen=True)
+class CommandVoice(Voice):
+    """Spells terms with one command's `flags`. A term that has none is marked as Python's.
 
-    With a `prefix`, the flags are those of another file: ``--factors-sep`` for ``sep=``.
+    In the `scope` "factors", options are those of a factor file. In "splits", of --n-splits.
     """
 
-    def as_flag(found: re.Match[str]) -> str:
-        name, value = found["name"], found["value"]
-        if name is None or prefix + name not in keywords:
+    flags: Mapping[str, Action]
+    scope: str = ""
+
+    def within(self, scope: str) -> "CommandVoice":
+        """The voice for one step of the run."""
+        return replace(self, scope=scope)
+
+    def say(self, text: str) -> str:
+        """A phrase in this voice. In plain text, each ``keyword=`` that has a flag becomes it."""
+        parts = getattr(text, "parts", [text])
+        return "".join(
+            _KEYWORD.sub(self._keyword, part) if isinstance(part, str) else self.spell(part)
+            for part in parts
+        )
+
+    def spell(self, term: Term) -> str:
+        return self._typed(term) or f"{super().spell(term)} (in Python)"
+
+    def _typed(self, term: Term) -> str | None:
+        match term:
+            case Option():
+                return self._option(term)
+            case Call(name) if name in _CALLS and flag(_CALLS[name][0]) in self.flags:
+                return _CALLS[name][1].format(flag(_CALLS[name][0]))
+            case Member("dropped" | "copies") if "--groups" in self.flags:
+                return "the output of --json or --out"
+            case Gap(periods) if "--gap" in self.flags:
+                return f"--gap {periods} with --split halves or --split-at"
+            case Gap(periods) if "--train" in self.flags:
+                return f"a gap of {periods} between the periods of --train and --test"
+        return None
+
+    def _option(self, option: Option) -> str | None:
+        name, value = self._flag_name(option.name), option.value
+        if option.name == "percent":
+            name = "factors_in" if self.scope == "factors" else "returns_in"
+            value = None if value is None else "percent" if value else "decimals"
+        typed = flag(f"no_{name}" if value is False else name)
+        if typed not in self.flags:
+            return None
+        if value is None or isinstance(value, bool):
+            return typed
+        choices = self.flags[typed].choices
+        return f"{typed} {shlex.quote(str(value))}" if not choices or value in choices else None
+
+    def _flag_name(self, name: str) -> str:
+        if name.startswith("pc.limits."):
+            return name.removeprefix("pc.limits.")
+        if self.scope == "factors" or (self.scope == "splits" and name in _SPLITS_OPTIONS):
+            return f"{self.scope}_{name}"
+        if name == "groups":
+            return "known_groups"
+        return name if flag(name) in self.flags else _RENAMED.get(name, name)
+
+    def _keyword(self, found: re.Match[str]) -> str:
+        name, text = found["name"], found["value"]
+        if name is None:
             return found[0]
         is_subject = found.string.startswith((" must ", " (a row"), found.end())
         if not (found["equals"] or "_" in name or name == "maxlags" or is_subject):
             return found[0]  # an ordinary word, such as "time" or "test"
-        if value in (None, "True", "False"):
-            return flag("no_" * (value == "False") + prefix + name)
-        text = value[1:-1] if value[0] in "'\"" else value
-        return f"{flag(prefix + name)} {shlex.quote(text)}"
-
-    phrases = {_USE_A_GAP: _GAP_REMEDIES["gap" in keywords], **_PHRASES}
-    for phrase, replacement in phrases.items():
-        message = _outside_quotes(phrase, replacement, message)
-    return re.sub(f"{_QUOTED}|{_KEYWORD}", as_flag, message)
-
-
-def _outside_quotes(phrase: str, replacement: str, message: str) -> str:
-    return re.sub(
-        f"{phrase}|(?P<quoted>{_QUOTED})",
-        lambda found: found["quoted"] or found.expand(replacement),
-        message,
-    )
+        value = {"True": True, "False": False}.get(text, text and text.strip("'\""))
+        typed = self._option(Option(name, value))
+        return typed or (f"{found[0]} (in Python)" if found["equals"] else found[0])

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import joblib
 
 from panelcluster._arguments import import_extra
+from panelcluster._workers import parallel
 from panelcluster.cli.console import Console
 from panelcluster.errors import InputError
 
@@ -22,7 +23,7 @@ def start_processes(n_jobs: int) -> None:
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         # This returns once the processes exist, so Ctrl-C is not ignored while they load.
-        pending = joblib.Parallel(n_jobs, return_as="generator")([joblib.delayed(int)()])
+        pending = parallel(n_jobs, return_as="generator")([joblib.delayed(int)()])
     finally:
         signal.signal(signal.SIGINT, handler)
     list(pending)

@@ -19,7 +19,6 @@ from panelcluster.cli import main, studies
 from panelcluster.cli.file_flags import READING
 from panelcluster.cli.fit_flags import DEFAULTS
 from panelcluster.cli.parser import build_parser
-from panelcluster.cli.wording import in_flags
 from panelcluster.inference.combining import RULES
 from panelcluster.inference.covariances import COVARIANCES, KERNELS
 from panelcluster.io import FileOptions
@@ -73,9 +72,10 @@ def test_the_flags_follow_the_library(run):
         (pc.fund_study, "funds a --factors b --train 1 --test 2"),
     ):
         args = build_parser().parse_args(line.split())
-        ours = {**vars(args), "n_groups": DEFAULTS[args.command].n_groups}
+        ours = {**vars(args), "n_groups": DEFAULTS[args.command][0]}
+        assert ours.pop("robust") is None  # so that --select-groups decides for itself
         for name, parameter in inspect.signature(function).parameters.items():
-            if parameter.default is not parameter.empty and name != "cov_kwds":
+            if parameter.default is not parameter.empty and name not in ("cov_kwds", "robust"):
                 assert ours[name] == parameter.default, name
     assert set(READING) == set(FileOptions.__annotations__)
     text = re.sub(r"-\n +", "-", run("test --help").out)
@@ -92,7 +92,7 @@ def test_warnings_are_plain_lines_on_standard_error(run):
     assert status == 0
     assert all(line.startswith("panelcluster: warning: ") for line in err.splitlines())
     assert err.count("Left out 1 of 30 units ('u7')") == 1
-    assert "Use --cov-type ewc, and confirm it with --bootstrap." in err
+    assert "Use --cov-type bootstrap" in err
     assert not re.search(r"\w=|\(\)|\.py", out.partition("[1]")[2] + err)
 
 
@@ -104,22 +104,6 @@ def test_other_libraries_warnings(run, monkeypatch):
 
     monkeypatch.setattr(studies, "run_study", noisy)
     assert run("demo") == (0, "", "panelcluster: warning: overflow in exp [0m\n")
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ('Use cov_type="ewc", or small_sample=False.', "Use --cov-type ewc, or --no-small-sample."),
-        ('Give decimal="," or min_share=0.05.', "Give --decimal , or --min-share 0.05."),
-        ("The time column: name it with time=.", "The time column: name it with --time."),
-        ("The fund's min_share, the funds' time=.", "The fund's --min-share, the funds' --time."),
-        ("No column 'min_share', \"it's time=\" or 'fit_range'.", None),
-        ("min_share.csv: a_b= is a column of data/cov_type", None),
-    ],
-)
-def test_keywords_become_flags_and_the_users_text_stays(message, expected):
-    keywords = ["cov_type", "small_sample", "decimal", "min_share", "time"]
-    assert in_flags(message, keywords) == (expected or message)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ PORTFOLIOS_STATISTIC = pytest.approx(11484.048196822581, rel=1e-8)
 
 
 def test_the_demo_is_the_portfolios_reference_case(run):
-    found = run.json("demo")
+    found = run.json("demo --cov-type ewc")
     assert (found["statistic"], found["df"], found["n_units"]) == (PORTFOLIOS_STATISTIC, 12, 30)
     assert found["pvalue"] == pytest.approx(5.066984917441313e-12, rel=1e-8, abs=0)
     assert found["paper_test"]["statistic"] == pytest.approx(1807.8559782728355, rel=1e-8)
@@ -28,7 +28,7 @@ def test_the_demo_is_the_portfolios_reference_case(run):
 
 def test_the_real_files_give_the_funds_reference_case(run, real_data):
     found = run.json(
-        "funds --prices --train 2022 --test 2023",
+        "funds --prices --train 2022 --test 2023 --cov-type ewc",
         real_data / "funds/prices.csv.gz",
         *("--factors", real_data / "french/F-F_Research_Data_Factors_daily_CSV.zip"),
         *("--factors", real_data / "french/F-F_Momentum_Factor_daily_CSV.zip"),
@@ -42,7 +42,9 @@ def test_the_real_files_give_the_funds_reference_case(run, real_data):
     assert found["paper_test"]["statistic"] == pytest.approx(173071.44911164785, rel=1e-8)
     table = pd.DataFrame(found["style_table"]["test"]).T.drop(columns="count")
     np.testing.assert_allclose(table, FUND_TABLE, rtol=0, atol=5.1e-7)
-    assert "'GGOCX' returns 2,183% on 2022-06-13" in found["warnings"][0]
+    told = " ".join(found["warnings"])
+    assert "'GGOCX' returns 2,183% on 2022-06-13" in told
+    assert (told.count("TCMSX"), told.count("--drop-stale")) == (1, 1)
 
 
 def test_prices_in_a_long_file(run, portfolios):
@@ -58,7 +60,7 @@ def test_prices_in_a_long_file(run, portfolios):
 def test_returns_in_percent(run, portfolios):
     assert "Leave it out if the file has decimals" in run(f"{STUDY} --returns-in percent").err
     (100 * portfolios[0]).to_csv("returns.csv")
-    assert "give --returns-in percent" in run.error(STUDY)
+    assert "with --returns-in percent" in run.error(STUDY)
     found = run.json(f"{STUDY} --returns-in percent")
     assert (found["statistic"], found["warnings"]) == (PORTFOLIOS_STATISTIC, [])
 
@@ -142,4 +144,4 @@ def test_crsp_files(run, portfolios):
     wider = run.json(f"{line} --objective ED --objective I --start 1998")
     assert (wider["n_units"], wider["train"]["first"]) == (61, "1998-01")
     assert "Give its table as --assets." in run.error(f"{line} --share-classes classes.csv")
-    assert "--prices is not for a CRSP export" in run.error(f"{line} --start 1998 --prices")
+    assert "Leave out --prices." in run.error(f"{line} --start 1998 --prices")

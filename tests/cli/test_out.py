@@ -15,8 +15,9 @@ import pandas as pd
 import pytest
 
 import panelcluster as pc
-from panelcluster.cli import main, study_files
-from panelcluster.cli.formats import as_csv
+from panelcluster.cli import main
+from panelcluster.results.report.formats import as_csv
+from panelcluster.results.report.report import NAMES
 
 FUNDS = ["=1+1", "@SUM(A1)", "<script>alert(1)</script>", 'a "b", c', "Épargne $1$", "007"]
 FACTOR = "<b>S&P_500%"
@@ -106,7 +107,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(out):
 def test_the_report_records_the_run(out):
     page, source = Page(out / "report.html"), out.parent.parent / "returns <i>.csv"
     assert page.after(str(source)).endswith(hashlib.sha256(source.read_bytes()).hexdigest())
-    assert (page.after("--n-init"), page.after("--cov-type")) == ("10", "ewc")
+    assert (page.after("--n-init"), page.after("--cov-type")) == ("10", "bootstrap")
     assert (page.after("panelcluster"), page.after("numpy")) == (pc.__version__, np.__version__)
     assert page.after("Warnings").startswith("Left out 1 of 30 units")
     assert "too few observations" in page.after(FUNDS[2])
@@ -140,7 +141,7 @@ def test_searches_are_shown_and_an_earlier_runs_files_are_pointed_out(run, firms
     assert "not from this run: 'range.csv', 'range.pdf', 'range.png', 'range_groups.csv'." in err
     assert len(Page("out/report.html").links) == 3
     # The check for inputs knows every name that is ever written.
-    assert {*os.listdir("out"), *os.listdir(out)} == set(study_files.NAMES)
+    assert {*os.listdir("out"), *os.listdir(out)} == set(NAMES)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +181,6 @@ def test_a_full_disk_leaves_the_old_file_whole(run, firms, monkeypatch):
 
     Path("summary.txt").write_text("old")
     monkeypatch.setattr(Path, "write_bytes", half)
-    monkeypatch.setattr(study_files, "contents", lambda *_: {})
     status, out, err = run(f"{MEANS} --out .")
     assert (status, "P-value" in out) == (2, True)
     assert err.endswith("error: summary.txt: No space left on device.\n")

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import panelcluster as pc
-from panelcluster.cli.panel_model import formula_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
@@ -151,22 +150,6 @@ def test_only_the_formulas_columns_are_read_whatever_their_case(run, firms, mode
     untidy = firms.rename(columns=str.upper).assign(notes=["1.5", "1,5", "see p. 2", "7"] * 55)
     untidy.to_csv("firms.csv", index=False)
     assert_same(run.json(OLS), model.fit())
-
-
-@pytest.mark.parametrize(
-    ("formula", "columns"),
-    [
-        ("y ~ x1 + np.log(x2) + I(x1 ** 2.) - 1", ["y", "x1", "x2"]),
-        (
-            "`Mkt-RF (%)` ~ Q('a b') + log.gdp + I(1e3 * yield)",
-            ["Mkt-RF (%)", "a b", "log.gdp", "yield"],
-        ),
-        ("y ~ C(kind, contr.treatment(base='x')) + z.abs() + I(w == 0.5)", ["y", "kind", "z", "w"]),
-        ("y ~ . - z", None),
-    ],
-)
-def test_the_columns_of_a_formula(formula, columns):
-    assert formula_columns(formula) == columns
 
 
 @pytest.mark.parametrize("name", ["open('ran', 'w')", "1/0", "args", "{x}", "S&P 500 %"])

@@ -29,8 +29,7 @@ def remedies(found, cause):
         ),
         (
             "--split alternate",
-            "Use --gap 3 with --split halves or --split-at, or leave as many periods between "
-            "--train and --test.",
+            "Use --gap 3 with --split halves or --split-at.",
             "--gap 3 --split halves",
         ),
     ],
@@ -45,14 +44,14 @@ def test_interleaved_samples(run, flags, remedy, cure):
 def test_a_fund_study_is_not_told_of_a_flag_that_it_lacks(run):
     study = "demo --n-init 1 --cov-type hansen --maxlags 2"
     assert remedies(run.json(study), "both samples share") == [
-        "Leave a gap of 2 between the periods of --train and --test."
+        "Use a gap of 2 between the periods of --train and --test."
     ]
     assert not remedies(run.json(f"{study} --train 1997:2006-10"), "both samples share")
 
 
 @pytest.mark.parametrize(
     ("cov_type", "remedy"),
-    [("HAC", "Use --cov-type hansen or --cov-type cluster."), ("ewc", "Use --bootstrap.")],
+    [("HAC", "Use --cov-type hansen or --cov-type cluster."), ("ewc", "Use --cov-type bootstrap.")],
 )
 def test_short_lives(run, cov_type, remedy):
     y = draw_panel(0, n_units=110, n_periods=120)

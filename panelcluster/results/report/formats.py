@@ -2,12 +2,11 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from panelcluster.results.escaping import latex_text, spreadsheet_text
+from panelcluster.results.escaping import spreadsheet_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,21 +24,6 @@ def as_csv(frame: pd.DataFrame) -> str:
     text = buffer.getvalue()
     # Without this mark, Excel reads UTF-8 as the local code page.
     return text if text.isascii() else f"\ufeff{text}"
-
-
-def as_booktabs(headers: Sequence[str], panels: Mapping[str, Sequence[Sequence[str]]]) -> str:
-    """A LaTeX tabular of figures under text headers, in titled panels."""
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{@{{}}l{'r' * (len(headers) - 1)}@{{}}}}",
-        r"\toprule",
-        " & ".join(map(latex_text, headers)) + r" \\",
-    ]
-    for title, rows in panels.items():
-        heading = rf"\multicolumn{{{len(headers)}}}{{@{{}}l}}{{\emph{{{latex_text(title)}}}}} \\"
-        lines += [r"\midrule", heading]
-        lines += [" & ".join(row).replace("-", "$-$") + r" \\" for row in rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
 def as_images(stem: str, figure: "Figure") -> dict[str, bytes]:
