@@ -1,0 +1,61 @@
+"""Consecutive windows of a panel's periods: calendar years, or a number of periods each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._arguments import check_integer
+from panelcluster._typing import IntArray
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import InputError
+
+_CALENDAR = {"year": "Y", "quarter": "Q", "month": "M"}
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The windows' labels, and the positions of each one's periods on the time axis."""
+
+    labels: pd.Index
+    positions: list[IntArray]
+    stubs: list[IntArray]  # a first or last stretch that is under half a window, and is left out
+
+
+def cut_windows(periods: pd.Index, observed: IntArray, every: str | int) -> Windows:
+    """Years are labelled by number, quarters and months by Period, others by their first period."""
+    if isinstance(every, str):
+        keys = _calendar_keys(periods[observed], every)
+        starts = np.flatnonzero(~keys.duplicated())
+    else:
+        keys = periods[observed]
+        starts = np.arange(0, len(observed), check_integer("every", every, 1))
+    positions = np.split(observed, starts[1:])
+    lengths = np.array([len(window) for window in positions])
+    usual = np.quantile(lengths, 0.5, method="higher")
+    short = [end for end in sorted({0, len(starts) - 1}) if 2 * lengths[end] < usual]
+    whole = np.delete(np.arange(len(starts)), short)
+    labels = keys[starts[whole]].rename("window")
+    return Windows(labels, [positions[at] for at in whole], [positions[at] for at in short])
+
+
+def _calendar_keys(periods: pd.Index, every: str) -> pd.Index:
+    if every not in _CALENDAR:
+        raise InputError(
+            Phrase(Option("every", every), f" is not known. Use {listing(_CALENDAR)} or a number.")
+        )
+    if isinstance(periods, pd.PeriodIndex):
+        periods = periods.to_timestamp(how="end")
+    if not isinstance(periods, pd.DatetimeIndex):
+        raise InputError(
+            Phrase(
+                Option("every", every),
+                f" needs dates, and the periods are {listing(periods, 3)}. Give the number of "
+                "periods in a window, such as ",
+                Option("every", max(1, len(periods) // 2)),
+                ".",
+            )
+        )
+    if every == "year":
+        return pd.Index(periods.year, dtype=np.int64)
+    return periods.tz_localize(None).to_period(_CALENDAR[every])

@@ -1,0 +1,27 @@
+"""The groups that each unit's test estimate cannot rule out."""
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import FloatArray
+from panelcluster.structure.noise import NoisyPoints
+
+
+def membership_pvalues(units: NoisyPoints, centres: FloatArray) -> FloatArray:
+    """Units × groups: p-values of "no centre is nearer to the unit's true parameters than this".
+
+    Being nearer to another centre is linear in the estimate, so each rival has a one-sided t-test,
+    and Bonferroni's rule joins them. A unit whose noise is unknown rules nothing out.
+    """
+    n_units, n_groups = len(units.points), len(centres)
+    largest = np.empty((n_units, n_groups))
+    for group, centre in enumerate(centres):
+        steps = np.delete(centres, group, axis=0) - centre
+        past_midpoint = (units.points - centre) @ steps.T - (steps**2).sum(axis=1) / 2
+        outer = (steps[:, :, None] * steps[:, None]).reshape(len(steps), -1)
+        variances = np.maximum(units.covariances.reshape(n_units, -1) @ outer.T, 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = past_midpoint / np.sqrt(variances)
+        largest[:, group] = np.where(past_midpoint > 0, ratios, -np.inf).max(axis=1)
+    pvalues = (n_groups - 1) * special.stdtr(units.df[:, None], -largest)
+    return np.where((largest > 0) & (pvalues < 1), pvalues, 1.0)
