@@ -28,7 +28,7 @@ _PERIOD = re.compile(
     re.IGNORECASE,
 )
 # What is left of "1990 [YR1990]", of R's X1990, and of a range of dates.
-_FILLER = re.compile(r"\[[^\]]*\]|\(\W*(to)?\W*\)|\b(to|X|YR|FY|CY)\b")
+_FILLER = re.compile(r"\[(YR)? \]|\([ ,-]*(to)? *\)|\b(to|X|YR|FY|CY)\b")
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +45,9 @@ def find_across(source: Source, request: Request) -> Across | None:
         return None
     found = _periods_in_headings(source)
     if found is None:
+        return None
+    others = (name for at, name in enumerate(source.names) if at not in found.columns)
+    if sum(map(str.isdigit, others)) > 1:  # numbered units, of which some look like years
         return None
     labels = [at for at in other_columns(source, list(found.columns)) if first_cells(source, at)]
     for first, *_ in time_readings(source, list(found.columns)):

@@ -82,18 +82,16 @@ class Columns:
             for position in times if self._exact else ():
                 _check_calculated(chunk[position].cat.categories)
             if times:
-                chunk = without_notes(chunk, self.names, times, self.values, not self.pieces)
+                chunk = without_notes(chunk, source, times, self.values, not self.pieces)
             n_rows += len(chunk)
             if check_size:
                 check_size([len(texts) for texts in seen], n_rows)
             if len(chunk):
                 self.pieces.append(self._piece(chunk))
-        if not self.pieces and not labels:
-            raise InputError("There are no rows of data. Export the file again.")
         if not self.pieces:
             raise InputError(
-                f"No row has both a value of {show(self.names[labels[0]])} and data. Check that "
-                "this is the right column, and that the export is complete."
+                f"No row has both a value of {listing([self.names[at] for at in labels[:1]])} and "
+                "data. Check that this is the right column, and that the export is complete."
             )
         if mixed := sorted(self.percent & self._plain):
             warn(
@@ -102,6 +100,10 @@ class Columns:
                 DataWarning,
             )
         self.percent |= source.percent.intersection(values)
+
+    def other_names(self) -> list[str]:
+        """The names of the columns that are not labels, whether they were read or not."""
+        return [name for at, name in enumerate(self.names) if at not in self._labels]
 
     def rows(self) -> pd.Index:
         """The number of each row in the file."""

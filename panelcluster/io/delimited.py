@@ -24,6 +24,8 @@ _ROUNDS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 class DelimitedSource(Source):
     """The table whose header is row `header`, or the row that has the `wanted` names."""
 
+    takes_header = True
+
     def __init__(self, text: Text, wanted: Sequence[str], header: int | None) -> None:
         self._text = text
         self._header = header or find_header(text.head, wanted) + 1

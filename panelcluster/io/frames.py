@@ -103,7 +103,7 @@ def long_frame(
         frame[position] = np.append(table.distinct(position).to_numpy(), np.nan)[cells]
     names = [level.name for level in levels]
     frame.index = pd.MultiIndex(levels=levels, codes=codes, names=names, verify_integrity=False)
-    remedy = remedy_for_repeats(_other_names(table, [*units, *times]))
+    remedy = remedy_for_repeats(table.other_names())
     return _in_order(table, frame, ranks * len(levels[-1]) + codes[-1], remedy)
 
 
@@ -143,9 +143,10 @@ def pivot(
         repeated = filled[cells] | pd.Index(cells).duplicated()
         if repeated.any():
             unit, date = divmod(int(cells[repeated.argmax()]), len(index))
+            remedy = remedy_for_repeats(table.other_names(), one_entity=True)
             raise InputError(
                 f"Row {piece.rows[keep][repeated.argmax()]:,} repeats "
-                f"{show((columns[unit], index[date]))}. Keep one row for each unit and period."
+                f"{show((columns[unit], index[date]))}. {remedy}"
             )
         filled[cells] = True
         grid.reshape(-1)[cells] = piece.numbers[keep, column]
@@ -157,10 +158,6 @@ def _sorted_codes(table: Columns, position: int, labels: pd.Index) -> tuple[IntA
     ranks, level = labels.factorize(sort=True)
     codes = np.concatenate([ranks[codes] for codes in table.codes(position)])
     return codes, pd.Index(level, name=labels.name)
-
-
-def _other_names(table: Columns, keys: Sequence[int]) -> list[str]:
-    return [name for at, name in enumerate(table.names) if at not in keys]
 
 
 def _in_order(table: Columns, frame: pd.DataFrame, ranks: IntArray, remedy: str) -> pd.DataFrame:

@@ -8,12 +8,13 @@ import pandas as pd
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.io.cells import fold, is_number, tidy
+from panelcluster.io.table import Source
 from panelcluster.panel.dates import is_date, may_be_period
 
 
 def without_notes(
     chunk: pd.DataFrame,
-    names: Sequence[str],
+    source: Source,
     times: Sequence[int],
     values: Sequence[int],
     first: bool,
@@ -34,7 +35,7 @@ def without_notes(
     for at in np.flatnonzero(~keep)[chunk[~keep].notna().any(axis=1).to_numpy()]:
         cells = chunk.iloc[at].dropna().map(tidy)
         cells = cells[cells != ""]
-        if _repeats_header(cells, names):
+        if _repeats_header(cells, source.names):
             continue
         words = cells[cells.index.isin(values)].tolist()
         heading = first and not started[at]
@@ -53,7 +54,7 @@ def without_notes(
             )
         if len(cells) > 1 and words and heading:
             message = f"Row {chunk.index[at]:,}, below the header, was skipped: {listing(cells)}."
-            if not has_numbers:
+            if source.takes_header and not has_numbers:
                 message += f" If it holds the column names, give header={chunk.index[at]}."
             warn(message, DataWarning)
     return chunk.take(np.flatnonzero(keep))

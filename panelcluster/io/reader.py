@@ -4,17 +4,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import as_list
 from panelcluster.errors import InputError
 from panelcluster.io.across import find_across, read_across
 from panelcluster.io.file_options import Data, FileOptions, FilePath
+from panelcluster.io.joining import as_long_frame, as_one_unit, join_rows, join_units, join_variable
 from panelcluster.io.long import read_long, read_long_variable
 from panelcluster.io.paths import is_several, list_files, unit_names
 from panelcluster.io.request import Request, Values, has_all
-from panelcluster.io.several import as_one_unit, join_rows, join_units, join_variable
 from panelcluster.io.sources import open_section
 from panelcluster.io.vendors import add_vendor_marks, warn_of_codes
 from panelcluster.io.wide import read_wide
@@ -106,7 +105,7 @@ def read_panel(
             [each.name for each in found], request.columns or []
         )
         long = value is None and (len(found) > 1 or by_name or bool(request.entity))
-        found = _as_long(found) if long else found[0].frame
+        found = as_long_frame(found) if long else found[0].frame
     warn_of_codes(found)
     return found
 
@@ -158,7 +157,9 @@ def _read(data: Data, request: Request) -> pd.DataFrame | list[Values]:
         parts = [_read_file(file, request) for file in files]
         if request.one_variable:
             return [join_variable([part[0] for part in parts if isinstance(part, list)])]
-        return join_rows([_as_long(part) if isinstance(part, list) else part for part in parts])
+        return join_rows(
+            [as_long_frame(part) if isinstance(part, list) else part for part in parts]
+        )
     # With a value, the columns are units, and so name files.
     units = unit_names(files)
     chosen = request.units_among(units, []) if request.value else None
@@ -184,21 +185,3 @@ def _read_file(path: FilePath | pd.DataFrame, request: Request) -> pd.DataFrame 
         else:
             return read_long(source, request)
     return [replace(found, section=section) for found in variables]
-
-
-def _as_long(variables: list[Values]) -> pd.DataFrame:
-    frames = [found.frame for found in variables]
-    units = frames[0].columns.append([frame.columns for frame in frames[1:]]).unique().sort_values()
-    periods = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
-    labels = units.repeat(len(periods))
-    levels = [labels.get_level_values(level) for level in range(labels.nlevels)]
-    index = pd.MultiIndex.from_arrays(
-        [*levels, periods[np.tile(np.arange(len(periods)), len(units))]]
-    )
-    cells = {
-        found.name or "value": found.frame.reindex(index=periods, columns=units)
-        .to_numpy()
-        .ravel("F")
-        for found in variables
-    }
-    return pd.DataFrame(cells, index)

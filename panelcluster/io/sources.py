@@ -21,9 +21,12 @@ from panelcluster.io.sections import Section, choose_table, has_library_preamble
 from panelcluster.io.table import Source
 from panelcluster.io.text import Text
 from panelcluster.io.typed import TypedSource, damage_explained, in_memory, with_index_as_columns
+from panelcluster.io.workbooks import as_text, cell_text
 
 # Each has `recognises(start)` and `open_table(stream, options)`. Any other file is text.
 _FORMATS = (parquet, stata, sas, spss, rds, calamine, excel)
+# Pandas writes its row numbers under no name, and reads them back under this one.
+_UNNAMED = re.compile(r"^Unnamed: \d+(_level_\d)?$")
 
 
 @contextmanager
@@ -31,7 +34,7 @@ def open_file(path: FilePath | pd.DataFrame, options: FileOptions) -> Iterator[T
     """The content of a file. Errors raised while it is open start with its name."""
     check_options(options)
     if isinstance(path, pd.DataFrame):
-        yield TypedSource(in_memory(with_index_as_columns(path)), options.get("encoding"))
+        yield _frame_content(path, options)
         return
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
@@ -97,11 +100,22 @@ def read_rows(path: FilePath) -> list[list[str]]:
 
 def _find_table(content: Text | Source, wanted: Sequence[str], header: int | None) -> Source:
     source = DelimitedSource(content, wanted, header) if isinstance(content, Text) else content
-    # Pandas writes its row numbers under no name, and reads them back under this one.
-    source.names = [re.sub(r"^Unnamed: \d+(_level_\d)?$", "", name) for name in source.names]
+    source.names = [_UNNAMED.sub("", name) for name in source.names]
+    source.above = [[_UNNAMED.sub("", name) for name in row] for row in source.above]
     if not source.sample:
         raise InputError("There are no rows of data. Export the file again.")
     return source
+
+
+def _frame_content(frame: pd.DataFrame, options: FileOptions) -> Text | Source:
+    """A frame whose header is among its rows, as under a title, is read as a sheet is."""
+    unnamed = sum(str(name).startswith("Unnamed: ") for name in frame.columns)
+    titled = 2 * unnamed > frame.shape[1] and all(dtype.kind == "O" for dtype in frame.dtypes)
+    if not titled and (options.get("header") or 1) == 1:
+        return TypedSource(in_memory(with_index_as_columns(frame)), options.get("encoding"))
+    names = [_UNNAMED.sub("", str(name)) for name in frame.columns]
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy()
+    return as_text([names, *([cell_text(cell) for cell in row] for row in cells)], [])
 
 
 def _content(stream: IO[bytes], options: FileOptions) -> Text | Source:

@@ -49,7 +49,11 @@ class Source(ABC):
         The columns that a workbook shows in percent, and stores as decimals.
     marks : dict
         By position, the marks of a missing value that one column has of its own.
+    takes_header : bool
+        Whether ``header`` can make another row the header.
     """
+
+    takes_header = False
 
     def __init__(self, names: list[str], above: list[list[str]], sample: list[list[str]]) -> None:
         self.names, self.above, self.sample = names, above, sample

@@ -54,7 +54,7 @@ def all_time_columns(source: Source) -> list[int]:
     for at, name in enumerate(source.names):
         cells, original = first_cells(source, at), re.sub(r"\.\d+$", "", plain(name))
         is_copy = not dated and time_rank(original) and copies[original] > 1
-        years = not name and len(cells) > 1 and all(map(is_period, cells))
+        years = not name and _holds_years(source, at)
         if years or ((is_copy or is_date_name(stem(name))) and (is_whole(source, at) or not cells)):
             found.add(at)
         elif not cells and (not name or len(dated) > 1 or stem(name) in stems or "dat" in original):
@@ -108,6 +108,10 @@ def find_time(source: Source, given: Sequence[str], taken: Sequence[int] = ()) -
     if not taken:
         filled = (at for at in range(len(source.names)) if any(row[at] for row in source.sample))
         first = next(filled, 0)
+        if not source.names[first] and not _holds_years(source, first):
+            second = next(filled, first)  # years may follow the row numbers
+            if _holds_years(source, second) and not _repeats(source, [second]):
+                return [second]
         cells = [row[first] for row in source.sample]
         counters = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
         steps = {after - before for before, after in itertools.pairwise(counters)}
@@ -133,6 +137,14 @@ def is_calendar(source: Source, position: int) -> bool:
     name = source.names[position]
     named = is_time_name(name) and date_part(name) is not None
     return named and (is_whole(source, position) or holds_words(source, position))
+
+
+def _holds_years(source: Source, position: int) -> bool:
+    cells = first_cells(source, position)
+    steps = {
+        int(b) - int(a) for a, b in itertools.pairwise(cells) if a.isdecimal() and b.isdecimal()
+    }
+    return len(steps) == 1 and all(len(cell) == 4 and is_period(cell) for cell in cells)
 
 
 def _is_missing(cell: str) -> bool:

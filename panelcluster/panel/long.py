@@ -193,7 +193,10 @@ def _time_columns(
         return []
     if found := find_time(frame, entities):
         return found
-    raise InputError("The periods are not known. Pass time= with the name of their column.")
+    raise InputError(
+        "The periods are not known. Pass time= with the name of their column. If they run "
+        "across the columns, read the frame with pc.read_panel first."
+    )
 
 
 def _check_one_row_each(data: LongData) -> None:

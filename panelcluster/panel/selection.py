@@ -74,7 +74,7 @@ def locate(label: Any, periods: pd.Index) -> tuple[int, int]:
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(
             f"{show(label)} is not a period of these data, which cover {describe_span(periods)}. "
-            "Write it like those labels, and a range as (first, last)."
+            "Write it like those labels, and a range by its first and last period."
         ) from None
     return int(start), int(stop)
 

@@ -90,13 +90,15 @@ def joined_labels(parts: Sequence[pd.Index]) -> pd.Index:
     return parse_periods(join_parts(names, distinct)).take(codes).rename("period")
 
 
-def remedy_for_repeats(others: Collection[object]) -> str:
+def remedy_for_repeats(others: Collection[object], *, one_entity: bool = False) -> str:
     """What to do about two rows for one unit and period, given the names of the other columns."""
     if unused := [name for name in others if time_rank(name) or date_part(name)]:
         return (
             f"If the periods need {listing(unused)}, give time= all the columns that make them "
             "up. If not, remove the extra rows."
         )
+    if one_entity:
+        return "Keep one row for each unit and period."
     return "Drop or combine the copies, or add the column that tells the units apart to entity=."
 
 

@@ -9,7 +9,14 @@ import pandas as pd
 from panelcluster.errors import InputError
 from panelcluster.panel.forms import Time
 from panelcluster.panel.labels import encode_periods
-from panelcluster.panel.long import check_columns, find_time, holds_dates, label_names, time_labels
+from panelcluster.panel.long import (
+    check_columns,
+    find_time,
+    has_label,
+    holds_dates,
+    label_names,
+    time_labels,
+)
 from panelcluster.panel.misreading import check_no_label_columns, on_row_numbers
 from panelcluster.panel.names import date_part, is_date_name, is_time_name, is_unit_name, stem
 from panelcluster.panel.numbers import as_floats
@@ -31,31 +38,21 @@ def indexed_by_time(
     A frame on row numbers has its time columns found, as a file has. With `trends`, numbers
     such as the year stay, since they may be regressors.
     """
-    check_columns(frame)
     times = label_names(time)
     if not times and frame.index.nlevels > 1:
         times = list(frame.index.names)
-    if not times and (not on_row_numbers(frame) or any(map(is_unit_name, frame.columns))):
+    if (own := _on_own_dates(frame, times)) is not None:
+        return own
+    check_columns(frame)
+    if not times and on_row_numbers(frame) and not any(map(is_unit_name, frame.columns)):
+        found = find_time(frame, [])
+        times = found if found and time_labels(frame, found).is_unique else []
+    if times:
+        labels = time_labels(frame, times)
+        frame = frame.drop(columns=times, errors="ignore").set_axis(labels)
+    else:
         check_no_label_columns(frame)
-        return _without_calendar(frame, trends)
-    stems = {stem(name) for name in times if is_time_name(name)}
-    dates = [
-        at
-        for at, (name, column) in enumerate(frame.items())
-        if holds_dates(column)
-        or ((is_date_name(stem(name)) or stem(name) in stems) and not _has_fractions(column))
-    ]
-    values = sorted(set(range(frame.shape[1])) - set(dates))
-    owners = pair_with_dates(list(frame.columns), dates, values)
-    if owners and set(times) <= set(frame.columns[dates]):
-        return _each_on_its_dates(frame, owners)
-    if not times:
-        times = find_time(frame, [])
-        if not times or not time_labels(frame, times).is_unique:
-            check_no_label_columns(frame)
-            return frame
-    labels = time_labels(frame, times)
-    return _without_calendar(frame.drop(columns=times, errors="ignore").set_axis(labels), trends)
+    return _without_calendar(frame, trends)
 
 
 def _without_calendar(frame: pd.DataFrame, trends: bool) -> pd.DataFrame:
@@ -74,7 +71,30 @@ def _has_fractions(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind == "f" and bool((column.dropna() % 1 != 0).any())
 
 
-def _each_on_its_dates(frame: pd.DataFrame, owners: dict[int, int]) -> pd.DataFrame:
+def _date_columns(frame: pd.DataFrame, times: list[Hashable]) -> list[int]:
+    stems = {stem(name) for name in times if is_time_name(name)}
+    dates = []
+    for at, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        named = isinstance(name, str) and (is_date_name(stem(name)) or stem(name) in stems)
+        if named or dtype.kind not in "fiub":
+            column = frame.iloc[:, at]
+            if holds_dates(column) or (named and not _has_fractions(column)):
+                dates.append(at)
+    return dates
+
+
+def _on_own_dates(frame: pd.DataFrame, times: list[Hashable]) -> pd.DataFrame | None:
+    """The units on their own dates, if they have such. The first one's may be the index."""
+    if frame.columns.nlevels > 1 or not (dates := _date_columns(frame, times)):
+        return None
+    if frame.index.nlevels == 1 and not on_row_numbers(frame):
+        indexed = frame.reset_index(allow_duplicates=True)
+        if holds_dates(indexed.iloc[:, 0], packed=True):
+            frame, dates = indexed, [0, *(at + 1 for at in dates)]
+    values = sorted(set(range(frame.shape[1])) - set(dates))
+    owners = pair_with_dates(list(frame.columns), dates, values)
+    if not owners or not all(has_label(frame.iloc[:0, dates], name) for name in times):
+        return None
     dates = sorted(set(owners.values()))
     cells = pd.concat([frame.iloc[:, at] for at in dates], ignore_index=True)
     if cells.isna().all():
@@ -87,4 +107,6 @@ def _each_on_its_dates(frame: pd.DataFrame, owners: dict[int, int]) -> pd.DataFr
         block = frame.iloc[:, [value for value, owner in owners.items() if owner == at]]
         numbers = pd.DataFrame(as_floats(block).T, block.index, block.columns)
         parts.append(on_own_dates(numbers, pd.Index(own), frame.columns[at]))
-    return on_one_axis(parts).set_axis(periods.rename(frame.columns[dates[0]]))
+    units = on_one_axis(parts).set_axis(periods.rename(frame.columns[dates[0]]))
+    check_columns(units)
+    return units

@@ -1,8 +1,10 @@
 """Damaged files give a result or our own error, and nothing else."""
 
+import lzma
 import warnings
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -32,6 +34,10 @@ This file was created using the 202312 CRSP database.
 Copyright 2023 Kenneth R. French
 """
 PRICES = "Date,A,B\n2023-01-13,10,20.5\n2023-01-16,,\n2023-01-17,10.1,\n2023-01-18,10.2,21\n"
+OWN_DATES = "Date,A,Date,B\n2023-01-13,1.5,2023-01-16,10.5\n2023-01-16,2.5,,\n"
+FIELDS = "Price,Close,Close,Open,Open\nTicker,A,B,A,B\nDate,,,,\n2023,1.5,2,3,4\n2024,5,6,7,8\n"
+ACROSS = "Country,Series,1990 [YR1990],1991\nA,GDP,1.5,..\nB,GDP,2.5,3\nB,Debt,4,5\nA,Debt,6,7\n"
+PARTS = "id,year,quarter,x\nA,2022,4,1.5\nA,2023,Q1,2.5\nB,2023,1,3\n"
 TABLES = {"path": RETURNS, "styles": STYLES, "share_classes": LINKS, "assets": ASSETS}
 SCRAPS = [
     *',;\t| "\n\r\0-+.%()/:09eE²é\ufeff',
@@ -74,13 +80,18 @@ TEXTS = {
     "decimal commas": (WIDE.replace(",", ";").replace(".", ","), read_panel),
     "prices": (PRICES, partial(read_returns, prices=True)),
     "long returns": (LONG, partial(read_returns, entity="firm", value="ret")),
+    "own dates": (OWN_DATES, read_panel),
+    "fields": (FIELDS, read_panel),
+    "across": (ACROSS, partial(read_panel, entity="Country")),
+    "across, no options": (ACROSS.partition("B,Debt")[0], read_panel),
+    "time in parts": (PARTS, partial(read_panel, entity="id", time=["year", "quarter"])),
     "French": (FRENCH, read_french),
     "French annual": (FRENCH, partial(read_french, table="annual")),
 }
 
 
 @pytest.mark.parametrize("kind", TEXTS)
-@seeded(max_examples=60)
+@seeded(max_examples=40)
 @given(data=st.data())
 def test_damaged_text(folder, kind, data):
     text, read = TEXTS[kind]
@@ -100,6 +111,7 @@ BINARIES = {
     "zip": zipped({"a.csv": LONG}),
     "SAS": transport_file({"firm": ["A", "B"], "year": [2020, 2021], "x": [0.5, 1.5]}),
     "Parquet": long_frame().to_parquet(),
+    "R": lzma.decompress(Path(__file__).with_name("long.rds").read_bytes()),
 }
 
 

@@ -64,6 +64,13 @@ def test_units_with_their_own_dates(time):
     np.testing.assert_array_equal(as_panel(paired(WIDE), time=time).values[:, 0], expected.T)
 
 
+def test_own_dates_in_the_index_or_under_one_name():
+    expected = WIDE.where(np.tri(*WIDE.shape, dtype=bool))
+    one_name = paired(WIDE).rename(columns=lambda name: name.partition(".")[0])
+    for frame in (paired(WIDE).set_index("date.0"), one_name):
+        np.testing.assert_array_equal(as_panel(frame).values[:, 0], expected.T)
+
+
 def test_a_year_beside_the_dates_may_be_a_regressor():
     exog = pd.DataFrame({"year": MONTHS.year, "x": 1.0}, MONTHS)
     assert as_regressors(exog, WIDE, as_panel(WIDE)).variables == ("year", "x")

@@ -1,4 +1,4 @@
-"""Several files as one panel: one for each unit, or the parts of a long table."""
+"""Joining the parts of a panel: a file for each unit, pieces of a long table, or variables."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -79,19 +79,6 @@ def join_rows(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return joined
 
 
-def _named(found: Values, column: str, unit: str) -> Values:
-    percent = frozenset([unit] if column in found.percent else [])
-    return replace(found, frame=found.frame[[column]].set_axis([unit], axis=1), percent=percent)
-
-
-def _check_same_kind(periods: Sequence[pd.Index]) -> None:
-    examples = {index.dtype.kind == "M": index[0] for index in periods}
-    if len(examples) > 1:
-        raise InputError(
-            f"The files mix periods such as {listing(examples.values())}. Write them in one way."
-        )
-
-
 def join_variable(parts: Sequence[Values]) -> Values:
     """One variable from the parts of a long table, each of which has been made wide."""
     _check_same_kind([part.frame.index for part in parts])
@@ -102,9 +89,7 @@ def join_variable(parts: Sequence[Values]) -> Values:
             [frame.rename(columns=str) for frame in frames],
             frozenset(map(str, percent)),
         )
-    units = frames[0].columns.append([frame.columns for frame in frames[1:]]).unique().sort_values()
-    periods = frames[0].index.append([frame.index for frame in frames[1:]]).unique().sort_values()
-    check_grid(len(units), len(periods))
+    units, periods = _all_labels(frames)
     grid = np.full((len(periods), len(units)), np.nan)
     for frame in frames:
         cells = np.ix_(periods.get_indexer(frame.index), units.get_indexer(frame.columns))
@@ -116,3 +101,37 @@ def join_variable(parts: Sequence[Values]) -> Values:
             )
         grid[cells] = np.where(np.isnan(new), old, new)
     return Values(pd.DataFrame(grid, periods, units, copy=False), percent, parts[0].name)
+
+
+def as_long_frame(variables: Sequence[Values]) -> pd.DataFrame:
+    """Wide variables as the columns of one frame, on a sorted (entity, time) MultiIndex."""
+    units, periods = _all_labels([found.frame for found in variables])
+    owners = units.repeat(len(periods))
+    levels = [owners.get_level_values(level) for level in range(owners.nlevels)]
+    times = periods[np.tile(np.arange(len(periods)), len(units))]
+    grids = {
+        found.name or "value": found.frame.reindex(index=periods, columns=units).to_numpy()
+        for found in variables
+    }
+    cells = {name: grid.ravel("F") for name, grid in grids.items()}
+    return pd.DataFrame(cells, pd.MultiIndex.from_arrays([*levels, times]))
+
+
+def _all_labels(frames: Sequence[pd.DataFrame]) -> tuple[pd.Index, pd.Index]:
+    units = frames[0].columns.append([frame.columns for frame in frames[1:]]).unique()
+    periods = frames[0].index.append([frame.index for frame in frames[1:]]).unique()
+    check_grid(len(units), len(periods))
+    return units.sort_values(), periods.sort_values()
+
+
+def _named(found: Values, column: str, unit: str) -> Values:
+    percent = frozenset([unit] if column in found.percent else [])
+    return replace(found, frame=found.frame[[column]].set_axis([unit], axis=1), percent=percent)
+
+
+def _check_same_kind(periods: Sequence[pd.Index]) -> None:
+    examples = {index.dtype.kind == "M": index[0] for index in periods}
+    if len(examples) > 1:
+        raise InputError(
+            f"The files mix periods such as {listing(examples.values())}. Write them in one way."
+        )
