@@ -3,6 +3,6 @@
 Every frame names its source in ``frame.attrs["source"]``.
 """
 
-from panelcluster.datasets.loaders import Portfolios, grunfeld, portfolios, vehicles
+from panelcluster.datasets.loaders import Portfolios, grunfeld, portfolios, produc, vehicles
 
-__all__ = ["Portfolios", "grunfeld", "portfolios", "vehicles"]
+__all__ = ["Portfolios", "grunfeld", "portfolios", "produc", "vehicles"]

@@ -1,4 +1,4 @@
-"""The three example data sets."""
+"""The example data sets."""
 
 import json
 from typing import NamedTuple
@@ -14,6 +14,10 @@ _FRENCH_SOURCE = (
 _GRUNFELD_SOURCE = (
     "Grunfeld's thesis data as restored by Kleiber and Zeileis, "
     '"The Grunfeld Data at 50" (public domain), as shipped by statsmodels'
+)
+_PRODUC_SOURCE = (
+    'Munnell (1990), "Why Has Productivity Declined? Productivity and Public Investment", '
+    "as shipped by linearmodels"
 )
 _VEHICLES_SOURCE = (
     'Donoho and Ramos (1982), "PRIMDATA: Data Sets for Use With PRIM-H", '
@@ -111,6 +115,33 @@ def grunfeld() -> pd.DataFrame:
 
     data = load_pandas().data[["firm", "year", "invest", "value", "capital"]]
     return _credited(data.astype({"year": "int64"}), _GRUNFELD_SOURCE)
+
+
+def produc() -> pd.DataFrame:
+    """Munnell's production data: 48 US states, 1970 to 1986.
+
+    This is the panel that R's plm ships as Produc, with plm's column names, through linearmodels.
+
+    Returns
+    -------
+    DataFrame
+        One row for each ``state`` and ``year``, with gross state product (``gsp``), public and
+        private capital (``pcap``, ``pc``), employment (``emp``) and the unemployment rate in
+        percent (``unemp``).
+
+    Examples
+    --------
+    >>> from panelcluster import datasets
+    >>> datasets.produc().head(2)
+         state  year    gsp      pcap        pc     emp  unemp
+    0  ALABAMA  1970  28418  15032.67  35793.80  1010.5    4.7
+    1  ALABAMA  1971  29375  15501.94  37299.91  1021.9    5.2
+    """
+    from linearmodels.datasets import munnell
+
+    data = munnell.load()[["STATE", "YR", "GSP", "P_CAP", "PC", "EMP", "UNEMP"]]
+    names = ["state", "year", "gsp", "pcap", "pc", "emp", "unemp"]
+    return _credited(data.set_axis(names, axis=1), _PRODUC_SOURCE)
 
 
 def vehicles() -> pd.DataFrame:

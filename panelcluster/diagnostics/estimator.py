@@ -3,16 +3,21 @@
 import numpy as np
 
 from panelcluster._wording import Call, Option, Phrase, listing
-from panelcluster.errors import DataWarning, DependenceWarning, Finding
+from panelcluster.errors import DataWarning, DependenceWarning, Finding, VarianceWarning
 from panelcluster.estimators.design import Design
+from panelcluster.estimators.effects import TwoWayFit, block_roots
 from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.means import MeanEstimates
 from panelcluster.estimators.sample import Sample
+from panelcluster.inference.covariances import Covariance
+from panelcluster.inference.grouping import Grouping
 from panelcluster.panel.consecutive import few_consecutive
 
 # Random walks have a median corrected root of about 1 − 0.3/n, and 1 − 4/n with a trend.
 _NEAR_ONE = {False: 2.5, True: 5.5}
 # The bias of a mean of N estimates is about 2√(N/n) standard errors.
 _HARMLESS_UNITS_PER_PERIOD = 0.25
+_HARMLESS_RATIO = 1.17  # of variances; it takes a 5% test of one contrast to 7%
 
 
 def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
@@ -66,6 +71,44 @@ def uncorrected_lags(design: Design, estimates: UnitEstimates) -> list[Finding]:
     )
     facts = {"regressors": names, "n_units": n_units, "nobs": nobs}
     return [Finding(DataWarning, "lagged_outcome", problem, remedy, facts)]
+
+
+def noisy_time_effects(
+    estimates: UnitEstimates, grouping: Grouping, covariance: Covariance
+) -> list[Finding]:
+    """Whether the error in the time effects, which no covariance counts, reaches the contrasts.
+
+    It cancels between groups that are present in the same periods. The variances here are those
+    of independent errors.
+    """
+    if not isinstance(estimates, MeanEstimates) or estimates.sample.effects is None:
+        return []
+    ratio = _variance_ratio(estimates, grouping, covariance.allows_common_shocks)
+    if ratio <= _HARMLESS_RATIO:
+        return []
+    problem = (
+        "The time effects rest on few units, or the groups are present in different periods. With "
+        f"the effects' own error, the contrasts' variance is {ratio:.2g} times the one in the test."
+    )
+    remedy = Phrase(
+        "Use ", Call("fit_forward"), ", or test periods in which all groups are present."
+    )
+    return [Finding(VarianceWarning, "noisy_time_effects", problem, remedy, {"ratio": ratio})]
+
+
+def _variance_ratio(estimates: MeanEstimates, grouping: Grouping, over_periods: bool) -> float:
+    n_units, n_periods = len(estimates.params), len(estimates.positions)
+    unbiased = 1 - (n_periods - 1) / max(estimates.nobs.sum() - n_units, n_periods)
+    if estimates.sample.complete and estimates.sample.root_weights is None:
+        return 1.0 if over_periods else float(1 / unbiased)
+    weights = np.concatenate([block_roots(block) ** 2 for block in estimates.sample.blocks()])
+    fit = TwoWayFit(weights, np.ones((1, n_periods)))
+    contrasts = grouping.restrictions(1) @ grouping.averaging
+    shares = contrasts / weights.sum(axis=1)
+    own, exposures = shares @ contrasts.T, shares @ weights
+    true = own + fit.solve(exposures, np.sqrt(own.diagonal())) @ exposures.T
+    found = own - exposures / fit.totals @ exposures.T if over_periods else unbiased * own
+    return float(np.trace(np.linalg.pinv(found) @ true)) / len(own)
 
 
 def empty_lags(sample: Sample) -> list[Finding]:

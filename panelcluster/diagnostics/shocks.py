@@ -22,6 +22,7 @@ from panelcluster.inference.long_run import cosine_covariance, default_terms
 _LEVEL = 0.01
 _ENOUGH_UNITS = 100
 _MAX_COMPONENTS = 3
+_ENOUGH_TERMS = 10
 
 
 def shocks_in_regressors(design: Design, positions: IntArray) -> list[Finding]:
@@ -57,27 +58,36 @@ def _sample_of(design: Design, rows: IntArray, positions: IntArray) -> Sample:
 
 
 def _pvalue(sample: Sample, own: IntArray, shared: IntArray) -> float:
-    """The larger of the p-values from predicting each half with the other."""
+    """For the null that the common components' coefficients are zero in every unit."""
     n_periods, k = len(sample.columns), sample.n_regressors
-    spare = n_periods // 2 - k
-    if spare < 3:
+    if n_periods < k + 4:
         return 1.0
+    spare = n_periods // 2 - k
     size = min(len(own), _MAX_COMPONENTS, max(1, spare // 6))
     components = np.zeros((size, sample.endog.shape[2]))
     components[:, sample.columns] = _common_components(sample, own, shared, size)
-    sample, names = replace(sample, averages=components), tuple(map(str, range(k + size)))
-    halves = [
-        estimate_ols(sample.at(half), names, np.arange(k, k + size))
-        for half in np.array_split(np.arange(n_periods), 2)
+    sample, pvalue = replace(sample, averages=components), 1.0
+    if halves := _estimates(sample, 2, k):
+        first, second = halves
+        pvalue = max(_prediction(first, second), _prediction(second, first))
+    # Halves this short show little, and all the periods can still show a mean coefficient.
+    for whole in _estimates(sample, 1, k) if spare < _ENOUGH_TERMS else ():
+        weights = 1 / np.maximum(whole.classical_covariances(True)[:, 0], 1e-300)
+        weights = np.minimum(weights / np.median(weights), 1.0)
+        pvalue = min(pvalue, *(2 * _significance(sign * weights, whole) for sign in (1, -1)))
+    return pvalue
+
+
+def _estimates(sample: Sample, n_parts: int, k: int) -> list[LinearEstimates]:
+    """The components' coefficients in each part of the periods. Empty if too few units have any."""
+    columns = np.arange(sample.n_regressors)
+    parts = [
+        estimate_ols(sample.at(part), tuple(map(str, columns)), columns[k:])
+        for part in np.array_split(np.arange(len(sample.columns)), n_parts)
     ]
-    unfit = [
-        unit for half in halves for unit in half.unfit_for_variance(k + size + 2) | half.failures
-    ]
-    kept = np.delete(np.arange(len(sample.rows)), unfit)
-    if len(kept) < 3:
-        return 1.0
-    first, second = (half.restricted_to(kept) for half in halves)
-    return max(_prediction(first, second), _prediction(second, first))
+    unfit = [part.unfit_for_variance(len(columns) + 2) | part.failures for part in parts]
+    kept = np.delete(np.arange(len(sample.rows)), [unit for some in unfit for unit in some])
+    return [part.restricted_to(kept) for part in parts] if len(kept) > 2 else []
 
 
 def _common_components(sample: Sample, own: IntArray, shared: IntArray, size: int) -> FloatArray:
@@ -97,16 +107,22 @@ def _common_components(sample: Sample, own: IntArray, shared: IntArray, size: in
 
 
 def _prediction(source: LinearEstimates, target: LinearEstimates) -> float:
-    """One-sided, and significant only if it is so both over time and across the units."""
+    """The p-value for the null that one half's coefficients say nothing of the other's."""
     covariances = source.classical_covariances(True)
     slopes = np.linalg.pinv(covariances, hermitian=True) @ source.working_params[:, :, None]
     # A unit that fits exactly must not outweigh the rest.
     slopes /= np.sqrt(1 + source.working_params[:, None] @ slopes / 9)
     weights = slopes[:, :, 0] @ np.linalg.solve(source.to_tested, target.to_tested)
+    return _significance(weights, target)
+
+
+def _significance(weights: FloatArray, target: LinearEstimates) -> float:
+    """Whether a weighted sum of the estimates is positive, both over time and across the units."""
     scores = (weights * target.working_params).sum(axis=1)
-    weights *= np.sqrt(target.dof_factors)[:, None]
+    weights = weights * np.sqrt(target.dof_factors)[:, None]
     series = sum(np.einsum("nb,nbt->t", weights[at], terms) for at, terms in target.influence())
-    n_terms = default_terms(len(target.positions), target.n_regressors, 1)
+    n_periods, k = len(target.positions), target.n_regressors
+    n_terms = max(default_terms(n_periods, k, 1), min(n_periods - k, _ENOUGH_TERMS))
     variances = cosine_covariance(np.reshape(series, (1, -1)), n_terms)[0, 0], scores.var(ddof=1)
     ratios = scores.sum() / np.sqrt(np.maximum(np.multiply(variances, [1, len(scores)]), 1e-300))
     return float(special.stdtr([n_terms, len(scores) - 1], -ratios).max())

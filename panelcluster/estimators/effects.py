@@ -170,7 +170,7 @@ def _period_effects(
     moments = np.empty((len(weights), n_series, len(basis)))
     sums, squares = np.zeros((n_series, len(sample.columns))), np.zeros(n_series)
     for block in sample.blocks():
-        values, roots = _series(block, own), _roots(block)
+        values, roots = _series(block, own), block_roots(block)
         squares += np.einsum("nvt,nvt->v", values, values)
         if not even:
             values *= roots[:, None]
@@ -190,7 +190,8 @@ def _series(block: SampleBlock, own: IntArray) -> FloatArray:
     return np.hstack([block.endog, block.exog[:, own]]) if len(own) else block.endog.copy()
 
 
-def _roots(block: SampleBlock) -> FloatArray:
+def block_roots(block: SampleBlock) -> FloatArray:
+    """(units, periods): the roots of the weights, which are 1 without any, and 0 in a gap."""
     return block.present.astype(float) if block.root_weights is None else block.root_weights
 
 
@@ -200,7 +201,7 @@ def _refuse_absorbed(
     """Least squares would fit the rounding error that is left of a regressor such as age."""
     suspects = np.ones(len(own), dtype=bool)
     for block in sample.blocks() if len(own) else ():
-        roots, raw = _roots(block)[:, None], block.exog[:, own]
+        roots, raw = block_roots(block)[:, None], block.exog[:, own]
         left, terms = raw - effects[-len(own) :] * roots, basis * roots
         left -= left @ np.linalg.pinv(terms) @ terms
         suspects &= np.square(left).sum(axis=(0, 2)) <= _EXACT**2 * np.square(raw).sum(axis=(0, 2))

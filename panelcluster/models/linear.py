@@ -303,8 +303,8 @@ class GroupedAR(_PanelModel):
     >>> import numpy as np, panelcluster as pc
     >>> noise = np.random.default_rng(0).normal(size=(100, 60))
     >>> res = pc.GroupedAR(noise + np.arange(100)[:, None], trend="ct").fit(2)
-    >>> res.unit_params.mean().round(1).abs().to_dict()["L1"]
-    0.0
+    >>> res.unit_params.columns.tolist(), res.group_params.columns.tolist()
+    (['const', 'L1', 'trend'], ['L1'])
     """
 
     def __init__(

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from linearmodels.datasets import munnell
 from linearmodels.panel import PanelOLS
 from numpy.testing import assert_allclose
 
 import panelcluster as pc
+from panelcluster.diagnostics.estimator import noisy_time_effects
 from panelcluster.estimators.design import reestimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
@@ -84,10 +84,10 @@ PLM = {
 @pytest.mark.parametrize("option", PLM)
 def test_plms_mean_group_estimates(option):
     """plm 2.6-2's pmg, with model = "dmg" and "cmg". Each sample holds a copy of all years."""
-    data = munnell.load()
-    twice = pd.concat([data, data.assign(YR=data["YR"] + 17)])
-    text = "np.log(GSP) ~ np.log(P_CAP) + np.log(PC) + np.log(EMP) + UNEMP"
-    model = formula(text, twice, entity="STATE", time="YR", **{option: True})
+    data = pc.datasets.produc()
+    twice = pd.concat([data, data.assign(year=data["year"] + 17)])
+    text = "np.log(gsp) ~ np.log(pcap) + np.log(pc) + np.log(emp) + unemp"
+    model = formula(text, twice, entity="state", time="year", **{option: True})
     slopes = model.fit(2).unit_params.iloc[:, 1:]
     assert_allclose([slopes.mean(), slopes.sem()], PLM[option], atol=1e-8)
 
@@ -258,6 +258,21 @@ def test_swamys_test_follows_the_options():
     assert_allclose(found.swamy.statistic, expected.swamy.statistic)
     assert_allclose(found.delta_adj.statistic, expected.delta_adj.statistic)
     assert "CCE" in str(found.summary())
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "ewc"])
+def test_groups_that_live_at_different_times_get_a_warning(cov_type):
+    """Only the ten periods that both groups share compare them, so the variance is 2/(100·10)."""
+    y = np.random.default_rng(0).normal(size=(2, 20, 200))
+    y[:, :10, 100:] = np.nan
+    model, groups = pc.GroupedMeans(y.reshape(40, -1), time_effects=True), np.arange(200)
+    for labels, expected in (
+        (groups // 100, [4 / 3 if cov_type == "nonrobust" else 16 / 9]),
+        (groups % 2, []),
+    ):
+        record = model.fit(groups=dict(enumerate(labels)), cov_type=cov_type)._record
+        found = noisy_time_effects(record.estimates, record.grouping, record.options)
+        assert_allclose([finding.facts["ratio"] for finding in found], expected, rtol=0.01)
 
 
 def test_the_summary_states_the_options():

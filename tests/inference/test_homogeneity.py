@@ -32,13 +32,21 @@ def test_literal_statistics(kind, balanced):
 
 
 @pytest.mark.parametrize(("clustered", "free"), [([1], 1), ([1, 2], 0)])
-def test_the_adjusted_variance_is_that_of_xthst(clustered, free):
-    """xthst's count of free coefficients, k₁, leaves out the constant."""
+def test_the_adjusted_variance_leaves_the_constant_out_of_the_free_ones(clustered, free):
     case = panel("own")
     ours = Regression(case.y, case.x, clustered).model().slope_homogeneity()
     T, K = N_PERIODS, len(clustered)
     variance = 2 * K * (T - K - free - 1) / (T - free + 1)
     assert_allclose(ours.delta_adj.statistic, ours.delta.statistic * np.sqrt(2 * K / variance))
+
+
+def test_the_manuals_conversion_gives_xthsts_adjusted_delta():
+    """xthst counts the constant in k₁, and so has 9.7103 on Grunfeld's ten firms."""
+    data = pc.datasets.grunfeld().query("firm != 'American Steel'")
+    model = pc.GroupedOLS.from_formula("invest ~ value + capital", data, entity="firm", time="year")
+    ours, T, K, free = model.slope_homogeneity(), 20, 2, 1
+    assert round(ours.delta_adj.statistic, 4) == 9.6531
+    assert round(ours.delta.statistic * np.sqrt((T - free + 1) / (T - K - free - 1)), 4) == 9.7103
 
 
 def test_plms_swamy_statistic():

@@ -131,6 +131,8 @@ WARNINGS = {
     "time effects, like loadings": (partial(ols, **EFFECTS), ALIKE),
     "a shock to y alone": (ols, Process(on_y=(0, 2))),
     "separate shocks to y and x": (ols, replace(UNLIKE, own_shock_in_x=True)),
+    "those, T=20": (ols, replace(UNLIKE, own_shock_in_x=True, n_periods=20)),
+    "no shock, T=12": (ols, Process(n_periods=12)),
     "persistent x and errors": (ols, Process(on_x=(0, 2), x_root=0.9, error_root=0.7)),
     "AR(1) at 0.8": (ar, replace(SERIES, root=0.8)),
     "AR(1) with a white shock": (ar, replace(SERIES, on_y=(0, 2), shock_root=0)),
