@@ -37,7 +37,6 @@ class _PanelModel(GroupedModel):
         design.check_identified()
         self._design, self._observed = design, design.observed()
         self._needs_runs = design.dynamics.reach > 0  # type: ignore[misc]
-        self._data, self._names, self._tested = design.data, design.names, design.tested
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
         return self._design.estimate(positions)
