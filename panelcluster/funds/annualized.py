@@ -35,9 +35,9 @@ class AnnualizedResults(GroupedResults):
         """The number that annualizes alpha and sigma."""
         return self._study.periods_per_year
 
-    def _annualized(self, params: pd.DataFrame, name: str) -> pd.DataFrame:
-        """`params` with any constant as an alpha in percent a year, under this name."""
-        return (params * self._scales(params.columns)).rename(columns={"const": name})
+    def _annualized(self, params: pd.DataFrame) -> pd.DataFrame:
+        """`params` with any constant as an alpha in percent a year, named for an axis."""
+        return (params * self._scales(params.columns)).rename(columns={"const": _ALPHA_AXIS})
 
     def _scales(self, names: pd.Index | Sequence[str]) -> FloatArray:
         return np.where(np.asarray(names) == "const", 100 * self.periods_per_year, 1.0)
@@ -130,7 +130,7 @@ class AnnualizedResults(GroupedResults):
             grouped = list(dict.fromkeys(["SMB", "HML", *grouped]))
         names = plots.chosen_names(_with_const(params), grouped, record.names)
         frames = {"Train": self.train_unit_params[names], "Test": self.unit_params[names]}
-        samples = {name: self._annualized(frame, _ALPHA_AXIS) for name, frame in frames.items()}
+        samples = {name: self._annualized(frame) for name, frame in frames.items()}
         groups = record.grouping.labels, record.group_key
         return plots.plot_groups(
             samples, *groups, list(samples["Test"].columns), weights=record.weights, ax=ax, fig=fig
@@ -160,7 +160,7 @@ class AnnualizedResults(GroupedResults):
         grouped = self._record.tested_names
         valid = list(dict.fromkeys([*grouped, "const"]))
         names = plots.chosen_names(_with_const(params), grouped, valid)
-        means = self._annualized(self.group_params, _ALPHA_AXIS)
+        means = self._annualized(self.group_params)
         bounds = self._shown_params().conf_int(alpha).reshape(self.n_groups, -1, 2)
         if not set(names) <= set(grouped):
             alphas = self.alphas(alpha)

@@ -97,12 +97,11 @@ class FundStudyResults(AnnualizedResults):
     def style_names(self) -> pd.Series:
         """Names for `with_names`, such as "small value", from the train betas. By group number."""
         record, labels = self._record, self._record.grouping.labels
-        funds = self._annualized(self.train_unit_params.iloc[:, record.tested], "alpha")
-        centres = self._annualized(self.train_group_params, "alpha")
-        spreads = pd.Series(spread(funds.to_numpy(), record.weights), funds.columns)
+        centres = self.train_group_params.rename(columns={"const": "alpha"})
+        spreads = spread(record.train_params[:, record.tested], record.weights)
         alone = record.grouping.sizes[labels] == 1
-        lone = dict(zip(labels[alone], map(str, funds.index[alone]), strict=True))
-        names = suggest_names(centres, spreads, lone)
+        lone = dict(zip(labels[alone], map(str, self._units[alone]), strict=True))
+        names = suggest_names(centres, pd.Series(spreads, centres.columns), lone)
         return pd.Series(names, record.group_key.index, name="style")
 
     def _default_bootstrap(self) -> BootstrapTest | None:

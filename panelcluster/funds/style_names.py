@@ -15,7 +15,6 @@ _WORDS = {
 }
 # Within this market beta of zero, a group holds too little stock to have an equity style.
 _BOND_LIKE = 0.3
-_RANKS = {2: ("low", "high"), 3: ("low", "middle", "high")}
 
 
 def suggest_names(centres: pd.DataFrame, spreads: pd.Series, lone: Mapping[int, str]) -> list[str]:
@@ -24,15 +23,20 @@ def suggest_names(centres: pd.DataFrame, spreads: pd.Series, lone: Mapping[int, 
     `spreads` has each coefficient's spread across funds, and `lone` the fund of each group of one,
     by its row.
     """
-    styles = [_style(betas) for _, betas in centres.iterrows()]
-    names = pd.Series([f"only {lone[g]}" if g in lone else name for g, name in enumerate(styles)])
     centres = centres.reset_index(drop=True)
-    for style, alike in centres.groupby(names):
+    names = [_style(betas) for _, betas in centres.iterrows()]
+    for row, fund in lone.items():
+        names[row] = f"only {fund}"
+    for style, alike in centres.groupby(np.array(names)):
         if len(alike) > 1 or not style:
-            marks = _marks(alike, centres, spreads)
-            names[alike.index] = [f"{style} ({mark})" if style else mark for mark in marks]
-    repeated = names.duplicated(keep=False).tolist()
-    return [f"{name} #{g + 1}" if repeated[g] else name for g, name in enumerate(names)]
+            # They are told apart by the coefficient in which they differ most.
+            rivals = alike if len(alike) > 1 else centres
+            factor = ((rivals.max() - rivals.min()) / spreads).idxmax()
+            ranks = rivals[factor].rank(method="first", ascending=False)
+            for row in alike.index:
+                place = _place(int(ranks[row]), len(ranks))
+                names[row] = f"{place}-{factor} {style}" if style else f"{place} {factor}"
+    return [f"{name} #{g}" if names.count(name) > 1 else name for g, name in enumerate(names, 1)]
 
 
 def _style(betas: pd.Series) -> str:
@@ -46,11 +50,11 @@ def _style(betas: pd.Series) -> str:
     return " ".join(filter(None, words))
 
 
-def _marks(alike: pd.DataFrame, centres: pd.DataFrame, spreads: pd.Series) -> list[str]:
-    """What tells these groups apart: their place on the coefficient in which they differ most."""
-    rivals = alike if len(alike) > 1 else centres
-    name = ((rivals.max() - rivals.min()) / spreads).idxmax()
-    if len(alike) in _RANKS:
-        return [f"{_RANKS[len(alike)][rank]} {name}" for rank in alike[name].argsort().argsort()]
-    shown = "{:.1f}%" if name == "alpha" else "{:.2f}"
-    return [f"{name} {shown.format(value)}" for value in alike[name]]
+def _place(rank: int, n_rivals: int) -> str:
+    """A word for a rank, counted from the highest."""
+    if rank in (1, n_rivals):
+        return ("high" if rank == 1 else "low") + ("er" if n_rivals == 2 else "est")
+    if n_rivals == 3:
+        return "middle"
+    endings = {} if rank % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{rank}{endings.get(rank % 10, 'th')}-highest"

@@ -61,7 +61,10 @@ def on_groups(record: FitRecord, study: FundRecord, evidence: Evidence, alpha: f
     if others is not None:
         source += f"; {probability(others.pvalue)} without {_groups_of_one(record)}"
         if differ and others.pvalue > alpha:
-            differ, after = False, [Phrase("The rejection rests on that. ", _against_lone(record))]
+            differ, after = (
+                False,
+                [Phrase("So the rejection rests on single funds. ", _against_lone(record))],
+            )
     elif differ and lone.any():
         return Phrase(_NO_VERDICT, _rests_on_lone(record), " ", _against_lone(record))
     if differ and is_skill(record) and _order_reverses(record):

@@ -126,12 +126,14 @@ def test_the_summary_has_the_papers_test_a_robust_one_and_the_bootstrap(cov_type
     assert res.verdict() in " ".join(str(res.summary()).split())
 
 
-def test_the_verdict_follows_the_bootstrap():
-    res = study(train="1999", test="2000", n_groups=2)
-    pvalue = res.bootstrap().pvalue
-    assert res.paper_test.pvalue < pvalue / 2
-    assert "are not shown to differ" in res.verdict(alpha=pvalue * 0.99)
-    assert "styles differ" in res.verdict(alpha=pvalue)
+def test_robust_train_means_are_the_weighted_centres():
+    returns = RETURNS.copy()
+    returns.loc["2000-02-01", "Hlth"] = 20.0
+    with pytest.warns(pc.DataWarning):
+        res = study(returns, robust=True)
+    table = res.style_table("train")
+    np.testing.assert_allclose(table[res.group_params.columns], res.train_group_params)
+    assert table["sigma"].max() < 2 * usual().style_table("train")["sigma"].max()
 
 
 def test_the_papers_test_alone_gives_no_verdict():

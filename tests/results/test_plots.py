@@ -9,6 +9,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import panelcluster as pc
+from panelcluster.results.plots.style import look
 
 AWKWARD = ["$x$", "<b>S&P_500%", "_hidden", r"$\bad{$", "e"]
 
@@ -64,6 +65,24 @@ def test_groups_differ_in_both_colour_and_marker(eight):
     points = eight.plot_groups(fig=Figure()).axes[0].collections
     assert len({tuple(group.get_facecolor()[0]) for group in points}) == 8
     assert len({group.get_paths()[0].vertices.tobytes() for group in points}) == 8
+
+
+def test_no_two_of_many_groups_look_alike():
+    model = means_model(80, ["y"], size=2)
+    results = model.fit(groups=np.repeat(np.arange(80), 2))
+    points = results.plot_groups(fig=Figure()).axes[0].collections
+    dots = results.plot_params(fig=Figure()).axes[0].lines[1:160:2]
+    assert len({tuple(group.get_facecolor()[0]) for group in points}) == 80
+    assert len({(dot.get_color(), dot.get_marker()) for dot in dots}) == 80
+    assert len({tuple(look(group).values()) for group in range(1000)}) == 1000
+
+
+def test_an_unbounded_interval_runs_off_the_panel():
+    results = means_model(2, ["y"]).fit(2, cov_type="bootstrap")
+    assert np.isinf(results.conf_int(0.0005)).all(axis=None)
+    (ax,) = results.plot_params(alpha=0.0005, fig=Figure()).axes
+    (low, high), (start, stop) = ax.get_xlim(), ax.lines[0].get_xdata()
+    assert -np.inf < start < low < high < stop < np.inf
 
 
 def test_one_parameter_is_drawn_against_the_group(two):

@@ -18,15 +18,23 @@ class FileFigure(Figure):
 
 
 def panels(
-    ax: Any, fig: Figure | None, number: int, columns: int, panel_size: tuple[float, float]
+    ax: Any,
+    fig: Figure | None,
+    number: int,
+    columns: int,
+    panel_size: tuple[float, float],
+    below: float = 0.0,
 ) -> list[Axes]:
-    """`number` axes, row by row. A single `ax` is divided if more are needed."""
+    """`number` axes, row by row. A single `ax` is divided if more are needed.
+
+    A new figure gets `below` inches more, for a long legend.
+    """
     rows = -(-number // columns)
     if ax is not None:
         axes = _given_axes(ax, fig, number)
         axes = axes if len(axes) == number else _divide(axes[0], number, rows, columns)
     else:
-        size = (max(5.6, 0.8 + columns * panel_size[0]), 0.9 + rows * panel_size[1])
+        size = (max(5.6, 0.8 + columns * panel_size[0]), 0.9 + rows * panel_size[1] + below)
         figure = _figure(fig, size)
         grid = figure.add_gridspec(rows, columns)
         axes = [figure.add_subplot(grid[position]) for position in range(number)]

@@ -50,7 +50,11 @@ def _draw(ax: Axes, estimates: FloatArray, intervals: FloatArray, sizeable: IntA
     low, high = style.axis_limits(values, values[sizeable])
     for group, (estimate, lower, upper) in enumerate(values):
         row, look = group + 1, style.look(group)
-        ax.plot([lower, upper], [row, row], color=look["color"], linewidth=1.6, marker="|")
+        # An unbounded interval runs off the panel, without a cap.
+        ends = np.nan_to_num(
+            [lower, upper], nan=np.nan, neginf=2 * low - high, posinf=2 * high - low
+        )
+        ax.plot(ends, [row, row], color=look["color"], linewidth=1.6, marker="|")
         shown = min(max(estimate, low), high)
         ax.plot([shown], [row], linestyle="", markersize=5, clip_on=False, **look)
         if shown != estimate:

@@ -1,11 +1,13 @@
 """What the plots share: each group's look and name, the parameters shown, and the axis limits."""
 
+import colorsys
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 
 from panelcluster._arguments import as_list
 from panelcluster._typing import FloatArray, IntArray
@@ -13,8 +15,8 @@ from panelcluster._wording import listing
 from panelcluster.errors import InputError
 from panelcluster.results.escaping import one_line
 
-# Okabe and Ito's colours for colour-blind readers, with indigo for their faint yellow. The markers
-# number one more, so that no two of the first 72 groups look alike.
+# Okabe and Ito's colours for colour-blind readers, with indigo for their faint yellow. Further
+# groups go round the colour wheel by the golden angle, which never comes back to a hue.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#332288", "#56B4E9", "#444444")
 _MARKERS = "os^DvPX*p"
 
@@ -24,10 +26,13 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def look(position: int) -> dict[str, Any]:
     """The colour and marker of a group or a line, counted from 0."""
-    return {
-        "color": _COLOURS[position % len(_COLOURS)],
-        "marker": _MARKERS[position % len(_MARKERS)],
-    }
+    marker = _MARKERS[position % len(_MARKERS)]
+    if position < len(_COLOURS):
+        return {"color": _COLOURS[position], "marker": marker}
+    colour = colorsys.hls_to_rgb(
+        position * 0.618034 % 1, (0.28, 0.55, 0.4, 0.65)[position % 4], 0.7
+    )
+    return {"color": to_hex(colour), "marker": marker}
 
 
 def short(label: object, width: int = 32) -> str:
@@ -40,7 +45,7 @@ def group_names(key: pd.DataFrame) -> list[str]:
     """Each group's number, its label if any, and its size, from a record's `group_key`."""
     names = []
     for group, label, size, tested in key[["label", "size", "tested"]].itertuples():
-        given = "" if str(label) == str(group) else f": {short(label, 24)}"
+        given = "" if str(label) == str(group) else f": {short(label)}"
         names.append(f"{group}{given} (n = {size:,}{'' if tested else ', not tested'})")
     return names
 
@@ -75,8 +80,8 @@ def sizeable_groups(key: pd.DataFrame) -> IntArray:
 
 def axis_limits(values: FloatArray, core: FloatArray) -> tuple[float, float]:
     """Limits that hold `values`, but for those so far from `core` that they would flatten it."""
-    values = values[np.isfinite(values)]
-    low, high = np.nanmin(core), np.nanmax(core)
+    values, core = values[np.isfinite(values)], core[np.isfinite(core)]
+    low, high = core.min(), core.max()
     if high > low:
         reach = 4 * (high - low)
         values = values[(values >= low - reach) & (values <= high + reach)]

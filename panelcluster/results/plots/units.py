@@ -31,7 +31,11 @@ def plot_groups(
     `samples` has the units' train and test estimates, and `weights` are for the train centres.
     """
     pairs = [names[start : start + 2] for start in range(0, len(names), 2)]
-    axes = panels(ax, fig, 2 * len(pairs), 2, (4.0, 3.3 if len(pairs) < 3 else 2.9))
+    groups = style.group_names(key)
+    n_columns = min(4, max(2, 104 // max(map(len, groups))))
+    legend_rows = -(-len(groups) // n_columns)
+    size = (4.0, 3.3 if len(pairs) < 3 else 2.9)
+    axes = panels(ax, fig, 2 * len(pairs), 2, size, 0.19 * max(0, legend_rows - 2))
     for row, pair in enumerate(pairs):
         limits = [
             _limits(labels, key, [frame[name] for frame in samples.values()]) for name in pair
@@ -47,7 +51,7 @@ def plot_groups(
                 panel.set_title(f"{sample} sample", fontweight="bold", fontsize="medium", pad=16)
     # Among a caller's other axes there is no room for a legend. The centres carry the numbers.
     if ax is None and axes[0].figure is not None:
-        _legend(axes[0].figure, style.group_names(key))
+        _legend(axes[0].figure, groups, n_columns)
     return figure_of(axes[0])
 
 
@@ -135,13 +139,13 @@ def _name_outliers(ax: Axes, outliers: pd.DataFrame) -> None:
     )
 
 
-def _legend(figure: FigureBase, names: list[str]) -> None:
+def _legend(figure: FigureBase, names: list[str], n_columns: int) -> None:
     handles = [Line2D([], [], linestyle="", **style.look(group)) for group in range(len(names))]
     legend = figure.legend(
         handles,
         names,
         loc="outside lower center",
-        ncols=4 if max(map(len, names)) < 26 else 2,
+        ncols=n_columns,
         title="Groups. A circled number marks the group's centre.",
         fontsize=9,
         title_fontsize=9,
