@@ -104,14 +104,14 @@ class StructureMethods(ModelCore):
         valley = find_valley(points[used], variances[used], max_groups, seed, progress)
         units = f"{len(kept):,} used, {len(dropped):,} dropped"
         facts = self._head(estimates, units, self._observed)
-        notes = [finding.message for finding in findings]
+        notes = []
         if distinct is None:
             notes.append(
                 "Near-copies of a unit fake a valley, and there are too few residuals here to look "
                 "for them. Make sure that the units are distinct."
             )
         names = tuple(estimates.tested_names)
-        return SeparationResults(valley, names, self.units[kept[used]], facts, notes)
+        return SeparationResults(valley, names, self.units[kept[used]], facts, findings, notes)
 
     def track(
         self,
@@ -207,8 +207,7 @@ class StructureMethods(ModelCore):
                 )
             )
         warn_of(findings := self._data_findings())
-        notes = [finding.message for finding in findings]
-        notes += [
+        notes = [
             f"Left out {describe_span(self.periods[stub])}, which is under half a window."
             for stub in windows.stubs
         ]
@@ -227,7 +226,7 @@ class StructureMethods(ModelCore):
             ("Units' covariance", formula_name(first, settings.covariance)),
         ]
         names, labels = tuple(first.tested_names), windows.labels[used]
-        return TrackResults(paths, alpha, names, self.units, labels, facts, notes)
+        return TrackResults(paths, alpha, names, self.units, labels, facts, findings, notes)
 
     def _each_window(
         self, windows: list[IntArray], progress: bool | None

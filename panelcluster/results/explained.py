@@ -10,6 +10,7 @@ from panelcluster._arguments import check_level
 from panelcluster._typing import FloatArray
 from panelcluster._wording import Option, Phrase
 from panelcluster.diagnostics.samples import dropped_units
+from panelcluster.errors import Finding
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.summary_text import Facts
 from panelcluster.results.tables import SafeSummary, Table, number
@@ -56,6 +57,11 @@ class ExplainedResults(Summarized):
         reasons = self._dispersion.left_out
         units = self._units[np.array(list(reasons), dtype=np.intp)]
         return pd.Series(list(reasons.values()), units, dtype=object, name="reason")
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The units that were left out, if any, as data."""
+        return dropped_units(self._dispersion.left_out, self._units)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The interval of `share`. It is 0 to 1 if the dispersion cannot be told from zero.
@@ -143,8 +149,7 @@ class ExplainedResults(Summarized):
             )
         if table["share"].iloc[:-1].isna().any() and not np.isnan(self.share):
             notes.append("n/a marks a parameter whose true spread cannot be told from zero.")
-        left_out = dropped_units(self._dispersion.left_out, self._units)
-        return notes + [finding.message for finding in left_out]
+        return notes + [finding.message for finding in self.findings]
 
     def plot(
         self, alpha: float = 0.05, *, ax: "Axes | None" = None, fig: "Figure | None" = None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import check_level
+from panelcluster.errors import Finding
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.summary_text import Facts
 from panelcluster.results.tables import SafeSummary, Table, number, probability
@@ -23,12 +24,18 @@ class SeparationResults(Summarized):
 
     `centres`, `counts` and the plot describe the split of the units whose p-value is the median.
     Without a rejection they show only the best that the search could find.
+
+    Attributes
+    ----------
+    findings : list of Finding
+        What the test warned of, as data.
     """
 
     _valley: Valley
     _names: tuple[str, ...]
     _units: pd.Index
     _facts: Facts
+    findings: list[Finding]
     _notes: list[str]
 
     def __repr__(self) -> str:
@@ -110,7 +117,8 @@ class SeparationResults(Summarized):
             else "Silence is weak evidence. Among a few hundred units, the test finds two groups "
             "that are four standard deviations apart, and mostly misses them at three."
         )
-        return SafeSummary(tables, [self.verdict(), meaning, *self._notes])
+        warned = [finding.message for finding in self.findings]
+        return SafeSummary(tables, [self.verdict(), meaning, *warned, *self._notes])
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
         """A histogram of the units along the line through the valley, with the three cells.

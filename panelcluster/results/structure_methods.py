@@ -42,17 +42,16 @@ class StructureMethods:
         UndefinedTestError
             If the test sample is too short to halve.
         InputError
-            If the data were removed, or the estimates were made elsewhere. `GroupedAR` and
-            `GroupedParams` estimate again, which saved results cannot.
+            If the data were removed, or the estimates were made elsewhere. An estimator that
+            returns ``(params, cov)`` must run again, which it cannot in saved results.
 
         Examples
         --------
         >>> import numpy as np, panelcluster as pc
         >>> noise = np.random.default_rng(0).normal(size=(400, 300))
         >>> res = pc.GroupedMeans(noise + np.linspace(0, 3, 300)).fit(2)
-        >>> low, high = res.explained().conf_int()
-        >>> low < 0.75 < high  # halving an even spread explains three quarters of it
-        True
+        >>> round(res.explained().share, 2)  # the halves of an even spread explain about 3/4
+        0.74
         """
         record, estimates = self._record, self._test_sample("explained")
         if not len(record.test_positions):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._wording import count
+from panelcluster.errors import Finding
 from panelcluster.results.naming import checked_names
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.summary_text import Facts
@@ -29,6 +30,8 @@ class TrackResults(Summarized):
     ----------
     alpha : float
         The expected share of false ones among the moves that are marked as beyond noise.
+    findings : list of Finding
+        What the model warned of, as data.
     """
 
     _paths: Paths
@@ -37,6 +40,7 @@ class TrackResults(Summarized):
     _units: pd.Index
     _windows: pd.Index
     _facts: Facts
+    findings: list[Finding]
     _notes: list[str]
     _group_names: tuple[str, ...] | None = None
 
@@ -139,12 +143,11 @@ class TrackResults(Summarized):
             return "No unit is in two consecutive windows, so none can be followed."
         if not len(moves):
             return "No unit changes group from one window to the next."
-        real = np.count_nonzero(moves <= self.alpha)
+        real, share = np.count_nonzero(moves <= self.alpha), len(moves) / chances
         return (
-            f"From one window to the next, {100 * len(moves) / chances:.2g}% of the units change "
-            f"group, and {real or 'none':{',' if real else ''}} of those "
-            f"{count(len(moves), 'move')} {'exceeds' if real < 2 else 'exceed'} noise."
-        ).replace("1e+02%", "100%")
+            f"From one window to the next, {share:.{1 if share < 0.1 else 0}%} of the units change "
+            f"group; the change exceeds noise in {real:,} of {count(len(moves), 'move')}."
+        )
 
     def summary(self) -> SafeSummary:
         """The windows, the transitions and the centres' ends, as a statsmodels Summary."""
@@ -188,6 +191,7 @@ class TrackResults(Summarized):
                 f"{count(self._paths.n_untested, 'move')} could not be tested: the unit has too "
                 "few observations in a window for a variance."
             )
+        notes += [finding.message for finding in self.findings]
         return SafeSummary(tables, [*notes, *self._notes])
 
     def plot(

@@ -16,13 +16,15 @@ KINDS = (
         write=lambda membership: membership._found._asdict(),
     ),
     Kind(
-        "separation", "results.separation.SeparationResults", "_valley _names _units _facts _notes"
+        "separation",
+        "results.separation.SeparationResults",
+        "_valley _names _units _facts findings _notes",
     ),
     Kind("valley", "structure.separation.Valley", "pvalue n_splits ends main counts along counted"),
     Kind(
         "track",
         "results.tracking.TrackResults",
-        "_paths alpha _names _units _windows _facts _notes _group_names",
+        "_paths alpha _names _units _windows _facts findings _notes _group_names",
     ),
     Kind("paths", "structure.tracking.Paths", "labels centres moves pvalues n_untested"),
 )

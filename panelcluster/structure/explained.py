@@ -30,7 +30,7 @@ class Dispersion:
     def shares(self) -> FloatArray:
         """B / D within 0 to 1, and NaN where D cannot be told from zero."""
         between, total = self.sums.T
-        return np.clip(between / np.where(self._positive(_LEVEL), total, np.nan), 0, 1)
+        return np.asarray(between / np.where(self._positive(_LEVEL), total, np.nan)).clip(0, 1)
 
     def intervals(self, alpha: float) -> FloatArray:
         """Fieller's intervals: the shares s from 0 to 1 at which B − sD does not differ from 0."""

@@ -9,6 +9,7 @@ from panelcluster._progress import track
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster.estimators.design import reestimate
 from panelcluster.estimators.estimates import FitBlock, LinearEstimates, UnitEstimates, gram
 from panelcluster.inference.covariances import Covariance
 
@@ -34,9 +35,8 @@ class Halves:
 
     def left_out(self, scale: FloatArray) -> dict[int, str]:
         """The units that cannot be used, and why."""
-        usable = np.isfinite(self.first).all(axis=(0, 2)) & np.isfinite(self.second).all(
-            axis=(0, 2)
-        )
+        sums = self.first.sum(axis=(0, 2)) + self.second.sum(axis=(0, 2))
+        usable: BoolArray = np.isfinite(sums)
         reason = "too few observations in one half of the test sample"
         reasons = dict.fromkeys(np.flatnonzero(~usable).tolist(), reason)
         if usable.any():
@@ -59,7 +59,7 @@ class Halves:
         )
         typical = np.maximum(noise.min(axis=0), np.median(noise.max(axis=0)))
         wild: BoolArray = noise.max(axis=0) > _WILD * typical
-        return wild & (wild.sum() <= max(1, _MAX_WILD_SHARE * len(wild)))
+        return wild if wild.sum() <= max(1, _MAX_WILD_SHARE * len(wild)) else np.zeros_like(wild)
 
 
 def halve(
@@ -70,10 +70,14 @@ def halve(
     progress: bool | None = None,
 ) -> Halves:
     """The halves of a test sample. They serve for any grouping of its units."""
+    positions = estimates.positions if isinstance(estimates, LinearEstimates) else positions
     blocks = cut_blocks(estimates, positions, covariance.gap_to_spare(len(positions)))
-    # An autoregression's bias correction depends on the length of its sample.
-    if isinstance(estimates, LinearEstimates) and not estimates.autoregressive:
-        return _linear_halves(estimates, blocks, progress)
+    if isinstance(estimates, LinearEstimates):
+        if not (estimates.design_options or estimates.autoregressive):
+            return _linear_halves(estimates, blocks, progress)
+        # Time effects and corrections of bias belong to one sample, so each part needs its own.
+        everyone = np.arange(len(estimates.params))
+        refit = (lambda part: reestimate(estimates, np.searchsorted(positions, part)), everyone)
     if refit is None:
         raise InputError(
             "The share explained runs this estimator again on parts of the test sample, and saved "

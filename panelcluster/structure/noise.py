@@ -77,7 +77,7 @@ def _cosine_covariances(
     n_units, size = len(estimates.params), len(estimates.tested)
     covariances, n_terms = np.zeros((n_units, size, size)), np.ones(n_units, dtype=np.intp)
     for units, terms in track(estimates.influence(), 0, "blocks of units", progress):
-        present = terms.any(axis=1)
+        present = np.asarray(terms.any(axis=1))
         lengths = present.sum(axis=1)
         for length in np.unique(lengths[lengths > 1]).tolist():
             alike = np.flatnonzero(lengths == length)

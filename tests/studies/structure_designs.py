@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import panelcluster as pc
@@ -52,8 +53,9 @@ class Design:
         params = self.truth(rng) if params is None else params
         errors = self.errors(rng, 2 if self.model == "means" else 1)
         if self.model == "ar":
+            slopes = np.broadcast_to(params[..., 0], (self.n_periods, self.n_units))
             for period in range(1, errors.shape[1]):
-                errors[0, period] += params[:, 0] * errors[0, period - 1]
+                errors[0, period] += slopes[max(0, period - 50)] * errors[0, period - 1]
         values = errors[:, 50:]
         paths = np.broadcast_to(params, (self.n_periods, *params.shape[-2:])).transpose(2, 0, 1)
         if self.model == "means":
@@ -67,20 +69,18 @@ class Design:
             values[:, self.holes(rng)] = np.nan
         if self.model == "ols":
             exog = np.column_stack([np.ones(self.n_periods), *factors[:, :, 0]])
-            return pc.GroupedOLS(values[0], _frame(exog)), params
-        return (pc.GroupedAR(values[0]) if self.model == "ar" else pc.GroupedMeans(values)), params
-
-
-def _frame(exog):
-    import pandas as pd
-
-    return pd.DataFrame(exog, columns=["const", "x1", "x2"])
+            exog = pd.DataFrame(exog, columns=["const", "x1", "x2"])
+            return pc.GroupedOLS(values[0], exog), params
+        if self.model == "ar":
+            return pc.GroupedAR(values[0]), params
+        return pc.GroupedMeans(values), params
 
 
 PANELS = {
     "two means": Design(),
     "two true groups": Design(spread=0, apart=0.5),
     "T=20, N=600": Design(600, 20, spread=0.6),
+    "strong dispersion": Design(300, 400, spread=1.0),
     "weak dispersion": Design(spread=0.06),
     "AR(0.5) errors, N=600": Design(600, ar=0.5, cov_type="ewc"),
     "AR(0.8) errors": Design(ar=0.8, spread=0.8, cov_type="ewc"),
@@ -92,4 +92,53 @@ PANELS = {
         model="ols", shock=1.0, t_df=4, ragged=True, cov_type="ewc"
     ),
     "AR(1) slopes, unbalanced": Design(model="ar", spread=0.2, ragged=True),
+}
+
+TRACKED = {
+    "two means": Design(),
+    "12 periods in a window": Design(600, 24, spread=0.8),
+    "AR(0.5) errors": Design(ar=0.5, spread=0.6, cov_type="ewc"),
+    "a common shock": Design(shock=1.0),
+    "two betas, unbalanced": Design(model="ols", ragged=True),
+    "two betas, a common shock, t(4), unbalanced": Design(
+        model="ols", spread=0.6, shock=1.0, t_df=4, ragged=True
+    ),
+    "AR(1) slopes": Design(model="ar", spread=0.2),
+}
+
+SHAPES = {
+    "normal": lambda rng, size: rng.standard_normal(size),
+    "flat": lambda rng, size: rng.uniform(-2, 2, size),
+    "lognormal": lambda rng, size: rng.lognormal(size=size),
+    "t(3)": lambda rng, size: rng.standard_t(3, size),
+}
+
+
+@dataclass(frozen=True)
+class Cloud:
+    shape: str
+    design: Design = Design(300, 50)
+    apart: float = 0.0  # between two equal groups, in standard deviations of the estimates
+    copies: int = 0  # near-copies of each of five units
+
+
+def cloud_model(cloud, rng):
+    design = cloud.design
+    params = SHAPES[cloud.shape](rng, (design.n_units, 2))
+    params[::2, 0] += cloud.apart * np.sqrt(1 + 1 / design.n_periods)
+    if not cloud.copies:
+        return design.draw(rng, params)[0]
+    values = design.errors(rng, 2)[:, 50:] + params.T[:, None]
+    copies = np.repeat(values[:, :, :5], cloud.copies, axis=2)
+    return pc.GroupedMeans(np.dstack([values, copies + 0.05 * rng.standard_normal(copies.shape)]))
+
+
+CLOUDS = {
+    **{shape: Cloud(shape) for shape in SHAPES},
+    "flat, two betas, a common shock, t(4), unbalanced": Cloud(
+        "flat", Design(300, 100, model="ols", shock=1.0, t_df=4, ragged=True)
+    ),
+    "normal, 30 copies of five units": Cloud("normal", copies=30),
+    "two groups, 3 apart": Cloud("normal", apart=3),
+    "two groups, 4 apart": Cloud("normal", apart=4),
 }
