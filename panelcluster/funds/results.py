@@ -118,9 +118,12 @@ class FundStudyResults(AnnualizedResults):
         alpha : float
             The level of both tests.
         """
-        alpha, record, evidence = check_level("alpha", alpha), self._record, self._evidence
-        funds = verdict.on_funds(record, evidence.forward_test(), alpha)
-        return Phrase(funds, " ", verdict.on_groups(record, self._study, evidence, alpha))
+        alpha = check_level("alpha", alpha)
+        funds = verdict.on_funds(self._record, self._evidence.forward_test(), alpha)
+        return Phrase(funds, " ", self._verdict_on_groups(alpha))
+
+    def _verdict_on_groups(self, alpha: float = 0.05) -> str:
+        return verdict.on_groups(self._record, self._study, self._evidence, alpha)
 
     def summary(
         self,
