@@ -1,6 +1,7 @@
 """Fund returns from the CRSP Survivor-Bias-Free US Mutual Fund Database."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Unpack, cast
 
@@ -18,6 +19,7 @@ from panelcluster.funds.crsp_tables import (
     History,
     Table,
     crsp_names,
+    joined,
     one_of,
     open_crsp,
     present,
@@ -26,15 +28,15 @@ from panelcluster.funds.crsp_tables import (
     read_styles,
 )
 from panelcluster.funds.share_classes import merge_share_classes
-from panelcluster.io import FileOptions, fold
+from panelcluster.io import Data, FileOptions, fold, list_files, naming
 
 
 def read_crsp(
-    path: Table,
+    path: Data,
     *,
-    styles: Table | None = None,
-    share_classes: Table | None = None,
-    assets: Table | None = None,
+    styles: Data | None = None,
+    share_classes: Data | None = None,
+    assets: Data | None = None,
     objective: str | tuple[str, ...] = "ED",
     merge_by: str | None = None,
     start: str | None = None,
@@ -47,9 +49,10 @@ def read_crsp(
 
     Parameters
     ----------
-    path : path or DataFrame
+    path : path, list of paths or DataFrame
         A table with ``crsp_fundno``, ``caldt``, and ``dret`` or ``mret``, in any format that
-        `read_panel` reads. R and -99 are missing. WRDS's labels may stand for the names.
+        `read_panel` reads. R and -99 are missing. WRDS's labels may stand for the names. This
+        table and the others may each come in several files, such as one for each year.
     styles : path or DataFrame, optional
         A table with ``crsp_fundno``, ``crsp_obj_cd``, and either ``begdt`` and ``enddt`` or, as
         in the Fund Summary, ``caldt``. Only returns on dates when the code starts with `objective`
@@ -111,54 +114,67 @@ def read_crsp(
     # The small tables come first, so that a fault in them shows before the long read.
     codes = spells = None
     if styles is not None:
-        codes = read_styles(styles, shared)
+        codes = pd.concat([read_styles(f, shared) for f in list_files(styles)], ignore_index=True)
         spells = crsp_styles.wanted_spells(codes, tuple(map(str.upper, as_list(objective))))
-    links = None if share_classes is None else read_links(share_classes, merge_by, shared)
-    weights = None if assets is None else _read_assets(assets, shared)
+    links = None
+    if share_classes is not None:
+        links = pd.concat([read_links(f, merge_by, shared) for f in list_files(share_classes)])
+    weights = [] if assets is None else [_read_assets(f, shared) for f in list_files(assets)]
     tables = [(styles, shared), (share_classes, shared), (path, options)]
     passive = [
         *_flagged("drop_index_funds", drop_index_funds, "index_fund_flag", tables),
         *_flagged("drop_etfs", drop_etfs, "et_flag", tables),
     ]
-    with open_crsp(path, [FUND, DATE], options) as source:
-        names = [one_of(source, ["dret", "mret"], "Export daily or monthly returns.")]
-        if links is not None and weights is None:
-            if not present(source, ["mtna"]):
-                remedy = Phrase("Give its table as ", Option("assets"), ".")
-                raise InputError(Phrase("Merging share classes needs mtna. ", remedy))
-            names.append("mtna")
-        history = History(source, names, options)
+    with_assets = links is not None and assets is None
+    parts, spans, classes = [], [], []
+    for file in list_files(path):
+        history = _history(file, with_assets, options)
         dates = np.ones(len(history.dates), dtype=bool)
         if first:
             dates &= history.dates >= first.start_time
         if last:
             dates &= history.dates < (last + 1).start_time
         funds = ~history.funds.isin(passive)
-        if codes is not None and spells is not None:
-            crsp_styles.warn_of_unknown(history.funds[funds], codes)
-            funds &= history.funds.isin(spells["fund"])
-        returns = history.wide(names[0], dates, funds)
-        if "mtna" in names:
-            weights = history.wide("mtna", funds=funds)
-        span = f"{history.dates.min():%Y-%m-%d} to {history.dates.max():%Y-%m-%d}"
-        del history
-        keep = ~np.isnan(returns.to_numpy(float))
+        classes += history.funds[funds].tolist()
         if spells is not None:
-            keep = keep & crsp_styles.within(spells, returns)
-            returns = returns.where(keep)
-        if not keep.any():
-            raise InputError(
-                f"No returns are left. The file runs from {span}: check its returns, and the "
-                "dates, styles and kinds of fund that you asked for."
-            )
+            funds &= history.funds.isin(spells["fund"])
+        with naming(file):
+            parts.append(history.wide(history.names[0], dates, funds))
+            if with_assets:
+                weights.append(history.wide("mtna", funds=funds))
+        spans += [history.dates.min(), history.dates.max()]
+        del history
+    returns = joined(parts)
+    del parts
+    keep = ~np.isnan(returns.to_numpy(float))
+    if codes is not None and spells is not None:
+        crsp_styles.warn_of_unknown(pd.Index(classes), codes)
+        keep = keep & crsp_styles.within(spells, returns)
+        returns = returns.where(keep)
+    if not keep.any():
+        raise InputError(
+            f"No returns are left. The export runs from {min(spans):%Y-%m-%d} to "
+            f"{max(spans):%Y-%m-%d}: check its returns, and the dates, styles and kinds of fund "
+            "that you asked for."
+        )
     returns = _trimmed(returns, keep).rename_axis(index="date", columns=FUND)
-    if links is None or weights is None:
+    if links is None:
         return returns
-    return merge_share_classes(returns, links, weights).dropna(axis=1, how="all")
+    return merge_share_classes(returns, links, joined(weights)).dropna(axis=1, how="all")
 
 
-def is_crsp(headers: list[str]) -> bool:
+def _history(file: Table, with_assets: bool, options: FileOptions) -> History:
+    with open_crsp(file, [FUND, DATE], options) as source:
+        name = one_of(source, ["dret", "mret"], "Export daily or monthly returns.")
+        if with_assets and not present(source, ["mtna"]):
+            remedy = Phrase("Give its table as ", Option("assets"), ".")
+            raise InputError(Phrase("Merging share classes needs mtna. ", remedy))
+        return History(source, [name, "mtna"] if with_assets else [name], options)
+
+
+def is_crsp(columns: Iterable[object]) -> bool:
     """Whether these are the columns of a CRSP export of returns, by their names or labels."""
+    headers = list(map(str, columns))
     # Labels such as "Fund Number" and "Daily Return" could head anybody's file.
     if not re.search(r"crsp|total return per share", fold(" ".join(headers))):
         return False
@@ -167,14 +183,15 @@ def is_crsp(headers: list[str]) -> bool:
 
 
 def _flagged(
-    option: str, wanted: bool, flag: str, tables: list[tuple[Table | None, FileOptions]]
+    option: str, wanted: bool, flag: str, tables: list[tuple[Data | None, FileOptions]]
 ) -> list[float]:
     """The classes to leave out under `option`, by the first of `tables` that has their flag."""
     if not check_flag(option, wanted):
         return []
     for table, options in tables:
-        if table is not None and (funds := read_flagged(table, flag, options)) is not None:
-            return list(funds)
+        found = [] if table is None else [read_flagged(f, flag, options) for f in list_files(table)]
+        if any(funds is not None for funds in found):
+            return [fund for funds in found if funds is not None for fund in funds]
     raise InputError(
         Phrase(
             Option(option, True),

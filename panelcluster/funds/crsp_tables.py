@@ -100,7 +100,7 @@ class History:
         options = options.copy()
         options["na_values"] = [*as_list(options.get("na_values")), *_MISSING]
         self._table = Columns(source, [self._time, self._fund], values, options, check_long_size)
-        self._names = list(names)
+        self.names = list(names)
         self.dates = require_dates(periods(self._table.distinct(self._time), options))
         self.funds = _numbers(self._table, self._fund).astype("Int64")
 
@@ -114,10 +114,26 @@ class History:
             self._fund,
             self.dates if dates is None else self.dates.where(dates),
             self.funds if funds is None else self.funds.where(funds),
-            self._names.index(name),
+            self.names.index(name),
         )
         frame.columns = frame.columns.astype(np.int64)
         return frame
+
+
+def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Wide tables from several files as one. They may overlap where they agree."""
+    whole = parts[0]
+    for part in parts[1:]:
+        earlier, later = whole.align(part, join="inner")
+        if len(clashes := np.argwhere(np.abs(earlier.to_numpy() - later.to_numpy()) > 1e-9)):
+            date, fund = clashes[0]
+            raise InputError(
+                f"The files disagree on {show((later.columns[fund], later.index[date]))}. Keep one "
+                "row for each share class and date."
+            )
+        whole, later = whole.align(part)
+        whole = whole.where(whole.notna(), later)
+    return whole
 
 
 def read_styles(path: Table, options: FileOptions) -> pd.DataFrame:

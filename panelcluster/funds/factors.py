@@ -13,7 +13,6 @@ from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, Finding, InputError
 from panelcluster.funds import calendar
 from panelcluster.funds.compounding import compound
-from panelcluster.funds.dated import with_dates_down
 from panelcluster.funds.risk_free import (
     RISK_FREE,
     behaves_like_a_rate,
@@ -23,6 +22,7 @@ from panelcluster.funds.risk_free import (
 from panelcluster.panel.forms import FrameLike
 from panelcluster.panel.inputs import as_frame, as_shared
 from panelcluster.panel.panel import Panel
+from panelcluster.panel.wide import has_unit_level, indexed_by_time
 
 Factors: TypeAlias = FrameLike | Sequence[FrameLike]
 
@@ -66,11 +66,11 @@ def dated_parts(factors: Factors) -> list[pd.DataFrame]:
 
 def _dated(factors: object) -> pd.DataFrame:
     frame = as_frame(factors, "factor")
-    if frame is None or (frame := with_dates_down(frame)).index.nlevels > 1:
+    if frame is None or has_unit_level(frame):
         raise InputError(
             "factors must be a DataFrame with dates down and factors across, or a list of them."
         )
-    panel = as_shared(frame)
+    panel = as_shared(indexed_by_time(frame))
     names = [usual_name(name) for name in panel.variables]
     table = pd.DataFrame(panel.values[0].T, calendar.as_dates(panel.periods, "factors"), names)
     table = table.dropna(how="all")

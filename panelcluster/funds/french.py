@@ -11,7 +11,7 @@ from panelcluster._wording import Option, Phrase
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.funds import scale
 from panelcluster.funds.risk_free import is_quoted_rate
-from panelcluster.io import FileOptions, Paths, Values, fold, naming, read_values
+from panelcluster.io import Data, FileOptions, Values, fold, naming, read_values
 from panelcluster.panel.dates import parse_periods, require_dates
 
 _RETURNS = re.compile(r"return|factor", re.I)
@@ -22,13 +22,14 @@ _NOT_RETURNS = re.compile(
 
 
 def read_french(
-    path: Paths,
+    path: Data,
     table: int | str = 0,
     *,
     percent: bool | None = None,
     entity: str | None = None,
     time: str | Iterable[str] | None = None,
     value: str | None = None,
+    columns: str | Iterable[str] | None = None,
     **options: Unpack[FileOptions],
 ) -> pd.DataFrame:
     """Read a table from a CSV file of Kenneth French's Data Library, or other factors.
@@ -37,7 +38,7 @@ def read_french(
 
     Parameters
     ----------
-    path : str or path-like
+    path : path, list of paths or DataFrame
         The file, zipped or not, as published or as a spreadsheet saved it.
     table : int or str
         The table's number, from 0, or words of its title, such as "equal weighted monthly".
@@ -46,6 +47,8 @@ def read_french(
         decide, and an unclear case is an error.
     entity, time, value : str, optional
         As for `read_returns`, where the layout needs them.
+    columns : list of str, optional
+        The columns to read. By default, all.
     **options
         As for `read_panel`.
 
@@ -68,7 +71,9 @@ def read_french(
     2023-02-01 -0.0258  0.0034
     """
     options["na_values"] = [*as_list(options.get("na_values")), -99.99, -999]
-    found = read_values(path, entity=entity, time=time, value=value, table=table, **options)
+    found = read_values(
+        path, entity=entity, time=time, value=value, columns=columns, table=table, **options
+    )
     with naming(path):
         return french_table(found, percent)
 

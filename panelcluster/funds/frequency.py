@@ -8,8 +8,8 @@ from panelcluster._wording import show
 from panelcluster.errors import InputError, warn_of
 from panelcluster.funds import calendar
 from panelcluster.funds.checks import check_compoundable
-from panelcluster.funds.dated import returns_panel
 from panelcluster.funds.factors import compound_table
+from panelcluster.funds.returns_file import returns_panel
 from panelcluster.funds.risk_free import is_quoted_rate
 from panelcluster.panel.forms import Entity, FrameLike, Time
 from panelcluster.panel.inputs import as_frame

@@ -11,7 +11,6 @@ from panelcluster._typing import IntArray
 from panelcluster.errors import Finding, InputError
 from panelcluster.funds import calendar, checks, stale
 from panelcluster.funds.compounding import compound
-from panelcluster.funds.dated import returns_panel
 from panelcluster.funds.factors import (
     Factors,
     dated_parts,
@@ -19,6 +18,7 @@ from panelcluster.funds.factors import (
     split_risk_free,
     without_rates,
 )
+from panelcluster.funds.returns_file import returns_panel
 from panelcluster.funds.risk_free import is_quoted_rate
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.inputs import as_shared

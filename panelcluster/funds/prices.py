@@ -7,9 +7,9 @@ from panelcluster._arguments import check_flag
 from panelcluster._typing import BoolArray
 from panelcluster._wording import count, listing
 from panelcluster.errors import DataWarning, InputError, warn, warn_of
-from panelcluster.funds.dated import with_dates_down
 from panelcluster.funds.stale import drop_runs, stale_findings, stale_runs
 from panelcluster.panel.dates import parse_periods
+from panelcluster.panel.wide import has_unit_level, indexed_by_time
 
 _LONGEST_HOLIDAY = 13  # days from one price to the next, as over the Lunar New Year
 
@@ -42,10 +42,10 @@ def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.D
                    A
     2023-01-17  0.02
     """
-    if not isinstance(prices, pd.DataFrame) or isinstance(prices.index, pd.MultiIndex):
+    if not isinstance(prices, pd.DataFrame) or has_unit_level(prices):
         raise InputError("prices must be a DataFrame with dates down and funds across.")
     drop_stale = check_flag("drop_stale", drop_stale)
-    prices = with_dates_down(prices).dropna(how="all").infer_objects()
+    prices = indexed_by_time(prices).dropna(how="all").infer_objects()
     others = prices.loc[:, [dtype.kind not in "fiu" for dtype in prices.dtypes]]
     if words := others.dropna(axis=1, how="all").columns.tolist():
         raise InputError(

@@ -10,25 +10,29 @@ from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError
 from panelcluster.funds import scale
 from panelcluster.funds.crsp import is_crsp, read_crsp
-from panelcluster.funds.crsp_tables import DATE, FUND, Table, crsp_names
+from panelcluster.funds.crsp_tables import DATE, FUND, crsp_names
 from panelcluster.funds.french import french_table
 from panelcluster.funds.prices import prices_to_returns
-from panelcluster.io import FileOptions, Paths, column_names, fold, naming, read_values
+from panelcluster.io import Data, FileOptions, column_names, fold, naming, read_values
+from panelcluster.panel.forms import Entity, PanelLike, Time
+from panelcluster.panel.inputs import as_panel
+from panelcluster.panel.panel import Panel
 
 
 def read_returns(
-    path: Paths,
+    path: Data,
     *,
     entity: str | None = None,
     time: str | Iterable[str] | None = None,
     value: str | None = None,
+    columns: str | Iterable[str] | None = None,
     table: int | str | None = None,
     prices: bool = False,
     drop_stale: bool = False,
     percent: bool | None = None,
-    styles: Table | None = None,
-    share_classes: Table | None = None,
-    assets: Table | None = None,
+    styles: Data | None = None,
+    share_classes: Data | None = None,
+    assets: Data | None = None,
     merge_by: str | None = None,
     objective: str | tuple[str, ...] | None = None,
     start: str | None = None,
@@ -48,6 +52,8 @@ def read_returns(
         The columns of funds, dates and numbers in a long file. `time` is found if it is left out,
         and so is `value` if there is only one other column. `value` also picks one field, such as
         "Close", where each fund has several.
+    columns : list of str, optional
+        The funds to read from a wide file. By default, all.
     table : int or str, optional
         As for `read_french`.
     prices : bool
@@ -108,6 +114,7 @@ def read_returns(
     named = {"entity": as_list(entity), "time": as_list(time), "value": as_list(value)}
     # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
     foreign = [Option(option) for option, names in named.items() if not _are_crsps(names)]
+    foreign += [Option(name) for name, x in [("columns", columns), ("table", table)] if x]
     headers = column_names(path, [*named["entity"], *named["time"]], options)
     if for_crsp or (is_crsp(headers) and not foreign):
         if foreign or prices:
@@ -117,7 +124,9 @@ def read_returns(
             )
         frame = read_crsp(path, **for_crsp, **options)
         return _as_decimals(frame, list(frame.columns), percent, "")
-    found = read_values(path, entity=entity, time=time, value=value, table=table, **options)
+    found = read_values(
+        path, entity=entity, time=time, value=value, columns=columns, table=table, **options
+    )
     with naming(path):
         if prices:
             return prices_to_returns(found.frame, drop_stale=drop_stale)
@@ -125,6 +134,13 @@ def read_returns(
             return french_table(found, percent or None)
     bare: list[Hashable] = [name for name in found.frame.columns if name not in found.percent]
     return _as_decimals(found.frame, bare, percent, found.name)
+
+
+def returns_panel(returns: PanelLike, entity: Entity = None, time: Time = None) -> Panel:
+    """Fund returns in any form of panel, or as CRSP's table with its codes for missing returns."""
+    if entity is None and isinstance(returns, pd.DataFrame) and is_crsp(returns.columns):
+        return as_panel(read_crsp(returns))
+    return as_panel(returns, entity, time)
 
 
 def _are_crsps(names: list[str]) -> bool:

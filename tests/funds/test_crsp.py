@@ -1,3 +1,4 @@
+import io
 from math import nan
 
 import numpy as np
@@ -5,7 +6,7 @@ import pandas as pd
 import pytest
 
 from panelcluster.errors import DataWarning, InputError
-from panelcluster.funds import read_crsp
+from panelcluster.funds import read_crsp, read_returns
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
 from tests.io.made import assert_same, days, save, strict
 
@@ -241,6 +242,34 @@ def test_merge_by_settles_which_link(read):
     with pytest.raises(InputError, match="merge_by="):
         read(**tables)
     assert_same(read(**tables, merge_by="wficn"), FUNDS)
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text))
+
+
+def test_frames_in_place_of_files():
+    tables = {name: table(text) for name, text in ALL_TABLES.items()}
+    assert_same(read_crsp(table(RETURNS), **tables), FUNDS)
+    assert_same(read_returns(table(RETURNS).set_index(["crsp_fundno", "caldt"]), **tables), FUNDS)
+
+
+@pytest.mark.parametrize("rows", [slice(0, 5), slice(None, None, 2)])
+def test_each_table_may_come_in_several_files(tmp_path, rows):
+    folders = {}
+    for name, text in (ALL_TABLES | {"path": RETURNS}).items():
+        folders[name] = tmp_path / name
+        folders[name].mkdir()
+        part = table(text).iloc[rows].iloc[:-1]
+        part.to_csv(folders[name] / "a.csv", index=False)
+        table(text).drop(part.index).to_csv(folders[name] / "b.csv", index=False)
+    assert_same(read_returns(**folders), FUNDS)
+
+
+def test_files_may_overlap_only_where_they_agree():
+    assert_same(read_crsp([table(RETURNS), table(RETURNS).iloc[:3]]), CLASSES)
+    with pytest.raises(InputError, match=r"disagree on \(2, 1999-02-01\)"):
+        read_crsp([table(RETURNS), table(RETURNS.replace("0.07", "0.7"))])
 
 
 def test_a_random_panel_against_joins_and_group_sums(read):
