@@ -18,6 +18,7 @@ from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.time_columns import join_parts, remedy_for_repeats
 
+_ONE_ROW_EACH = "Keep one row for each unit and period."
 _INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 
 
@@ -119,7 +120,13 @@ def wide_frame(table: Columns, times: Sequence[int], options: FileOptions) -> pd
 
 
 def pivot(
-    table: Columns, time: int, entity: int, dates: pd.Index, units: pd.Index, column: int = 0
+    table: Columns,
+    time: int,
+    entity: int,
+    dates: pd.Index,
+    units: pd.Index,
+    column: int = 0,
+    remedy: str = _ONE_ROW_EACH,
 ) -> pd.DataFrame:
     """One value column with `dates` down and `units` across, built piece by piece.
 
@@ -143,7 +150,6 @@ def pivot(
         repeated = filled[cells] | pd.Index(cells).duplicated()
         if repeated.any():
             unit, date = divmod(int(cells[repeated.argmax()]), len(index))
-            remedy = remedy_for_repeats(table.other_names(), one_entity=True)
             raise InputError(
                 f"Row {piece.rows[keep][repeated.argmax()]:,} repeats "
                 f"{show((columns[unit], index[date]))}. {remedy}"

@@ -25,6 +25,7 @@ from panelcluster.io.table import Source
 from panelcluster.io.time_search import find_time, holds_words
 from panelcluster.panel.consecutive import few_consecutive_rows
 from panelcluster.panel.names import is_time_name
+from panelcluster.panel.time_columns import remedy_for_repeats
 
 
 def read_long(source: Source, request: Request) -> pd.DataFrame:
@@ -65,7 +66,8 @@ def read_long_variable(source: Source, request: Request) -> Values:
         )
     table = _columns(source, request, times, units, [], values)
     dates = read_periods(table, times, request.options)
-    frame = pivot(table, times[0], units[0], dates, identifiers(table, units[0]))
+    remedy = remedy_for_repeats(table.other_names(), one_entity=True)
+    frame = pivot(table, times[0], units[0], dates, identifiers(table, units[0]), remedy=remedy)
     frame.index.name, frame.columns.name = dates.name, source.names[units[0]]
     if request.value is not None and request.columns:
         names = list(map(str, frame.columns))

@@ -145,8 +145,8 @@ def _on_their_dates(
 ) -> pd.DataFrame:
     """The value columns under their positions, each on its own dates."""
     # One file spells its dates in one way, so all its columns settle the order of day and month.
-    texts = {text for at in times for text in table.distinct(at) if not table.is_missing(text)}
-    known = pd.Index(sorted(texts), dtype=object)
+    texts = {text for at in times for text in table.distinct(at).tolist()}
+    known = pd.Index(sorted(text for text in texts if not table.is_missing(text)), dtype=object)
     ranks, axis = periods(known, request.options).factorize(sort=True)
     numbers = table.numbers().set_axis(table.rows())
     parts = []

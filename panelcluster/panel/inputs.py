@@ -11,7 +11,7 @@ from panelcluster._typing import FloatArray
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.panel.forms import Entity, PanelData, PanelLike, Time
-from panelcluster.panel.labels import encode_periods, encode_units
+from panelcluster.panel.labels import check_units, encode_periods
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import (
     LongData,
@@ -149,7 +149,7 @@ def _warn_if_some_units(columns: pd.Index, units: pd.Index) -> None:
 
 def _from_wide(frame: pd.DataFrame, name: str) -> Panel:
     check_grid(frame.shape[1], len(frame))
-    encode_units(frame.columns)
+    check_units(frame.columns)
     values, periods = _in_time_order(frame)
     return Panel(values[:, None], frame.columns.copy(deep=True), periods, (name,)).require_finite()
 

@@ -31,6 +31,11 @@ def encode_units(labels: pd.Index) -> tuple[IntArray, pd.Index]:
     return np.argsort(order)[codes], distinct[order].set_names(labels.names)
 
 
+def check_units(labels: pd.Index) -> None:
+    """Refuse missing labels, where their order does not matter."""
+    _factorize(labels, "unit")
+
+
 def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:
     """Each row's position on the time axis, and that axis."""
     if _mixes_zones(labels):  # as text, each keeps its local day

@@ -1,7 +1,5 @@
 """The names by which columns of periods and of units are known, in files and in frames alike."""
 
-import re
-
 # The parts of a date that may have a column each, from the longest to the shortest.
 DATE_PARTS = {
     "year": {"year", "yr", "yyyy", "fyear", "fyearq"},
@@ -17,6 +15,7 @@ _TIMES = _DATES.union({"time", "period", "t"}, *DATE_PARTS.values())
 _SECOND_BEST = {"datadate", "dateff", "fqtr", "fyear", "fyearq", "qtr", "semester", "yr", "yyyy"}
 # These are tickers too, and count only as parts of a date.
 _TICKERS = {"dd", "half", "mm", "mon", "wk"}
+_RANKS = {name: 1 if name in _SECOND_BEST else 2 for name in _TIMES - _TICKERS}
 _UNITS = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
 
 
@@ -27,14 +26,12 @@ def plain(name: object) -> str:
 
 def stem(name: object) -> str:
     """The plain name, less the number that tells copies apart: "date" for "Date.1" or "date_2"."""
-    return re.sub(r"[\W_\d]+$", "", plain(name))
+    return plain(name).rstrip("0123456789 ._-()")
 
 
 def time_rank(name: object) -> int:
     """How strongly a name marks the time column: 2, 1, or 0 for not at all."""
-    if plain(name) not in _TIMES - _TICKERS:
-        return 0
-    return 1 if plain(name) in _SECOND_BEST else 2
+    return _RANKS.get(plain(name), 0)
 
 
 def is_time_name(name: object) -> bool:

@@ -63,7 +63,7 @@ def _without_calendar(frame: pd.DataFrame, trends: bool) -> pd.DataFrame:
         named = bool(date_part(name)) or is_date_name(name)
         return holds_dates(frame[name]) or (counts and named and not trends)
 
-    calendar = [name for name in frame.columns if is_time_name(name) and is_calendar(name)]
+    calendar = [name for name in frame.columns.tolist() if is_time_name(name) and is_calendar(name)]
     return frame.drop(columns=calendar) if calendar else frame
 
 
@@ -74,8 +74,8 @@ def _has_fractions(column: "pd.Series[Any]") -> bool:
 def _date_columns(frame: pd.DataFrame, times: list[Hashable]) -> list[int]:
     stems = {stem(name) for name in times if is_time_name(name)}
     dates = []
-    for at, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
-        named = isinstance(name, str) and (is_date_name(stem(name)) or stem(name) in stems)
+    for at, (name, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes, strict=True)):
+        named = isinstance(name, str) and (is_date_name(start := stem(name)) or start in stems)
         if named or dtype.kind not in "fiub":
             column = frame.iloc[:, at]
             if holds_dates(column) or (named and not _has_fractions(column)):

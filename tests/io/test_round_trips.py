@@ -27,7 +27,9 @@ def panels(draw):
     rng = np.random.default_rng(draw(st.integers(0, 2**16)))
     values = rng.normal(0, draw(st.sampled_from([0.01, 10, 1e5])), (len(dates), len(units)))
     values[:-2, 1:][rng.random((len(dates) - 2, len(units) - 1)) < 0.3] = np.nan
-    return pd.DataFrame(values.round(draw(st.sampled_from([2, 6]))) + 0.0001, dates, units)
+    return pd.DataFrame(
+        (values.round(draw(st.sampled_from([2, 6]))) + 0.0001).round(6), dates, units
+    )
 
 
 def long(wide):
