@@ -30,6 +30,7 @@ __all__ = [
     "DispersionTest",
     "DroppedUnitsWarning",
     "Finding",
+    "ForwardResults",
     "FundStudyResults",
     "GroupedAR",
     "GroupedMeans",
@@ -69,6 +70,7 @@ _HOMES = {
     "SelectionResults": "results.repeated",
     "SplitsResults": "results.repeated",
     "WaldTest": "inference.wald",
+    "ForwardResults": "results.forward",
     "FundStudyResults": "funds.results",
     "GroupedAR": "models.linear",
     "GroupedMeans": "models.linear",
@@ -95,6 +97,7 @@ if TYPE_CHECKING:
     from panelcluster.models.params import GroupedParams
     from panelcluster.panel.limits import limits
     from panelcluster.panel.split import Split
+    from panelcluster.results.forward import ForwardResults
     from panelcluster.results.grouped import GroupedResults
     from panelcluster.results.homogeneity import HomogeneityResults
     from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults

@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from panelcluster._typing import IntArray
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, Finding, InputError
 
+_GROUPS = Option("groups", bare=True)
 GroupLabels = pd.Series | pd.DataFrame | Mapping[Any, Any] | Sequence[Any] | NDArray[Any]
 
 
@@ -44,8 +45,11 @@ def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
     found = groups.index.get_indexer(units) if groups.index.nlevels == units.nlevels else []
     if np.max(found, initial=-1) < 0:
         raise InputError(
-            f"groups has no label for any unit: it is indexed by {listing(groups.index, 3)}, and "
-            f"the units are {listing(units, 3)}. Index it by unit."
+            Phrase(
+                _GROUPS,
+                f" has no label for any unit: it is indexed by {listing(groups.index, 3)}, and "
+                f"the units are {listing(units, 3)}. Index it by unit.",
+            )
         )
     labels: pd.Series = groups.astype(object).reset_index(drop=True).reindex(found)
     return labels.reset_index(drop=True)
@@ -73,7 +77,9 @@ def _one_for_each_unit(groups: pd.Series) -> pd.Series:
     groups = groups[~pairs.duplicated()]
     if groups.index.has_duplicates:
         repeated = groups.index[groups.index.duplicated()].unique()
-        raise InputError(f"groups has several labels for {listing(repeated)}. Give each unit one.")
+        raise InputError(
+            Phrase(_GROUPS, f" has several labels for {listing(repeated)}. Give each unit one.")
+        )
     return groups
 
 
@@ -83,7 +89,9 @@ def number_groups(labels: pd.Series) -> tuple[IntArray, pd.Index]:
     names = pd.Index(list(distinct), tupleize_cols=False)
     if len(names) < 2:
         raise InputError(
-            f"groups puts every usable unit in {listing(names)}. The test needs two groups or more."
+            Phrase(
+                _GROUPS, f" puts every usable unit in {listing(names)}. The test needs two groups."
+            )
         )
     if set(names) == set(range(1, len(names) + 1)):
         order = np.argsort(names.to_numpy())

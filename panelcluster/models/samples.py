@@ -79,7 +79,7 @@ def resolve_split(
     train, test = split.positions(visible)
     if not len(train) or not len(test):
         raise InputError(
-            f"{split} leaves no {'test' if len(train) else 'train'} periods: the data have "
+            f"The split leaves no {'test' if len(train) else 'train'} periods: the data have "
             f"{count(len(visible), 'period')}, {describe_span(visible)}. Split inside that span, "
             "with a shorter gap if any."
         )

@@ -75,7 +75,10 @@ CASES = {
         lambda: GroupedMeans(NUMBERED.set_index(["date", "firm"])),
         "first level.*swaplevel",
     ),
-    "no time": (lambda: GroupedMeans(LONG, entity="firm"), "periods are not known.*time="),
+    "no time": (
+        lambda: GroupedMeans(LONG.drop(columns="date"), entity="firm"),
+        "periods are not known.*time=",
+    ),
     "entity is time": (lambda: GroupedMeans(LONG, entity="firm", time="firm"), "both name 'firm'"),
     "a column for its name": (
         lambda: GroupedMeans(INDEXED, entity=LONG["firm"]),
