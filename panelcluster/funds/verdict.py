@@ -45,7 +45,8 @@ def on_groups(record: FitRecord, study: FundRecord, evidence: Evidence, alpha: f
     """Whether these groups differ, by the bootstrap if the sample allows one."""
     lone, own = lone_groups(record), record.options.name
     if np.count_nonzero(record.grouping.tested & ~lone) < 2:
-        return Phrase(_NO_VERDICT, _rests_on_lone(record), " ", _against_lone(record))
+        rests = f"the p-value, {probability(record.test.pvalue)}, rests on {_groups_of_one(record)}"
+        return Phrase(f"{_NO_VERDICT}{rests}. ", _against_lone(record))
     bootstrap, others = evidence.bootstrap_test(record), evidence.test_without_lone(record)
     if bootstrap is None and not record.options.allows_common_shocks:
         return Phrase(
@@ -66,7 +67,12 @@ def on_groups(record: FitRecord, study: FundRecord, evidence: Evidence, alpha: f
                 [Phrase("So the rejection rests on single funds. ", _against_lone(record))],
             )
     elif differ and lone.any():
-        return Phrase(_NO_VERDICT, _rests_on_lone(record), " ", _against_lone(record))
+        lacks = "the data were removed" if record.estimates is None else "the sample is short"
+        return Phrase(
+            f"{_NO_VERDICT}{lacks}, so the bootstrap cannot be run without "
+            f"{_groups_of_one(record)}. ",
+            _against_lone(record),
+        )
     if differ and is_skill(record) and _order_reverses(record):
         after.append("The higher train alphas are the lower test alphas, so skill is not shown.")
     if not differ and little_power(record, study):
@@ -89,15 +95,17 @@ def _groups_of_one(record: FitRecord) -> str:
     return f"groups {listing(groups)}, which are one fund each"
 
 
-def _rests_on_lone(record: FitRecord) -> str:
-    return f"the p-value, {probability(record.test.pvalue)}, rests on {_groups_of_one(record)}."
-
-
 def _against_lone(record: FitRecord) -> str:
+    if len(record.kept) < 4:
+        return "Two groups need at least four funds."
     if record.given_labels is not None:
         return "Give each group at least two funds."
     if record.weights is None:
-        return Phrase("Use ", Option("robust", True), ", which gives noisy funds less weight.")
+        return Phrase(
+            "Use ",
+            Option("robust", True),
+            " if a false price is the cause, or another number of groups.",
+        )
     return "Leave such funds out, or try another number of groups."
 
 
