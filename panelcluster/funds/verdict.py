@@ -62,10 +62,8 @@ def on_groups(record: FitRecord, study: FundRecord, evidence: Evidence, alpha: f
     if others is not None:
         source += f"; {probability(others.pvalue)} without {_groups_of_one(record)}"
         if differ and others.pvalue > alpha:
-            differ, after = (
-                False,
-                [Phrase("So the rejection rests on single funds. ", _against_lone(record))],
-            )
+            differ = False
+            after.append(Phrase("So the rejection rests on single funds. ", _against_lone(record)))
     elif differ and lone.any():
         lacks = "the data were removed" if record.estimates is None else "the sample is short"
         return Phrase(

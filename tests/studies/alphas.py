@@ -35,10 +35,8 @@ def real_betas(folder):
 
 
 def draw(rng, folder, design):
-    (n_periods, days, calendar), (residuals, factors) = (
-        DESIGNS[design],
-        residuals_and_factors(folder, True),
-    )
+    n_periods, days, calendar = DESIGNS[design]
+    residuals, factors = residuals_and_factors(folder, True)
     n_days = 2 * n_periods * days
     starts = rng.integers(len(residuals), size=n_days // BLOCK)
     noise = residuals[(starts[:, None] + np.arange(BLOCK)).ravel() % len(residuals)]
