@@ -11,6 +11,7 @@ from panelcluster.cli.console import Console
 from panelcluster.cli.inputs import given, refuse
 from panelcluster.cli.values import group_names, group_numbers
 from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.covariances import parse_covariance
 from panelcluster.models.base import GroupedModel
 from panelcluster.models.settings import MAX_GROUPS, FitSettings
@@ -24,7 +25,12 @@ from panelcluster.results.report.report import title_of
 from panelcluster.results.tables import SafeSummary
 
 _SPLITS_OPTIONS = ("splits_method", "splits_scheme", "splits_gap")
-_NEED_A_FIT = ("bootstrap", "n_splits", "names")
+_NAMING = ("names", "style_names")
+_NEED_A_FIT = (
+    *("groups", "select_groups", "known_groups", "robust", "bootstrap", "n_splits", *_NAMING),
+    *("split", "split_at", "split_fraction", "gap"),
+    *("explained", "separation", "membership", "track"),
+)
 
 
 class Plan:
@@ -38,7 +44,7 @@ class Plan:
         self._names = args.names and group_names(args.names)
         self.options = self._fit_options()
         if self._is_range:
-            refuse(args, ["names"], "names one grouping. Give a single number in --groups")
+            refuse(args, _NAMING, "names one grouping. Give a single number in --groups")
         if self._is_range and not self._resamples:
             remedy = "Give a single number in --groups, or use --cov-type bootstrap"
             refuse(args, ["bootstrap"], f"tests one grouping. {remedy}")
@@ -79,7 +85,9 @@ class Plan:
         """Those to ask beside the fit, and whether each must have an answer."""
         args = self._args
         if args.forward_only:
-            refuse(args, _NEED_A_FIT, "needs a fit, which --forward-only leaves out")
+            # A fund study's samples also say which periods the forward test takes.
+            samples = ("train", "test") if args.command == "test" else ()
+            refuse(args, [*_NEED_A_FIT, *samples], "needs a fit, which --forward-only leaves out")
             return {Question.forward: True}
         asked = {}
         for question in UNASKED:
@@ -88,7 +96,7 @@ class Plan:
                 asked[question] = bool(wanted)
         if getattr(args, "no_forward", False):
             del asked[Question.forward]
-        return asked
+        return asked if args.track is None else asked | {Question.track: True}
 
     def run(
         self, model: GroupedModel, groups: pd.Series | None, **options: Any
@@ -107,7 +115,7 @@ class Plan:
         if args.n_splits is not None:
             console.stage("Testing over many splits")
             parts.append(self._many_splits(model, options))
-        parts += Inquiry(fit, model, args.seed).parts(self._asked, console.stage)
+        parts += Inquiry(fit, model, args.seed, args.track).parts(self._asked, console.stage)
         return title_of(fit), parts if fit is None else [*parts, dropped_part(fit)]
 
     def _fit(
@@ -126,6 +134,8 @@ class Plan:
         return fit, [fit_part(fit)]
 
     def _named(self, fit: GroupedResults) -> GroupedResults:
+        if isinstance(fit, FundStudyResults) and self._args.style_names:
+            fit = fit.with_names(fit.style_names)
         return fit.with_names(self._names) if self._names else fit
 
     def _many_splits(self, model: GroupedModel, options: dict[str, Any]) -> Part:

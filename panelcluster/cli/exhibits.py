@@ -48,7 +48,7 @@ def run_exhibits(args: Namespace, console: Console) -> None:
         console.result(text)
     if folder is not None:
         title, about = "Patton and Weller (2019), replicated", ", ".join(names)
-        html = page.render(title, about, {}, console.warnings, sections, out.origin(args))
+        html = page.render(title, about, [], console.warnings, sections, out.origin(args))
         out.finish(folder, {"results.json": f"{text}\n", "report.html": html}, console)
 
 

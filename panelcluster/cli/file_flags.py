@@ -37,6 +37,7 @@ LIMITS = {
     "max_sparse_cells": "raise that limit for a panel that is nearly all holes",
     "max_unpacked_bytes": "raise the limit on a compressed file's unpacked size",
 }
+_LAYOUT = ("entity", "time", "value", "columns")
 _SCALES = ["decimals", "percent"]
 _TABLE = "of a file with several: its number, from 0, or words of its title"
 
@@ -53,7 +54,7 @@ class _ForLastFactorFile(Action):
         if not args.factors:
             raise ArgumentError(self, "put it after the --factors FILE that it is for")
         options, name = args.factors[-1], self.dest.removeprefix("factors_")
-        if name in ("na_values", "time"):
+        if name in ("na_values", "time", "columns"):
             value = [*options.get(name, []), value]
         options[name] = not typed.startswith("--no-") if self.nargs == 0 else value
 
@@ -74,6 +75,7 @@ def add_layout(group: _ActionsContainer) -> None:
         help="the column of periods (default: the dates); repeat it for a year and a month",
     )
     add("--value", metavar="NAME", help="the column or field of numbers, such as Close")
+    add("--columns", action="extend", nargs="+", metavar="NAME", help="read only these units")
     add("--table", type=table_key, help=_TABLE)
 
 
@@ -107,7 +109,7 @@ def _add_factors(parser: ArgumentParser, required: bool) -> None:
     add = parser.add_argument_group(
         "factors",
         'A --factors-* flag is for the --factors before it. Each option under "reading\n'
-        'the file" has such a form too, and so have --entity, --time and --value.',
+        'the file" has such a form too, as have --entity, --time, --value and --columns.',
     ).add_argument
     add(
         "--factors",
@@ -125,7 +127,7 @@ def _add_factors(parser: ArgumentParser, required: bool) -> None:
         help=_TABLE,
     )
     add("--factors-in", action=_ForLastFactorFile, choices=_SCALES, help="(default: found)")
-    for name, options in {**READING, "entity": {}, "time": {}, "value": {}}.items():
+    for name, options in (READING | {name: {} for name in _LAYOUT}).items():
         flags = [flag(f"factors_{name}")]
         form: dict[str, Any] = {"type": options.get("type")}
         if options.get("action") is BooleanOptionalAction:

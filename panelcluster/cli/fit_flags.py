@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, BooleanOptionalAction, _ActionsContainer
 
 from panelcluster._defaults import FIT, FIT_GROUPS, STUDY, STUDY_GROUPS, FitOptions
-from panelcluster.cli.values import non_empty, whole_number
+from panelcluster.cli.values import non_empty, whole_number, window
 
 # Each command's number of groups, and its other defaults.
 DEFAULTS = {"demo": (4, STUDY), "funds": (STUDY_GROUPS, STUDY), "test": (FIT_GROUPS, FIT)}
@@ -38,13 +38,13 @@ def add_split(parser: ArgumentParser) -> None:
 def add_fit(parser: ArgumentParser, command: str) -> None:
     """The flags for the groups, the covariance and the further tests."""
     n_groups, defaults = DEFAULTS[command]
-    _add_groups(parser, n_groups, defaults)
+    _add_groups(parser, n_groups, defaults, command != "test")
     _add_covariance(parser, defaults)
     _add_questions(parser, command)
     _add_further_tests(parser)
 
 
-def _add_groups(parser: ArgumentParser, n_groups: int, defaults: FitOptions) -> None:
+def _add_groups(parser: ArgumentParser, n_groups: int, defaults: FitOptions, funds: bool) -> None:
     group = parser.add_argument_group("groups")
     add = group.add_mutually_exclusive_group().add_argument
     add(
@@ -95,6 +95,9 @@ def _add_groups(parser: ArgumentParser, n_groups: int, defaults: FitOptions) -> 
         metavar="NAME",
         help="for the groups, in order; or for some of them, as in 1=Value 3=Growth",
     )
+    if funds:
+        purpose = "name the groups after their betas, as in small value"
+        add("--style-names", action="store_true", default=None, help=purpose)
     add(
         "--n-init",
         type=whole_number(1),
@@ -133,12 +136,32 @@ def _add_covariance(parser: ArgumentParser, defaults: FitOptions) -> None:
 
 def _add_questions(parser: ArgumentParser, command: str) -> None:
     group = parser.add_argument_group(
-        "further questions", "The forward test, of whether the units differ at all, needs no flag."
+        "further questions",
+        "The forward test, of whether the units differ at all, needs no flag. --out also\n"
+        "asks --explained, --separation and --membership, where they have an answer.",
     )
     add = group.add_mutually_exclusive_group().add_argument
-    add("--forward-only", action="store_true", help="run it alone, with no split and no fit")
+    add(
+        "--forward-only",
+        action="store_true",
+        help="run the forward test alone, with no split and no fit",
+    )
     if command == "test":  # a fund study's verdict needs it
-        add("--no-forward", action="store_true", help="leave it out")
+        add("--no-forward", action="store_true", help="leave the forward test out")
+    for name, question in (
+        ("explained", "how much of the units' dispersion do the groups explain?"),
+        ("separation", "do groups stand apart, or are they slices of one cloud?"),
+        ("membership", "which groups can each unit belong to?"),
+    ):
+        group.add_argument(f"--{name}", action=BooleanOptionalAction, help=question)
+    group.add_argument(
+        "--track",
+        nargs="?",
+        const="year",
+        type=window,
+        metavar="EVERY",
+        help="who moved? Group each year, or each quarter, month or this many periods",
+    )
 
 
 def _add_further_tests(parser: ArgumentParser) -> None:

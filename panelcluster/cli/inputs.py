@@ -24,7 +24,8 @@ _CRSP = (
     *("styles", "share_classes", "assets", "merge_by", "objective"),
     *("drop_index_funds", "drop_etfs", "start", "end"),
 )
-RETURNS_FLAGS = (*_CRSP, "prices", "returns_in", "entity", "time", "value", "table", *READING)
+_LAYOUT = ("entity", "time", "value", "columns", "table", *READING)
+RETURNS_FLAGS = (*_CRSP, "prices", "returns_in", *_LAYOUT)
 
 
 def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -72,7 +73,7 @@ def paths(typed: str | list[str]) -> str | list[str]:
 
 def layout(args: Namespace) -> dict[str, Any]:
     """The options that every reader takes."""
-    return _one_time(given(args, ["entity", "time", "value", "table", *READING]))
+    return _one_time(given(args, _LAYOUT))
 
 
 def _one_time(options: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,8 @@ from panelcluster._wording import count
 from panelcluster.cli.console import Console
 from panelcluster.cli.inputs import input_files
 from panelcluster.cli.wording import flag
+from panelcluster.errors import InputError
+from panelcluster.io import list_files
 from panelcluster.results.report.folder import Folder, local_path
 from panelcluster.results.report.page import Origin
 
@@ -21,6 +23,13 @@ def folder(args: Namespace, patterns: Sequence[str]) -> Folder | None:
     """The folder, if one is asked for, once it is clear that these files can go there."""
     if args.out is None:
         return None
+    target = local_path(args.out)
+    for _, path in input_files(args):
+        if target.is_dir() and local_path(path).is_dir() and target.samefile(local_path(path)):
+            raise InputError(
+                f"--out would add tables to {path!r}, whose files are all read as data. Choose "
+                "another folder."
+            )
     inputs = [file for _, path in input_files(args) for file in _files(path)]
     return Folder(args.out, patterns, "--out", inputs)
 
@@ -41,7 +50,7 @@ def origin(args: Namespace) -> Origin:
 
 
 def _files(path: str) -> list[Path]:
-    return [local_path(path)]
+    return [local_path(file) for file in list_files(path) if isinstance(file, str | Path)]
 
 
 def _fingerprint(files: Sequence[Path]) -> str:

@@ -5,7 +5,8 @@ from typing import cast
 
 import pandas as pd
 
-from panelcluster._arguments import check_level
+from panelcluster._arguments import as_list, check_level
+from panelcluster._wording import listing
 from panelcluster.cli.file_flags import READING
 from panelcluster.cli.inputs import given, layout, paths, refuse
 from panelcluster.cli.values import sample
@@ -17,6 +18,8 @@ from panelcluster.models.base import GroupedModel
 from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
 from panelcluster.panel.formula_text import formula_columns
 from panelcluster.panel.split import Split
+
+_NAME_THE_UNITS = "Name the column of units with --entity."
 
 
 def chosen_split(args: Namespace) -> Split | None:
@@ -42,13 +45,11 @@ def read_model(args: Namespace) -> GroupedModel:
     options = given(args, ["weights", "time_effects", "cce", "lags", "trend", "bias_correction"])
     if args.ar is None:
         refuse(args, ["lags", "trend"], "is for --ar")
-    if args.entity is None:
-        refuse(args, ["weights"], "needs a long file. Name its column of units with --entity")
     if args.formula is not None:
-        if args.entity is None:
-            raise InputError("--formula needs a long file. Name its column of units with --entity.")
         refuse(args, ["prices", "value"], "is for --means and --ar")
-        data = _read(args, formula_columns(args.formula) or None)
+        data = _read(args, "--formula", formula_columns(args.formula) or [])
+        if not _is_long(data):
+            raise InputError(f"--formula needs a long file. {_NAME_THE_UNITS}")
         return GroupedOLS.from_formula(args.formula, data, args.cluster_on, **options)
     refuse(args, ["cluster_on"], "is for --formula")
     if args.ar is not None:
@@ -58,21 +59,26 @@ def read_model(args: Namespace) -> GroupedModel:
 
 
 def _variables(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
-    """The variables that `flag` names, or the one of a file that ``funds`` would read."""
+    """The variables that `flag` names, or else the only one, as ``funds`` would find it."""
     if columns:
         refuse(args, ["value"], f"names the variable, and so does {flag}. Give one of them")
-    elif args.value is not None and args.entity is not None:
-        columns = [args.value]
+    else:
+        refuse(args, ["weights"], f"needs a long file, and the name of a column after {flag}")
     if args.prices or (args.entity is None and _is_crsp(args)):
         return _returns(args, flag, columns)
-    if args.entity is None and columns:
+    data = _read(args, flag, columns)
+    if columns and not _is_long(data):
         raise InputError(
-            "Name the column of units with --entity. If the file is wide, with a column for each "
-            f"unit, give {flag} alone, and choose any field with --value."
+            f"{_NAME_THE_UNITS} If the file is wide, with a column for each unit, give {flag} "
+            "alone, and choose any of them with --columns."
         )
-    if args.entity is not None and not columns:
-        raise InputError(f"{flag} needs the name of a column, because the file is long.")
-    return _read(args, columns or None)
+    if not columns and _is_long(data) and data.shape[1] > 1:
+        raise InputError(f"{flag} needs the name of a column, from {listing(data.columns, 12)}.")
+    return data
+
+
+def _is_long(data: pd.DataFrame) -> bool:
+    return isinstance(data.index, pd.MultiIndex)
 
 
 def _is_crsp(args: Namespace) -> bool:
@@ -90,10 +96,9 @@ def _returns(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
     return read_returns(paths(args.file), prices=args.prices, **options)
 
 
-def _read(args: Namespace, columns: list[str] | None) -> pd.DataFrame:
+def _read(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
     options = layout(args) | given(args, ["text"])
-    if args.entity is not None:
-        options.pop("value", None)
-    if columns is not None and args.weights is not None:
-        columns = list(dict.fromkeys([*columns, args.weights]))
-    return read_panel(paths(args.file), columns=columns, **options)
+    if columns:
+        refuse(args, ["columns"], f"is for a wide file. Here {flag} names the columns to read")
+        options["columns"] = list(dict.fromkeys([*columns, *as_list(args.weights)]))
+    return read_panel(paths(args.file), **options)

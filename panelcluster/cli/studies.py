@@ -23,7 +23,7 @@ _STUDY_OPTIONS = (
 
 def run_study(args: Namespace, console: Console) -> None:
     """Check the arguments, read, fit, print, and write the files."""
-    if not inputs.given(args, ["groups", "select_groups", "known_groups"]):
+    if not (args.forward_only or inputs.given(args, ["groups", "select_groups", "known_groups"])):
         args.groups = str(DEFAULTS[args.command][0])
     plan, folder, about = Plan(args, console), out.folder(args, NAMES), ""
     with inputs.given_limits(args):

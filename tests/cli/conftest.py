@@ -57,3 +57,15 @@ def portfolios(tmp_path):
     returns.to_csv(tmp_path / "returns.csv")
     factors.to_csv(tmp_path / "factors.csv")
     return returns, factors
+
+
+@pytest.fixture
+def quick_figures(monkeypatch):
+    """Figures are drawn but not rendered. Each file holds the figure's texts."""
+
+    def texts(stem, figure):
+        found = figure.findobj(lambda artist: hasattr(artist, "get_text"))
+        content = "\n".join(artist.get_text() for artist in found).encode()
+        return {f"{stem}.png": content, f"{stem}.pdf": content}
+
+    monkeypatch.setattr("panelcluster.results.report.report.as_images", texts)

@@ -1,5 +1,6 @@
 """Help, the two streams, and the ways in which a run ends."""
 
+import errno
 import inspect
 import io
 import os
@@ -17,7 +18,6 @@ import pytest
 import panelcluster as pc
 from panelcluster.cli import main, studies
 from panelcluster.cli.file_flags import READING
-from panelcluster.cli.fit_flags import DEFAULTS
 from panelcluster.cli.parser import build_parser
 from panelcluster.inference.combining import RULES
 from panelcluster.inference.covariances import COVARIANCES, KERNELS
@@ -72,10 +72,14 @@ def test_the_flags_follow_the_library(run):
         (pc.fund_study, "funds a --factors b --train 1 --test 2"),
     ):
         args = build_parser().parse_args(line.split())
-        ours = {**vars(args), "n_groups": DEFAULTS[args.command][0]}
+        ours = vars(args)
         assert ours.pop("robust") is None  # so that --select-groups decides for itself
         for name, parameter in inspect.signature(function).parameters.items():
-            if parameter.default is not parameter.empty and name not in ("cov_kwds", "robust"):
+            if parameter.default is not parameter.empty and name not in (
+                "n_groups",
+                "cov_kwds",
+                "robust",
+            ):
                 assert ours[name] == parameter.default, name
     assert set(READING) == set(FileOptions.__annotations__)
     text = re.sub(r"-\n +", "-", run("test --help").out)
@@ -133,13 +137,38 @@ def test_a_closed_pipe_ends_quietly():
     assert (done.returncode, done.stderr) == (141, "")
 
 
-def test_a_closed_pipe_does_not_stop_the_files(run, firms, monkeypatch):
+def test_a_closed_pipe_does_not_stop_the_files(run, firms, monkeypatch, quick_figures):
     reader, writer = os.pipe()
     os.close(reader)
     with open(writer, "w") as pipe, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", pipe)
         assert main(f"{MEANS} --out out".split()) == 141
     assert "P-value" in Path("out/summary.txt").read_text()
+
+
+def test_a_closed_pipe_on_windows_is_an_invalid_argument(run, monkeypatch):
+    class Closed(io.StringIO):
+        def flush(self):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Closed())
+        assert main(["--version"]) == 141
+
+
+@pytest.mark.parametrize(
+    ("flags", "limit"),
+    [
+        ("--groups 2-99999999999", "up to 1,000"),
+        ("--select-groups 1-5000", "up to 1,000"),
+        ("--n-init 99999999999", "--n-init must be at most 1,000,000"),
+        ("--bootstrap 99999999999", "--bootstrap must be at most 10,000,000"),
+        ("--n-splits 99999999999", "--n-splits must be at most 10,000"),
+        (f"--seed {10**30}", "at most 18 digits"),
+    ],
+)
+def test_an_absurd_number_is_refused_before_the_file_is_read(run, flags, limit):
+    assert limit in run.error(f"test nowhere.csv --means {flags}")
 
 
 def test_an_ascii_terminal_gets_escapes(run, firms, monkeypatch):

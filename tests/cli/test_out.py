@@ -38,8 +38,8 @@ def out(tmp_path_factory):
     returns.loc[:"2005", FUNDS[2]] = np.nan
     returns.to_csv(folder / "returns <i>.csv")
     factors.rename(columns={"SMB": FACTOR}).to_csv(folder / "factors.csv")
-    options = ["--groups", "3", "--n-init", "10", "--n-splits", "2", "--out", f"{folder}/a/b"]
-    assert main([*study_words(folder), *options]) == 0
+    options = "--groups 3 --n-init 10 --n-splits 2 --bootstrap 99 --track 120 --out"
+    assert main([*study_words(folder), *options.split(), f"{folder}/a/b"]) == 0
     return folder / "a/b"
 
 
@@ -101,7 +101,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(out):
     assert not page.tags & {"script", "b", "i", "link"}
     assert {FACTOR, FUNDS[2], "Many splits"} <= set(page.texts)
     images = [base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in page.links]
-    assert images == [(out / name).read_bytes() for name in ("groups.png", "group_params.png")]
+    assert sorted(images) == sorted(file.read_bytes() for file in out.glob("*.png"))
 
 
 def test_the_report_records_the_run(out):
@@ -119,6 +119,9 @@ def test_the_latex_holds_the_style_table(out):
     assert r"\textless{}b\textgreater{}S\&P\_500\%" in cells[0]
     table = pd.read_csv(out / "style_table.csv", index_col=0)
     np.testing.assert_allclose(np.array(cells[1:], dtype=float), table, rtol=0, atol=0.005)
+    found = json.loads((out / "results.json").read_text())
+    assert f"W = {found['statistic']:.2f}, 8 restrictions" in lines[-4]
+    assert f"p-value {found['pvalue']:.4f}" in lines[-3]
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -131,7 +134,9 @@ def test_the_latex_compiles(out, tmp_path):
     assert done.returncode == 0, done.stdout
 
 
-def test_searches_are_shown_and_an_earlier_runs_files_are_pointed_out(run, firms, out):
+def test_searches_are_shown_and_an_earlier_runs_files_are_pointed_out(
+    run, firms, out, quick_figures
+):
     firms.rename(columns={"firm": "group"}).to_csv("firms.csv", index=False)
     line = MEANS.replace("firm ", "group ") + " --out out"
     run(f"{line} --groups 2-3")
@@ -139,9 +144,9 @@ def test_searches_are_shown_and_an_earlier_runs_files_are_pointed_out(run, firms
     assert "A range of groups" in Page("out/report.html").texts
     err = run(f"{line} --select-groups 2-3").err
     assert "not from this run: 'range.csv', 'range.pdf', 'range.png', 'range_groups.csv'." in err
-    assert len(Page("out/report.html").links) == 3
+    assert len(Page("out/report.html").links) == len(list(Path("out").glob("*.png"))) - 1
     # The check for inputs knows every name that is ever written.
-    assert {*os.listdir("out"), *os.listdir(out)} == set(NAMES)
+    assert {*os.listdir("out"), *os.listdir(out)} | {"copies.csv"} == set(NAMES)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +178,7 @@ def test_bad_input_leaves_no_folder(run, firms):
     assert os.listdir() == ["firms.csv"]
 
 
-def test_a_full_disk_leaves_the_old_file_whole(run, firms, monkeypatch):
+def test_a_full_disk_leaves_the_old_file_whole(run, firms, monkeypatch, quick_figures):
     def half(path, content):
         with path.open("wb") as file:
             file.write(content[:10])

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from joblib.externals.loky import get_reusable_executor
 
+from panelcluster._workers import parallel
 from panelcluster.cli import exhibits, workers
 from panelcluster.replication import EXHIBITS, replicate
 
@@ -57,7 +58,7 @@ def test_worker_processes_leave_ctrl_c_to_the_command():
     try:
         workers.start_processes(2)
         asks = [joblib.delayed(signal.getsignal)(signal.SIGINT)] * 4
-        assert set(joblib.Parallel(2, return_as="generator_unordered")(asks)) == {signal.SIG_IGN}
+        assert set(parallel(2, return_as="generator_unordered")(asks)) == {signal.SIG_IGN}
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
@@ -99,6 +100,7 @@ def test_table3_on_the_users_files(run, portfolios):
         ("table9", "no exhibit 'table9'"),
         ("table1 --reps 0", "at least 1"),
         ("table1 --jobs 0", "--jobs is a number of processes"),
+        ("table1 --jobs 99999999", "--jobs must be a number of workers"),
         ("table1 --returns firms.csv", "--returns is for table3"),
         ("table3 --returns firms.csv", "--returns needs --factors"),
         ("table3 --styles firms.csv", "--styles needs --returns"),

@@ -74,11 +74,44 @@ def test_the_other_models(run, firms):
     )
 
 
+@pytest.mark.parametrize(
+    ("flags", "build"),
+    [
+        (
+            "--formula invest~lag(value)+diff(capital)+TimeEffects",
+            lambda p: pc.GroupedOLS.from_formula(
+                "invest ~ lag(value) + diff(capital)", p, time_effects=True
+            ),
+        ),
+        (
+            "--formula invest~value --cce --weights capital",
+            lambda p: pc.GroupedOLS.from_formula("invest ~ value", p, cce=True, weights="capital"),
+        ),
+        (
+            "--formula invest~lag(invest) --no-bias-correction",
+            lambda p: pc.GroupedOLS.from_formula("invest ~ lag(invest)", p, bias_correction=False),
+        ),
+        (
+            "--means invest --weights value --time-effects",
+            lambda p: pc.GroupedMeans(p["invest"], weights=p["value"], time_effects=True),
+        ),
+        (
+            "--ar invest --trend ct --weights value",
+            lambda p: pc.GroupedAR(p["invest"], trend="ct", weights=p["value"]),
+        ),
+    ],
+)
+def test_the_options_of_the_regressions(run, firms, flags, build):
+    assert_same(run.json(f"{LONG} {flags}"), build(firms.set_index(["firm", "year"])).fit())
+
+
 def test_a_wide_file(run, firms):
     wide = firms.pivot(index="year", columns="firm", values="value")
     wide.to_csv("wide.csv")
     assert_same(run.json("test wide.csv --means"), pc.GroupedMeans(wide).fit())
     assert_same(run.json("test wide.csv --ar"), pc.GroupedAR(wide).fit())
+    assert "--formula needs a long file" in run.error("test wide.csv --formula IBM~Chrysler")
+    assert "give --means alone" in run.error("test wide.csv --means IBM")
 
 
 def test_a_range_reports_the_corrected_pvalue(run, model):
@@ -105,7 +138,7 @@ def test_further_tests(run, model):
 
 
 @pytest.mark.parametrize("n_groups", [1, 3])
-def test_selection(run, n_groups):
+def test_selection(run, n_groups, quick_figures):
     noise = np.random.default_rng(0).normal(size=(40, 60))
     wide = pd.DataFrame(noise + 5 * (np.arange(60) % n_groups), range(1980, 2020)).add_prefix("u")
     wide.rename_axis("year").to_csv("wide.csv")
@@ -185,9 +218,9 @@ def test_a_limit_can_be_moved_and_is_put_back(run, firms):
     ("line", "message"),
     [
         ("test nowhere.csv --means", "nowhere.csv"),
-        ("test . --means", "directory"),
-        ("test firms.csv --means invest", "Name the column of units with --entity"),
-        ("test firms.csv --formula invest~value", "--formula needs a long file"),
+        ("test *.tsv --means", "There are no files at"),
+        ("test firms.csv --means invest", "name the column of units with --entity"),
+        ("test firms.csv --formula invest~value", "name the column of units with --entity"),
         (f"{LONG} --means", "--means needs the name of a column"),
         (f"{LONG} --means sales", "no column 'sales'"),
         (f"{LONG} --means sales", "give --header or --sep."),
@@ -196,6 +229,10 @@ def test_a_limit_can_be_moved_and_is_put_back(run, firms):
         (f"{LONG} --formula invest", "two sides"),
         (f"{LONG} --means invest --lags 2", "--lags is for --ar"),
         (f"{LONG} --means invest --no-bias-correction", "--no-bias-correction is for --ar"),
+        (f"{LONG} --means invest --cce", "--cce is for --ar and --formula"),
+        (f"{OLS} --trend ct", "--trend is for --ar"),
+        (f"{OLS} --forward-only --explained", "--explained needs a fit"),
+        (f"{OLS} --forward-only --split-at 1945", "--split-at needs a fit"),
         (f"{LONG} --ar invest --cluster-on L1", "--cluster-on is for --formula"),
         (f"{OLS} --means invest", "not allowed with"),
         (f"{OLS} --cov ewc", "unrecognized arguments: --cov"),
@@ -212,8 +249,8 @@ def test_a_limit_can_be_moved_and_is_put_back(run, firms):
         (f"{OLS} --splits-gap 0", "--splits-gap is for --n-splits"),
         (f"{OLS} --n-init 0", "not a whole number of at least 1"),
         (f"{OLS} --split-fraction nan", "--split-fraction must be a number between 0 and 1"),
-        (f"{OLS} --train 1935/1944 --test 1950", "a range as first:last"),
-        (f"{OLS} --split-at 2020", "The split leaves no test periods"),
+        (f"{OLS} --train 1935/1944 --test 1950", "'1935/1944' is not a period"),
+        (f"{OLS} --split-at 2020", "leaves no test periods"),
         (f"{OLS} --split random --gap 1", "--gap does not go with --split random"),
         (f"{OLS} --train 1935:1944", "--train and --test go together"),
         (f"{OLS} --train 1935:1945 --test 1945:", "overlap in 1945"),

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from panelcluster._wording import Call, Option, Phrase
+from panelcluster.cli.parser import build_parser
+from panelcluster.cli.wording import CommandVoice
 from panelcluster.simulation import draw_panel
 
 WIDE = "test wide.csv --time t --means"
@@ -61,3 +64,56 @@ def test_short_lives(run, cov_type, remedy):
     found = run.json(f"{WIDE} --cov-type {cov_type}")
     assert remedies(found, f"--cov-type {cov_type} finds only") == [remedy]
     assert not re.search(r"\w=|\(\)", " ".join(found["warnings"]))
+
+
+def voice(command, scope=""):
+    lines = {"test": "test a --means", "funds": "funds a --factors b --train 1 --test 2"}
+    return CommandVoice(build_parser().parse_args(lines[command].split()).flags, scope)
+
+
+@pytest.mark.parametrize(
+    ("command", "scope", "term", "expected"),
+    [
+        ("test", "", Option("small_sample", False), "--no-small-sample"),
+        ("test", "", Option("standardize", False), "standardize=False (in Python)"),
+        ("test", "", Option("value", "Adj Close"), "--value 'Adj Close'"),
+        ("test", "", Option("reps", 9999), "--bootstrap 9999"),
+        ("test", "", Option("pc.limits.max_sparse_cells"), "--max-sparse-cells"),
+        ("test", "", Option("drop_stale", True), "drop_stale=True (in Python)"),
+        ("test", "", Call("pooled"), "pooled() (in Python)"),
+        ("test", "splits", Option("gap", 2), "--splits-gap 2"),
+        ("funds", "", Option("gap", 2), "gap=2 (in Python)"),
+        ("funds", "", Option("frequency", "daily"), 'frequency="daily" (in Python)'),
+        ("funds", "", Option("percent", True), "--returns-in percent"),
+        ("funds", "factors", Option("percent", False), "--factors-in decimals"),
+        ("funds", "factors", Option("time"), "--factors-time"),
+        ("funds", "factors", Option("prices", True), "prices=True (in Python)"),
+    ],
+)
+def test_a_term_is_a_flag_only_if_the_command_has_it(command, scope, term, expected):
+    assert voice(command, scope).say(Phrase(term)) == expected
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ('Use cov_type="ewc", or small_sample=False.', "Use --cov-type ewc, or --no-small-sample."),
+        ('Give decimal="," or min_share=0.05.', "Give --decimal , or --min-share 0.05."),
+        ("The time column: name it with time=.", "The time column: name it with --time."),
+        ("The fund's min_share, the funds' time=.", "The fund's --min-share, the funds' --time."),
+        ("No column 'min_share', \"it's time=\" or 'fit_range'.", None),
+        ("min_share.csv: a_b is a column of data/cov_type", None),
+    ],
+)
+def test_keywords_in_plain_text_become_flags_and_the_users_text_stays(message, expected):
+    assert voice("test").say(message) == (expected or message)
+
+
+def test_a_verdicts_remedy_is_a_flag_that_works(run, portfolios):
+    returns = portfolios[0].copy()
+    returns.iloc[5, 0] = 30
+    returns.to_csv("returns.csv")
+    line = "funds returns.csv --factors factors.csv --train 1997:2006 --test 2007: --groups 2"
+    assert "Use --robust," in run.json(line)["verdict"]
+    assert "robust=" not in run(line).out
+    assert "styles differ" in run.json(f"{line} --robust")["verdict"]

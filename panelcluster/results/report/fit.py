@@ -17,7 +17,7 @@ from panelcluster.results.tables import SafeSummary, Table, number, probability
 def fit_part(fit: Fit, title: str | None = None, pvalue: str | None = None) -> Part:
     """The groups and their test. A `pvalue` replaces the fit's own in the LaTeX tables."""
     record, errors = fit._record, _std_errors(fit)
-    found = f"{count(fit.n_units, 'unit')} in {fit.n_groups} groups, of {_sizes(fit)}. "
+    found = f"The table puts {count(fit.n_units, 'unit')} in {fit.n_groups} groups. "
     conclusion = outcome("The groups' parameters", fit.pvalue, fit.cov_type)
     if len(fit.tested_groups) < fit.n_groups:
         conclusion += f" Only {len(fit.tested_groups)} are large enough to be in that test."
@@ -28,7 +28,7 @@ def fit_part(fit: Fit, title: str | None = None, pvalue: str | None = None) -> P
         {Question.groups: found + conclusion + doubt(fit.findings)},
         _keys(fit, errors),
         _tables(fit),
-        {"group_params": latex.params_table(record, fit.group_params, errors, lines)},
+        {"group_params": latex.params_table(record, *_for_paper(fit, errors), lines)},
         {
             "groups": Plot(
                 "The units in both samples, marked by the group found in the train sample.",
@@ -36,6 +36,7 @@ def fit_part(fit: Fit, title: str | None = None, pvalue: str | None = None) -> P
             ),
             "group_params": Plot("Each group's parameters in the test sample.", fit.plot_params),
         },
+        overview=_overview(fit),
     )
     return with_study(part, fit, lines) if is_study(fit) else part
 
@@ -60,16 +61,19 @@ def bootstrap_part(test: BootstrapTest) -> Part:
     return Part("Bootstrap", summary, keys={"bootstrap": as_json.of_bootstrap(test)})
 
 
-def _sizes(fit: Fit) -> str:
-    """The groups' sizes in words, with any names."""
-    key = fit._record.group_key
-    if len(key) > 12:
-        return f"{key['size'].min():,} to {key['size'].max():,}"
-    sizes = [
-        f"{size:,}" if label == group else f"{size:,} ({label})"
-        for group, label, size in key[["label", "size"]].itertuples()
-    ]
-    return f"{', '.join(sizes[:-1])} and {sizes[-1]}"
+def _overview(fit: Fit) -> pd.DataFrame:
+    """Each group's label, size and test parameters, as text."""
+    labels = pd.Series(latex.group_labels(fit._record), fit.group_sizes.index, name="group")
+    columns = [labels, fit.group_sizes.map("{:,}".format), fit.group_params.map(number)]
+    return pd.concat(columns, axis=1)
+
+
+def _for_paper(fit: Fit, errors: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The parameters and their errors, with a study's constant as an alpha in percent a year."""
+    if not is_study(fit):
+        return fit.group_params, errors
+    scales = np.where(errors.columns == "const", 100 * fit.periods_per_year, 1)
+    return (fit.group_params * scales).rename(columns={"const": "Alpha, % a year"}), errors * scales
 
 
 def _std_errors(fit: Fit) -> pd.DataFrame:

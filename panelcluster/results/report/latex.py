@@ -1,6 +1,6 @@
 """A report's tables for a paper."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -47,9 +47,9 @@ def homogeneity_lines(record: FitRecord, pvalue: str | None = None) -> list[str]
     ]
 
 
-def group_labels(record: FitRecord) -> Iterable[str]:
+def group_labels(record: FitRecord) -> list[str]:
     """Each group's name, or else its given label or its number."""
-    return map(str, record.group_key["label"])
+    return [str(label) for label in record.group_key["label"]]
 
 
 def params_table(

@@ -18,6 +18,15 @@ _LIBRARIES = (
 
 
 @dataclass(frozen=True)
+class Answer:
+    """A finding in plain words, with any table of text that it points to."""
+
+    question: str
+    text: str
+    table: pd.DataFrame | None
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading and what stands under it. `figures` holds a PNG for each caption."""
 
@@ -41,7 +50,7 @@ class Origin:
 def render(
     title: str,
     about: str,
-    answers: Mapping[str, str],
+    answers: Sequence[Answer],
     warnings: Sequence[str],
     sections: Sequence[Section],
     origin: Origin,

@@ -46,6 +46,7 @@ class Part:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by the stem of a CSV file
     latex: Mapping[str, str] = field(default_factory=dict)
     plots: Mapping[str, Plot] = field(default_factory=dict)
+    overview: pd.DataFrame | None = None  # the groups in brief, as text, to follow the answer
     phrases: Sequence[str] = ()  # any that stand in the summary's tables, to be worded there
     remark: str = ""
     listed: pd.DataFrame | None = None  # a long table that the page shows

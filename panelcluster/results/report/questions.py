@@ -20,7 +20,7 @@ from panelcluster.results.report.study import is_study
 from panelcluster.results.report.views import Fit
 
 # The questions that need no option. A report answers each that it can.
-UNASKED = (Question.forward,)
+UNASKED = (Question.forward, Question.explained, Question.separation, Question.membership)
 _FORWARD_GROUPS = 4
 
 
@@ -77,7 +77,22 @@ class Inquiry:
         if self.fit is not None and is_study(self.fit):
             if (results := self.fit.forward) is None:
                 raise UndefinedTestError(self.fit.forward_reason)
-            return answers.forward_part(results)
+            return answers.forward_part(results, "The funds")
         model = self._the_model()
         n_groups = max(2, min(_FORWARD_GROUPS, len(model.units)))
         return answers.forward_part(model.fit_forward(n_groups, seed=self.seed))
+
+    def _explained(self) -> Part:
+        return answers.explained_part(self._the_fit().explained())
+
+    def _separation(self) -> Part:
+        return answers.separation_part(self._the_model().separation(seed=self.seed))
+
+    def _membership(self) -> Part:
+        fit = self._the_fit()
+        return answers.membership_part(fit.membership(), fit.groups)
+
+    def _track(self) -> Part:
+        fit = self._the_fit()
+        options = {name: fit._record.settings[name] for name in ("standardize", "n_init", "seed")}
+        return answers.track_part(self._the_model().track(fit.n_groups, self.every, **options))

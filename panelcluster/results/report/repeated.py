@@ -40,7 +40,7 @@ def range_parts(results: RangeResults, shown: Fit) -> list[Part]:
     # The fit was picked for its p-value, so its other tests would overstate the evidence.
     picked = ("pvalue", "verdict", "paper_test", "bootstrap")
     keys = {key: value for key, value in part.keys.items() if key not in picked}
-    return [joint, replace(part, answers={}, keys=keys)]
+    return [replace(joint, overview=part.overview), replace(part, answers={}, keys=keys)]
 
 
 def selection_parts(results: SelectionResults, shown: Fit | None) -> list[Part]:

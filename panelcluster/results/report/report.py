@@ -14,10 +14,15 @@ from panelcluster.results.tables import SafeSummary, Table
 
 _TABLES = (
     *("groups", "group_params", "unit_params", "dropped", "style_table"),
-    *("range", "range_groups", "selection", "splits", "stability", "forward"),
+    *("range", "range_groups", "selection", "splits", "stability"),
+    *("alphas", "copies", "forward", "explained", "separation", "membership"),
+    *("track_groups", "track_centres", "track_transitions", "track_movers"),
 )
-_LATEX = ("group_params", "style_table")
-_PLOTS = ("groups", "group_params", "range", "selection", "forward")
+_LATEX = ("group_params", "style_table", "alphas")
+_PLOTS = (
+    *("groups", "group_params", "range", "selection"),
+    *("forward", "explained", "separation", "membership", "track"),
+)
 # Every file that a report may hold. A folder is checked for them before any work is done.
 NAMES = (
     *("report.html", "results.json", "summary.txt"),
@@ -99,7 +104,11 @@ class Report:
                 sections.append(
                     page.Section(part.heading, part.remark, part.summary, figures, part.listed)
                 )
-        answers = {question.value: text for question, text in self._answers.items()}
+        overviews = {question: part.overview for part in self.parts for question in part.answers}
+        answers = [
+            page.Answer(question.value, text, overviews[question])
+            for question, text in self._answers.items()
+        ]
         html = page.render(self.title, self.about, answers, self.warnings, sections, origin)
         return files | {"report.html": html}
 

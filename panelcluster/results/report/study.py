@@ -1,12 +1,17 @@
 """What a fund study adds to the part for its fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-from panelcluster._wording import Phrase, count
+import pandas as pd
+
+from panelcluster._wording import Phrase, count, listing
+from panelcluster.errors import InputError
 from panelcluster.panel.panel import describe_span
 from panelcluster.results.report import as_json, latex
-from panelcluster.results.report.part import Part, Question, doubt
+from panelcluster.results.report.part import LEVEL, Part, Question, by_unit, doubt
 from panelcluster.results.report.views import Fit
 
 
@@ -15,34 +20,84 @@ def is_study(fit: Fit) -> bool:
     return hasattr(fit, "style_table")
 
 
-def with_study(part: Part, study: Fit, test_rows: Sequence[str]) -> Part:
-    """`part` with the verdict and the style table."""
-    found = f"{count(study.n_units, 'unit')} in {study.n_groups} groups. "
-    keys = {
+def with_study(part: Part, study: Fit, notes: Sequence[str]) -> Part:
+    """`part` with the verdict, the styles and the alphas. The `notes` close its LaTeX tables."""
+    keys: dict[str, Any] = {
         "verdict": study.verdict(),
         "paper_test": as_json.of_test(study.paper_test),
         "style_table": {sample: study.style_table(sample) for sample in ("train", "test")},
+        "style_names": study.style_names,
     }
+    tables = {"style_table": study.style_table().reset_index(allow_duplicates=True)}
+    for_paper, alphas = {"style_table": _styles_latex(study, notes)}, None
     if (bootstrap := study._default_bootstrap()) is not None:
         keys["bootstrap"] = as_json.of_bootstrap(bootstrap)
-    tables = {"style_table": study.style_table().reset_index(allow_duplicates=True)}
+    with suppress(InputError):  # too short a test sample
+        alphas = keys["alphas"] = study.alphas()
+        tables["alphas"] = alphas.reset_index()
+        for_paper["alphas"] = _alphas_latex(study, alphas, notes if study.is_skill_study else ())
+    if study.copies is not None:
+        keys["copies"], tables["copies"] = study.copies, by_unit(study.copies)
+    answer = Phrase(
+        f"The table puts {count(study.n_units, 'fund')} in {study.n_groups} groups. ",
+        study._verdict_on_groups(),
+        doubt(study.findings),
+        "" if alphas is None else f" {_on_alphas(alphas)}",
+    )
     return replace(
         part,
-        answers={Question.groups: Phrase(found, study.verdict(), doubt(study.findings))},
+        answers={Question.groups: answer},
+        overview=_overview(study, alphas),
         phrases=[keys["verdict"]],
         keys={**part.keys, **keys},
         tables={**part.tables, **tables},
-        latex={**part.latex, "style_table": _styles_latex(study, test_rows)},
+        latex={**part.latex, **for_paper},
     )
+
+
+def _on_alphas(alphas: pd.DataFrame) -> str:
+    """Picking the groups with small p-values is a search, so it is corrected for."""
+    clear = alphas.index[alphas["pvalue"] * len(alphas) <= LEVEL]
+    level = f"at the {LEVEL:.0%} level, with Bonferroni's correction for {len(alphas)} groups"
+    if clear.empty:
+        return f"No group's alpha is shown to differ from zero {level}."
+    return f"Alpha differs from zero in group {listing(clear, 10)} {level}."
+
+
+def _overview(study: Fit, alphas: pd.DataFrame | None) -> pd.DataFrame:
+    """Each group's suggested name, size, test betas and alpha, as text."""
+    table, labels = study.style_table("test"), latex.group_labels(study._record)
+    columns = [pd.Series(labels, table.index, name="group")]
+    if not study.is_skill_study and labels != study.style_names.tolist():
+        columns.append(study.style_names.set_axis(table.index).rename("suggested name"))
+    columns.append(table.iloc[:, 0].map("{:,}".format).rename("funds"))
+    columns.append(table.iloc[:, 1:-2].map("{:z.2f}".format))
+    columns.append(table.iloc[:, -2].map("{:z.2f}".format).rename("alpha, % a year"))
+    if alphas is not None:
+        columns.append(alphas["pvalue"].map("{:.3f}".format).rename("its p-value"))
+    return pd.concat(columns, axis=1)
 
 
 def _styles_latex(study: Fit, notes: Sequence[str]) -> str:
     panels = {}
     for sample, periods in (("train", study.train_periods), ("test", study.test_periods)):
-        table = study.style_table(sample).set_axis(list(latex.group_labels(study._record)))
+        table = study.style_table(sample).set_axis(latex.group_labels(study._record))
         title = f"{sample.capitalize()}: {describe_span(periods)}; alpha and sigma in % a year"
         panels[title] = [
             [label, f"{size:,}", *(f"{b:z.3f}" for b in betas), f"{alpha:z.2f}", f"{sigma:.2f}"]
             for label, size, *betas, alpha, sigma in table.itertuples()
         ]
     return latex.tabular(["Group", "Count", *table.columns[1:-2], "Alpha", "Sigma"], panels, notes)
+
+
+def _alphas_latex(study: Fit, alphas: pd.DataFrame, notes: Sequence[str]) -> str:
+    table = alphas[["alpha", "std_err", "tvalue", "pvalue"]].to_numpy()
+    rows = [
+        [label, f"{size:,}", *(f"{value:z.2f}" for value in row[:3]), f"{row[3]:.3f}"]
+        for label, size, row in zip(
+            latex.group_labels(study._record), study.group_sizes, table, strict=True
+        )
+    ]
+    title = f"Test: {describe_span(study.test_periods)}; alpha in % a year"
+    notes = ["Wild bootstrap p-values, each for one group", *notes]
+    return latex.tabular(["Group", "Count", "Alpha", "Std. err.", "t", "p"], {title: rows}, notes)
