@@ -93,7 +93,7 @@ class StructureMethods(ModelCore):
                     Call("separation"),
                     f" cannot show a valley among fewer than {MIN_UNITS} distinct units, and there "
                     f"are {len(used)}.",
-                    *(f" {finding.problem}" for finding in findings),
+                    *(Phrase(" ", finding.message) for finding in findings),
                     " Use more units. To test whether these differ at all, use ",
                     Call("fit"),
                     ".",

@@ -20,33 +20,50 @@ def distinct_units(estimates: UnitEstimates, progress: bool | None) -> IntArray 
         return None
     points = estimates.params[:, estimates.tested]
     parts = list(_neighbourhoods(points, np.arange(len(points))))
+    regressions = isinstance(estimates, LinearEstimates) and estimates.sample.n_regressors > 0
+    shocks = None if regressions else [_strong_shock(terms) for terms in _terms(estimates.thinned)]
     kept = []
     for units in track(parts, len(parts), "blocks of units", progress):
         own = estimates.for_units(units) if len(parts) > 1 else estimates
-        kept.append(units[_originals(own)])
+        kept.append(units[_originals(own, shocks)])
     return np.sort(np.concatenate(kept))
 
 
-def _originals(estimates: UnitEstimates) -> IntArray:
-    if isinstance(estimates, LinearEstimates) and estimates.sample.exog.shape[1]:
+def _originals(estimates: UnitEstimates, shocks: list[FloatArray] | None) -> IntArray:
+    if shocks is None:
+        assert isinstance(estimates, LinearEstimates)
         return np.unique(copies_in(estimates.sample, progress=False))
-    terms = np.concatenate([block.astype(np.float32) for _, block in estimates.influence()])
-    labels = [_label(terms[:, column]) for column in range(terms.shape[1])]
+    labels = [
+        label_copies([terms - _fitted(terms, shock)], terms.shape, progress=False)
+        for terms, shock in zip(_terms(estimates), shocks, strict=True)
+    ]
     # A copy matches in every variable.
     sets = np.unique(labels, axis=1, return_inverse=True)[1].ravel()
     order = np.argsort(labels[0] != np.arange(len(sets)), kind="stable")
     return order[np.unique(sets[order], return_index=True)[1]]
 
 
-def _label(terms: FloatArray) -> IntArray:
-    """Copies once the shock that all units share is removed, for it would make all look alike."""
+def _terms(estimates: UnitEstimates) -> FloatArray:
+    """The influence terms, shaped (b, units, periods)."""
+    return np.concatenate([block for _, block in estimates.influence()]).swapaxes(0, 1)
+
+
+def _strong_shock(terms: FloatArray) -> FloatArray:
+    """The period means, if they drive most units and so would make them look alike, else zeros.
+
+    Weak ones may be no more than a large set of copies, which removing them would hide.
+    """
+    squares = np.maximum((terms**2).sum(axis=1), 1e-300)
     present = terms != 0
-    sizes = np.sqrt((terms**2).sum(axis=1, keepdims=True) / np.maximum(present.sum(1)[:, None], 1))
-    scaled = terms / np.where(sizes > 0, sizes, 1)
+    scaled = terms * np.sqrt(present.sum(axis=1) / squares)[:, None]
     shock = scaled.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    loadings = scaled @ shock / np.maximum(present @ shock**2, 1e-30)
-    left = (scaled - np.outer(loadings, shock)) * present
-    return label_copies([left * sizes], terms.shape, progress=False)
+    return np.asarray(shock * (np.median((_fitted(terms, shock) ** 2).sum(axis=1) / squares) > 0.5))
+
+
+def _fitted(terms: FloatArray, shock: FloatArray) -> FloatArray:
+    present = terms != 0
+    loadings = terms @ shock / np.maximum(present @ shock**2, 1e-300)
+    return np.asarray(np.outer(loadings, shock) * present)
 
 
 def _neighbourhoods(points: FloatArray, units: IntArray, depth: int = 0) -> Iterator[IntArray]:

@@ -1,7 +1,6 @@
 """Levels and coverages of explained, membership, separation and track: see docs/groups.md."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,8 @@ from joblib import Parallel, delayed
 from structure_designs import CLOUDS, PANELS, TRACKED, cloud_model
 
 from panelcluster.clustering import nearest_centre
+from panelcluster.structure.membership import membership_pvalues
+from panelcluster.structure.noise import noisy_points
 
 
 def one_fit(design, rng):
@@ -22,24 +23,19 @@ def one_fit(design, rng):
     between = counted.groupby(res.groups).transform("mean").var()
     shares = [*(between / counted.var()), between.sum() / counted.var().sum()]
     lower, upper = explained.summary_frame()[["lower", "upper"]].to_numpy().T
-    covered = np.where(counted.var().tolist() + [1], (lower <= shares) & (shares <= upper), np.nan)
+    covered = np.where([*counted.var(), 1], (lower <= shares) & (shares <= upper), np.nan)
     nearest = nearest_centre(truth.to_numpy(), res._record.train_centres)
     ruled_out = ~res.membership().to_numpy()[np.arange(len(truth)), nearest]
     return covered[-1], np.nanmean(covered[:-1]), np.isnan(explained.share), ruled_out.mean()
 
 
 def on_the_border(design, rng):
-    """The worst case of membership: known groups, with units exactly between their two centres."""
-    truth = np.zeros_like(design.truth(rng))
-    model, _ = design.draw(rng, truth + 0.4)
-    res = model.fit(2, cov_type=design.cov_type, n_init=3)
-    record = res._record
-    # Any two centres on either side of the true parameters put every unit on the border.
+    """Membership's worst case: the rate for a unit exactly between two centres."""
+    model, _ = design.draw(rng, np.full_like(design.truth(rng), 0.4))
+    record = model.fit(2, cov_type=design.cov_type, n_init=3)._record
     centres = 0.4 + np.outer([-1, 1], record.train_centres[0] - record.train_centres[1])
-    moved = record.train_params.copy()
-    moved[:, record.tested] = centres[record.grouping.labels]
-    res._results._record = replace(record, train_params=moved)
-    return [1 - res.membership().to_numpy().mean()]
+    pvalues = membership_pvalues(noisy_points(record.estimates, record.options), centres)
+    return [np.mean(pvalues < 0.05)]
 
 
 def one_valley(cloud, rng):
