@@ -107,8 +107,7 @@ def forward_deviations(free):
 def instrumented_score(y, x, roots, grouped, past, block):
     """The same with instruments, over a standard deviation that the past predicts."""
     free = np.delete(np.arange(x.shape[2]), grouped)
-    mean = np.mean([centre for centre, _, _ in past.values()], axis=0)
-    w, r, big_b, variance = [], [], [], 0
+    w, r, big_b, expected = [], [], [], []
     for unit, (centre, s2, earlier) in past.items():
         endog, exog, _ = rows_of(y, x, roots, unit, block)
         fit = np.linalg.lstsq(earlier[:, free], earlier[:, grouped])[0]
@@ -117,10 +116,10 @@ def instrumented_score(y, x, roots, grouped, past, block):
         w.append(centre.ravel())
         r.append((instruments.T @ deviations @ endog / s2).ravel())
         big_b.append(instruments.T @ deviations @ exog[:, grouped] / s2)
-        signal = (earlier[:, grouped] - earlier[:, free] @ fit) @ (centre - mean)
-        variance += np.mean(signal**2) / s2[0] * deviations.any(axis=1).sum()
+        tilde = earlier[:, grouped] - earlier[:, free] @ fit
+        expected.append(tilde.T @ tilde / len(tilde) / s2 * deviations.any(axis=1).sum())
     w = np.array(w) - np.linalg.solve(sum(big_b).T, np.einsum("na,nab->b", w, big_b))
-    return np.vdot(w, r) / np.sqrt(variance)
+    return np.vdot(w, r) / np.sqrt(np.einsum("na,nab,nb->", w, expected, w))
 
 
 def without_time_effects(values):

@@ -48,7 +48,7 @@ class ForwardMethods(ModelCore):
         n_groups : int
             The number of groups for k-means to find before each block. It affects only the power.
         n_blocks : int, optional
-            By default 6 to 25: fewer where the errors are persistent.
+            By default 6 to 36: fewer where the errors are persistent.
         gap : int, optional
             The periods left unused before each block. By default, enough to outlast the
             residuals' autocorrelation.
@@ -89,7 +89,7 @@ class ForwardMethods(ModelCore):
         >>> noise = np.random.default_rng(0).normal(size=(250, 150))
         >>> res = pc.GroupedMeans(noise + np.repeat([0, 0.15], 75)).fit_forward()
         >>> res.n_blocks, res.gap, res.pvalue < 0.001
-        (25, 0, True)
+        (36, 0, True)
         """
         results = self._forward(n_groups, n_blocks=n_blocks, gap=gap, n_init=n_init, seed=seed)
         warn_of(results.findings)

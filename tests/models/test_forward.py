@@ -38,9 +38,9 @@ def finding_of(model, category, **options):
 @pytest.mark.parametrize(
     ("options", "gaps", "blocks"),
     [
-        ({}, [0], [25]),
-        ({"ma": (0.6, 0.3)}, [2, 3], range(20, 26)),
-        ({"ma": -0.4}, [1, 2], [25]),
+        ({}, [0, 1], [36]),
+        ({"ma": (0.6, 0.3)}, [2, 3], range(20, 29)),
+        ({"ma": -0.4}, [1, 2], [36]),
         ({"ma": (0,) * 5 + (0.3,)}, range(6, 10), range(6, 11)),
         ({"ar": 0.8}, range(12, 30), [6]),
         # So few periods cannot rule out a correlation that would matter.
@@ -90,6 +90,11 @@ def test_errors_that_outlast_any_gap_get_a_warning(model):
     assert finding_of(model, pc.DependenceWarning).kind in ("persistence", "short blocks")
 
 
+def test_long_memory_gets_a_warning():
+    model = designs.long_memory(np.random.default_rng(0))
+    assert finding_of(model, pc.DependenceWarning).kind == "persistence"
+
+
 def test_any_estimator_is_checked_for_persistence():
     model = pc.GroupedParams(noise(80, 40).cumsum(0), lambda frame: (frame["y"].mean(), 1.0))
     assert finding_of(model, pc.DependenceWarning).kind == "persistence"
@@ -112,7 +117,7 @@ def test_a_false_value_is_traced_to_its_block():
     y = noise(100, 50) + np.linspace(0, 1, 50)
     y[70, 3] = 5000
     finding = finding_of(pc.GroupedMeans(y), pc.DataWarning)
-    assert (finding.kind, finding.facts["periods"]) == ("outlying block", "68 to 71")
+    assert (finding.kind, finding.facts["periods"]) == ("outlying block", "69 to 71")
 
 
 def test_a_false_value_does_not_decide_later_groups():

@@ -12,9 +12,9 @@ import pandas as pd
 import panelcluster as pc
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.studies.common import arguments, percent, print_header, print_row
-from tests.studies.designs import DESIGNS
+from tests.studies.designs import DESIGNS, panel
 from tests.studies.follow_up import CORNERS, RIVAL_DESIGNS
-from tests.studies.forward_designs import HARD, OPTIONS, UNSEEN, economy
+from tests.studies.forward_designs import ESTIMATORS, HARD, OPTIONS, UNSEEN, economy
 from tests.studies.placebo import draw_placebo
 
 LAGS = {"ar": 1, "ar-gaps": 2}
@@ -31,16 +31,22 @@ def forward(data, lags=0, n_groups=4):
     return {"all": results, "warned": float(not warned), "silent": 1.0 if warned else results}
 
 
-def print_design(run, reps, name, generator, null=None, alternative=None, test=forward):
+def print_design(run, reps, name, generator, null=None, alternative=None, test=forward, share=4):
     rates = run(generator, test, null, reps=reps)
     if (rates["undefined"] == reps).all():
         print_row(name, "refused", "", "", "")
         return
     power = ""
     if alternative:
-        found = run(generator, test, (null or {}) | alternative, reps=max(1, reps // 4))
+        found = run(generator, test, (null or {}) | alternative, reps=max(1, reps // share))
         power = percent(next(found.itertuples()))
     print_row(name, *map(percent, rates.itertuples()), power)
+
+
+def main_designs(row):
+    row("N=150, T=250; means 0 and 0.075", panel(150, 250), None, {"means": (0, 0.075)}, share=1)
+    row("AR(0.5) errors, N=600; 0 and 0.15", panel(600, 250, ar=0.5), None, {"means": (0, 0.15)})
+    row("AR(0.8) errors, N=150; 0 and 0.5", panel(150, 250, ar=0.8), None, {"means": (0, 0.5)})
 
 
 def size_table(row):
@@ -92,6 +98,7 @@ def drawn_models(designs, row):
 
 
 PARTS = {
+    "main": main_designs,
     "size": size_table,
     "rivals": rivals,
     "corners": corners,
@@ -99,6 +106,7 @@ PARTS = {
     "hard": partial(drawn_models, HARD),
     "options": partial(drawn_models, OPTIONS),
     "unseen": partial(drawn_models, UNSEEN),
+    "estimators": partial(drawn_models, ESTIMATORS),
 }
 
 

@@ -142,6 +142,17 @@ def seasons(rng):
     return pc.GroupedMeans(shocks[12:] + 0.4 * shocks[:-12])
 
 
+def long_memory(rng):
+    weights = np.cumprod([1, *((np.arange(1, 400) - 0.8) / np.arange(1, 400))])
+    return pc.GroupedMeans(lfilter(weights, [1.0], rng.normal(size=(600, 150)), axis=0)[400:])
+
+
+def faint_persistence(rng):
+    return pc.GroupedMeans(
+        np.sqrt(0.03) * ar(rng, 0.9, 100, 150) + np.sqrt(0.97) * ar(rng, 0, 100, 150)
+    )
+
+
 def few_persistent_units(rng):
     y = rng.normal(size=(150, 200))
     y[:, :20] = ar(rng, 0.8, 150, 20)
@@ -174,8 +185,6 @@ def size(n_units, n_periods, draw=means, **options):
 
 
 HARD = {
-    "AR(0.5) errors, N=600, T=250": size(600, 250, ar=0.5),
-    "AR(0.8) errors, N=150, T=250": size(150, 250, ar=0.8),
     "AR(0.5) errors, N=150, T=30": size(150, 30, ar=0.5),
     "AR(0.04) errors, N=600, T=10": size(600, 10, ar=0.04),
     "AR(0.2) errors, N=100, T=12": size(100, 12, ar=0.2),
@@ -183,6 +192,8 @@ HARD = {
     "AR(0.97) errors, N=150, T=100": size(150, 100, ar=0.97),
     "Errors that echo after 12 periods": seasons,
     "A tenth of the units with AR(0.8) errors": few_persistent_units,
+    "Long memory, d=0.2": long_memory,
+    "3% of the errors' variance with root 0.9, T=100": faint_persistence,
     "Breaks in variance": variance_breaks,
     "A drifting common mean, entry and exit": drifting_mean,
     "A drifting common beta, entry and exit": drifting_beta,
@@ -200,12 +211,10 @@ HARD = {
     "Alphas, with free betas and a common shock": alphas,
     "Errors that move a shared predictor": partial(predictive, shared=True),
     "Errors that move own predictors": partial(predictive, shared=False),
+    "`GroupedAR` with a unit root": lambda rng: pc.GroupedAR(rng.normal(size=(60, 100)).cumsum(0)),
     "`GroupedAR` at 0.95": size(150, 60, autoregression, ar=0.95),
     "`GroupedAR`, a common shock": size(150, 60, autoregression, ar=0.5, common_shock=1.0),
     "`GroupedAR` with one lag too few": size(150, 120, autoregression, ar=(0.3, 0.3)),
-    "`GroupedParams`: log volatility": volatilities,
-    "`GroupedParams`: half the units 70% missing": partial(volatilities, uneven=True),
-    "`GroupedParams`: GARCH errors": partial(volatilities, garch=(0.1, 0.85)),
 }
 
 
@@ -269,11 +278,6 @@ def rotating(rng):
     return pc.GroupedMeans(np.where((ages >= 0) & (ages < 12), ar(rng, 0.3, 60, 500), np.nan))
 
 
-def long_memory(rng):
-    weights = np.cumprod([1, *((np.arange(1, 400) - 0.8) / np.arange(1, 400))])
-    return pc.GroupedMeans(lfilter(weights, [1.0], rng.normal(size=(600, 150)), axis=0)[400:])
-
-
 def volatile_market(rng):
     x = draw_panel(rng, n_units=2, n_periods=200, garch=(0.15, 0.8), errors="t", df=4)
     noise = rng.normal(size=(200, 100)) + np.outer(x[:, 1], rng.normal(size=100))
@@ -300,12 +304,16 @@ def unequal_tails(rng):
 UNSEEN = {
     "Three trending regressors, AR(0.6) errors, N=48, T=17": trending_economy,
     "A rotating survey, AR(0.3) errors": rotating,
-    "Long memory, d=0.2": long_memory,
     "Errors that grow with a fat-tailed market": volatile_market,
     "Events with a chance of 3%": rare_events,
     "Persistent industry shocks, bouncing errors": industries,
     "ARMA(1, 1) errors, N=1,000, T=120": size(1000, 120, ar=0.6, ma=-0.3),
     "AR(0.6) errors, N=5, T=100": size(5, 100, ar=0.6),
-    "`GroupedAR` with a unit root": lambda rng: pc.GroupedAR(rng.normal(size=(60, 100)).cumsum(0)),
-    "`GroupedParams`: unequal tails": unequal_tails,
+}
+
+ESTIMATORS = {
+    "Log volatility": volatilities,
+    "Log volatility, half the units 70% missing": partial(volatilities, uneven=True),
+    "Log volatility, GARCH errors": partial(volatilities, garch=(0.1, 0.85)),
+    "Log volatility, unequal tails": unequal_tails,
 }

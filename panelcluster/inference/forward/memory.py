@@ -16,6 +16,7 @@ from panelcluster.estimators.sample import unit_slices
 # Standard errors beyond which an autocorrelation counts: the next lag's, and a run of lags' mean.
 _NEXT_LAG, _RUN = 2.5, 3.0
 _PROBES = 6
+_CLEARLY = 2.0  # the χ² by which one curve must beat another
 
 Rows = NDArray[Any]  # single precision is enough for a correlation, and halves the memory
 
@@ -169,10 +170,40 @@ def _follow(
     middle = reach // 2
     height = np.abs(net[middle - 1 : reach]).max() if middle else 1.0
     decay = (ceiling / max(height, 1e-12)) ** (1 / (reach + 1 - middle))
-    # What is lost in the noise after a few lags cannot have been falling very slowly.
+    # One stray lag would otherwise pass for a decay that never ends.
     decay = min(decay, 1 - 2 / (reach + 3))
-    tail = ceiling * decay ** np.arange(n_periods - 1 - reach)
+    later = np.arange(reach + 1, n_periods)
+    tail = ceiling * decay ** (later - reach - 1)
+    if reach > 2:
+        near = slice(0, 8 * reach)
+        root, size, long_memory = _shape(net[near], wide[near] + slack, middle)
+        tail, settled = np.maximum(tail, size * root**later), settled and not long_memory
     return Memory(int(reach), np.concatenate([net[:reach], tail]), effective_units, settled)
+
+
+def _shape(net: FloatArray, errors: FloatArray, first: int) -> tuple[float, float, bool]:
+    """The root and size of a geometric decay from lag `first`, and whether a power law fits better.
+
+    Demeaning hides the slowest part of a decay, so each curve is fitted with a free level.
+    """
+    lags = np.flatnonzero(errors > 0) + 1
+    net, weights = net[lags - 1], errors[lags - 1] ** -2.0
+
+    def fit(curves: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each curve's size, and the χ² that it explains: 0 if it slopes up or fits badly."""
+        total = weights @ (net - net @ weights / weights.sum()) ** 2
+        curves = curves - (curves @ weights)[:, None] / weights.sum()
+        moments = np.maximum(curves @ (weights * net), 0.0)
+        sizes = moments / np.maximum(curves**2 @ weights, 1e-300)
+        fits = total - sizes * moments < 2 * len(net) + total / 5
+        return sizes * fits, sizes * moments * fits
+
+    roots = 1 - np.geomspace(0.9, 1 / (4 * len(lags) + 4), 60)
+    geometric, powers = roots[:, None] ** lags, lags ** -np.linspace(0.1, 1, 10)[:, None]
+    long_memory = fit(powers, weights)[1].max() > fit(geometric, weights)[1].max() + _CLEARLY
+    sizes, gains = fit(geometric, weights * (lags >= first))
+    best = gains.argmax()
+    return float(roots[best]), float(sizes[best]), bool(long_memory)
 
 
 def _nothing_left(

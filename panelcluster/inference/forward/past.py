@@ -40,7 +40,7 @@ class Guess:
     centres: FloatArray  # (grouped, variables, units): its expected centre, less the units' mean
     precisions: FloatArray  # (variables, units): 1 / s²
     on_free: FloatArray  # (free, grouped, units or 1): the grouped regressors' fit on the free ones
-    information: FloatArray  # (units): w'Bw for one observation, were it like the past ones
+    spreads: FloatArray  # (grouped, grouped, units or 1): the mean products of what that fit leaves
 
 
 def guess_from(past: Sums, n_free: int, search: Search) -> Guess | None:
@@ -78,9 +78,8 @@ def guess_from(past: Sums, n_free: int, search: Search) -> Guess | None:
     found -= found.mean(axis=2, keepdims=True)
     centres, precisions = np.zeros((k - n_free, n_vars, n_units)), np.zeros((n_vars, n_units))
     centres[:, :, used], precisions[:, used] = found, precision
-    information = np.zeros(n_units)
-    information[used] = (found * times(grams, found) * precision).sum(axis=(0, 1)) / nobs
-    return Guess(used, centres, precisions, partial.xx[:n_free, n_free:], information)
+    spreads = partial.xx[n_free:, n_free:] / np.maximum(past.nobs, 1)
+    return Guess(used, centres, precisions, partial.xx[:n_free, n_free:], spreads)
 
 
 def chances(log_likelihoods: FloatArray, labels: IntArray) -> FloatArray:

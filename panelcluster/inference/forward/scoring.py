@@ -67,7 +67,8 @@ def score_periods(block: Stretch, guess: Guess, regression: Regression) -> Score
     spare = np.count_nonzero(roots, axis=1) - basis.any(axis=2).sum(axis=1)
     if regression.instrumented:
         # The block's own lags hold its errors, and dividing by their size would bias the score.
-        variance = guess.information @ spare
+        shifted = guess.centres - common[:, None, None]
+        variance = (shifted * times(guess.spreads, shifted) * guess.precisions * spare).sum()
     return Score(float(total / np.sqrt(variance)), guess.used & (spare > 0))
 
 
