@@ -29,6 +29,7 @@ __all__ = [
     "DependenceWarning",
     "DispersionTest",
     "DroppedUnitsWarning",
+    "ExplainedResults",
     "Finding",
     "ForwardResults",
     "FundStudyResults",
@@ -39,13 +40,16 @@ __all__ = [
     "GroupedResults",
     "HomogeneityResults",
     "InputError",
+    "MembershipResults",
     "PanelClusterWarning",
     "RangeResults",
     "SelectionResults",
+    "SeparationResults",
     "SmallGroupWarning",
     "Split",
     "SplitWarning",
     "SplitsResults",
+    "TrackResults",
     "UndefinedTestError",
     "VarianceWarning",
     "WaldTest",
@@ -65,11 +69,7 @@ _HOMES = {
     "CDTest": "inference.pesaran",
     "DependenceCheck": "inference.dependence",
     "DispersionTest": "inference.homogeneity",
-    "HomogeneityResults": "results.homogeneity",
-    "RangeResults": "results.repeated",
-    "SelectionResults": "results.repeated",
-    "SplitsResults": "results.repeated",
-    "WaldTest": "inference.wald",
+    "ExplainedResults": "results.explained",
     "ForwardResults": "results.forward",
     "FundStudyResults": "funds.results",
     "GroupedAR": "models.linear",
@@ -77,7 +77,15 @@ _HOMES = {
     "GroupedOLS": "models.linear",
     "GroupedParams": "models.params",
     "GroupedResults": "results.grouped",
+    "HomogeneityResults": "results.homogeneity",
+    "MembershipResults": "results.membership",
+    "RangeResults": "results.repeated",
+    "SelectionResults": "results.repeated",
+    "SeparationResults": "results.separation",
     "Split": "panel.split",
+    "SplitsResults": "results.repeated",
+    "TrackResults": "results.tracking",
+    "WaldTest": "inference.wald",
     "fund_study": "funds.study",
     "limits": "panel.limits",
     "read_panel": "io",
@@ -97,10 +105,14 @@ if TYPE_CHECKING:
     from panelcluster.models.params import GroupedParams
     from panelcluster.panel.limits import limits
     from panelcluster.panel.split import Split
+    from panelcluster.results.explained import ExplainedResults
     from panelcluster.results.forward import ForwardResults
     from panelcluster.results.grouped import GroupedResults
     from panelcluster.results.homogeneity import HomogeneityResults
+    from panelcluster.results.membership import MembershipResults
     from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
+    from panelcluster.results.separation import SeparationResults
+    from panelcluster.results.tracking import TrackResults
 else:
 
     def __getattr__(name: str) -> object:

@@ -6,7 +6,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def track(items: Iterable[Item], total: int, noun: str, show: bool | None) -> Iterable[Item]:
+def track(items: Iterable[Item], total: int | None, noun: str, show: bool | None) -> Iterable[Item]:
     """`items`, with a bar. With `show` None, only long work on a terminal gets one."""
     if show is False:
         return items

@@ -19,6 +19,7 @@ FINDINGS = {
         np.sort(found["choice"].results.params), [0.3, 0.7], atol=0.05
     ),
     "custom_estimator": lambda found: found["results"].pvalue < 0.01,
+    "produc": lambda found: found["forward"].pvalue > 0.05 and found["elasticity"] < 1,
     "power_study": lambda found: found["rates"]["rate"].is_monotonic_increasing,
 }
 

@@ -99,6 +99,11 @@ class UnitEstimates(ABC):
         """Some units that did not fail, without the periods in which none of them is observed."""
         return self.for_units(keep)
 
+    def summed_influence(self, shares: FloatArray) -> FloatArray:
+        """The influence terms summed over units, by each row of `shares`: (rows, b, periods)."""
+        parts = (np.tensordot(shares[:, units], terms, 1) for units, terms in self.influence())
+        return np.asarray(sum(parts))
+
     def for_units(self, keep: IntArray) -> Self:
         """Some units that did not fail, on all the periods."""
         fields = {name: getattr(self, name) for name in self.per_unit_fields}
@@ -140,6 +145,11 @@ class FitBlock:
     def influence(self) -> FloatArray:
         """The influence terms, shaped (units, b, periods)."""
         return self.weights * self.residuals
+
+    @property
+    def shares_weights(self) -> bool:
+        """Whether sums over the influence terms are plain products with the residuals."""
+        return len(self.weights) == 1 and self.residuals.shape[1] == 1
 
 
 @dataclass(frozen=True)
@@ -185,6 +195,15 @@ class LinearEstimates(UnitEstimates):
 
     def influence(self) -> Iterable[tuple[slice, FloatArray]]:
         return ((fit.units, fit.influence) for fit in self.fits())
+
+    def summed_influence(self, shares: FloatArray) -> FloatArray:
+        total = sum(
+            (shares[:, fit.units] @ fit.residuals[:, 0])[:, None] * fit.weights
+            if fit.shares_weights
+            else np.tensordot(shares[:, fit.units], fit.influence, 1)
+            for fit in self.fits()
+        )
+        return np.asarray(total)
 
     @cached_property
     def _unscaled_covariances(self) -> FloatArray:

@@ -1,5 +1,6 @@
 """Checks for dependence that a covariance ignores."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ from scipy import special
 
 from panelcluster._typing import FloatArray
 from panelcluster.errors import UndefinedTestError
-from panelcluster.estimators.estimates import UnitEstimates, gram
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.by_unit import HC1, ByUnit, independent
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.long_run import cosine_projections, default_terms
+from panelcluster.inference.long_run import cosine_projections, cosines, default_terms
 from panelcluster.inference.wald import sandwich, whitening
 
 WARNING_LEVEL = 0.02
@@ -64,7 +65,8 @@ def check_dependence(
     if options.allows_common_shocks:
         # This covariance ignores nothing, so the check says whether it was needed.
         options = HC1()
-        matrix = options.of_groups(estimates, grouping).matrix
+        covariance = options.of_groups(estimates, grouping)
+        matrix = covariance.matrix
     elif options.allows_serial:
         # Their own blocks are noisy or biased, and `cluster`'s hold the units' true differences.
         baseline, by_cosines = _unit_cosine_covariances(estimates, [few, _unit_terms(estimates)])
@@ -90,7 +92,8 @@ def check_dependence(
         return strongest
     if by_cosines is None:
         (by_cosines,) = _unit_cosine_covariances(estimates, [_unit_terms(estimates)])
-    serial = _check_serial(by_cosines, options.of_units(estimates), n_periods)
+    assumed = options.of_units(estimates) if covariance.of_units is None else covariance.of_units
+    serial = _check_serial(by_cosines, assumed, n_periods)
     if len(bands) > 1 and serial.pvalue < WARNING_LEVEL:
         # Serial correlation raises the low band too, so only what it leaves unexplained counts.
         checks[0] = across_units(few, serial.statistic)
@@ -134,10 +137,24 @@ def _check_longer_units(
 def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: list[int]) -> list[FloatArray]:
     """Each unit's `ewc` covariance with each of these numbers of cosines, from one pass."""
     blocks = []
-    for _, terms in estimates.influence():
-        projections = cosine_projections(terms, max(n_terms))
+    for projections in _unit_projections(estimates, max(n_terms)):
         blocks.append([gram(projections[:, :, :used]) / used for used in n_terms])
     return list(np.concatenate(blocks, axis=1) * estimates.dof_factors[:, None, None])
+
+
+def _unit_projections(estimates: UnitEstimates, n_terms: int) -> Iterator[FloatArray]:
+    """Blocks of the units' influence terms times the cosines: (units, b, terms)."""
+    if not isinstance(estimates, LinearEstimates):
+        yield from (cosine_projections(terms, n_terms) for _, terms in estimates.influence())
+        return
+    n_periods = len(estimates.positions)
+    for fit in estimates.fits():
+        if fit.shares_weights and n_terms < min(len(fit.residuals), 64):
+            waves = fit.weights[0][:, None] * cosines(n_periods, n_terms).T
+            products = fit.residuals[:, 0] @ waves.reshape(-1, n_periods).T
+            yield products.reshape(len(products), -1, n_terms)
+        else:
+            yield cosine_projections(fit.influence, n_terms)
 
 
 def _unit_terms(estimates: UnitEstimates) -> int:

@@ -57,11 +57,7 @@ class Grouping:
         weights = self.averaging
         if small_sample:
             weights = weights * np.sqrt(estimates.dof_factors)
-        total = sum(
-            weights[:, units] @ terms.reshape(len(terms), -1)
-            for units, terms in estimates.influence()
-        )
-        return np.reshape(total, (-1, len(estimates.positions)))
+        return estimates.summed_influence(weights).reshape(-1, len(estimates.positions))
 
 
 @lru_cache(maxsize=64)

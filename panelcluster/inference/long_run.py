@@ -1,5 +1,6 @@
 """Long-run covariances of series that run along the last axis."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -55,10 +56,13 @@ def kernel_sum(scores: FloatArray, positions: IntArray, weights: FloatArray) -> 
 
 def cosines(n_periods: int, last: int, skip: int = 0) -> FloatArray:
     """Periods × terms: the cosines of frequencies `skip` + 1 to `last`, each of length √P."""
-    # All the angles are multiples of π / 2P, so one turn of them serves as a table.
-    turn = np.sqrt(2) * np.cos(np.arange(4 * n_periods) * np.pi / (2 * n_periods))
-    multiples = np.outer(np.arange(1, 2 * n_periods, 2), np.arange(skip + 1, last + 1))
-    return np.asarray(turn[multiples % len(turn)])
+    # The cosine of a sum needs few angles: one for each stretch, and one for each place in it.
+    steps, width = np.arange(skip + 1, last + 1) * np.pi / n_periods, math.isqrt(n_periods)
+    starts = np.outer(np.arange(0, n_periods, width), steps)[:, None]
+    inside = np.outer(np.arange(width) + 0.5, steps)
+    waves = np.sqrt(2) * np.cos(starts) * np.cos(inside)
+    waves -= np.sqrt(2) * np.sin(starts) * np.sin(inside)
+    return np.asarray(waves.reshape(len(waves) * width, len(steps))[:n_periods])
 
 
 _kept_cosines = lru_cache(maxsize=16)(cosines)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from panelcluster._typing import BoolArray, FloatArray
+from panelcluster._wording import Call, Phrase
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.estimators.sample import unit_slices
@@ -38,6 +39,15 @@ class CDTest:
 
 def cd_test(estimates: LinearEstimates) -> CDTest:
     """The test on the residuals. Of several variables, the strongest, with Bonferroni's p-value."""
+    if estimates.sample.effects is not None or estimates.sample.averages is not None:
+        raise UndefinedTestError(
+            Phrase(
+                "Residuals net of time effects or of period means sum to about zero in each "
+                "period, so the CD test would reject whatever the truth. Use ",
+                Call("dependence_check"),
+                ".",
+            )
+        )
     pieces = [(fit.residuals, fit.present) for fit in estimates.fits()]
     residuals, present = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
     tests = [_cd(residuals[:, row], present) for row in range(residuals.shape[1])]

@@ -122,8 +122,9 @@ class SignEffects:
         return products.transpose(2, 0, 3, 1)
 
     def _in_blocks(self, values: FloatArray) -> FloatArray:
-        padding = [(0, 0), (0, 0), (0, -values.shape[-1] % self.block)]
-        return np.pad(values, padding).reshape(*values.shape[:-1], self.n_blocks, self.block)
+        if short := -values.shape[-1] % self.block:
+            values = np.concatenate([values, np.zeros((*values.shape[:-1], short))], axis=-1)
+        return values.reshape(*values.shape[:-1], self.n_blocks, self.block)
 
 
 def _by_regressor(rows: FloatArray, basis: FloatArray) -> FloatArray:

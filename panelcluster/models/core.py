@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import ClassVar
 
 import pandas as pd
 
@@ -27,7 +26,7 @@ class ModelCore(ABC):
     periods: pd.Index
     endog_names: tuple[str, ...]
     _observed: IntArray  # the positions of the periods in which some unit has data
-    _needs_runs: ClassVar[bool] = False  # whether the estimator may read periods as consecutive
+    _needs_runs: bool = False  # whether the estimator may read periods as consecutive
 
     def __repr__(self) -> str:
         parts = [", ".join(self.endog_names), count(len(self.units), "unit")]

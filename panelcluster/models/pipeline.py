@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from panelcluster._threads import one_blas_thread
+from panelcluster.diagnostics.estimator import noisy_time_effects
 from panelcluster.diagnostics.outliers import outlier_groups, tiny_groups
 from panelcluster.diagnostics.variance import short_histories
 from panelcluster.errors import Finding
@@ -59,6 +60,7 @@ def group_and_test(
             result = replace(result, pvalue=bootstrap.pvalue)
     findings += options.group_findings(grouping, covariance)
     findings += short_histories(test, grouping, options, covariance, result)
+    findings += noisy_time_effects(test, grouping, options)
     return FitRecord(
         model_name=model.name,
         model_facts=model.facts,
@@ -76,7 +78,7 @@ def group_and_test(
         unit_nobs=test.nobs,
         n_regressors=test.n_regressors,
         estimates=test,
-        own_covariance=not isinstance(test, LinearEstimates),
+        own_covariance=test.own_covariance,
         grouping=grouping,
         given_labels=given_labels,
         scale=points.scale,

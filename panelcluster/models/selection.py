@@ -1,23 +1,26 @@
 """Choosing the number of groups inside the train sample."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from panelcluster._typing import IntArray
+from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.diagnostics.outliers import NOISY_WEIGHT
 from panelcluster.diagnostics.samples import dropped_units
-from panelcluster.errors import UndefinedTestError, warn_of
+from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.models.core import ModelCore
-from panelcluster.models.samples import check_same_names
+from panelcluster.models.samples import Samples, check_same_names
 from panelcluster.models.settings import FitSettings
 from panelcluster.panel.split import Split
 from panelcluster.results import summary_text
 from panelcluster.results.repeated import SelectionResults
+from panelcluster.structure.explained import dispersion
+from panelcluster.structure.halves import halve
 from panelcluster.structure.selection import HalvedTrain, one_standard_error
 
 
@@ -41,9 +44,12 @@ def select_groups(
         )
     losses = halved.losses(candidates, settings.robust, settings.n_init, settings.seed)
     best, criterion, errors = one_standard_error(losses)
-    chosen, results = candidates[best], None
-    if chosen > 1:
-        results = model._fit_each(model._samples(split, settings), [chosen], settings)[0]
+    chosen, results, samples = candidates[best], None, None
+    # One group needs no test sample, so a sample that allows no test must not stop that choice.
+    with nullcontext() if chosen > 1 else suppress(InputError):
+        samples = model._samples(split, settings)
+    if chosen > 1 and samples is not None:
+        results = model._fit_each(samples, [chosen], settings)[0]
     else:
         warn_of(findings := model._data_findings())
         notes += [finding.message for finding in findings]
@@ -53,9 +59,25 @@ def select_groups(
         ("Units", f"{len(usable):,} of {len(model.units):,}"),
         ("Train sample", summary_text.extent(model.periods, train)),
     ]
-    return SelectionResults(
-        chosen, results, np.array(candidates), criterion, errors, facts, notes, model.units[usable]
-    )
+    shares = None if samples is None else _shares_explained(model, samples, candidates, settings)
+    table = np.array(candidates), criterion, errors
+    return SelectionResults(chosen, results, *table, facts, notes, model.units[usable], shares)
+
+
+def _shares_explained(
+    model: ModelCore, samples: Samples, candidates: list[int], settings: FitSettings
+) -> FloatArray:
+    """What each candidate's train groups explain in the test sample. The choice ignores it."""
+    shares, points = np.full(len(candidates), np.nan), samples.points(settings)
+    with suppress(UndefinedTestError):
+        refit = model._estimate, samples.kept
+        halves = halve(samples.test, samples.test_positions, settings.covariance, refit)
+        for row, n_groups in enumerate(candidates):
+            if n_groups > 1:
+                found = points.cloud.kmeans(n_groups, n_init=settings.n_init, seed=settings.seed)
+                shares[row] = dispersion(halves, found.labels, points.scale).shares[-1]
+    # One group explains nothing, if there is anything to explain.
+    return np.where((np.array(candidates) == 1) & np.isfinite(shares).any(), 0.0, shares)
 
 
 def _halves(

@@ -26,6 +26,7 @@ from panelcluster.results.naming import checked_names
 from panelcluster.results.new_units import points_of
 from panelcluster.results.pooled import pooled_fits
 from panelcluster.results.record import findings_of
+from panelcluster.results.report_method import ReportMethod
 from panelcluster.results.structure_methods import StructureMethods
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.tables import SafeSummary, Table
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class GroupedResults(Summarized, StructureMethods, ParameterResults):
+class GroupedResults(Summarized, StructureMethods, ReportMethod, ParameterResults):
     """The groups, their parameters, and the test that those are equal.
 
     These are statsmodels results. `params`, `bse`, `tvalues`, `pvalues`, `conf_int()` and
@@ -314,6 +315,8 @@ class GroupedResults(Summarized, StructureMethods, ParameterResults):
 
         A constant that was free for each unit becomes entity effects, and all other coefficients
         are common to the group. An autoregression is pooled without a bias correction.
+        Weights and time effects carry over, and under ``cce`` each unit keeps its own loadings. A
+        regressor too large or small for linearmodels is rescaled, and named as in ``gdp / 1e13``.
 
         Parameters
         ----------

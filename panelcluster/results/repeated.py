@@ -192,30 +192,39 @@ class SelectionResults(Summarized):
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each candidate's criterion, and the standard error of its gap to the lowest."""
+        """Each candidate's criterion, the standard error of its gap to the lowest, and its share.
+
+        ``explained`` is `GroupedResults.explained`'s share, on the test periods. It is NaN where
+        no true dispersion can be told from zero.
+        """
         columns = {"criterion": self._criterion, "std_err": self._std_err}
         table = pd.DataFrame(columns, pd.Index(self._candidates, name="n_groups"), copy=True)
-        return table.assign(chosen=self._candidates == self.n_groups)
+        shares = np.nan if self._explained is None else self._explained
+        return table.assign(chosen=self._candidates == self.n_groups, explained=shares)
 
     def summary(self) -> SafeSummary:
         """The criterion, the choice and its test, as a statsmodels Summary."""
         rows = [
-            [groups, f"{loss:.5g}", f"{error:.3g}", "yes" if groups == self.n_groups else ""]
-            for groups, loss, error in zip(
-                self._candidates, self._criterion, self._std_err, strict=True
-            )
+            [
+                *(groups, f"{loss:.5g}", f"{error:.3g}"),
+                "n/a" if np.isnan(share) else f"{share:.0%}",
+                "yes" if chosen else "",
+            ]
+            for groups, loss, error, chosen, share in self.table.itertuples()
         ]
         tables = [
             Table(
                 [*self._facts, ("Groups chosen", self.n_groups)],
                 title="Choice of the number of groups",
             ),
-            Table(rows, ["groups", "criterion", "std err", "chosen"]),
+            Table(rows, ["groups", "criterion", "std err", "explained", "chosen"]),
         ]
         notes = [
             "The criterion is the mean squared distance from a unit's estimate in one half of the "
             "train periods to its group's centre in the other. The choice is the fewest groups "
-            "within one standard error of the lowest."
+            "within one standard error of the lowest. Explained is the share of the true "
+            "dispersion that the groups explain in the test periods, so a G chosen by it cannot be "
+            "tested on them."
         ]
         notes += self._notes
         if self.n_groups == self._candidates[-1] and len(self._candidates) > 1:

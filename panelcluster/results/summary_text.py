@@ -165,7 +165,8 @@ def covariance_notes(record: FitRecord) -> list[str]:
     """The known limits of the chosen covariance, where they apply."""
     options, notes = record.options, list[str]()
     if not options.allows_common_shocks:
-        if record.dependence_check is None:
+        said = any(finding.kind == "unchecked_dependence" for finding in record.findings)
+        if record.dependence_check is None and not said:
             notes.append(
                 "The test assumes independent units, which could not be checked on these data."
             )

@@ -163,7 +163,7 @@ def test_the_choice_ignores_the_test_periods_and_is_then_tested_on_them(standard
     changed = y.copy()
     changed[:, 20:] = separated(5, seed=1)[:, 20:] * [[[1]], [[100]]]
     first, second = (pc.GroupedMeans(each).select_groups(**options) for each in (y, changed))
-    assert first.table.equals(second.table)
+    assert first.table.drop(columns="explained").equals(second.table.drop(columns="explained"))
     assert second.pvalue == pc.GroupedMeans(changed).fit(3, **options).pvalue
     assert second.results.groups.equals(first.results.groups)
 

@@ -26,6 +26,7 @@ class GroupCovariance:
     settings: Settings = field(default_factory=dict)  # options, with defaults filled in
     hotelling_df: float | None = None
     johansen_df: IntArray | None = None  # for each group
+    of_units: FloatArray | None = None  # each unit's, if they were summed; the checks reuse them
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ class ByUnit(Covariance):
 
     def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
         settings = self.lag_settings(len(estimates.positions))
-        return GroupCovariance(independent(self.of_units(estimates), grouping), settings)
+        units = self.of_units(estimates)
+        return GroupCovariance(independent(units, grouping), settings, of_units=units)
 
 
 class NonRobust(ByUnit):
