@@ -30,6 +30,7 @@ def remove_feedback_bias(estimates: RegressionEstimates, dynamics: Dynamics) -> 
         # At the OLS values, which are too low, the formula finds too little.
         corrected = ols - bias.at(ols - bias.at(ols))
         params[units] = corrected[:, : len(estimates.names)]
+        # Slopes at the OLS values give the variance that simulations show; later ones overstate it.
         jacobians[units] -= bias.slopes(ols)[:, tested][:, :, tested]
     return replace(estimates, params=params, failures=failures, jacobians=jacobians)
 
@@ -48,22 +49,21 @@ class _Bias:
         length = max(map(len, polynomials))
         padded = np.array([np.pad(each, (0, length - len(each))) for each in polynomials])
         self.outcome, self.filters = padded[0], padded[1:]
-        self.loads = self.filters.T @ self.roots[:, self.columns]  # (units, lags, k)
+        self.lags: list[int] = np.flatnonzero(self.filters.any(axis=0)).tolist()
+        self.loads = self.filters.T[self.lags] @ self.roots[:, self.columns]  # (units, lags, k)
         basis = self.roots.swapaxes(1, 2) @ block.exog
         self.later, self.earlier = _on_time_axis(basis, block, estimates.positions)
 
     def at(self, params: FloatArray) -> FloatArray:
         """(units, k)."""
-        return self._expansion(_filtered(self._denominators(params), self.earlier), 0)
+        return self._expansions(_filtered(self._denominators(params), self.earlier), [0])[:, :, 0]
 
     def slopes(self, params: FloatArray) -> FloatArray:
         """(units, k, k): the bias's derivatives."""
         denominators = self._denominators(params)
         twice = _filtered(denominators, _filtered(denominators, self.earlier))
         slopes = np.zeros(self.roots.shape)
-        for lag in np.flatnonzero(self.filters.any(axis=0)):
-            by_lag = self._expansion(twice, int(lag))
-            slopes[:, :, self.columns] += by_lag[:, :, None] * self.filters[:, lag]
+        slopes[:, :, self.columns] = self._expansions(twice, self.lags) @ self.filters.T[self.lags]
         return slopes
 
     def _denominators(self, params: FloatArray) -> FloatArray:
@@ -75,14 +75,23 @@ class _Bias:
         largest = np.abs(np.linalg.eigvals(companions)).max(axis=1, initial=1.0)
         return np.asarray(polynomials / largest[:, None] ** np.arange(order + 1))
 
-    def _expansion(self, responses: FloatArray, delay: int) -> FloatArray:
-        total = np.zeros(self.roots.shape[:2])
-        for lag in np.flatnonzero(self.filters.any(axis=0)):
-            later, earlier = self.later[:, :, lag + delay :], responses[:, :, : -lag - delay]
-            loads = self.loads[:, lag]
-            total += np.einsum("nat,nt->na", later, np.einsum("nbt,nb->nt", earlier, loads))
-            total += np.einsum("nat,nat->n", later, earlier)[:, None] * loads
-        return np.asarray(-self.variances[:, None] * np.einsum("nab,nb->na", self.roots, total))
+    def _expansions(self, responses: FloatArray, delays: list[int]) -> FloatArray:
+        """(units, k, delays): the formula, with each C_j lagged by each of the `delays`."""
+        later, n_periods = self.later, self.later.shape[2]
+        by_lag, summed = self.loads @ responses, np.zeros((len(later), n_periods))
+        for row, lag in enumerate(self.lags):
+            summed[:, lag:] += by_lag[:, row, :-lag]
+        shifts = np.add.outer(self.lags, delays)
+        traces = np.zeros((len(later), shifts.max() + 1))
+        for shift in np.unique(shifts):
+            traces[:, shift] = np.einsum(
+                "nat,nat->n", later[:, :, shift:], responses[:, :, :-shift]
+            )
+        total = self.loads.swapaxes(1, 2) @ traces[:, shifts]
+        for column, delay in enumerate(delays):
+            earlier = summed[:, : max(n_periods - delay, 0)]
+            total[:, :, column] += np.einsum("nat,nt->na", later[:, :, delay:], earlier)
+        return np.asarray(-self.variances[:, None, None] * (self.roots @ total))
 
 
 def _on_time_axis(

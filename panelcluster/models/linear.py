@@ -1,23 +1,17 @@
 """The models that estimate by least squares."""
 
 import sys
-from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from panelcluster._arguments import check_choice, check_flag
-from panelcluster._typing import IntArray
-from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
-from panelcluster.diagnostics.shocks import shocks_in_regressors
-from panelcluster.errors import Finding, InputError
+from panelcluster.errors import InputError
 from panelcluster.estimators.ar import lagged_regressors
 from panelcluster.estimators.design import Design
-from panelcluster.estimators.estimates import Names, UnitEstimates, choose_tested
+from panelcluster.estimators.estimates import Names, choose_tested
 from panelcluster.estimators.sample import Sample
-from panelcluster.inference.covariances import Covariance
-from panelcluster.models.base import GroupedModel
+from panelcluster.models.designed import DesignedModel
 from panelcluster.panel.forms import Entity, FrameLike, PanelLike, Time
 from panelcluster.panel.formula import formula_panels
 from panelcluster.panel.inputs import as_frame, as_panel, as_regressors
@@ -27,51 +21,13 @@ from panelcluster.panel.panel import Panel
 from panelcluster.panel.weights import Weights, read_weights, take_weights
 
 
-class _PanelModel(GroupedModel):
-    _design: Design
-
-    def _set_labels(self, endog: Panel) -> None:
-        self.units, self.periods, self.endog_names = endog.units, endog.periods, endog.variables
-
-    def _set_design(self, design: Design) -> None:
-        design.check_identified()
-        self._design, self._observed = design, design.observed()
-        self._needs_runs = design.dynamics.reach > 0  # type: ignore[misc]
-
-    def _estimate(self, positions: IntArray) -> UnitEstimates:
-        return self._design.estimate(positions)
-
-    def _estimate_for_homogeneity(self) -> UnitEstimates:
-        if not self._design.bias_correction:
-            return self._estimate(self._observed)
-        # Swamy's and Pesaran and Yamagata's statistics are defined on plain OLS.
-        return replace(self._design, bias_correction=False).estimate(self._observed)
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        return self._design.facts()
-
-    def _data_findings(self) -> list[Finding]:
-        return list(self._shocks)
-
-    @cached_property
-    def _shocks(self) -> list[Finding]:
-        return shocks_in_regressors(self._design, self._observed)
-
-    def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
-        design = self._design
-        findings = [*near_unit_roots(design, estimates), *uncorrected_lags(design, estimates)]
-        if covariance.allows_serial and "maxlags" in covariance.keys:
-            findings += empty_lags(design.data)
-        return findings
-
-
 def _on_full_calendar(endog: Panel, *others: Panel | None) -> tuple[Panel, list[Any]]:
     """`endog`, and the values of the others, with a blank for each period that they all skip."""
     arrays = [None if panel is None else panel.on_full_calendar().values for panel in others]
     return endog.on_full_calendar(), arrays
 
 
-class GroupedMeans(_PanelModel):
+class GroupedMeans(DesignedModel):
     """Group the units on the means of one or more variables.
 
     Parameters
@@ -119,7 +75,7 @@ class GroupedMeans(_PanelModel):
         self._set_design(Design(data, panel.variables, tested, time_effects=time_effects))
 
 
-class GroupedOLS(_PanelModel):
+class GroupedOLS(DesignedModel):
     """Group the units on their regression coefficients.
 
     Parameters
@@ -266,7 +222,7 @@ class GroupedOLS(_PanelModel):
         return model
 
 
-class GroupedAR(_PanelModel):
+class GroupedAR(DesignedModel):
     """Group the units on their autoregressive coefficients, named ``L1``, ``L2`` and so on.
 
     Each unit has its own constant. Lags never cross a gap or the boundary between the samples.

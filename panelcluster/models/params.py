@@ -21,6 +21,7 @@ from panelcluster.models.settings import FitSettings
 from panelcluster.panel.consecutive import few_consecutive_rows
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.inputs import as_rows
+from panelcluster.panel.long import LongData
 from panelcluster.panel.split import Split
 
 
@@ -64,6 +65,7 @@ class GroupedParams(GroupedModel):
     """
 
     _needs_runs = True
+    _rows: LongData
 
     def __init__(
         self,

@@ -17,7 +17,8 @@ class HomogeneityResults(Summarized):
     swamy : DispersionTest
     delta, delta_adj : DispersionTest or None
         Pesaran and Yamagata's Δ and adjusted Δ. They need least-squares residuals, so they are
-        None for `GroupedParams`.
+        None for `GroupedParams`. The adjusted Δ is not quite that of Stata's xthst, which counts
+        the constant among the free coefficients and takes the units' mean number of periods.
     """
 
     swamy: DispersionTest
@@ -45,7 +46,8 @@ class HomogeneityResults(Summarized):
         ]
         notes = [
             "These tests assume independent units, and errors that are serially uncorrelated and "
-            "homoskedastic within a unit. Common shocks, as in fund returns, invalidate them.",
+            "homoskedastic within a unit. Common shocks that the model does not remove, as in fund "
+            "returns, invalidate them.",
             "Swamy's test rejects too often unless the periods far outnumber the units.",
         ]
         return SafeSummary(tables, [*notes, *self._notes])

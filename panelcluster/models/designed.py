@@ -1,0 +1,54 @@
+"""What the least-squares models share: a Design, and the checks on it."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from panelcluster._typing import IntArray
+from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
+from panelcluster.diagnostics.shocks import shocks_in_regressors
+from panelcluster.errors import Finding
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.covariances import Covariance
+from panelcluster.models.base import GroupedModel
+from panelcluster.panel.panel import Panel
+
+
+class DesignedModel(GroupedModel):
+    """A model whose estimates come from a `Design`."""
+
+    _design: Design
+
+    def _set_labels(self, endog: Panel) -> None:
+        self.units, self.periods, self.endog_names = endog.units, endog.periods, endog.variables
+
+    def _set_design(self, design: Design) -> None:
+        design.check_identified()
+        self._design, self._observed = design, design.observed()
+        self._needs_runs = design.dynamics.reach > 0  # type: ignore[misc]
+
+    def _estimate(self, positions: IntArray) -> UnitEstimates:
+        return self._design.estimate(positions)
+
+    def _estimate_for_homogeneity(self) -> UnitEstimates:
+        if not self._design.bias_correction:
+            return self._estimate(self._observed)
+        # Swamy's and Pesaran and Yamagata's statistics are defined on plain OLS.
+        return replace(self._design, bias_correction=False).estimate(self._observed)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return self._design.facts()
+
+    def _data_findings(self) -> list[Finding]:
+        return list(self._shocks)
+
+    @cached_property
+    def _shocks(self) -> list[Finding]:
+        return shocks_in_regressors(self._design, self._observed)
+
+    def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+        design = self._design
+        findings = [*near_unit_roots(design, estimates), *uncorrected_lags(design, estimates)]
+        if covariance.allows_serial and "maxlags" in covariance.keys:
+            findings += empty_lags(design.data)
+        return findings
