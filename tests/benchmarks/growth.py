@@ -74,6 +74,17 @@ def own_regressors(size, frame, extra="", **options):
     return pc.GroupedOLS.from_formula(formula, frame, **options).fit(size.groups)
 
 
+def study(size, found):
+    days, half = found[0].index, size.periods // 2
+    spans = {"train": (days[0], days[half - 1]), "test": (days[half], days[-1])}
+    return str(pc.fund_study(*found, **spans, n_groups=size.groups).summary())
+
+
+def copies(size, found):
+    days = found[0].index
+    return pc.funds.find_copies(*found, train=(days[0], days[size.periods // 2]))
+
+
 def mean_of(frame):
     return frame.mean(), frame.cov() / len(frame)
 
@@ -157,9 +168,9 @@ def calls(folder):
         "fund_study": (
             FIT,
             funds,
-            lambda s, found: str(pc.fund_study(*found, n_groups=s.groups).summary()),
+            study,
         ),
-        "find_copies": (MODEL, funds, lambda _, found: pc.funds.find_copies(*found)),
+        "find_copies": (MODEL, funds, copies),
         "to_frequency": (PANEL, data, lambda _, found: pc.funds.to_frequency(found[0], "monthly")),
         "read_panel": (PANEL, lambda s: csv_file(s, folder), lambda _, path: pc.read_panel(path)),
         "rejection_rates": ((*PANEL, "draws"), lambda _: None, simulation),

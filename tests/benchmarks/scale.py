@@ -102,6 +102,7 @@ def memory():
     returns, exog = panels.funds(30_000, 2520, missing=0.3)
     model = pc.GroupedOLS(returns, exog)
     results = model.fit(8, cov_type="ewc", n_init=10)
+    factors = exog.drop(columns="const").assign(RF=0.0)
     calls = {
         "GroupedOLS(...).fit": lambda: ours.study(returns, exog, "ewc"),
         "GroupedOLS(...).fit_forward": lambda: pc.GroupedOLS(returns, exog).fit_forward(8),
@@ -114,7 +115,7 @@ def memory():
         "a fit with cce": lambda: pc.GroupedOLS(returns, exog, cce=True).fit(8),
         "explained": lambda: results.explained(),
         "membership": lambda: results.membership(),
-        "find_copies": lambda: pc.funds.find_copies(returns, exog.drop(columns="const")),
+        "find_copies": lambda: pc.funds.find_copies(returns, factors, train=("1999", "2003")),
     }
     print_header("on 30,000 funds × 2,520 days", "time", "extra memory, over the input's")
     for name, call in calls.items():
