@@ -32,7 +32,7 @@ def table3(returns: pd.DataFrame | None, factors: pd.DataFrame | None, seed: int
             "Table 3 needs both returns and factors. Give both, or neither for simulated funds."
         )
     simulated = returns is None
-    if simulated:
+    if returns is None or factors is None:
         returns, factors = _simulated_funds(np.random.default_rng(seed))
     paper = printed.table3()
     train, test = paper

@@ -11,7 +11,7 @@ import pandas as pd
 from panelcluster.replication.runs import two_to_five_groups
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.benchmarks import ours, panels, peers
-from tests.benchmarks.timing import duration, medians
+from tests.benchmarks.timing import duration, medians, settings
 from tests.studies.common import print_row
 
 
@@ -21,7 +21,7 @@ def print_speedup(work, our_time, their_time):
 
 def study():
     data = panels.funds()
-    times = medians(lambda: ours.study(*data), lambda: peers.study(*data))
+    times = medians(lambda: ours.study(*data), lambda: peers.study(*data), rounds=5)
     squares = f"{ours.study(*data)[1]:.3f}, and the peers' {peers.study(*data)[1]:.3f}"
     print_speedup(f"The paper's study (sum of squares {squares})", *times)
 
@@ -35,10 +35,13 @@ def cell():
     print_speedup("One such draw, with results objects and checks", *np.divide(times, len(draws)))
 
 
-def whole_cell(reps=500):
-    """With the draws, which the simulation engine shares among the cores."""
+def whole_cell(reps=300):
+    """With the draws, which the simulation engine shares among the cores.
+
+    The CPU time of its workers cannot be read while they live, so that clock gets none.
+    """
     rng, grid = np.random.default_rng(0), {"n_units": 150, "n_periods": 250, "n_vars": 2}
-    run = {"reps": reps, "n_jobs": -1, "progress": False}
+    run = {"reps": reps, "n_jobs": 1 if settings.cpu else -1, "progress": False}
     times = medians(
         lambda: rejection_rates(draw_panel, two_to_five_groups, grid, **run),
         lambda: [peers.table_cell(rng.normal(size=(2, 250, 150))) for _ in range(reps)],
