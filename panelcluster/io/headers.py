@@ -13,6 +13,7 @@ from panelcluster.panel.names import time_rank
 
 Rows = Sequence[Sequence[str]]
 _DECIMAL = re.compile(r"-?\d*\.(?!0$)\d+")
+_ROWS_OF_UNITS = {"currency", "unit", "units"}
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -38,6 +39,15 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     for at, row in enumerate(rows[:start]):
         paragraph += not any(row)
         n_names = 0 if at in numeric or at in dated else min(_n_names(row), n_columns)
+        if (
+            row
+            and fold(row[0]) in _ROWS_OF_UNITS
+            and at
+            and rows[at - 1][:1] == [""]
+            and any(rows[at - 1])
+            and time == 0
+        ):
+            n_names = min(n_names, _n_names(rows[at - 1]))  # the row above has a blank corner
         timed = any(time_rank(cell) for cell in row)
         ranks.append((timed and n_names >= n_filled, n_names, timed, paragraph))
     if not ranks or not max(ranks)[1]:
@@ -102,17 +112,15 @@ def spelled_as_date(text: str) -> bool:
 
 def _row_with(rows: Rows, names: set[str]) -> int | None:
     """The first row with these names. Where periods run across, rows of data have names too."""
-    across = False
+    n_across = 0
     for position, row in enumerate(rows):
-        if names <= set(map(fold, row)) and _n_names(row) > 1:
-            others = (cell for cell in row if cell and fold(cell) not in names)
-            is_data = across and any(
-                to_number(cell, ".") is not None or is_number(cell)
-                for cell in others
-                if not is_period(cell)
-            )
-            return None if is_data else position
-        across = across or sum(bool(_YEAR.search(cell)) for cell in row) > 1
+        filled = [cell for cell in row if cell]
+        if names <= set(map(fold, filled)) and _n_names(row) > 1:
+            others = [cell for cell in filled if fold(cell) not in names and not is_period(cell)]
+            numbers = any(to_number(cell, ".") is not None or is_number(cell) for cell in others)
+            return None if n_across and (numbers or len(filled) < n_across) else position
+        if not n_across and sum(bool(_YEAR.search(cell)) for cell in row) > 1:
+            n_across = len(filled)
     return None
 
 

@@ -67,9 +67,9 @@ def label_columns(
         return dict(zip(dates, zip(plain.labels, one_ticker[0].labels, strict=True), strict=True))
     if request.value is None and (plain.unique or _names_columns(plain.filled(), request)):
         return None
-    pair = (
-        _by_value(headings, request.value) if request.value else _by_shape(headings, plain, request)
-    )
+    pair = _by_value(headings, request.value) if request.value else None
+    if pair is None and not plain.unique:
+        pair = _by_shape(headings, plain, request)
     if pair is None:
         return None
     return dict(zip(dates, zip(*(heading.labels for heading in pair), strict=True), strict=True))

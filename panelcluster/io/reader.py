@@ -16,7 +16,7 @@ from panelcluster.io.paths import is_several, list_files, unit_names
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.sources import open_section
 from panelcluster.io.vendors import add_vendor_marks, warn_of_codes
-from panelcluster.io.wide import read_wide
+from panelcluster.io.wide import names_a_heading, read_wide
 
 Names = str | Iterable[str] | None
 
@@ -178,7 +178,7 @@ def _read_file(path: FilePath | pd.DataFrame, request: Request) -> pd.DataFrame 
         add_vendor_marks(source, section)
         if section.time is None and (across := find_across(source, request)):
             variables = read_across(source, request, across)
-        elif not request.entity:
+        elif not request.entity or names_a_heading(source, request.entity):
             variables = read_wide(source, request, section.time)
         elif request.one_variable:
             variables = [read_long_variable(source, request)]

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,7 +11,16 @@ from panelcluster.io.cells import is_number, tidy, to_number
 from panelcluster.io.headers import is_period, locate, spelled_as_date
 from panelcluster.io.table import Choice, Source
 from panelcluster.panel.dates import all_dates, may_be_period, ungrouped
-from panelcluster.panel.names import date_part, is_date_name, is_time_name, plain, stem, time_rank
+from panelcluster.panel.names import (
+    date_part,
+    is_date_name,
+    is_time_name,
+    plain,
+    stem,
+    time_rank,
+    without_copy_numbers,
+)
+from panelcluster.panel.own_dates import check_whole_dates, counts_time
 from panelcluster.panel.time_columns import time_candidates
 
 
@@ -48,16 +56,22 @@ def dated_columns(source: Source, taken: Sequence[int] = ()) -> list[int]:
 def all_time_columns(source: Source) -> list[int]:
     """The columns of a wide table that hold dates, or that repeat its column of years."""
     dated = dated_columns(source)
-    copies = Counter(re.sub(r"\.\d+$", "", plain(name)) for name in source.names)
+    originals = without_copy_numbers(source.names)
+    check_whole_dates(originals)
+    copies = Counter(originals)
     stems = {stem(source.names[at]) for at in dated}
     found, blank = set(dated), []
     for at, name in enumerate(source.names):
-        cells, original = first_cells(source, at), re.sub(r"\.\d+$", "", plain(name))
-        is_copy = not dated and time_rank(original) and copies[original] > 1
-        years = not name and _holds_years(source, at)
-        if years or ((is_copy or is_date_name(stem(name))) and (is_whole(source, at) or not cells)):
+        cells, whole = first_cells(source, at), is_whole(source, at)
+        is_copy = not dated and time_rank(originals[at]) and copies[originals[at]] > 1
+        counts = whole and counts_time(name, [int(cell.removesuffix(".0")[:18]) for cell in cells])
+        if dated and (date_part(name) or (not at and not name)):  # a year, or the row numbers
+            continue
+        if counts or ((is_copy or is_date_name(stem(name))) and (whole or not cells)):
             found.add(at)
-        elif not cells and (not name or len(dated) > 1 or stem(name) in stems or "dat" in original):
+        elif not cells and (
+            not name or len(dated) > 1 or stem(name) in stems or "dat" in plain(name)
+        ):
             blank.append(at)
     last_named = max(at for at, name in enumerate(source.names) if name or not at)
     return sorted(found.union(_late_dates(source, [at for at in blank if at <= last_named])))
@@ -135,8 +149,9 @@ def is_whole(source: Source, position: int) -> bool:
 def is_calendar(source: Source, position: int) -> bool:
     """Whether a column, such as year beside a date, only repeats a part of the periods."""
     name = source.names[position]
-    named = is_time_name(name) and date_part(name) is not None
-    return named and (is_whole(source, position) or holds_words(source, position))
+    if is_time_name(name) and (date_part(name) or is_date_name(name)):
+        return is_whole(source, position) or holds_words(source, position)
+    return False
 
 
 def _holds_years(source: Source, position: int) -> bool:

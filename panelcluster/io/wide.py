@@ -12,12 +12,21 @@ from panelcluster.io.columns import Columns
 from panelcluster.io.frames import check_named, other_columns, periods, wide_frame
 from panelcluster.io.headers import locate, respell
 from panelcluster.io.headings import label_columns
-from panelcluster.io.request import Request, Values
+from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
-from panelcluster.io.time_search import all_time_columns, find_time, holds_words, is_calendar
-from panelcluster.panel.dates import may_be_period
+from panelcluster.io.time_search import (
+    all_time_columns,
+    dated_columns,
+    find_time,
+    first_cells,
+    holds_words,
+    is_calendar,
+    is_whole,
+    time_readings,
+)
+from panelcluster.panel.dates import all_dates, may_be_period
 from panelcluster.panel.limits import check_grid
-from panelcluster.panel.names import time_rank
+from panelcluster.panel.names import time_rank, without_copy_numbers
 from panelcluster.panel.own_dates import on_one_axis, on_own_dates, pair_with_dates
 
 # The variable and the unit of each column, by position.
@@ -59,6 +68,19 @@ def read_wide(source: Source, request: Request, time: int | None = None) -> list
     return variables
 
 
+def names_a_heading(source: Source, entity: list[str]) -> bool:
+    """Whether `entity` is the name of a row of headings, such as Ticker, and not of a column."""
+    rows = [*source.above, source.names, *source.sample[:2]]
+    dates = dated_columns(source)
+    corner = [row[at] for row in rows for at in dates if not time_rank(row[at])]
+    return (
+        len(entity) == 1
+        and len(dates) == 1
+        and has_all(corner, entity)
+        and not time_readings(source, dates)
+    )
+
+
 def _name_the_dates(source: Source) -> None:
     """Under several rows of headings, pandas gives the name of the periods a row of its own."""
     for row in source.sample[:3]:
@@ -84,10 +106,15 @@ def _find_dates(
         if paired := pair_with_dates(source.names, dates, live):
             owners = pair_with_dates(source.names, sorted(set(paired.values())), others) | paired
     times = sorted(set(owners.values())) or given or find_time(source, [])
+    spare = {
+        at
+        for at in dates
+        if owners or not is_whole(source, at) or all_dates(first_cells(source, at))
+    }
     others = [
         at
         for at in other_columns(source, times)
-        if fold(source.names[at]) in asked or not (at in dates or is_calendar(source, at))
+        if fold(source.names[at]) in asked or not (at in spare or is_calendar(source, at))
     ]
     return times, others, owners
 
@@ -102,9 +129,11 @@ def _find_labels(
     """The chosen columns, as the header or several rows of headings name them."""
     below = _rows_of_headings(source, times)
     dates = {at: owners.get(at, times[0]) for at in others if not _is_blank(source, at)}
-    rows = [*source.above, source.names, *below]
+    header = without_copy_numbers(source.names)
+    rows = [*source.above, header, *below]
     labels = label_columns(rows, len(source.above), dates, request) if dates else None
     if labels is None:
+        locate(header, [] if request.value is None else [request.value])  # no unit may be lost
         return _plain_labels(source, request, others)
     source.skip(len(below))
     fields, units = ([label[side] for label in labels.values()] for side in (0, 1))

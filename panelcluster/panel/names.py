@@ -1,5 +1,7 @@
 """The names by which columns of periods and of units are known, in files and in frames alike."""
 
+from collections.abc import Sequence
+
 # The parts of a date that may have a column each, from the longest to the shortest.
 DATE_PARTS = {
     "year": {"year", "yr", "yyyy", "fyear", "fyearq"},
@@ -27,6 +29,16 @@ def plain(name: object) -> str:
 def stem(name: object) -> str:
     """The plain name, less the number that tells copies apart: "date" for "Date.1" or "date_2"."""
     return plain(name).rstrip("0123456789 ._-()")
+
+
+def without_copy_numbers(names: Sequence[str]) -> list[str]:
+    """The names before pandas told copies apart: Close and Close.1 were both Close."""
+    known = set(names)
+    splits = (name.rpartition(".") for name in names)
+    return [
+        start if start in known and number.isdecimal() and not start.isdecimal() else name
+        for name, (start, _, number) in zip(names, splits, strict=True)
+    ]
 
 
 def time_rank(name: object) -> int:

@@ -1,6 +1,8 @@
 """Wide tables in which each unit has its own column of dates."""
 
+import re
 from bisect import bisect
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +12,37 @@ from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
 from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.limits import check_grid
-from panelcluster.panel.names import plain
+from panelcluster.panel.names import date_part, is_date_name, plain, without_copy_numbers
+
+
+def counts_time(name: object, first_numbers: Sequence[int]) -> bool:
+    """Whether a column of whole numbers is a unit's years, or its dates in digits.
+
+    Its name must mention such, or be blank, and its numbers must run one way in such steps.
+    """
+    words = re.findall("[a-z]+", plain(name))
+    nameless = not plain(name) or words == ["unnamed"]
+    steps = np.diff(first_numbers)
+    if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    if 1800 < min(first_numbers) <= max(first_numbers) < 2200:
+        return len(set(steps)) == 1 and (nameless or "year" in map(date_part, words))
+    # The day numbers of a spreadsheet have five digits, and 230131 has six.
+    longest_step = 366 if max(first_numbers) < 100_000 else 10_000
+    fits = min(first_numbers) > 10_000 and float(np.median(np.abs(steps))) <= longest_step
+    return fits and (nameless or any(map(is_date_name, words)))
+
+
+def check_whole_dates(names: Sequence[object]) -> None:
+    """Refuse units whose own dates are each spread over several columns."""
+    parts = Counter(map(date_part, without_copy_numbers(list(map(str, names)))))
+    if parts["year"] > 1 and (
+        finer := [part for part in parts if part not in (None, "year") and parts[part] > 1]
+    ):
+        raise InputError(
+            f"There are several columns each of year and of {finer[0]}, so the units seem to have "
+            "their own dates. Join each unit's into one column, as in 2023-01 or 2023Q1."
+        )
 
 
 def pair_with_dates(

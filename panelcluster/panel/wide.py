@@ -1,5 +1,6 @@
 """Wide frames, whose periods may be in the index, in some columns, or beside each unit."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -20,8 +21,16 @@ from panelcluster.panel.long import (
 from panelcluster.panel.misreading import check_no_label_columns, on_row_numbers
 from panelcluster.panel.names import date_part, is_date_name, is_time_name, is_unit_name, stem
 from panelcluster.panel.numbers import as_floats
-from panelcluster.panel.own_dates import on_one_axis, on_own_dates, pair_with_dates
+from panelcluster.panel.own_dates import (
+    check_whole_dates,
+    counts_time,
+    on_one_axis,
+    on_own_dates,
+    pair_with_dates,
+)
 from panelcluster.panel.time_columns import parts_of_a_date
+
+_MENTIONS_TIME = re.compile("date|caldt|timestamp|year|^unnamed", re.IGNORECASE)
 
 
 def has_unit_level(frame: pd.DataFrame) -> bool:
@@ -41,6 +50,8 @@ def indexed_by_time(
     times = label_names(time)
     if not times and frame.index.nlevels > 1:
         times = list(frame.index.names)
+    if on_row_numbers(frame):
+        check_whole_dates(frame.columns.tolist())
     if (own := _on_own_dates(frame, times)) is not None:
         return own
     check_columns(frame)
@@ -68,29 +79,35 @@ def _without_calendar(frame: pd.DataFrame, trends: bool) -> pd.DataFrame:
 
 
 def _has_fractions(column: "pd.Series[Any]") -> bool:
-    return column.dtype.kind == "f" and bool((column.dropna() % 1 != 0).any())
+    return column.dtype.kind == "f" and not all(map(float.is_integer, map(float, column.dropna())))
 
 
-def _date_columns(frame: pd.DataFrame, times: list[Hashable]) -> list[int]:
-    stems = {stem(name) for name in times if is_time_name(name)}
+def _date_columns(frame: pd.DataFrame) -> list[int]:
     dates = []
     for at, (name, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes, strict=True)):
-        named = isinstance(name, str) and (is_date_name(start := stem(name)) or start in stems)
-        if named or dtype.kind not in "fiub":
-            column = frame.iloc[:, at]
-            if holds_dates(column) or (named and not _has_fractions(column)):
+        named = isinstance(name, str) and _MENTIONS_TIME.search(name)
+        if not named and dtype.kind in "fiub":
+            continue
+        column = frame.iloc[:, at]
+        if holds_dates(column) or (is_date_name(stem(name)) and not _has_fractions(column)):
+            dates.append(at)
+        elif dtype.kind in "fiu" and not _has_fractions(column):
+            first = column.dropna().iloc[:20].astype(int).tolist()
+            if counts_time(name, first) or holds_dates(column, packed=True):
                 dates.append(at)
     return dates
 
 
 def _on_own_dates(frame: pd.DataFrame, times: list[Hashable]) -> pd.DataFrame | None:
     """The units on their own dates, if they have such. The first one's may be the index."""
-    if frame.columns.nlevels > 1 or not (dates := _date_columns(frame, times)):
+    if frame.columns.nlevels > 1 or not (dates := _date_columns(frame)):
         return None
     if frame.index.nlevels == 1 and not on_row_numbers(frame):
         indexed = frame.reset_index(allow_duplicates=True)
         if holds_dates(indexed.iloc[:, 0], packed=True):
             frame, dates = indexed, [0, *(at + 1 for at in dates)]
+    if any(holds_dates(frame.iloc[:, at], packed=True) for at in dates):
+        dates = [at for at in dates if not date_part(frame.columns[at])]  # a year beside the dates
     values = sorted(set(range(frame.shape[1])) - set(dates))
     owners = pair_with_dates(list(frame.columns), dates, values)
     if not owners or not all(has_label(frame.iloc[:0, dates], name) for name in times):

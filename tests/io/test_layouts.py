@@ -71,10 +71,24 @@ def test_own_dates_under_a_named_time_column_and_in_a_frame(tmp_path):
     assert_same(read_panel(save(tmp_path, table.to_parquet)), OWN)
 
 
-def test_own_years(tmp_path):
-    frame = read_panel(save(tmp_path, "Year,A,Year,B\n2020,1.5,2021,10.5\n2021,2.5,2022,20.5\n"))
+@pytest.mark.parametrize("name", ["Year", "Year B", ""])
+def test_own_years(tmp_path, name):
+    frame = read_panel(save(tmp_path, f"Year,A,{name},B\n2020,1.5,2021,10.5\n2021,2.5,2022,20.5\n"))
     expected = pd.DataFrame({"A": [1.5, 2.5, nan], "B": [nan, 10.5, 20.5]}, [2020, 2021, 2022])
     assert_same(frame, expected)
+
+
+@pytest.mark.parametrize("name", ["Date", "B Date", ""])
+def test_own_dates_as_day_numbers(tmp_path, name):
+    text = f"Date,A,{name},B\n44939,1.5,44942,10.5\n44942,2.5,44943,20.5\n44943,3.5,44944,30.5\n"
+    assert_same(read_panel(save(tmp_path, text), date_format="excel"), OWN)
+
+
+def test_own_dates_in_parts_are_refused(tmp_path):
+    path = save(tmp_path, "year,month,A,year,month,B\n2023,1,1.5,2023,2,2.5\n")
+    for read in (read_panel, lambda path: pc.GroupedMeans(pd.read_csv(path))):
+        with pytest.raises(InputError, match="their own dates"):
+            read(path)
 
 
 def test_a_value_without_its_own_date_is_refused(tmp_path):
@@ -99,6 +113,9 @@ def test_units_that_only_look_like_time_stay(tmp_path):
     text = "date,T1,T2,DAY,GDP,Date 2030\n"
     text += "2023-01-31,1,2,7.5,201233,1.5\n2023-02-28,2,3,8.5,201251,2.5\n"
     assert read_panel(save(tmp_path, text)).shape == (2, 5)
+    text = "year,1001,東京,1003,Sold to date\n"
+    text += "2020,54000,61000,7,20000\n2021,54100,61200,8,20100\n"
+    assert read_panel(save(tmp_path, text)).shape == (2, 4)
 
 
 CLOSE = pd.DataFrame({"A": [10.5, 11.5], "B": [20.5, nan]}, days("2023-01-03", "2023-01-04"))
@@ -127,6 +144,20 @@ def test_rows_of_fields_and_tickers(tmp_path, stack, method):
     assert read_panel(path, columns="volume")["volume"].tolist() == [100, 110, 200, 210]
 
 
+def test_headings_that_pandas_has_numbered_lose_no_unit():
+    assert_same(read_panel(pd.read_csv(io.StringIO(FIELDS.to_csv())), value="Close"), CLOSE)
+
+
+def test_entity_may_name_the_row_of_tickers(tmp_path):
+    path = save(tmp_path, FIELDS.to_csv())
+    assert read_panel(path, entity="ticker")["Volume"].tolist() == [100, 110, 200, 210]
+
+
+def test_a_series_that_starts_with_an_empty_unit(tmp_path):
+    text = "Country,Series,1990,1991\nAland,GDP,,\nBland,GDP,0.5,1.2\n"
+    assert read_panel(save(tmp_path, text), value="GDP").columns.tolist() == ["Aland", "Bland"]
+
+
 def test_a_fault_in_another_field_does_not_matter(tmp_path):
     path = save(tmp_path, FIELDS.to_csv().replace("210", "oops"))
     assert_same(read_panel(path, value="Close", time="Date"), CLOSE)
@@ -150,6 +181,12 @@ def test_a_row_of_codes_under_the_header_is_skipped_aloud(tmp_path, rows):
     path = save(tmp_path, f"sasdate,A,B\n{rows}1/3/2023,10.5,20.5\n1/4/2023,11.5,\n")
     with pytest.warns(DataWarning, match="below the header, was skipped"):
         assert_same(read_panel(path, dayfirst=False), CLOSE)
+
+
+def test_a_row_of_units_under_a_blank_corner(tmp_path):
+    with pytest.warns(DataWarning, match="'USD', 'EUR'"):
+        frame = read_panel(save(tmp_path, ",A,B\nUnit,USD,EUR\n2020,1.5,2.5\n2021,3,4\n"))
+    assert frame.columns.tolist() == ["A", "B"]
 
 
 def test_a_first_row_with_a_bad_date_is_not_taken_for_codes(tmp_path):

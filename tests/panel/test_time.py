@@ -71,9 +71,22 @@ def test_own_dates_in_the_index_or_under_one_name():
         np.testing.assert_array_equal(as_panel(frame).values[:, 0], expected.T)
 
 
+@pytest.mark.parametrize(
+    ("name", "first"), [("Unnamed: 2", 20230103), ("date.1", 44929), ("year B", 2020)]
+)
+def test_own_dates_in_digits(name, first):
+    time = "year" if first == 2020 else "date"
+    table = pd.DataFrame(
+        {time: [first, first + 1], "A": 1.5, name: [first + 1, first + 2], "B": 2.5}
+    )
+    np.testing.assert_array_equal(
+        as_panel(table).values[:, 0], [[1.5, 1.5, np.nan], [np.nan, 2.5, 2.5]]
+    )
+
+
 def test_a_year_beside_the_dates_may_be_a_regressor():
-    exog = pd.DataFrame({"year": MONTHS.year, "x": 1.0}, MONTHS)
-    assert as_regressors(exog, WIDE, as_panel(WIDE)).variables == ("year", "x")
+    exog = pd.DataFrame({"z": 2.0, "year": range(1950, 1998), "x": 1.0}, MONTHS)
+    assert as_regressors(exog, WIDE, as_panel(WIDE)).variables == ("z", "year", "x")
 
 
 def test_repeated_years_point_to_the_month():
