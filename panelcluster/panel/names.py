@@ -1,6 +1,7 @@
 """The names by which columns of periods and of units are known, in files and in frames alike."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 # The parts of a date that may have a column each, from the longest to the shortest.
 DATE_PARTS = {
@@ -18,6 +19,7 @@ _SECOND_BEST = {"datadate", "dateff", "fqtr", "fyear", "fyearq", "qtr", "semeste
 # These are tickers too, and count only as parts of a date.
 _TICKERS = {"dd", "half", "mm", "mon", "wk"}
 _RANKS = {name: 1 if name in _SECOND_BEST else 2 for name in _TIMES - _TICKERS}
+_WORDS = set(_RANKS) - {"t", "day"}
 _UNITS = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
 
 
@@ -48,12 +50,18 @@ def time_rank(name: object) -> int:
 
 def is_time_name(name: object) -> bool:
     """Whether a column of this name holds periods, whatever is in it. T and DAY are tickers too."""
-    return time_rank(name) > 0 and plain(name) not in ("t", "day")
+    return plain(name) in _WORDS
 
 
 def is_date_name(name: object) -> bool:
     """Whether a column of this name holds whole dates."""
     return plain(name) in _DATES
+
+
+def mentions_time(names: Iterable[object]) -> bool:
+    """A quick test of many names at once: whether any could be that of a column of time."""
+    text = " ".join(map(str, names)).lower()
+    return "date" in text or "unnamed" in text or not _WORDS.isdisjoint(re.findall("[a-z]+", text))
 
 
 def is_unit_name(name: object) -> bool:

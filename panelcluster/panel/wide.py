@@ -19,7 +19,14 @@ from panelcluster.panel.long import (
     time_labels,
 )
 from panelcluster.panel.misreading import check_no_label_columns, on_row_numbers
-from panelcluster.panel.names import date_part, is_date_name, is_time_name, is_unit_name, stem
+from panelcluster.panel.names import (
+    date_part,
+    is_date_name,
+    is_time_name,
+    is_unit_name,
+    mentions_time,
+    stem,
+)
 from panelcluster.panel.numbers import as_floats
 from panelcluster.panel.own_dates import (
     check_whole_dates,
@@ -52,6 +59,9 @@ def indexed_by_time(
         times = list(frame.index.names)
     if on_row_numbers(frame):
         check_whole_dates(frame.columns.tolist())
+    elif not times and _only_units(frame):
+        check_columns(frame)
+        return frame
     if (own := _on_own_dates(frame, times)) is not None:
         return own
     check_columns(frame)
@@ -64,6 +74,12 @@ def indexed_by_time(
     else:
         check_no_label_columns(frame)
     return _without_calendar(frame, trends)
+
+
+def _only_units(frame: pd.DataFrame) -> bool:
+    """A quick proof, good for most frames, that no column holds time."""
+    numbers = all(dtype.kind in "fiub" for dtype in set(frame.dtypes.tolist()))
+    return numbers and not mentions_time(frame.columns.tolist())
 
 
 def _without_calendar(frame: pd.DataFrame, trends: bool) -> pd.DataFrame:
