@@ -66,12 +66,12 @@ def guess_from(past: Sums, n_free: int, search: Search) -> Guess | None:
     grams, inverses = (of_used(sums.xx[n_free:, n_free:]) for sums in (partial, fit))
     params, nobs = of_used(fit.xy[n_free:]), of_used(past.nobs.astype(float))
     metric = (grams / nobs).mean(axis=2)
-    whitened = np.tensordot(np.linalg.cholesky(metric).T, params, 1) * np.sqrt(scale)[:, None]
-    variances = np.tensordot(metric, inverses) * (1 / relative).sum(axis=0)
+    whitened = times(np.linalg.cholesky(metric).T[:, :, None], params) * np.sqrt(scale)[:, None]
+    variances = metric.ravel() @ inverses.reshape(metric.size, -1) * (1 / relative).sum(axis=0)
     labels = search.labels(whitened.reshape(-1, len(variances)).T, variances)
 
     # Around the median estimate, so that a large common coefficient costs no digits.
-    moments = times(grams, params - np.median(params, axis=2, keepdims=True))
+    moments = times(grams, params - _median(params)[:, :, None])
     precision = relative * scale[:, None]
     of_groups = _centres(grams, moments, relative, labels)
     found = of_groups @ chances(_log_likelihoods(of_groups, grams, moments, precision), labels)
@@ -94,7 +94,7 @@ def chances(log_likelihoods: FloatArray, labels: IntArray) -> FloatArray:
 def times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
     """Each unit's matrix (b, b, units or 1) times its vectors (b, variables, units)."""
     if matrices.shape[2] == 1:
-        return np.tensordot(matrices[:, :, 0], vectors, 1)
+        return (matrices[:, :, 0] @ vectors.reshape(len(vectors), -1)).reshape(vectors.shape)
     return np.asarray(np.einsum("abn,bvn->avn", matrices, vectors))
 
 
@@ -106,9 +106,15 @@ def pooled(matrices: FloatArray, weights: FloatArray) -> FloatArray:
     )
 
 
+def _median(values: FloatArray) -> FloatArray:
+    """Along the last axis. `np.median`'s overhead was a sixth of a small panel's test."""
+    ordered, middle = np.sort(values), values.shape[-1] // 2
+    return (ordered[..., middle] + ordered[..., -1 - middle]) / 2
+
+
 def _typical(variances: FloatArray) -> FloatArray:
     """Each variable's median variance, or its mean where most units have none."""
-    medians = np.median(variances, axis=1)
+    medians = _median(variances)
     return np.asarray(np.where(medians > 0, medians, variances.mean(axis=1)))
 
 
