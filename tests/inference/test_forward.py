@@ -87,6 +87,17 @@ def test_the_scores_are_the_literal_ones(kind, balanced):
     assert_allclose([ours.statistic, ours.df, ours.pvalue], [test.statistic, 4, test.pvalue], 1e-6)
 
 
+def test_many_regressors_have_the_literal_scores_too():
+    rng = np.random.default_rng(0)
+    x = np.dstack([np.ones((240, 6)), rng.normal(size=(240, 6, 28))])
+    x[:, 0, 3] = x[:, 0, 2]  # a free regressor that one unit can do without
+    x[:100, 1, 20] = 0
+    y, names = rng.normal(size=(240, 6, 1)), [f"x{j}" for j in range(29)]
+    model = pc.GroupedOLS(y[:, :, 0], long_frame(x, names), names[14:])
+    expected = literal_forward.scores(y, x, list(range(14, 29)), **PLAN)
+    assert_allclose(model.fit_forward(2, n_init=50, **PLAN).scores, expected, rtol=1e-7)
+
+
 def log_deviation(values):
     return np.log(values.std()), 0.5 / len(values) * (1 + abs(values.mean()))
 

@@ -42,7 +42,6 @@ def forward_test_by_refitting(
     search: Search,
     n_blocks: int | None,
     gap: int | None,
-    progress: bool | None = None,
 ) -> ForwardTest:
     """The test on these periods. `present` is units × all the panel's periods."""
     n_periods, present = len(positions), present[:, positions]
@@ -53,13 +52,13 @@ def forward_test_by_refitting(
     layout = replace(layout, to_estimate=max(_SHORTEST, int(plan.length) // 2))
     limits = list(pairwise(plan.edges.tolist()))
     fits = _Fits(estimate, positions)
-    blocks = {span: fits.of(*span) for span in track(limits, len(limits), "blocks", progress)}
+    blocks = {span: fits.of(*span) for span in track(limits, len(limits), "blocks", None)}
     values = fits.stacked(list(blocks.values()), len(present))
     plan, leak = _with_gap(plan, layout, values, n_blocks, gap)
 
     found, params = {}, dict(zip(limits, np.moveaxis(values, 2, 0), strict=True))
     steps = plan.steps(layout.to_estimate)
-    for n_past, start, stop in track(steps, len(steps), "blocks", progress):
+    for n_past, start, stop in track(steps, len(steps), "blocks", None):
         past = None if blocks[start, stop] is None else fits.of(0, n_past)
         if past is not None:
             nobs = present[:, :n_past].sum(axis=1), present[:, start:stop].sum(axis=1)

@@ -122,7 +122,6 @@ def forward_test(
     search: Search,
     n_blocks: int | None = None,
     gap: int | None = None,
-    progress: bool | None = None,
 ) -> ForwardTest:
     """The test of a least-squares model on these periods.
 
@@ -139,7 +138,7 @@ def forward_test(
         layout, memory = _layout_of(regression), residuals.memory(lags=bool(moved))
         plan = choose_plan(layout, memory, n_blocks, gap)
         unscored = plan.unscored(layout)
-        found = _scores(regression, plan.steps(layout.to_estimate, unscored), search, progress)
+        found = _scores(regression, plan.steps(layout.to_estimate, unscored), search)
     leak = Leak.of(memory, plan.gap, plan.length, unscored)
     names = (design.names[column] for column in design.tested)
     form = "instrumented" if regression.instrumented else "plain"
@@ -164,12 +163,10 @@ def _refuse_free_lags(design: Design) -> None:
         )
 
 
-def _scores(
-    regression: Regression, steps: list[Step], search: Search, progress: bool | None
-) -> dict[Step, Score]:
+def _scores(regression: Regression, steps: list[Step], search: Search) -> dict[Step, Score]:
     """Score each block against groups from the running sums of the periods before its gap."""
     sums, found = _RunningSums(regression, steps), {}
-    for n_past, start, stop in track(steps, len(steps), "blocks", progress):
+    for n_past, start, stop in track(steps, len(steps), "blocks", None):
         guess = guess_from(sums.before(n_past), regression.n_free, search)
         if guess is None:
             continue

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
+from panelcluster._progress import track
 from panelcluster._typing import FloatArray
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import FitBlock
@@ -40,7 +41,8 @@ class Residuals:
         n_rows = len(estimates.tested) if self._by_regressor else estimates.sample.endog.shape[1]
         series = np.empty((len(estimates.nobs), n_rows, len(estimates.positions)), np.float32)
         scales, present = np.empty(series.shape[:2]), np.empty(series.shape[::2], dtype=bool)
-        for fit in map(estimates.fit_block, estimates.sample.blocks()):
+        fits = map(estimates.fit_block, estimates.sample.blocks())
+        for fit in track(fits, None, "batches of units", None):
             scales[fit.units], present[fit.units] = self._scales(fit), fit.present
             rows = fit.residuals * scales[fit.units, :, None]
             series[fit.units] = rows * _multipliers(fit) if self._by_regressor else rows

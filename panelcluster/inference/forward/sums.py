@@ -9,6 +9,7 @@ from panelcluster.inference.forward.regression import Stretch
 
 # A regressor is collinear once the others leave less than this share of its sum of squares.
 COLLINEAR = 1e-11
+_AT_ONCE = 12
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,10 @@ class Sums:
         Their rows then hold coefficients, and their own block the inverse. The other rows hold
         the residuals' cross products. `sizes` is the diagonal from before any sweep.
         """
-        xx, xy, yy = self.xx.copy(), self.xy.copy(), self.yy.copy()
         sizes = self.sizes if sizes is None else sizes
+        if len(pivots) > _AT_ONCE and self.xx.shape[2] > 1:
+            return self._swept_in_batches(pivots, sizes)
+        xx, xy, yy = self.xx.copy(), self.xy.copy(), self.yy.copy()
         kept = np.empty((len(pivots), xx.shape[2]), dtype=bool)
         for j, keep in zip(pivots, kept, strict=True):
             keep[:] = xx[j, j] > COLLINEAR * sizes[j]
@@ -61,6 +64,24 @@ class Sums:
             xx[j], xx[:, j], xy[j] = row, -column[:, 0] * inverse, fitted
             xx[j, j] = inverse
         return Sums(xx, xy, yy, self.nobs), kept
+
+    def _swept_in_batches(self, pivots: range, sizes: FloatArray) -> tuple["Sums", BoolArray]:
+        """The same by matrix products, which are several times faster with many regressors."""
+        k, yy, kept = len(self.xx), self.yy.copy(), []
+        both = np.moveaxis(np.concatenate([self.xx, self.xy], axis=1), 2, 0).copy()
+        for first in pivots[::_AT_ONCE]:
+            batch = slice(first, min(first + _AT_ONCE, pivots.stop))
+            corner = Sums(np.moveaxis(both[:, batch, batch], 0, 2), self.xy[batch], yy, self.nobs)
+            corner, keep = corner.swept(range(batch.stop - first), sizes[batch])
+            inverse, columns = np.moveaxis(corner.xx, 2, 0).copy(), both[:, :, batch].copy()
+            rows = inverse @ both[:, batch]
+            yy -= np.einsum("nkv,nkv->vn", both[:, batch, k:], rows[:, :, k:])
+            both -= columns @ rows
+            both[:, batch], both[:, :, batch] = rows, -columns @ inverse
+            both[:, batch, batch] = inverse
+            kept.append(keep)
+        xx, xy = np.split(np.moveaxis(both, 0, 2), [k], axis=1)
+        return Sums(xx, xy, yy, self.nobs), np.concatenate(kept)
 
     @property
     def sizes(self) -> FloatArray:
