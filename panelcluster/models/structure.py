@@ -21,11 +21,13 @@ from panelcluster.panel.panel import describe_span
 from panelcluster.panel.windows import cut_windows
 from panelcluster.results.separation import SeparationResults
 from panelcluster.results.summary_text import Facts, extent
-from panelcluster.results.tracking import TrackResults
+from panelcluster.results.tracking import RECUT, TrackResults
 from panelcluster.structure.distinct import distinct_units
 from panelcluster.structure.noise import formula_name
 from panelcluster.structure.separation import MIN_UNITS, find_valley
 from panelcluster.structure.tracking import Tracker
+
+_SHORT_WINDOW = 60  # observations beyond the coefficients
 
 
 class StructureMethods(ModelCore):
@@ -122,6 +124,7 @@ class StructureMethods(ModelCore):
         cov_type: str | None = None,
         standardize: bool = False,
         robust: bool = True,
+        carry_over: bool = False,
         n_init: int = FIT.n_init,
         seed: int = 0,
         progress: bool | None = None,
@@ -147,6 +150,9 @@ class StructureMethods(ModelCore):
         robust : bool
             Whether k-means gives noisy units less weight, so that one false value does not take a
             group for itself in one window.
+        carry_over : bool
+            Whether k-means starts from the last window's groups, and keeps that cut unless a fresh
+            search fits over 10% better. One cloud can be cut in many ways that fit about as well.
         n_init, seed : int
             The number of k-means starts in each window, and their seed.
         progress : bool, optional
@@ -182,6 +188,7 @@ class StructureMethods(ModelCore):
         tracker = Tracker(
             *(len(self.units), n_groups, settings.covariance, settings.standardize),
             *(settings.robust, settings.n_init, settings.seed),
+            check_flag("carry_over", carry_over),
         )
         used, first, reasons = list[int](), None, dict[int, str]()
         for at, estimates in self._each_window(windows.positions, progress):
@@ -215,10 +222,18 @@ class StructureMethods(ModelCore):
             notes.append(
                 f"Left out {listing(skipped)}: fewer than {n_groups} units have an estimate."
             )
+        if not carry_over:
+            notes.insert(0, RECUT)
+        if (typical := np.median(first.nobs[first.nobs > 0])) - first.n_regressors < _SHORT_WINDOW:
+            notes.append(
+                f"A unit has about {typical:.0f} observations in a window, so only very large "
+                "moves can be told from noise. Longer windows show smaller ones."
+            )
         paths = tracker.paths()
         grouped = f"{np.count_nonzero((paths.labels >= 0).any(axis=1)):,} in some window"
         length = f"a {every}" if isinstance(every, str) else count(every, "period")
         search = f"{'standardized, ' * standardize}{'robust, ' * robust}{count(n_init, 'start')}"
+        search += ", carried over" if carry_over else ""
         facts = [
             *self._head(first, grouped, np.concatenate([windows.positions[at] for at in used])),
             ("Windows", f"{len(used):,}, each of {length}"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import count
+from panelcluster._wording import Option, Phrase, count
 from panelcluster.errors import Finding
 from panelcluster.results.naming import checked_names
 from panelcluster.results.summarized import Summarized
@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDEST = 12  # groups, beyond which the transitions do not fit in a summary
+RECUT = Phrase(
+    "Groups are matched so that the most units stay. k-means can cut one cloud differently in each "
+    "window, which shows as a leap of a centre and many moves. ",
+    Option("carry_over", True),
+    " keeps the earlier cut while it fits.",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -183,8 +189,6 @@ class TrackResults(Summarized):
             "A move is beyond noise if the unit's own estimate went significantly towards its new "
             "group, and further than those who stayed. Other moves may be noise, or a border that "
             f"shifted. Of those marked, at most {100 * self.alpha:g}% are expected to be false.",
-            "Groups are matched so that the most units stay. Where they are slices of one cloud, "
-            "k-means can cut it differently in each window, so read the moves beside the centres.",
         ]
         if self._paths.n_untested:
             notes.append(

@@ -7,11 +7,14 @@ from scipy import special
 from scipy.optimize import linear_sum_assignment
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.clustering import PointCloud
+from panelcluster.clustering import PointCloud, nearest_centre
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.train_points import noise_weights, point_scale
 from panelcluster.structure.noise import NoisyPoints, noisy_points
+
+_TOLERANCE = 0.1  # the share by which the sum of squares may exceed the best, to keep the groups
+_MAX_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Tracker:
     robust: bool
     n_init: int
     seed: int
+    carry_over: bool
 
     def __post_init__(self) -> None:
         self._last: Window | None = None
@@ -66,6 +70,8 @@ class Tracker:
         found = cloud.kmeans(self.n_groups, n_init=self.n_init, seed=self.seed)
         window = Window(units, noisy, found.labels, found.centres)
         if self._last is not None:
+            if self.carry_over:
+                window = carried_over(self._last, window, weights, found.inertia)
             window = matched(self._last, window)
             self._steps.append(move_pvalues(self._last, window))
         self._last = window
@@ -80,6 +86,31 @@ class Tracker:
         moves, pvalues = np.column_stack([np.concatenate(movers), arrivals]), np.concatenate(tests)
         labels, n_untested = np.column_stack(self._labels), int(np.isnan(pvalues).sum())
         return Paths(labels, np.array(self._centres), moves, pvalues, n_untested)
+
+
+def carried_over(
+    earlier: Window, window: Window, weights: FloatArray | None, inertia: float
+) -> Window:
+    """k-means from the earlier groups, if it fits nearly as well as the window's best `inertia`.
+
+    The units may have several cuts of about equal merit. A leap between them looks like moves.
+    """
+    points, n_groups = window.estimates.points, len(window.centres)
+    weights = np.ones(len(points)) if weights is None else weights
+    _, before, after = _shared(earlier, window)
+    labels = nearest_centre(points, earlier.centres)
+    labels[after] = earlier.labels[before]
+    for _ in range(_MAX_STEPS):
+        totals = np.bincount(labels, weights, n_groups)
+        if not totals.all():
+            return window
+        centres = np.array([np.bincount(labels, weights * x) / totals for x in points.T]).T
+        last, labels = labels, nearest_centre(points, centres)
+        if (labels == last).all():
+            break
+    squares = weights @ ((points - centres[last]) ** 2).sum(axis=1)
+    fits = squares <= (1 + _TOLERANCE) * inertia
+    return replace(window, labels=last, centres=centres) if fits else window
 
 
 def matched(earlier: Window, window: Window) -> Window:

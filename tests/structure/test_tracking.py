@@ -67,6 +67,16 @@ def test_order_scale_and_one_false_value_do_not_matter(values):
     pd.testing.assert_frame_equal(pc.GroupedMeans(values).track(3).groups, first.groups)
 
 
+def test_carrying_over_keeps_a_cut_that_still_fits_and_follows_a_real_change():
+    corners = np.array([np.arange(40) // 20, np.arange(40) % 2])[:, None]
+    # The long side of the rectangle turns: slightly in the second window, and much in the third.
+    sides = np.repeat([[10.2, 10, 10], [10, 10.2, 20]], 30, axis=1)[:, :, None]
+    model = pc.GroupedMeans(corners * sides + np.random.default_rng(0).normal(size=(2, 90, 40)) / 9)
+    fresh, carried = (model.track(2, 30, carry_over=carry) for carry in (False, True))
+    assert fresh.summary_frame()["moved"].tolist() == [0, 20, 0]
+    assert carried.summary_frame()["moved"].tolist() == [0, 0, 20]
+
+
 def test_without_common_units_the_nearest_centres_match(values):
     apart = pd.concat([values[:"2020"], values["2021":"2021"].add_prefix("new ")])
     tracked = pc.GroupedMeans(apart).track(3)

@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import arguments, print_header, print_row
 from joblib import Parallel, delayed
-from structure_designs import CLOUDS, PANELS, TRACKED, cloud_model
 
 from panelcluster.clustering import nearest_centre
 from panelcluster.structure.membership import membership_pvalues
 from panelcluster.structure.noise import noisy_points
+from tests.studies.common import arguments, print_header, print_row
+from tests.studies.structure_designs import CLOUDS, PANELS, TRACKED, cloud_model
 
 
 def one_fit(design, rng):
