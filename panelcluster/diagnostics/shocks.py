@@ -20,7 +20,8 @@ from panelcluster.estimators.sample import Sample
 from panelcluster.inference.long_run import cosine_covariance, default_terms
 
 _LEVEL = 0.01
-_ENOUGH_UNITS = 100
+_ENOUGH_UNITS = 120
+_ENOUGH_TO_SPLIT = 40
 _MAX_COMPONENTS = 3
 _ENOUGH_TERMS = 10
 
@@ -65,7 +66,11 @@ def _pvalue(sample: Sample, own: IntArray, shared: IntArray) -> float:
     spare = n_periods // 2 - k
     size = min(len(own), _MAX_COMPONENTS, max(1, spare // 6))
     components = np.zeros((size, sample.endog.shape[2]))
-    components[:, sample.columns] = _common_components(sample, own, shared, size)
+    source, units = sample, np.arange(len(sample.rows))
+    if len(units) >= _ENOUGH_TO_SPLIT:
+        # A unit's own errors can move its later regressors, and so a component that includes them.
+        source, sample = sample.for_units(units[::2]), sample.for_units(units[1::2])
+    components[:, sample.columns] = _common_components(source, own, shared, size)
     sample, pvalue = replace(sample, averages=components), 1.0
     if halves := _estimates(sample, 2, k):
         first, second = halves

@@ -42,10 +42,11 @@ def remove_ar_bias(estimates: RegressionEstimates) -> RegressionEstimates:
     failures = estimates.failures | too_few(estimates.nobs, lags + 3)
     lag_means = np.empty((len(estimates.nobs), lags))
     weights = np.empty(len(estimates.nobs))
+    pairs = _close_pairs(estimates.positions)
     for block in estimates.sample.blocks():
         nobs = estimates.nobs[block.units]
         lag_means[block.units] = block.exog[:, 1:].sum(axis=2) / np.maximum(nobs, 1)[:, None]
-        weights[block.units] = _contiguity(block.present, estimates.positions, nobs) / (nobs + 1)
+        weights[block.units] = _contiguity(block.present, pairs, nobs) / (nobs + 1)
     weights[list(failures)] = 0.0
     constant, slope = bias_terms(lags)
     jacobians = np.asarray(np.linalg.inv(np.eye(lags) - weights[:, None, None] * slope))
@@ -60,16 +61,26 @@ def remove_ar_bias(estimates: RegressionEstimates) -> RegressionEstimates:
     return replace(estimates, params=params, failures=failures, jacobians=jacobians)
 
 
-def _contiguity(present: BoolArray, positions: IntArray, nobs: IntArray) -> FloatArray:
+def _close_pairs(positions: IntArray) -> list[tuple[IntArray, IntArray]]:
+    """For the distances 1 to 5, the later and the earlier column of each pair that far apart."""
+    pairs = []
+    for distance in range(1, 6):
+        later = np.flatnonzero(np.isin(positions - distance, positions))
+        pairs.append((later, np.searchsorted(positions, positions[later] - distance)))
+    return pairs
+
+
+def _contiguity(
+    present: BoolArray, pairs: list[tuple[IntArray, IntArray]], nobs: IntArray
+) -> FloatArray:
     """The share of the bias that is left by a unit's gaps: 1 for an unbroken history.
 
     The bias comes from pairs of observations that are close in time, and about half of it from
     each further distance. Gaps remove such pairs.
     """
     found, possible = np.zeros(len(nobs)), np.zeros(len(nobs))
-    for distance in range(1, 6):
-        later = np.flatnonzero(np.isin(positions - distance, positions))
-        earlier = np.searchsorted(positions, positions[later] - distance)
-        found += 0.5**distance * (present[:, later] & present[:, earlier]).sum(axis=1)
+    for distance, (later, earlier) in enumerate(pairs, 1):
+        both = present.take(later, axis=1) & present.take(earlier, axis=1)
+        found += 0.5**distance * np.count_nonzero(both, axis=1)
         possible += 0.5**distance * np.maximum(nobs - distance, 0)
     return found / np.maximum(possible, 0.5)

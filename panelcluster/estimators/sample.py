@@ -96,8 +96,8 @@ class Sample:
     def _read(
         self, rows: slice | IntArray, columns: slice | IntArray
     ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
-        endog = self.endog[rows][:, :, columns]
-        exog = (self.exog if len(self.exog) == 1 else self.exog[rows])[:, :, columns]
+        endog = _cut(self.endog, rows, columns)
+        exog = _cut(self.exog, slice(None) if len(self.exog) == 1 else rows, columns)
         if self.effects is not None:
             on_endog, on_exog = np.split(self.effects[:, columns], [endog.shape[1]])
             endog, exog = endog - on_endog, exog - on_exog
@@ -106,7 +106,7 @@ class Sample:
             exog = np.hstack([exog, np.broadcast_to(averages, (len(exog), *averages.shape))])
         if self.root_weights is None:
             return endog, exog, None
-        roots = self.root_weights[rows][:, columns]
+        roots = _cut(self.root_weights, rows, columns)
         return endog * roots[:, None], exog * roots[:, None], roots
 
     def for_units(self, keep: IntArray) -> "Sample":
@@ -129,15 +129,14 @@ class Sample:
 
     def compact(self) -> "Sample":
         """The same sample in arrays of its own, with nothing else in them."""
-        exog = self.exog if len(self.exog) == 1 else self.exog[self.rows]
-        roots = self.root_weights
+        roots, columns = self.root_weights, _as_slice(self.columns)
         return replace(
             self,
-            endog=self.endog[self.rows][:, :, self.columns],
-            exog=exog[:, :, self.columns],
+            endog=_cut(self.endog, self.rows, columns),
+            exog=_cut(self.exog, np.arange(1) if len(self.exog) == 1 else self.rows, columns),
             rows=np.arange(len(self.rows)),
             columns=np.arange(len(self.columns)),
-            root_weights=None if roots is None else roots[np.ix_(self.rows, self.columns)],
+            root_weights=None if roots is None else _cut(roots, self.rows, columns),
             effects=None if self.effects is None else self.effects[:, self.columns],
             averages=None if self.averages is None else self.averages[:, self.columns],
         )
@@ -151,6 +150,13 @@ def has_gaps(values: FloatArray) -> bool:
 def _zeroed(values: FloatArray, keep: BoolArray) -> FloatArray:
     """`np.where(keep, values, 0)` as a bit mask, which scattered gaps do not slow down."""
     return (values.view(np.int64) & -keep.astype(np.int64)).view(np.float64)
+
+
+def _cut(values: FloatArray, rows: slice | IntArray, columns: slice | IntArray) -> FloatArray:
+    """Some units and periods. A slice goes first, so that nothing outside it is copied."""
+    if isinstance(columns, slice):
+        return values[..., columns][rows]
+    return values[rows][..., columns]
 
 
 def _as_slice(positions: IntArray) -> slice | IntArray:

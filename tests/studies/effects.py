@@ -135,6 +135,7 @@ WARNINGS = {
     "no shock, T=12": (ols, Process(n_periods=12)),
     "persistent x and errors": (ols, Process(on_x=(0, 2), x_root=0.9, error_root=0.7)),
     "AR(1) at 0.8": (ar, replace(SERIES, root=0.8)),
+    "AR(1), time effects": (partial(ar, **EFFECTS), replace(SERIES, n_units=50, on_y=(1, 1))),
     "AR(1) with a white shock": (ar, replace(SERIES, on_y=(0, 2), shock_root=0)),
 }
 
@@ -155,23 +156,15 @@ def one_split(model):
     return res.pvalue, res.bootstrap(reps=199).pvalue
 
 
-def print_sizes(tests, names, designs, chosen):
-    print_header("design", *(f"`{name}`: balanced, ragged" for name in names))
+def size(chosen, designs=DESIGNS):
+    print_header("design", "`nonrobust`: balanced, ragged", "`bootstrap`: balanced, ragged")
     for name, (build, process, _) in designs.items():
 
         def outcome(data, build=build):
-            return np.array(tests(build(data))) <= 0.05
+            return np.array(one_split(build(data))) <= 0.05
 
         rates = [average(outcome, replace(process, ragged=r), name, chosen) for r in (False, True)]
         print_row(name, *(f"{one:.1%}, {other:.1%}" for one, other in zip(*rates, strict=True)))
-
-
-def size(chosen):
-    print_sizes(one_split, ["nonrobust", "bootstrap"], DESIGNS, chosen)
-
-
-def forward(chosen):
-    print_sizes(lambda model: [model.fit_forward().pvalue], ["fit_forward"], DESIGNS, chosen)
 
 
 def bias(chosen):
@@ -204,10 +197,10 @@ def warning(chosen):
 def fitted(chosen):
     """Logits whose intercepts share a shock."""
     process = Process(30, 200, levels=0, on_y=(0.5, 0.5), on_x=(0, 1), own_shock_in_x=True)
-    print_sizes(one_split, ["nonrobust", "bootstrap"], {"logit": (logit, process, None)}, chosen)
+    size(chosen, {"logit": (logit, process, None)})
 
 
-PARTS = {"size": size, "forward": forward, "bias": bias, "warning": warning, "fitted": fitted}
+PARTS = {"size": size, "bias": bias, "warning": warning, "fitted": fitted}
 
 if __name__ == "__main__":
     options = arguments(__doc__, 1000, PARTS)
