@@ -14,6 +14,7 @@ import panelcluster as pc
 from panelcluster.simulation import draw_panel
 from tests.studies import forward_designs as designs
 from tests.studies.forward import monthly_funds
+from tests.studies.forward_options import log_volatility
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -148,7 +149,7 @@ def test_a_model_s_own_warning_reaches_the_forward_test():
         means(5),
         designs.on_shared(noise(11, 20), noise(11)),
         pc.GroupedAR(noise(8, 20)),
-        pc.GroupedParams(noise(4, 20), designs.log_volatility),
+        pc.GroupedParams(noise(4, 20), log_volatility),
         pc.GroupedParams(noise(30, 20), lambda frame: (frame["y"].iloc[9], 1.0)),
         pc.GroupedParams.from_estimates(noise(9, 1), noise(9, 1) + 1, np.ones(9)),
         pc.GroupedMeans(np.ones((30, 9))),

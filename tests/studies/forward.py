@@ -14,7 +14,8 @@ from panelcluster.simulation import draw_panel, rejection_rates
 from tests.studies.common import arguments, percent, print_header, print_row
 from tests.studies.designs import DESIGNS, panel
 from tests.studies.follow_up import CORNERS, RIVAL_DESIGNS
-from tests.studies.forward_designs import ESTIMATORS, HARD, OPTIONS, UNSEEN, economy
+from tests.studies.forward_designs import HARD, UNSEEN
+from tests.studies.forward_options import ESTIMATORS, OPTIONS, economy
 from tests.studies.placebo import draw_placebo
 
 LAGS = {"ar": 1, "ar-gaps": 2}

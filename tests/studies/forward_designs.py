@@ -167,19 +167,6 @@ def predictive(rng, shared):
     return on_shared(y, x[:, 0]) if shared else on_own(y, x)
 
 
-def log_volatility(frame):
-    y = frame["y"].to_numpy()
-    y = y[~np.isnan(y)]
-    return np.log(y.std()), 0.5 / len(y)
-
-
-def volatilities(rng, uneven=False, **options):
-    y = draw_panel(rng, n_units=40, n_periods=160, **options)
-    if uneven:
-        y[:, :20][rng.random((160, 20)) < 0.7] = np.nan
-    return pc.GroupedParams(y, log_volatility)
-
-
 def size(n_units, n_periods, draw=means, **options):
     return partial(draw, n_units=n_units, n_periods=n_periods, **options)
 
@@ -218,53 +205,6 @@ HARD = {
 }
 
 
-def economy(rng, ragged, loadings=False, root=0.0, weighted=False, apart=0.0, **options):
-    """y on x, or on x and its own lag. One persistent shock moves both, and units have levels."""
-    shock, shape = 2 * ar(rng, 0.5, 90, 1), (90, 50)
-    on_x, on_y = rng.normal(1, 0.5, (2, 50))
-    x = on_x * shock + rng.normal(size=50) + ar(rng, 0.5, *shape)
-    weights = rng.lognormal(size=shape) * rng.lognormal(size=50)
-    errors = rng.normal(size=shape) / np.sqrt(weights if weighted else 1)
-    shared = (on_y if loadings else 1) * shock if options else 0
-    y = (1 + halves(50, apart)) * x + shared + 3 * rng.normal(size=50) + errors
-    y = lfilter([1.0], [1.0, -root], y, axis=0)[30:]
-    data = long(y=come_and_go(rng, y, 0.5) if ragged else y, x=x[30:], w=weights[30:])
-    formula = "y ~ lag(y) + x" if root else "y ~ x"
-    return pc.GroupedOLS.from_formula(formula, data, weights="w" if weighted else None, **options)
-
-
-def growth(rng, ragged, trend="c", **options):
-    """An AR(1) at 0.6 around each unit's level or trend, with any time effects."""
-    y = ar(rng, 0.6, 60, 100) + 3 * rng.normal(size=100)
-    y += np.outer(np.arange(60), rng.normal(0, 0.1, 100)) if trend == "ct" else 0
-    y += 2 * ar(rng, 0.9, 60, 1) if options else 0
-    return pc.GroupedAR(come_and_go(rng, y, 0.5) if ragged else y, trend=trend, **options)
-
-
-def levels(rng, ragged):
-    y = rng.normal(size=(60, 100)) + 3 * rng.normal(size=(60, 1)).cumsum(axis=0)
-    return pc.GroupedMeans(come_and_go(rng, y) if ragged else y, time_effects=True)
-
-
-OPTIONS = {
-    f"{name}, {'entry and exit' if ragged else 'balanced'}": partial(draw, ragged=ragged)
-    for name, draw in {
-        "`time_effects`, OLS": partial(economy, time_effects=True),
-        "`time_effects`, means": levels,
-        "`time_effects`, AR": partial(growth, time_effects=True),
-        "`cce`": partial(economy, loadings=True, cce=True),
-        "`weights`": partial(economy, weighted=True),
-        "`lag(y)`": partial(economy, root=0.5),
-        "`lag(y)`, `time_effects`, `weights`": partial(
-            economy, root=0.5, weighted=True, time_effects=True
-        ),
-        "`lag(y)`, `cce`": partial(economy, root=0.5, loadings=True, cce=True),
-        '`trend="ct"`': partial(growth, trend="ct"),
-    }.items()
-    for ragged in (False, True)
-}
-
-
 def trending_economy(rng):
     """As annual data on states are: few periods, trending regressors and persistent errors."""
     xs = {name: rng.normal(0.3, 1, (17, 48)).cumsum(axis=0) for name in ("a", "b", "c")}
@@ -293,13 +233,6 @@ def industries(rng):
     return pc.GroupedMeans(shocks + ar(rng, -0.2, 120, 180))
 
 
-def unequal_tails(rng):
-    """Equal variances, but half the units have fat tails, which bias a log volatility more."""
-    y = rng.normal(size=(120, 60))
-    y[:, :30] = rng.laplace(size=(120, 30)) / np.sqrt(2)
-    return pc.GroupedParams(y, log_volatility)
-
-
 # No constant of the test was set on these.
 UNSEEN = {
     "Three trending regressors, AR(0.6) errors, N=48, T=17": trending_economy,
@@ -309,11 +242,4 @@ UNSEEN = {
     "Persistent industry shocks, bouncing errors": industries,
     "ARMA(1, 1) errors, N=1,000, T=120": size(1000, 120, ar=0.6, ma=-0.3),
     "AR(0.6) errors, N=5, T=100": size(5, 100, ar=0.6),
-}
-
-ESTIMATORS = {
-    "Log volatility": volatilities,
-    "Log volatility, half the units 70% missing": partial(volatilities, uneven=True),
-    "Log volatility, GARCH errors": partial(volatilities, garch=(0.1, 0.85)),
-    "Log volatility, unequal tails": unequal_tails,
 }
