@@ -11,6 +11,7 @@ from argparse import (
 )
 from typing import Any
 
+from panelcluster._arguments import as_list
 from panelcluster.cli.values import non_empty, separator, table_key, whole_number
 from panelcluster.cli.wording import flag
 
@@ -37,7 +38,12 @@ LIMITS = {
     "max_sparse_cells": "raise that limit for a panel that is nearly all holes",
     "max_unpacked_bytes": "raise the limit on a compressed file's unpacked size",
 }
-_LAYOUT = ("entity", "time", "value", "columns")
+_LAYOUT: dict[str, dict[str, Any]] = {
+    "entity": {},
+    "time": {},
+    "value": {},
+    "columns": {"nargs": "+"},
+}
 _SCALES = ["decimals", "percent"]
 _TABLE = "of a file with several: its number, from 0, or words of its title"
 
@@ -55,7 +61,7 @@ class _ForLastFactorFile(Action):
             raise ArgumentError(self, "put it after the --factors FILE that it is for")
         options, name = args.factors[-1], self.dest.removeprefix("factors_")
         if name in ("na_values", "time", "columns"):
-            value = [*options.get(name, []), value]
+            value = [*options.get(name, []), *as_list(value)]
         options[name] = not typed.startswith("--no-") if self.nargs == 0 else value
 
 
@@ -127,9 +133,9 @@ def _add_factors(parser: ArgumentParser, required: bool) -> None:
         help=_TABLE,
     )
     add("--factors-in", action=_ForLastFactorFile, choices=_SCALES, help="(default: found)")
-    for name, options in (READING | {name: {} for name in _LAYOUT}).items():
+    for name, options in (READING | _LAYOUT).items():
         flags = [flag(f"factors_{name}")]
-        form: dict[str, Any] = {"type": options.get("type")}
+        form: dict[str, Any] = {key: options.get(key) for key in ("type", "nargs")}
         if options.get("action") is BooleanOptionalAction:
             flags, form = [*flags, flag(f"no_factors_{name}")], {"nargs": 0}
         add(*flags, action=_ForLastFactorFile, help=SUPPRESS, **form)

@@ -145,3 +145,11 @@ def test_names(run, model):
     assert "names one grouping" in run.error(f"{WIDE} --groups 2-3 --names Low High")
     found = run.json(f"{DEMO} --style-names --names 1=Mine")
     assert list(found["group_sizes"]) == ["Mine", *demo_study().style_names.iloc[1:]]
+
+
+@pytest.mark.parametrize("groups", ["2", "2-3"])
+def test_no_difference_is_claimed_on_a_group_of_one(run, groups):
+    save(np.random.default_rng(0).normal(size=(40, 30)) + 9 * (np.arange(30) == 0))
+    answer = run.json(f"{WIDE} --groups {groups}")["answers"]["groups"]
+    assert "may rest on a group of one" in answer
+    assert "groups differ" not in answer

@@ -8,7 +8,14 @@ import pandas as pd
 from panelcluster._wording import count
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.results.report import as_json, latex
-from panelcluster.results.report.part import Part, Plot, Question, by_unit, doubt, outcome
+from panelcluster.results.report.part import (
+    Part,
+    Plot,
+    Question,
+    by_unit,
+    doubt,
+    outcome_for_groups,
+)
 from panelcluster.results.report.study import is_study, with_study
 from panelcluster.results.report.views import Fit
 from panelcluster.results.tables import SafeSummary, Table, number, probability
@@ -18,7 +25,7 @@ def fit_part(fit: Fit, title: str | None = None, pvalue: str | None = None) -> P
     """The groups and their test. A `pvalue` replaces the fit's own in the LaTeX tables."""
     record, errors = fit._record, _std_errors(fit)
     found = f"The table puts {count(fit.n_units, 'unit')} in {fit.n_groups} groups. "
-    conclusion = outcome("The groups' parameters", fit.pvalue, fit.cov_type)
+    conclusion = outcome_for_groups(record, fit.pvalue, fit.cov_type)
     if len(fit.tested_groups) < fit.n_groups:
         conclusion += f" Only {len(fit.tested_groups)} are large enough to be in that test."
     lines = latex.homogeneity_lines(record, pvalue)
@@ -65,7 +72,7 @@ def _overview(fit: Fit) -> pd.DataFrame:
     """Each group's label, size and test parameters, as text."""
     labels = pd.Series(latex.group_labels(fit._record), fit.group_sizes.index, name="group")
     columns = [labels, fit.group_sizes.map("{:,}".format), fit.group_params.map(number)]
-    return pd.concat(columns, axis=1)
+    return pd.DataFrame(pd.concat(columns, axis=1))
 
 
 def _for_paper(fit: Fit, errors: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

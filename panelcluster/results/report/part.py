@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
+from panelcluster.results.record import FitRecord
 from panelcluster.results.tables import SafeSummary, probability
 
 if TYPE_CHECKING:
@@ -63,6 +64,17 @@ def outcome(subject: str, pvalue: float, source: str) -> str:
     """A test's conclusion in a sentence."""
     verb = "differ" if pvalue <= LEVEL else "are not shown to differ"
     return f"{subject} {verb} at the {LEVEL:.0%} level (p-value {probability(pvalue)}, {source})."
+
+
+def outcome_for_groups(record: FitRecord, pvalue: float, source: str) -> str:
+    """The same for a fit's groups. No rejection is claimed on a group of one."""
+    grouping = record.grouping
+    if pvalue <= LEVEL and (grouping.sizes[grouping.tested] == 1).any():
+        return (
+            f"The p-value of equal groups is {probability(pvalue)} ({source}), but it may rest on "
+            "a group of one unit."
+        )
+    return outcome("The groups", pvalue, source)
 
 
 def doubt(findings: Iterable[Finding]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from panelcluster._wording import Phrase
+from panelcluster._wording import Call, Option, Phrase
 from panelcluster.errors import (
     DroppedUnitsWarning,
     Finding,
@@ -22,6 +22,7 @@ from panelcluster.results.report.views import Fit
 # The questions that need no option. A report answers each that it can.
 UNASKED = (Question.forward, Question.explained, Question.separation, Question.membership)
 _FORWARD_GROUPS = 4
+_NO_MODEL = " needs the model, which saved results do not keep. Fit it again."
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,15 @@ class Inquiry:
                 warn_of([replace(finding, problem=Phrase(f"{part.heading}: ", finding.problem))])
         return part
 
-    def _the_model(self) -> Any:
+    def _model_for(self, method: str) -> Any:
         if self.model is None:
-            raise InputError("It takes the model, which saved results do not keep.")
+            raise InputError(Phrase(Call(method), _NO_MODEL))
         return self.model
 
-    def _the_fit(self) -> Fit:
+    def _fit_for(self, method: str) -> Fit:
         if self.fit is None:
-            raise UndefinedTestError("It takes two groups or more, and one was chosen.")
+            remedy = Phrase("Set their number with ", Option("n_groups"), ".")
+            raise InputError(Phrase(Call(method), " needs groups, and one was chosen. ", remedy))
         return self.fit
 
     def _forward(self) -> Part:
@@ -78,21 +80,21 @@ class Inquiry:
             if (results := self.fit.forward) is None:
                 raise UndefinedTestError(self.fit.forward_reason)
             return answers.forward_part(results, "The funds")
-        model = self._the_model()
+        model = self._model_for("fit_forward")
         n_groups = max(2, min(_FORWARD_GROUPS, len(model.units)))
         return answers.forward_part(model.fit_forward(n_groups, seed=self.seed))
 
     def _explained(self) -> Part:
-        return answers.explained_part(self._the_fit().explained())
+        return answers.explained_part(self._fit_for("explained").explained())
 
     def _separation(self) -> Part:
-        return answers.separation_part(self._the_model().separation(seed=self.seed))
+        return answers.separation_part(self._model_for("separation").separation(seed=self.seed))
 
     def _membership(self) -> Part:
-        fit = self._the_fit()
+        fit = self._fit_for("membership")
         return answers.membership_part(fit.membership(), fit.groups)
 
     def _track(self) -> Part:
-        fit = self._the_fit()
+        fit, model = self._fit_for("track"), self._model_for("track")
         options = {name: fit._record.settings[name] for name in ("standardize", "n_init", "seed")}
-        return answers.track_part(self._the_model().track(fit.n_groups, self.every, **options))
+        return answers.track_part(model.track(fit.n_groups, self.every, **options))

@@ -7,7 +7,14 @@ from panelcluster.results.record import findings_of
 from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
 from panelcluster.results.report import as_json
 from panelcluster.results.report.fit import fit_part
-from panelcluster.results.report.part import Part, Plot, Question, by_unit, doubt, outcome
+from panelcluster.results.report.part import (
+    Part,
+    Plot,
+    Question,
+    by_unit,
+    doubt,
+    outcome_for_groups,
+)
 from panelcluster.results.report.views import Fit
 from panelcluster.results.tables import SafeSummary, probability
 
@@ -15,9 +22,9 @@ from panelcluster.results.tables import SafeSummary, probability
 def range_parts(results: RangeResults, shown: Fit) -> list[Part]:
     """The joint test, then the fit with the smallest p-value."""
     fits, n_groups = results.results, len(shown.group_sizes)
-    source = f"by Bonferroni's rule over {listing(fits, 10)} groups"
+    source = f"Bonferroni's rule for G = {listing(fits, 10)}"
     answer = (
-        outcome("The groups", results.pvalue, source)
+        outcome_for_groups(shown._record, results.pvalue, source)
         + doubt(findings_of([fit._record for fit in fits.values()]))
         + f" The tables show {n_groups} groups, which had the smallest p-value. That does not "
         "estimate their number."
@@ -64,7 +71,7 @@ def selection_parts(results: SelectionResults, shown: Fit | None) -> list[Part]:
     on_the_fit = results.results.summary().notes
     notes = [note for note in summary.notes if note not in on_the_fit]
     part, tried = fit_part(shown), table["n_groups"]
-    chosen = f" Their number was chosen on the train periods, from {listing(tried, 10)}."
+    chosen = f" Their number was chosen on the train periods, from G = {listing(tried, 10)}."
     if len(tried) > 1 and results.n_groups == tried.max():
         chosen += " It is the largest on offer, as it tends to be for a continuum."
     return [
