@@ -114,6 +114,6 @@ def test_a_verdicts_remedy_is_a_flag_that_works(run, portfolios):
     returns.iloc[5, 0] = 30
     returns.to_csv("returns.csv")
     line = "funds returns.csv --factors factors.csv --train 1997:2006 --test 2007: --groups 2"
-    assert "Use --robust," in run.json(line)["verdict"]
+    assert "Use --robust" in run.json(line)["verdict"]
     assert "robust=" not in run(line).out
     assert "styles differ" in run.json(f"{line} --robust")["verdict"]
