@@ -154,7 +154,7 @@ def _linear_halves(estimates: LinearEstimates, blocks: Blocks, progress: bool | 
     ]
     changes = [np.empty((1 + len(half), n_units, size)) for half in blocks]
     with one_blas_thread(n_units * len(estimates.positions)):
-        for fit in track(estimates.fits(), 0, "blocks of units", progress):
+        for fit in track(estimates.fits(), None, "blocks of units", progress):
             for change, half in zip(changes, spans, strict=True):
                 change[:, fit.units] = _changes(fit, half)
     params = estimates.params[:, estimates.tested]

@@ -76,7 +76,7 @@ def _cosine_covariances(
     """`ewc` over each unit's own periods, since cosines over all would overlap in a short span."""
     n_units, size = len(estimates.params), len(estimates.tested)
     covariances, n_terms = np.zeros((n_units, size, size)), np.ones(n_units, dtype=np.intp)
-    for units, terms in track(estimates.influence(), 0, "blocks of units", progress):
+    for units, terms in track(estimates.influence(), None, "blocks of units", progress):
         present = np.asarray(terms.any(axis=1))
         lengths = present.sum(axis=1)
         for length in np.unique(lengths[lengths > 1]).tolist():

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
+from panelcluster.results.plots.over_groups import _legend_below
 from panelcluster.results.tables import probability
 
 DARK, LIGHT, CONTRAST = "#0072B2", "#B5D6EA", "#D55E00"
@@ -46,7 +47,7 @@ def plot_membership(counts: pd.DataFrame, alpha: float, ax: Any, fig: Figure | N
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set_xlabel("Units, by the groups that the test sample allows them")
     panel.set_ylabel("Group in the train sample")
-    legend_below(panel)
+    _legend_below(panel)
     return figure_of(panel)
 
 
@@ -84,7 +85,7 @@ def plot_valley(
     panel.set_xticks([0, 1], ticks, **style.LITERAL)
     panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set_ylabel("Units")
-    legend_below(panel)
+    _legend_below(panel)
     return figure_of(panel)
 
 
@@ -94,9 +95,3 @@ def _panel(ax: Any, fig: Figure | None, height: float) -> Axes:
 
 def _title(ax: Axes, title: str) -> None:
     ax.set_title(title, fontweight="bold", fontsize="medium", **style.LITERAL)
-
-
-def legend_below(ax: Axes) -> None:
-    """Under the axis label, where it hides nothing."""
-    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4}
-    ax.legend(**place, ncols=3, fontsize=9, frameon=False)
