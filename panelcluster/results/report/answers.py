@@ -6,7 +6,7 @@ from panelcluster.results.explained import ExplainedResults
 from panelcluster.results.forward import ForwardResults
 from panelcluster.results.membership import MembershipResults
 from panelcluster.results.report import as_json
-from panelcluster.results.report.part import Part, Plot, Question, by_unit, doubt, outcome
+from panelcluster.results.report.part import LEVEL, Part, Plot, Question, by_unit, doubt, outcome
 from panelcluster.results.separation import SeparationResults
 from panelcluster.results.tracking import TrackResults
 
@@ -22,6 +22,8 @@ def forward_part(results: ForwardResults, subject: str = "The units") -> Part:
         "scores": {as_json.period(end): score for end, score in results.scores.items()},
     }
     answer = outcome(subject, results.pvalue, "forward test")
+    if results.pvalue > LEVEL:
+        answer += f" That rests on {len(blocks)} scores, and does not show that they are alike."
     caption = "The cumulative score. It climbs while groups found on the past keep predicting."
     return Part(
         "The forward test",

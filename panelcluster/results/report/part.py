@@ -74,7 +74,8 @@ def outcome_for_groups(record: FitRecord, pvalue: float, source: str) -> str:
             f"The p-value of equal groups is {probability(pvalue)} ({source}), but it may rest on "
             "a group of one unit."
         )
-    return outcome("The groups", pvalue, source)
+    independent = "" if record.options.allows_common_shocks else ", which assumes independent units"
+    return outcome("The groups", pvalue, source + independent)
 
 
 def doubt(findings: Iterable[Finding]) -> str:

@@ -22,7 +22,7 @@ from panelcluster.results.tables import SafeSummary, probability
 def range_parts(results: RangeResults, shown: Fit) -> list[Part]:
     """The joint test, then the fit with the smallest p-value."""
     fits, n_groups = results.results, len(shown.group_sizes)
-    source = f"Bonferroni's rule for G = {listing(fits, 10)}"
+    source = f"Bonferroni's rule for G = {listing(fits, 10)} with {shown.cov_type}"
     answer = (
         outcome_for_groups(shown._record, results.pvalue, source)
         + doubt(findings_of([fit._record for fit in fits.values()]))
