@@ -132,7 +132,7 @@ class WildBootstrap:
 
     def pvalue(self, rows: FloatArray, gaps: FloatArray, statistic: float, reps: int) -> float:
         """For the null that the combinations `rows` of working parameters lie `gaps` lower."""
-        effects = self._shifted(rows, self._nearest_null(rows, gaps), with_base=True)
+        effects = self._base(rows) + self._shifted(rows, self._nearest_null(rows, gaps))
         return _pvalue(statistic, self._draws(lambda: [effects], len(rows), reps))
 
     def ratios(self, rows: FloatArray, errors: FloatArray) -> RatioDraws:
@@ -140,7 +140,7 @@ class WildBootstrap:
         numerators, variances = [], []
         for row, error in zip(rows[:, None], np.nan_to_num(errors), strict=True):
             shift = self._nearest_null(row, np.array([error]))
-            parts = [self._shifted(row, 0 * shift, with_base=True), self._shifted(row, shift)]
+            parts = [self._base(row), self._shifted(row, shift)]
             base, slope = np.concatenate(parts) @ self._all_signs.T
             numerators.append([base[0], slope[0]])
             pairs = [(base, base), (2 * base, slope), (slope, slope)]
@@ -166,12 +166,16 @@ class WildBootstrap:
         effects[1:] /= np.repeat(steps.T, means.shape[1], axis=1)[:, :, None, None]
         return effects[0], effects[1:]
 
-    def _shifted(self, rows: FloatArray, shift: FloatArray, with_base: bool = False) -> FloatArray:
-        """(rows, 1 + terms, blocks): what a null `shift` below the means adds to the effects."""
-        base, slopes = self._affine
+    def _base(self, rows: FloatArray) -> FloatArray:
+        """(rows, 1 + terms, blocks): the effects under a null that the estimates satisfy."""
         used = np.flatnonzero(rows.any(axis=0))
+        return np.tensordot(rows[:, used], self._affine[0][used], 1)
+
+    def _shifted(self, rows: FloatArray, shift: FloatArray) -> FloatArray:
+        """What a null that lies `shift` below the means adds to those effects."""
+        used, slopes = np.flatnonzero(rows.any(axis=0)), self._affine[1]
         effects = np.einsum("uj,jutb->utb", shift[used // shift.shape[1]], slopes[:, used])
-        return np.tensordot(rows[:, used], effects + base[used] if with_base else effects, 1)
+        return np.tensordot(rows[:, used], effects, 1)
 
     @cached_property
     def _all_signs(self) -> FloatArray:
