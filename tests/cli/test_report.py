@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,13 @@ def test_python_and_the_command_write_the_same_files(run, wide):
     assert page == Path("python/report.html")
     assert sorted(os.listdir("python")) == sorted(os.listdir("shell"))
     assert results("python") == results("shell") | {"command": None}
-    for name in set(os.listdir("shell")) - {"report.html", "results.json"}:
+    # The notes are worded for each, with flags or with arguments.
+    python, shell = (
+        re.sub(r"(?m)^(\[\d+\]|    \S).*\n", "", Path(folder, "summary.txt").read_text("utf-8"))
+        for folder in ("python", "shell")
+    )
+    assert (python, "Wald statistic" in python) == (shell, True)
+    for name in set(os.listdir("shell")) - {"report.html", "results.json", "summary.txt"}:
         assert Path("python", name).read_bytes() == Path("shell", name).read_bytes(), name
 
 
