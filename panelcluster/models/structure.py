@@ -97,7 +97,7 @@ class StructureMethods(ModelCore):
                     f"are {len(used)}.",
                     *(Phrase(" ", finding.message) for finding in findings),
                     " Use more units. To test whether these differ at all, use ",
-                    Call("fit"),
+                    Call("fit_forward"),
                     ".",
                 )
             )

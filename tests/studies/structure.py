@@ -67,7 +67,7 @@ def quietly(function, design, seeds):
 PARTS = {
     "explained": (one_fit, PANELS, 1, "covers", "by parameter", "undefined", "true group lost"),
     "border": (on_the_border, PANELS, 10, "ruled out"),
-    "separation": (one_valley, CLOUDS, 5, "rejects"),
+    "separation": (one_valley, CLOUDS, 10, "rejects"),
     "track": (one_track, TRACKED, 2, "noise moves", "any marked", "false share", "found"),
 }
 
