@@ -1,11 +1,15 @@
-"""The examples run without warnings, and find what they say that they find."""
+"""The examples and the manual's code run without warnings, and find what they say that they find."""
 
+import doctest
 import re
 import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+
+import panelcluster as pc
 
 ROOT = Path(__file__).parents[1]
 
@@ -13,6 +17,9 @@ pytestmark = pytest.mark.filterwarnings("error::panelcluster.PanelClusterWarning
 
 FINDINGS = {
     "fund_study": lambda found: found["study"].group_sizes.tolist() == [15, 6, 5, 4],
+    "fund_skill": lambda found: (
+        found["study"].pvalue > 0.05 and found["alphas"]["train alpha"].max() > 5
+    ),
     "vehicles": lambda found: found["results"].n_units == 24 and found["results"].pvalue < 0.01,
     "two_periods": lambda found: found["results"].pvalue < 1e-6,
     "ar_persistence": lambda found: np.allclose(
@@ -23,6 +30,16 @@ FINDINGS = {
     "power_study": lambda found: found["rates"]["rate"].is_monotonic_increasing,
 }
 
+# A Python block, and the text block that shows its output if one follows at once.
+BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
+# These need made-up files or fewer draws, so each has a test beside its subject's.
+TESTED_ELSEWHERE = {"files", "simulation", "wrds"}
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if BLOCK.search(page.read_text(encoding="utf-8")) and page.stem not in TESTED_ELSEWHERE
+]
+
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(path, capsys):
@@ -30,18 +47,20 @@ def test_example(path, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_readme_shows_the_real_output_of_its_example(capsys):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    code, output = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", readme, re.S).groups()
-    exec(code, {})
-    assert capsys.readouterr().out.split() == output.split()
-
-
-@pytest.mark.parametrize(
-    "page", ["models", "panels", "covariance", "results", "follow-up", "funds"]
-)
-def test_the_manuals_code_fits_a_model(page, tmp_path, monkeypatch):
-    text, found = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), {}
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_shows_the_real_output_of_its_code(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), found)
-    assert {"res", "model", "study"} & set(found)
+    blocks, names = BLOCK.findall(page.read_text(encoding="utf-8")), {}
+    assert any(shown for _, shown in blocks), "the page must show some output to compare"
+    for code, shown in blocks:
+        exec(code, names)
+        printed = capsys.readouterr().out
+        flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        assert doctest.OutputChecker().check_output(shown, printed, flags), printed
+    plt.close("all")
+
+
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r":: panelcluster\.(\w+)", page))
+    assert listed == set(pc.__all__) - {"__version__"}
