@@ -1,4 +1,4 @@
-"""The examples and the manual's code run without warnings, and find what they say that they find."""
+"""The examples and the manual's code run without warnings, and find what they claim."""
 
 import doctest
 import re
@@ -33,7 +33,7 @@ FINDINGS = {
 # A Python block, and the text block that shows its output if one follows at once.
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 # These need made-up files or fewer draws, so each has a test beside its subject's.
-TESTED_ELSEWHERE = {"files", "simulation", "wrds"}
+TESTED_ELSEWHERE = {"files", "simulation", "wrds", "forward", "groups", "models", "panels"}
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
