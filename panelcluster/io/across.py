@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import listing, show
-from panelcluster.errors import InputError
-from panelcluster.io.cells import is_number, to_number
+from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.io.cells import fold, is_number, to_number
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import identifiers, other_columns, periods
 from panelcluster.io.headers import is_period, locate, respell
@@ -29,6 +30,8 @@ _PERIOD = re.compile(
 )
 # What is left of "1990 [YR1990]", of R's X1990, and of a range of dates.
 _FILLER = re.compile(r"\[(YR)? \]|\([ ,-]*(to)? *\)|\b(to|X|YR|FY|CY)\b")
+_TICKER = re.compile("[A-Z]{1,4}")
+_SUMMARIES = {"total", "grand total", "sum", "average", "mean", "median"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +96,7 @@ def read_across(source: Source, request: Request, across: Across) -> list[Values
         )
     # Notes follow the last row of data, and fill one cell.
     kept = named & (filled[::-1].cummax()[::-1] | ((codes >= 0).sum(axis=1) > 1))
+    kept &= ~_totals(table, keys[0], codes[keys[0]].to_numpy())
     table.keep_rows(kept.to_numpy())
     numbers, codes = numbers[kept], codes[kept]
     units = _units(table, keys)
@@ -181,6 +185,23 @@ def _find_units(source: Source, codes: pd.DataFrame, across: Across) -> list[int
         f"{listing([period for _, period in across.columns.values()], 3)}. Name the column of "
         "units with entity=. If these are the names of units, name the time column with time=."
     )
+
+
+def _totals(table: Columns, position: int, codes: IntArray) -> BoolArray:
+    """The rows that sum up the others."""
+    names = table.distinct(position)
+    found = [
+        code
+        for code, name in enumerate(names)
+        if fold(name) in _SUMMARIES and not _TICKER.fullmatch(name)
+    ]
+    if len(found) in (0, len(names)):
+        return np.zeros(len(codes), dtype=bool)
+    warn(
+        f"The rows for {listing(names[found])} were left out. If they are units, rename them.",
+        DataWarning,
+    )
+    return np.isin(codes, found)
 
 
 def _units(table: Columns, keys: list[int]) -> pd.Index:

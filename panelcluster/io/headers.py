@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
 from panelcluster.io.cells import fold, is_number, to_number
@@ -138,6 +140,13 @@ def _is_data(row: Sequence[str], width: int) -> bool:
     if len(row) > 2 and all(map(_DECIMAL.fullmatch, row[1:3])):
         return True
     numbers = [cell for cell in row if is_number(cell)]
+    years = [int(cell) for cell in numbers if _YEAR.fullmatch(cell)]
+    if (
+        2 < len(years) == len(numbers) < width
+        and len(set(np.diff(years))) == 1
+        and years[0] != years[1]
+    ):
+        return False  # periods that run across, before the columns of labels
     counted = len(numbers) == width or any(map(str.isdigit, row[:1]))
     if len(numbers) > 1 and (counted or not all(map(str.isdigit, numbers))):
         return True

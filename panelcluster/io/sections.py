@@ -61,10 +61,10 @@ def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
         for top, start in zip(tops, starts, strict=True)
     ]
     number = choose_table(titles, table)
-    start, stop = starts[number], [*tops, len(rows)][number + 1]
+    top, start, stop = tops[number], starts[number], [*tops, len(rows)][number + 1]
     part = io.StringIO()
     # Blank lines in place of the earlier tables keep the row numbers in errors true.
-    csv.writer(part, delimiter=text.sep).writerows([[]] * start + rows[start:stop])
+    csv.writer(part, delimiter=text.sep).writerows([[]] * top + rows[top:stop])
     notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
     nameless = None if rows[start][time] else time
     section = Section(number, titles[number], bool(_LIBRARY.search(notes)), start + 1, nameless)

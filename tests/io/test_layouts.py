@@ -205,6 +205,7 @@ ACROSS = {
     + ROWS,
     "R": "Country,Code,X1990,X1991,X1992\n" + ROWS,
     "row numbers": ",Country,1990,1991,1992\n0,Aland,1.5,,2.5\n1,Bland,0.5,1.2,2.2\n",
+    "labels last": "1990,1991,1992,Country\n1.5,,2.5,Aland\n0.5,1.2,2.2,Bland\n",
     "backwards": "Country,1992,1991,1990,Note\nBland,2.2,1.2,0.5,#REF!\nAland,2.5,,1.5,7\n",
 }
 
@@ -215,6 +216,11 @@ def test_periods_across(tmp_path, layout):
     assert_same(read_panel(path), GROWTH)
     assert_same(read_panel(path, entity="country")["value"].unstack(0), GROWTH)
     assert_same(read_panel(path, columns=["bland"]), GROWTH[["Bland"]])
+
+
+def test_a_total_is_not_a_unit(tmp_path):
+    with pytest.warns(DataWarning, match="'Total' were left out"):
+        assert_same(read_panel(save(tmp_path, ACROSS["years"] + "Total,,2,1.2,4.7\n")), GROWTH)
 
 
 def test_a_row_for_each_unit_and_series(tmp_path):
