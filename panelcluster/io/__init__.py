@@ -6,7 +6,7 @@ them with `open_table`, reads `Columns`, and makes them wide with `pivot`.
 
 from panelcluster.io.cells import fold, to_number
 from panelcluster.io.columns import Columns
-from panelcluster.io.file_options import Data, FileOptions, FilePath, Paths
+from panelcluster.io.file_options import Data, FileOptions, FilePath
 from panelcluster.io.frames import check_long_size, periods, pivot
 from panelcluster.io.headers import locate
 from panelcluster.io.paths import list_files
@@ -20,7 +20,6 @@ __all__ = [
     "Data",
     "FileOptions",
     "FilePath",
-    "Paths",
     "Source",
     "Values",
     "check_long_size",

@@ -10,10 +10,8 @@ from panelcluster._arguments import check_choice, check_flag, check_integer
 from panelcluster.errors import InputError
 
 FilePath = str | os.PathLike[str]
-#: A file; or a folder, a pattern or a list of files.
-Paths = FilePath | Sequence[FilePath]
-#: The same, or a frame that is read as its file would be.
-Data = Paths | pd.DataFrame
+#: A file; a folder, a pattern or a list of files; or a frame that is read as its file would be.
+Data = FilePath | Sequence[FilePath] | pd.DataFrame
 
 
 class FileOptions(TypedDict, total=False):
