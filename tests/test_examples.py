@@ -33,7 +33,7 @@ FINDINGS = {
 # A Python block, and the text block that shows its output if one follows at once.
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 # These need made-up files or fewer draws, so each has a test beside its subject's.
-TESTED_ELSEWHERE = {"files", "simulation", "wrds", "forward", "groups", "models", "panels"}
+TESTED_ELSEWHERE = {"files", "simulation", "wrds", "forward", "groups", "models"}
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
