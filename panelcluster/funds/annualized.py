@@ -1,8 +1,8 @@
 """A fund study's tables and plots, which give alpha in percent a year."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -111,7 +111,11 @@ class AnnualizedResults(GroupedResults):
         )
 
     def plot_groups(
-        self, params: list[str] | None = None, *, ax: Any = None, fig: "Figure | None" = None
+        self,
+        params: list[str] | None = None,
+        *,
+        ax: "Axes | Iterable[Axes] | None" = None,
+        fig: "Figure | None" = None,
     ) -> "Figure":
         """The funds by group, with the centres, train beside test.
 

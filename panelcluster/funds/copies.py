@@ -16,13 +16,14 @@ from panelcluster.funds.inputs import StudyData, study_data
 from panelcluster.funds.share_classes import mean_return
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.selection import select_periods
+from panelcluster.panel.split import Periods
 
 
 def find_copies(
     returns: PanelLike,
     factors: Factors,
     *,
-    train: object,
+    train: Periods,
     threshold: float = 0.95,
     excess: bool = False,
     frequency: str | None = None,

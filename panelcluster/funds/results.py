@@ -23,6 +23,7 @@ from panelcluster.results import summary_text
 from panelcluster.results.forward import ForwardResults
 from panelcluster.results.grouped import GroupedResults
 from panelcluster.results.record import FitRecord
+from panelcluster.results.restrictions import Restrictions
 from panelcluster.results.tables import SafeSummary, Table
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ class FundStudyResults(AnnualizedResults):
         return super()._working_wald(rows, values, min_reps)
 
     def t_test(
-        self, r_matrix: Any, cov_p: None = None, use_t: bool | None = None
+        self, r_matrix: Restrictions, cov_p: None = None, use_t: bool | None = None
     ) -> ContrastResults:
         """Test each linear restriction by itself.
 

@@ -17,7 +17,7 @@ from panelcluster.funds.model import FundModel, StudyPlan
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.models.settings import FitSettings
 from panelcluster.panel.forms import Entity, PanelLike, Time
-from panelcluster.panel.split import Split
+from panelcluster.panel.split import Periods, Split
 
 _READING = ("excess", "frequency", "drop_stale", "drop_absurd", "entity", "time")
 _TO_REACH_FORWARD = Phrase(
@@ -33,8 +33,8 @@ def fund_study(
     returns: PanelLike,
     factors: Factors,
     *,
-    train: object,
-    test: object,
+    train: Periods,
+    test: Periods,
     n_groups: int = STUDY_GROUPS,
     min_coverage: float = 0.5,
     cov_type: str = STUDY.cov_type,
@@ -61,9 +61,12 @@ def fund_study(
         Dates on which no fund has a return are skipped.
     factors : DataFrame or list of DataFrame
         Decimal factor returns and the risk-free rate, by date. The usual spellings, such as
-        ``Mkt-RF`` and ``Mom``, become MKT, SMB, HML, UMD and RF. Any other column is a factor too.
-    train, test : str, tuple or list
-        The two samples, as in `Split.periods`.
+        ``Mkt-RF`` and ``Mom``, become MKT, SMB, HML, UMD and RF. Any other column is a factor too,
+        unless it looks like a second interest rate.
+    train : str, tuple or list
+        The periods on which the funds are grouped, as in `Split.periods`.
+    test : str, tuple or list
+        The periods on which the groups are tested.
     n_groups : int
         The number of groups for k-means to find.
     min_coverage : float
@@ -82,9 +85,10 @@ def fund_study(
     merge_copies : bool
         Whether the share classes that `funds.find_copies` finds in the train sample count as one
         fund, with their mean return. The results list them in ``copies``.
-    drop_stale, drop_absurd : bool
-        Whether to treat long runs of zero returns, and absurd returns, as missing. They get a
-        warning in either case.
+    drop_stale : bool
+        Whether long runs of zero returns count as missing. They get a warning in either case.
+    drop_absurd : bool
+        The same for absurd returns.
     max_return : float, optional
         A larger gain is absurd, and so is the loss that would undo it. The default is 1.0: a
         doubling or a halving in one period.
@@ -167,8 +171,8 @@ def study_model(
     returns: PanelLike,
     factors: Factors,
     *,
-    train: object,
-    test: object,
+    train: Periods,
+    test: Periods,
     min_coverage: float = 0.5,
     merge_copies: bool = False,
     max_return: float | None = None,

@@ -7,7 +7,7 @@ from scipy import special
 from scipy.linalg import lapack
 
 from panelcluster._typing import FloatArray
-from panelcluster._wording import Option, Phrase
+from panelcluster._wording import Option, Phrase, count
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.inference.covariances.base import GroupCovariance
 from panelcluster.inference.covariances.by_unit import NOT_DEFINITE
@@ -38,6 +38,10 @@ class WaldTest:
     pvalue: float
     fvalue: float
     df_denom: float
+
+    def __str__(self) -> str:
+        restrictions = count(self.df, "restriction")
+        return f"Wald test of {restrictions}: W = {self.statistic:.6g}, p-value {self.pvalue:.3g}"
 
 
 def whitening(matrix: FloatArray) -> FloatArray | None:

@@ -136,6 +136,7 @@ class GroupedModel(ForwardMethods, StructureMethods):
         n_groups : iterable of int
             The numbers of groups to test with, each from 2 to 1,000.
         split : Split, optional
+            As in `fit`.
         **options
             Those of `fit`.
 
@@ -164,8 +165,10 @@ class GroupedModel(ForwardMethods, StructureMethods):
 
         Parameters
         ----------
-        n_groups, n_splits : int
-            The numbers of groups and of splits. There may be up to 10,000 splits.
+        n_groups : int
+            The number of groups for k-means to find.
+        n_splits : int
+            The number of splits, at most 10,000.
         method : {"cauchy", "median", "bonferroni"}
             The Cauchy rule has the most power and is approximate. Twice the median and
             Bonferroni's rule are valid under any dependence between the splits.
@@ -178,6 +181,10 @@ class GroupedModel(ForwardMethods, StructureMethods):
             By default, long work shows a bar on a terminal.
         **options
             Those of `fit`. `seed` also draws the splits.
+
+        Returns
+        -------
+        SplitsResults
         """
         plan = splits.SplitPlan(n_splits, method, scheme, gap, progress)
         return splits.fit_splits(self, n_groups, plan, FitSettings.parse(options))
@@ -195,6 +202,7 @@ class GroupedModel(ForwardMethods, StructureMethods):
         n_groups : iterable of int
             The candidates, each from 1 to 1,000.
         split : Split, optional
+            As in `fit`.
         **options
             Those of `fit`. Unless `robust` is given, it is on if some unit's train estimates have
             over 50 times the median unit's variance, so that no outlier decides the choice.
@@ -209,5 +217,15 @@ class GroupedModel(ForwardMethods, StructureMethods):
         """Swamy's test, and Pesaran and Yamagata's Δ, for the grouped coefficients.
 
         They use all periods and find no groups, and they assume independent units.
+
+        Returns
+        -------
+        HomogeneityResults
+
+        References
+        ----------
+        Swamy, P. A. V. B. (1970). Efficient Inference in a Random Coefficient Regression Model.
+
+        Pesaran, M. H. and Yamagata, T. (2008). Testing Slope Homogeneity in Large Panels.
         """
         return homogeneity.slope_homogeneity(self)

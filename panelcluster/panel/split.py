@@ -1,5 +1,6 @@
 """How the periods are divided between grouping and testing."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,9 @@ from panelcluster._typing import IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
 from panelcluster.panel.selection import locate, select_periods
+
+# A label, an inclusive (first, last) pair, or several labels
+Periods = Hashable | Iterable[Hashable]
 
 
 class Split:
@@ -27,22 +31,50 @@ class Split:
     """
 
     def positions(self, periods: pd.Index) -> tuple[IntArray, IntArray]:
-        """The positions of the train periods and of the test periods, in a sorted index."""
+        """The positions of the train periods and of the test periods.
+
+        Parameters
+        ----------
+        periods : pandas.Index
+            The periods to divide, in time order.
+        """
         raise InputError("Make a split with one of its methods, such as Split.halves().")
 
     @staticmethod
     def halves(gap: int = 0) -> "Split":
-        """Train on the first half and test on the second, which takes an odd period."""
+        """Train on the first half and test on the second, which takes an odd period.
+
+        Parameters
+        ----------
+        gap : int
+            The number of periods left unused before the test sample.
+        """
         return Split.fraction(0.5, gap)
 
     @staticmethod
     def fraction(share: float, gap: int = 0) -> "Split":
-        """Train on the first `share` of the periods, rounded down, and test on the rest."""
+        """Train on the first periods, and test on the rest.
+
+        Parameters
+        ----------
+        share : float
+            The share of the periods before the test sample, between 0 and 1. It is rounded down.
+        gap : int
+            The number of periods left unused before the test sample.
+        """
         return _Fraction(check_level("share", share), check_integer("gap", gap, 0))
 
     @staticmethod
-    def at(first_test_period: Any, gap: int = 0) -> "Split":
-        """Test on `first_test_period` and all later ones, and train on the earlier ones."""
+    def at(first_test_period: Hashable, gap: int = 0) -> "Split":
+        """Test on one period and all later ones, and train on the earlier ones.
+
+        Parameters
+        ----------
+        first_test_period : label
+            A period, or a date such as ``"2008"`` or ``"2008-07"``.
+        gap : int
+            The number of periods left unused before it.
+        """
         return _At(first_test_period, check_integer("gap", gap, 0))
 
     @staticmethod
@@ -52,15 +84,23 @@ class Split:
 
     @staticmethod
     def random(seed: int = 0) -> "Split":
-        """Train on a random half of the periods. They must be independent over time."""
+        """Train on a random half of the periods. They must be independent over time.
+
+        Parameters
+        ----------
+        seed : int
+            The same seed gives the same halves.
+        """
         return _Random(check_integer("seed", seed, 0))
 
     @staticmethod
-    def periods(train: Any, test: Any) -> "Split":
+    def periods(train: Periods, test: Periods) -> "Split":
         """Name both samples, which must not overlap.
 
-        Each is a label such as ``"1999"``, an inclusive ``(first, last)`` tuple, or a list of
-        labels.
+        Parameters
+        ----------
+        train, test : label, tuple or list
+            A label such as ``"1999"``, an inclusive ``(first, last)`` tuple, or a list of labels.
         """
         return _Periods(_own_copy(train), _own_copy(test))
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
@@ -17,7 +18,7 @@ from panelcluster.inference.bootstrap import RatioDraws
 from panelcluster.inference.wald import WaldTest, orthonormal, sandwich, wald
 from panelcluster.results.model_view import ModelView
 from panelcluster.results.record import FitRecord
-from panelcluster.results.restrictions import parse_restrictions
+from panelcluster.results.restrictions import Restrictions, parse_restrictions
 
 
 class NotAvailableError(AttributeError, NotImplementedError):
@@ -102,7 +103,7 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
             return draws.pvalues(self.tvalues)
         return np.asarray(2 * stats.t.sf(np.abs(self.tvalues), self._param_df))
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> FloatArray:
+    def conf_int(self, alpha: float = 0.05, cols: ArrayLike | None = None) -> FloatArray:
         """Confidence intervals, on the same reference as the tests.
 
         The bootstrap's interval holds the values that its t-test does not reject, so it need not
@@ -141,7 +142,7 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
 
     def wald_test(
         self,
-        r_matrix: Any,
+        r_matrix: Restrictions,
         cov_p: None = None,
         invcov: None = None,
         use_f: bool | None = None,
@@ -182,7 +183,9 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         result.pvalue = np.float64(test.pvalue if as_fitted else result.pvalue)
         return result
 
-    def f_test(self, r_matrix: Any, cov_p: None = None, invcov: None = None) -> ContrastResults:
+    def f_test(
+        self, r_matrix: Restrictions, cov_p: None = None, invcov: None = None
+    ) -> ContrastResults:
         """`wald_test` in F form. Under a χ² reference its denominator has infinite degrees.
 
         Parameters
@@ -193,7 +196,7 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True)
 
     def t_test(
-        self, r_matrix: Any, cov_p: None = None, use_t: bool | None = None
+        self, r_matrix: Restrictions, cov_p: None = None, use_t: bool | None = None
     ) -> ContrastResults:
         """Test each linear restriction by itself.
 

@@ -1,6 +1,6 @@
 """The results of one split-sample test."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -348,7 +348,11 @@ class GroupedResults(Summarized, StructureMethods, ReportMethod, ParameterResult
         return pd.Series(self._group_index[nearest], units, name="group")
 
     def plot_groups(
-        self, params: list[str] | None = None, *, ax: Any = None, fig: "Figure | None" = None
+        self,
+        params: list[str] | None = None,
+        *,
+        ax: "Axes | Iterable[Axes] | None" = None,
+        fig: "Figure | None" = None,
     ) -> "Figure":
         """The units by group, with the centres, train beside test.
 

@@ -15,6 +15,7 @@ from panelcluster.results.record import FitRecord
 class ModelView:
     """`results.model`: the names that statsmodels looks for, then the model's own members.
 
+    It has all the methods that ``help(pc.GroupedOLS)`` lists, such as `fit` and `select_groups`.
     One model gives results with any number of groups, so the names cannot live on the model.
     """
 

@@ -88,7 +88,13 @@ class RangeResults(Summarized):
         return SafeSummary(tables, [*notes, caution, summary_text.MEANING])
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
-        """The p-values over the number of groups."""
+        """The p-values over the number of groups.
+
+        Parameters
+        ----------
+        ax, fig : optional
+            matplotlib axes, or a figure, to draw on.
+        """
         from panelcluster.results import plots
 
         return plots.plot_range(self.table["pvalue"], self.pvalue, ax=ax, fig=fig)
@@ -253,7 +259,13 @@ class SelectionResults(Summarized):
         return SafeSummary(tables, notes)
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
-        """The criterion over the number of groups."""
+        """The criterion over the number of groups.
+
+        Parameters
+        ----------
+        ax, fig : optional
+            matplotlib axes, or a figure, to draw on.
+        """
         from panelcluster.results import plots
 
         return plots.plot_selection(self.table, ax=ax, fig=fig)

@@ -5,16 +5,19 @@ differently. Parameter names are identifiers here, so Python's own grammar serve
 """
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
+
+Restrictions = str | Sequence[str] | Mapping[str, float] | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
 def parse_restrictions(hypothesis: Any, names: Sequence[str]) -> tuple[FloatArray, FloatArray]:
