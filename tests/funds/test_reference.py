@@ -1,10 +1,11 @@
-"""Two fund studies, against figures computed independently with one statsmodels OLS per unit."""
+"""Two fund studies, against the figures that tests/studies/reference.py computes without us."""
 
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import panelcluster as pc
+from tests.studies import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
@@ -56,6 +57,12 @@ def assert_matches(res, expected, df):
 
 def assert_same_table(res, expected):
     assert_allclose(res.style_table("test")[COLUMNS], expected, rtol=0, atol=0.5e-6)
+
+
+def test_the_script_gives_the_portfolios_constants():
+    found = reference.constants(reference.portfolios(), 12, PORTFOLIO_TESTS, 4, n_init=100)
+    assert (found["groups"], found["table"]) == (PORTFOLIO_GROUPS, PORTFOLIO_TABLE)
+    assert_allclose([*found["tests"].values()], [*PORTFOLIO_TESTS.values()], rtol=1e-10)
 
 
 @pytest.fixture(scope="module")
