@@ -11,6 +11,7 @@ import panelcluster as pc
 from panelcluster._wording import Option
 from panelcluster.diagnostics.persistence import estimate_correlation
 from panelcluster.simulation import draw_panel
+from tests.findings import finds
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.DependenceWarning")
 BLOCKS = Option("scheme", "blocks")
@@ -110,7 +111,7 @@ def test_influence_terms_that_lack_their_divisor_warn(divided):
 
 def test_the_same_estimates_for_both_samples_warn():
     params = pd.DataFrame({"beta": np.random.default_rng(0).normal(size=20)})
-    with pytest.warns(pc.SplitWarning, match="same values"):
+    with finds(pc.SplitWarning, "same estimates"):
         pc.GroupedParams.from_estimates(params, params[::-1], np.ones((20, 1, 1))).fit()
 
 
@@ -125,7 +126,7 @@ def test_the_same_estimates_warn_although_a_free_coefficient_is_missing():
     params = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["beta", "free"])
     params.loc[0, "free"] = np.nan
     cov = np.tile(np.eye(2), (20, 1, 1))
-    with pytest.warns(pc.SplitWarning, match="same values"):
+    with finds(pc.SplitWarning, "same estimates"):
         pc.GroupedParams.from_estimates(params, params, cov, "beta").fit()
 
 

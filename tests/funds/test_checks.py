@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import panelcluster as pc
+from tests.findings import finds
 from tests.firms import recorded
 from tests.funds.portfolio_study import FACTORS, RETURNS, study
 from tests.real_funds import real_funds
@@ -76,33 +77,54 @@ def test_errors(arguments, message):
         study(**arguments)
 
 
+def months(first, last):
+    return list(pd.period_range(first, last, freq="M"))
+
+
 DOUBTS = {
-    "returns divided twice": ({"returns": RETURNS / 100}, "typical fund.*divided by 100 again"),
-    "a factor divided twice": ({"factors": FACTORS / [1, 1, 1, 100, 1]}, "'UMD'.*100 again"),
-    "annualized RF": ({"factors": FACTORS * [1, 1, 1, 1, 12]}, "risk-free rate reaches 81%"),
-    "factors end early": ({"factors": FACTORS[:"2014"]}, "missing in 24 periods.*2015-01"),
+    "returns divided twice": ({"returns": RETURNS / 100}, "small scale", {}),
+    "a factor divided twice": ({"factors": FACTORS / [1, 1, 1, 100, 1]}, "small scale", {}),
+    "annualized RF": (
+        {"factors": FACTORS * [1, 1, 1, 1, 12]},
+        "high risk-free rate",
+        {"rate": pytest.approx(12 * 12 * FACTORS["RF"]["1997":"2016"].max())},
+    ),
+    "factors end early": (
+        {"factors": FACTORS[:"2014"]},
+        "missing factors",
+        {"periods": months("2015-01", "2016-12")},
+    ),
     "a month is lost": (
         {"returns": RETURNS.drop(pd.Timestamp("2008-10"))},
-        "No fund has a return in 1 period.*2008-10",
+        "skipped periods",
+        {"periods": months("2008-10", "2008-10")},
     ),
-    "dates are late": ({"returns": RETURNS.shift(1)}, "period before.*off by one"),
-    "dates are early": ({"returns": RETURNS.shift(-1)}, "period after.*off by one"),
-    "zeros for missing": ({"returns": RETURNS.assign(Hlth=0.0)}, "'Hlth' are exactly zero"),
-    "a factor as a fund": ({"returns": RETURNS.assign(Mom=FACTORS["UMD"])}, "include 'Mom'"),
+    "dates are late": ({"returns": RETURNS.shift(1)}, "shifted dates", {"shift": 1}),
+    "dates are early": ({"returns": RETURNS.shift(-1)}, "shifted dates", {"shift": -1}),
+    "zeros for missing": (
+        {"returns": RETURNS.assign(Hlth=0.0)},
+        "mostly zeros",
+        {"funds": ["Hlth"]},
+    ),
+    "a factor as a fund": (
+        {"returns": RETURNS.assign(Mom=FACTORS["UMD"])},
+        "factors among funds",
+        {"funds": ["Mom"]},
+    ),
     "a halving": (
         {"returns": with_value(RETURNS, "Hlth", "2008-01", -0.6)},
-        "'Hlth' returns -60% on 2008-01. It is kept",
+        "absurd returns",
+        {"count": 1, "largest": [("Hlth", pd.Period("2008-01"))]},
     ),
-    "a tighter limit": ({"max_return": 0.4}, "absurd"),
+    "a tighter limit": ({"max_return": 0.4}, "absurd returns", {}),
 }
 
 
-@pytest.mark.parametrize(("arguments", "message"), DOUBTS.values(), ids=DOUBTS)
-@pytest.mark.filterwarnings("ignore::panelcluster.SmallGroupWarning")
-def test_warnings(arguments, message):
-    with pytest.warns(pc.DataWarning, match=message) as caught:
+@pytest.mark.parametrize(("arguments", "kind", "facts"), DOUBTS.values(), ids=DOUBTS)
+def test_warnings(arguments, kind, facts):
+    with finds(pc.DataWarning, kind, **facts) as found:
         res = study(**arguments, n_groups=2)
-    assert str(caught[0].message) in " ".join(str(res.summary()).split())
+    assert str(found[kind]) in " ".join(str(res.summary()).split())
 
 
 @pytest.mark.parametrize(
@@ -123,14 +145,11 @@ def test_sound_data_get_no_warning(arguments):
 
 def test_an_absurd_return_is_kept_unless_it_is_dropped():
     returns = with_value(RETURNS, "Hlth", "1998-08", 21.83)
-    with recorded() as caught:
+    with finds(pc.DataWarning, "absurd returns", largest=[("Hlth", pd.Period("1998-08"))]) as found:
         kept = study(returns)
-    messages = {each.category: str(each.message) for each in caught}
-    assert "'Hlth' returns 2,183% on 1998-08. It is kept" in messages[pc.DataWarning]
-    assert "Group 4 is one fund, 'Hlth'" in messages[pc.SmallGroupWarning]
-    assert "2,183% on 1998-08" in messages[pc.SmallGroupWarning]
-    assert kept.groups["Hlth"] == 4
-    with pytest.warns(pc.DataWarning, match="It is left out"):
+    assert "2,183% on 1998-08" in found["lone fund"].problem
+    assert (kept.groups["Hlth"], kept.group_sizes[4]) == (4, 1)
+    with finds(pc.DataWarning, "absurd returns", count=1):
         dropped = study(returns, drop_absurd=True)
     assert dropped.statistic == study(with_value(RETURNS, "Hlth", "1998-08", np.nan)).statistic
 
@@ -138,14 +157,15 @@ def test_an_absurd_return_is_kept_unless_it_is_dropped():
 def test_the_real_file(real_data):
     returns, factors = real_funds(real_data)
     options = {"train": "2022", "test": "2023", "n_groups": 8}
-    with recorded() as caught:
-        study(returns, factors, **options)
-    stale, data, dropped, lone = (str(each.message) for each in caught)
-    assert "'TCMSX' from 2022-04-04" in stale
-    assert data.startswith("Found 2 absurd returns: 'GGOCX' returns 2,183% on 2022-06-13")
-    assert dropped.startswith("Left out 3 of 1,069 units")
-    assert lone.startswith("Group 8 is one fund, 'GGOCX'")
-    assert "2022-06-13" in lone
+    with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=3) as found:
+        res = study(returns, factors, **options)
+    assert list(found) == ["stale prices", "absurd returns", "dropped", "lone fund"]
+    assert [run[:2] for run in found["stale prices"].facts["runs"]] == [
+        ("TCMSX", pd.Timestamp("2022-04-04"))
+    ]
+    assert found["absurd returns"].facts["count"] == 2
+    assert found["absurd returns"].facts["largest"][0] == ("GGOCX", pd.Timestamp("2022-06-13"))
+    assert res.groups.index[res.groups == 8].tolist() == ["GGOCX"]
     with recorded():
         assert study(returns, factors, **options, drop_absurd=True).group_sizes.min() > 1
     prices = pc.read_panel(real_data / "funds" / "prices.csv.gz")

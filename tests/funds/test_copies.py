@@ -132,3 +132,16 @@ def test_the_real_classes_agree_with_the_plain_correlations(real_data):
         n_joined = connected_components(np.corrcoef(residuals.T) > threshold)[0]
         found = find_copies(returns, factors, train=("2022", "2023"), threshold=threshold)
         assert found.nunique() == pytest.approx(n_joined, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_order_names_form_fees_and_leverage_do_not_change_the_sets(seed):
+    returns, market, fund = classes(seed)
+    rng, days = np.random.default_rng(seed), pd.bdate_range("2021", periods=len(market))
+    returns = returns.T * rng.uniform(0.5, 2, len(fund)) - rng.uniform(0, 1e-4, len(fund))
+    wide = pd.DataFrame(returns, days, [f"class {n}" for n in rng.permutation(len(fund))])
+    factors = pd.DataFrame({"MKT": market, "RF": 0.0}, days)
+    long = wide.unstack().sample(frac=1, random_state=rng)
+    for form in (wide.sample(frac=1, axis=1, random_state=rng), long):
+        found = find_copies(form, factors, train="2021")
+        assert together(found[wide.columns]) == together(fund)

@@ -4,6 +4,7 @@ import pytest
 
 import panelcluster as pc
 from panelcluster.funds import read_french, to_frequency
+from tests.findings import finds
 from tests.io.made import strict
 
 pytestmark = strict
@@ -40,7 +41,7 @@ def test_a_fund_that_lacks_a_day_has_no_return_for_the_period():
     expected = by_prices(DAILY, "M")
     expected.iloc[2, 0] = expected.iloc[:2, 1] = np.nan
     pd.testing.assert_frame_equal(to_frequency(returns, "monthly"), expected)
-    with pytest.warns(pc.DataWarning, match="2021-03"):
+    with finds(pc.DataWarning, "partial periods", periods=[pd.Period("2021-03")]):
         assert months(to_frequency(returns["A"], "monthly")) == [1, 2, 4, 5]
 
 
@@ -123,3 +124,11 @@ def test_weeks_that_end_on_friday_match_their_dates():
     options = {"train": "2002", "test": "2003", "n_groups": 2, "n_init": 5}
     found = pc.fund_study(returns.to_period("W-FRI"), factors, **options)
     assert found.statistic == pc.fund_study(returns, factors, **options).statistic
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_and_the_form_of_the_returns_do_not_matter(seed):
+    rng, expected = np.random.default_rng(seed), to_frequency(DAILY, "monthly")
+    shuffled = DAILY.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
+    for form in (shuffled, shuffled.to_period("D"), shuffled.tz_localize("America/New_York")):
+        np.testing.assert_allclose(to_frequency(form, "monthly")[DAILY.columns], expected)

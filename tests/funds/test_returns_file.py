@@ -4,6 +4,7 @@ import pytest
 
 from panelcluster.errors import DataWarning, InputError
 from panelcluster.funds import read_returns
+from tests.findings import finds
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
 from tests.io.made import LONG, WIDE, assert_same, long_frame, save, strict, wide_frame
 
@@ -57,7 +58,8 @@ def test_refusals(tmp_path, text, options, message):
 def test_the_real_prices(real_data):
     path = real_data / "funds" / "prices.csv.gz"
     prices = pd.read_csv(path, index_col=0, parse_dates=True).dropna(how="all")
-    with pytest.warns(DataWarning, match="1 run of repeated prices: 'TCMSX' from 2022-04-04"):
+    with finds(DataWarning, "stale prices") as found:
         returns = read_returns(path, prices=True)
+    assert [fund for fund, _, _ in found["stale prices"].facts["runs"]] == ["TCMSX"]
     assert returns.shape == (501, 1069)
     assert_same(returns, (prices / prices.shift() - 1).iloc[1:])

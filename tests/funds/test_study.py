@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import panelcluster as pc
+from tests.findings import finds
 from tests.firms import recorded
 from tests.funds.portfolio_study import FACTORS, RETURNS, study
 
@@ -94,7 +95,7 @@ def test_coverage_counts_in_each_sample():
     returns.loc[:"2001-12", "NoDur"] = np.nan  # exactly half of the train sample is left
     returns.loc[:"2002-01", "Durbl"] = np.nan
     returns.loc["2011-12":, "Manuf"] = np.nan
-    with pytest.warns(pc.DroppedUnitsWarning, match=r"2 of 30 units \('Durbl', 'Manuf'\)"):
+    with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=2):
         res = study(returns)
     assert res.dropped["Durbl"].startswith("train sample: too few observations (59 of 120")
     assert res.dropped["Manuf"].startswith("test sample: too few observations (59 of 120")

@@ -136,3 +136,9 @@ def test_a_long_sample_in_several_pieces_gives_the_same_draws(kind, monkeypatch)
     monkeypatch.setattr("panelcluster.inference.sign_effects._MIN_PIECE", 1)
     monkeypatch.setattr("panelcluster.inference.bootstrap._VALUES_AT_ONCE", 20)
     assert_allclose(res.bootstrap(reps=9, block=1).draws, whole.draws, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("n_periods", "block"), [(24, 1), (60, 2), (120, 4), (250, 5), (1000, 7)])
+def test_the_default_block_is_the_documented_one(n_periods, block):
+    y = np.random.default_rng(0).normal(size=(2 * n_periods, 6))
+    assert pc.GroupedMeans(y).fit(cov_type="ewc").bootstrap(reps=1).block == block

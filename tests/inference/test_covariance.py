@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import panelcluster as pc
+from tests.findings import finds
 from tests.panels import LABELS, N_UNITS, TEST, fit_both, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
@@ -146,5 +147,5 @@ def test_a_negative_hansen_variance_is_never_silent():
     options = {"cov_type": "hansen", "cov_kwds": {"maxlags": 1}}
     with pytest.raises(pc.UndefinedTestError, match="not positive definite"):
         pc.GroupedMeans(y).fit(groups=np.r_[4, LABELS[1:]], **options)
-    with pytest.warns(pc.SmallGroupWarning, match="group 4 a negative variance"):
+    with finds(pc.SmallGroupWarning, "negative variance", groups=[4]):
         pc.GroupedMeans(y).fit(groups=np.r_[4, LABELS[1:]], min_share=0.1, **options)

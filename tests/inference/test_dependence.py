@@ -79,6 +79,9 @@ def test_the_ratio_over_time_compares_each_units_long_run_variance():
     long_run = sum(literal.cosine_covariance(unit.influence, n_terms) for unit in units)
     assert check.kind == "over time"
     assert_allclose(check.statistic, long_run / sum(unit.classical for unit in units))
+    # Only what exceeds the harmless 15% counts.
+    own = [literal.cosine_covariance(u.influence, n_terms) - 1.15 * u.classical for u in units]
+    assert_allclose(check.pvalue, stats.norm.sf(np.sum(own) / np.linalg.norm(np.ravel(own))))
 
 
 @pytest.mark.parametrize(

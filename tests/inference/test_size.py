@@ -1,19 +1,29 @@
-"""Short runs of the size study. The bands are ±4 standard errors of a 5% rate."""
+"""Short runs of the size study. With 600 draws a 5% rate must come out at 2.5% to 8%."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from panelcluster.simulation import rejection_rates
+import panelcluster as pc
+from panelcluster.simulation import draw_panel, rejection_rates
+from tests.bands import TAIL, band
 from tests.studies import follow_up
 from tests.studies.designs import DESIGNS, means
 from tests.studies.warning import warns
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.simulation.UndefinedDrawsWarning")
+REPS = 600
 
 
 def rate(generator, test, reps, grid=None, alpha=0.05):
     return rejection_rates(generator, test, grid, reps=reps, alpha=alpha, progress=False)["rate"]
+
+
+def assert_uniform(pvalues):
+    low, high = band(0.05, len(pvalues))
+    assert low <= np.mean(pvalues <= 0.05) <= high
+    # The whole distribution shows a wrong variance long before its tail does.
+    assert stats.kstest(pvalues, "uniform").pvalue > TAIL
 
 
 def null_pvalues(name, option, reps, **changes):
@@ -29,25 +39,29 @@ def null_pvalues(name, option, reps, **changes):
 
 
 @pytest.mark.parametrize(
-    ("name", "option", "reps", "changes"),
+    ("name", "option", "changes"),
     [
-        ("short", "`nonrobust`", 500, {}),
-        ("moving-average", "`hansen`, 2 lags", 500, {}),
-        ("moving-average", "`cluster`", 500, {}),
-        ("very-short", "`cluster`", 500, {}),
-        ("ar", "bias correction", 150, {"n_units": 1000}),
-        ("common-shock", "`ewc`", 400, {}),
-        ("common-shock", "`driscoll-kraay`", 400, {}),
-        ("common-shock", "bootstrap", 200, {"n_units": 60, "n_periods": 100}),
-        ("fat-tails", "`nonrobust`", 400, {}),
-        ("unbalanced", "`HC1`", 150, {}),
+        ("short", "`nonrobust`", {}),
+        ("moving-average", "`hansen`, 2 lags", {}),
+        ("moving-average", "`cluster`", {}),
+        ("very-short", "`cluster`", {}),
+        ("ar", "bias correction", {"n_units": 1000}),
+        ("common-shock", "`ewc`", {}),
+        ("common-shock", "`driscoll-kraay`", {}),
+        ("common-shock", "bootstrap", {"n_units": 60, "n_periods": 100}),
+        ("fat-tails", "`nonrobust`", {}),
+        ("unbalanced", "`nonrobust`", {}),
     ],
 )
-def test_pvalues_are_uniform_under_the_null(name, option, reps, changes):
-    pvalues = null_pvalues(name, option, reps, **changes)
-    assert abs(np.mean(pvalues <= 0.05) - 0.05) < 4 * np.sqrt(0.05 * 0.95 / reps)
-    # The whole distribution shows a wrong variance long before its tail does.
-    assert stats.kstest(pvalues, "uniform").pvalue > 1e-4
+def test_pvalues_are_uniform_under_the_null(name, option, changes):
+    assert_uniform(null_pvalues(name, option, REPS, **changes))
+
+
+def test_the_forward_test_holds_its_size_under_a_common_shock():
+    shape = {"n_units": 30, "n_periods": 16, "common_shock": 1.0}
+    models = (pc.GroupedMeans(draw_panel(seed, **shape)) for seed in range(REPS))
+    low, high = band(0.05, REPS)
+    assert low <= np.mean([model._forward().pvalue <= 0.05 for model in models]) <= high
 
 
 @pytest.mark.parametrize(
@@ -58,14 +72,14 @@ def test_pvalues_are_uniform_under_the_null(name, option, reps, changes):
         ("ar", "no correction"),
     ],
 )
-def test_the_same_band_catches_a_wrong_option(name, option):
-    assert np.mean(null_pvalues(name, option, 100) <= 0.05) > 0.05 + 4 * np.sqrt(0.05 * 0.95 / 100)
+def test_such_a_band_catches_a_wrong_option(name, option):
+    assert np.mean(null_pvalues(name, option, 100) <= 0.05) > band(0.05, 100)[1]
 
 
 def test_the_warning_spares_clean_panels_and_finds_a_common_shock():
     grid = {"common_shock": [0.0, 1.0]}
     clean, shocked = rate(DESIGNS["common-shock"].generator, warns(means(2)), 300, grid)
-    assert clean < 0.06
+    assert clean <= band(0.02, 300)[1]  # the level of the check
     assert shocked > 0.8
 
 

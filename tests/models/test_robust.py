@@ -37,6 +37,23 @@ def test_the_groups_are_those_of_weighted_kmeans(kind):
     assert res.statistic == pytest.approx(literal.Wald(case.units(), res.groups).statistic)
 
 
+def test_standardized_robust_kmeans_weights_the_scale_too():
+    y = draw_panel(0, n_units=40, n_periods=60, n_vars=2, means=(0, 1))
+    y *= np.random.default_rng(1).uniform(0.3, 3, (2, 1, 40)) * [[[1]], [[100]]]
+    points, variances = y[:, :30].mean(axis=1), y[:, :30].var(axis=1)
+
+    def weights(variances):
+        return np.minimum(1, np.median(variances) / variances)
+
+    squares = np.array(
+        [np.cov(x, aweights=weights(v), ddof=0) for x, v in zip(points, variances, strict=True)]
+    )
+    best = KMeans(3, n_init=50, random_state=0)
+    best.fit(points.T / np.sqrt(squares), sample_weight=weights(1 / squares @ variances))
+    res = pc.GroupedMeans(y).fit(3, robust=True, standardize=True)
+    assert res.inertia == pytest.approx(best.inertia_)
+
+
 @pytest.mark.parametrize("standardize", [False, True])
 def test_the_default_warns_of_the_outlier_and_its_remedy_works(standardize):
     model = three_types(false_value=1e5)

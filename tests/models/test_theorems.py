@@ -11,11 +11,11 @@ from scipy.linalg import block_diag
 
 import panelcluster as pc
 from tests import literal
+from tests.firms import recorded
 from tests.panels import (
     COV_TYPES,
     KINDS,
     LABELS,
-    N_UNITS,
     SPLIT,
     TEST,
     TRAIN,
@@ -204,9 +204,10 @@ def test_dropped_units_leave_no_trace(cov_type):
     x[32:, 2, 2] = 2 * x[32:, 2, 1]
     y[45, 0] = 1.0  # a period in which only a dropped unit is observed
     options = {"split": SPLIT, "cov_type": cov_type}
-    with pytest.warns(pc.DroppedUnitsWarning, match=f"3 of {N_UNITS}") as caught:
+    with recorded() as caught:
         res = replace(case, y=y, x=x).model().fit(2, **options)
-    assert sum(each.category is pc.DroppedUnitsWarning for each in caught) == 1
+    dropped = [each.message.finding for each in caught if each.category is pc.DroppedUnitsWarning]
+    assert [each.facts for each in dropped] == [{"n_dropped": 3}]
     assert res.dropped.str.partition(" (")[0].to_dict() == {
         0: "train sample: too few observations",
         1: "test sample: too few observations",

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import panelcluster as pc
+from panelcluster._wording import Option
+from tests.findings import finds
 from tests.firms import FIRMS, fit, long_table, recorded, regression, wide_table
 
 
@@ -18,7 +20,8 @@ def test_one_warning_names_all_dropped_units_and_points_at_the_callers_line():
         res = regression(damaged()).fit(n_init=10, cov_type="ewc")
     (warning,) = caught
     assert (warning.category, warning.filename) == (pc.DroppedUnitsWarning, __file__)
-    assert "3 of 12 units ('firmA', 'firmB', 'firmC')" in str(warning.message)
+    assert warning.message.finding.facts == {"n_dropped": 3}
+    assert all(firm in str(warning.message) for firm in FIRMS[:3])
     assert res.dropped.to_dict() == {
         "firmA": "train sample: too few observations (0, needs 3)",
         "firmB": "test sample: collinear regressors",
@@ -47,9 +50,9 @@ def test_many_fits_warn_once(method):
 
 
 def test_a_unit_without_a_label_is_dropped():
-    with pytest.warns(pc.DroppedUnitsWarning, match="no label in groups"):
+    with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=1):
         res = fit(regression(), groups=dict(zip(FIRMS[1:], "abababababa", strict=True)))
-    assert list(res.dropped.index) == ["firmA"]
+    assert res.dropped.to_dict() == {"firmA": "no label in groups"}
 
 
 def test_holes_in_shared_regressors():
@@ -64,21 +67,21 @@ def test_a_wide_regressor_for_few_units():
 
 
 @pytest.mark.parametrize(
-    ("split", "cov_type", "message"),
+    ("split", "cov_type", "kind", "gap"),
     [
-        (pc.Split.alternate(), "HAC", "interleaved"),
-        (pc.Split.random(), "cluster", "interleaved"),
-        (pc.Split.halves(gap=1), "hansen", "needs 2 unused periods.*has 1"),
+        (pc.Split.alternate(), "HAC", "interleaved", 0),
+        (pc.Split.random(), "cluster", "interleaved", 0),
+        (pc.Split.halves(gap=1), "hansen", "short gap", 1),
     ],
 )
-def test_samples_too_close_for_serial_correlation(split, cov_type, message):
-    with pytest.warns(pc.SplitWarning, match=message):
+def test_samples_too_close_for_serial_correlation(split, cov_type, kind, gap):
+    with finds(pc.SplitWarning, kind, gap=gap, needed=2):
         fit(regression(), split=split, cov_type=cov_type)
 
 
 def test_a_group_of_one_has_no_cluster_pvalue_and_the_fit_says_so():
     groups = [1] * 6 + [2] * 5 + [3]
-    with pytest.warns(pc.SmallGroupWarning, match="Group 3 has one unit"):
+    with finds(pc.SmallGroupWarning, "no variance", groups=[3]):
         res = fit(pc.GroupedMeans(wide_table()), groups=groups, cov_type="cluster", min_share=0.1)
     assert res.pvalues.isna().tolist() == [False, False, True]
     assert 0 < res.pvalue < 1
@@ -98,7 +101,8 @@ def test_the_summary_repeats_the_dependence_warning():
     rng = np.random.default_rng(0)
     loadings = np.resize([-1, 1], 40)
     panel = loadings + rng.normal(size=(200, 40)) + np.outer(rng.normal(size=200), loadings)
-    with pytest.warns(pc.DependenceWarning, match='cov_type="bootstrap"') as caught:
+    with finds(pc.DependenceWarning, "dependence", where="across units") as found:
         res = pc.GroupedMeans(panel).fit()
-    assert str(caught[0].message) in " ".join(str(res.summary()).split())
-    assert "ignores" not in str(pc.GroupedMeans(panel).fit(cov_type="ewc").summary())
+    assert found["dependence"].remedy.terms == [Option("cov_type", "bootstrap")]
+    assert str(found["dependence"]) in " ".join(str(res.summary()).split())
+    assert not pc.GroupedMeans(panel).fit(cov_type="ewc").findings
