@@ -103,6 +103,7 @@ def memory():
     model = pc.GroupedOLS(returns, exog)
     results = model.fit(8, cov_type="ewc", n_init=10)
     factors = exog.drop(columns="const").assign(RF=0.0)
+    own = returns.to_numpy(), returns.to_numpy()[None, ::-1, ::-1]
     calls = {
         "GroupedOLS(...).fit": lambda: ours.study(returns, exog, "ewc"),
         "GroupedOLS(...).fit_forward": lambda: pc.GroupedOLS(returns, exog).fit_forward(8),
@@ -111,8 +112,8 @@ def memory():
         "a fit with the robust bootstrap": lambda: pc.GroupedOLS(returns, exog).fit(
             8, cov_type="bootstrap", robust=True
         ),
-        "a fit with time_effects": lambda: pc.GroupedOLS(returns, exog, time_effects=True).fit(8),
-        "a fit with cce": lambda: pc.GroupedOLS(returns, exog, cce=True).fit(8),
+        "an own regressor, time_effects": lambda: pc.GroupedOLS(*own, time_effects=True).fit(8),
+        "an own regressor, cce": lambda: pc.GroupedOLS(*own, cce=True).fit(8),
         "explained": lambda: results.explained(),
         "membership": lambda: results.membership(),
         "find_copies": lambda: pc.funds.find_copies(returns, factors, train=("1999", "2003")),
@@ -122,4 +123,5 @@ def memory():
         if re.search(settings.calls, name):
             peak = []
             time = seconds(lambda call=call, peak=peak: peak.append(peak_bytes(call)))
-            print_row(name, duration(time), f"{peak[0] / (8 * returns.size):.2f}")
+            input_bytes = 8 * returns.size * (2 if "own regressor" in name else 1)
+            print_row(name, duration(time), f"{peak[0] / input_bytes:.2f}")
