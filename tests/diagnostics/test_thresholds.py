@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import toeplitz
 
 import panelcluster as pc
-from panelcluster.inference.forward.memory import Memory
+from panelcluster.inference.forward.memory import Memory, memory_of_panel
 from panelcluster.simulation import draw_panel
 from tests.findings import by_kind
 from tests.firms import recorded
@@ -83,3 +84,42 @@ def test_the_forward_test_warns_from_a_size_of_six_and_a_half_percent(n_periods)
     size = stats.norm.sf(stats.norm.isf(0.05) - bias)
     model = pc.GroupedMeans(draw_panel(0, n_units=100, n_periods=n_periods, ma=1 / 3))
     assert bool(found("persistence", model.fit_forward, n_blocks=12, gap=0)) == (size > 0.065)
+
+
+@pytest.mark.parametrize("length", [2, 5])
+def test_the_forward_test_warns_if_neighbouring_scores_correlate_above_a_tenth(length):
+    errors = toeplitz(np.r_[1, 0.4, np.zeros(2 * length - 2)])
+    overlap = errors[:length, length:].sum() / errors[:length, :length].sum()
+    assert Memory(1, np.array([0.4]), 100).overlap(length, 0) == pytest.approx(overlap)
+    model = pc.GroupedMeans(draw_panel(0, n_units=100, n_periods=600, ma=0.5))
+    finding = found("short blocks", model.fit_forward, n_blocks=600 // length, gap=1)
+    assert bool(finding) == (overlap > 0.1)
+
+
+@pytest.mark.parametrize("ratio", [1.5, 3.5])
+def test_a_first_autocorrelation_counts_from_two_and_a_half_standard_errors(ratio):
+    noise = np.random.default_rng(0).normal(size=(200, 1, 201))
+    by_chance = np.mean(noise[..., 1:] * noise[..., :-1])
+    y = noise[..., 1:] + (ratio / np.sqrt(200 * 200) - by_chance) * noise[..., :-1]
+    assert memory_of_panel(y).reach == (ratio > 2.5)
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_random_walks_warn_whether_or_not_a_trend_is_fitted(trend):
+    walks = draw_panel(0, n_units=300, n_periods=120).cumsum(axis=0)
+    assert found("unit_root", pc.GroupedAR(walks, trend=trend).fit)
+
+
+@pytest.mark.parametrize("n_units", [8, 12])
+def test_an_uncorrected_lag_warns_from_a_bias_of_one_standard_error(n_units):
+    y = draw_panel(0, n_units=n_units, n_periods=81, ar=0.5)
+    model = pc.GroupedOLS(y[1:], np.stack([np.ones(y[1:].shape), y[:-1]]))
+    assert bool(found("lagged_outcome", model.fit)) == (2 * np.sqrt(n_units / 40) > 1)
+
+
+@pytest.mark.parametrize("n_units", [10, 40])
+def test_many_splits_warn_if_students_tail_is_half_as_large_again(n_units):
+    model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=12, means=(0, 9)))
+    level = 0.05 / 40  # for the smallest of 40 p-values
+    tail = 2 * stats.t.sf(stats.norm.isf(level / 2), 5 * n_units)
+    assert bool(found("far tail", model.fit_splits)) == (tail > 1.5 * level)

@@ -11,7 +11,7 @@ import panelcluster as pc
 from panelcluster.structure import separation
 from panelcluster.structure.explained import Dispersion
 from panelcluster.structure.noise import NoisyPoints
-from panelcluster.structure.tracking import Window, move_pvalues
+from panelcluster.structure.tracking import Window, carried_over, move_pvalues
 
 
 def two_types():
@@ -54,3 +54,20 @@ def test_there_is_a_share_only_if_the_dispersion_is_significant_at_five_percent(
     ratios = stats.t.isf(0.025, 18) * np.array([0.99, 1.01])
     found = Dispersion(np.outer(ratios, [0.5, 1]), np.tile(np.eye(2), (2, 1, 1)), 18, {})
     assert_allclose(found.shares, [np.nan, 0.5])
+
+
+def test_a_tube_reaches_half_the_segments_length_from_its_line():
+    points, ends = np.array([[3, 2.99], [3, 3.01]]), np.array([[[1.0, 1], [5, 1]]])
+    along, inside = separation._places(points, ends)
+    assert (along.tolist(), inside.tolist()) == ([[0.5, 0.5]], [[True, False]])
+
+
+@pytest.mark.parametrize("excess", [0.09, 0.11])
+def test_the_earlier_cut_stays_if_it_fits_within_a_tenth_of_the_best(excess):
+    # The earlier cut parts a rectangle's left from its right, and the best its top from its bottom.
+    corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * [1, np.sqrt(1 + excess)]
+    noisy = NoisyPoints(corners, np.zeros((4, 2, 2)), np.ones(4))
+    earlier = Window(np.arange(4), noisy, np.array([0, 0, 1, 1]), corners[[0, 2]] * [1, 0])
+    best = Window(np.arange(4), noisy, np.array([0, 1, 0, 1]), corners[:2] * [0, 1])
+    kept = carried_over(earlier, best, None, 4.0)
+    assert kept.labels.tolist() == (earlier if excess < 0.1 else best).labels.tolist()
