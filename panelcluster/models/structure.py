@@ -72,6 +72,11 @@ class StructureMethods(ModelCore):
         DataWarning
             If some units are near-copies of others.
 
+        References
+        ----------
+        Our own extension. The cells' inequality follows from Prékopa (1973) on log-concave
+        measures, and twice the median p-value from Rüger (1978).
+
         Examples
         --------
         >>> import numpy as np, panelcluster as pc
@@ -166,6 +171,15 @@ class StructureMethods(ModelCore):
         ------
         InputError
             If the periods do not fill two windows, or `every` needs dates and they are not.
+
+        Warns
+        -----
+        PanelClusterWarning
+            Of what the model knows against its data, such as a fund's absurd returns.
+
+        References
+        ----------
+        Our own extension. The moves' p-values are adjusted as in Benjamini and Hochberg (1995).
 
         Examples
         --------

@@ -45,6 +45,10 @@ class StructureMethods:
             If the data were removed, or the estimates were made elsewhere. An estimator that
             returns ``(params, cov)`` must run again, which it cannot in saved results.
 
+        References
+        ----------
+        Our own extension. The interval for the ratio is that of Fieller (1954).
+
         Examples
         --------
         >>> import numpy as np, panelcluster as pc
@@ -95,6 +99,10 @@ class StructureMethods:
             If no unit has enough test periods for a variance of its own.
         InputError
             If the data were removed.
+
+        References
+        ----------
+        Our own extension. Bonferroni's rule joins each group's tests against its rivals.
 
         Examples
         --------

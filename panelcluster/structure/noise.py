@@ -62,12 +62,20 @@ def noisy_points(
         own = estimates.for_units(able) if unfit else estimates
         if (formula := unit_formula(own, covariance)) is None:
             working, df[able] = _cosine_covariances(own, progress)
+            if own.autoregressive:
+                working = _at_least(working, own.classical_covariances(small_sample=True))
         else:
             working = formula.of_units(own)
             # An estimator that does not count its observations is taken at its word.
             df[able] = np.where(own.nobs > own.n_regressors, own.nobs - own.n_regressors, np.inf)
         covariances[able] = own.to_tested @ working @ own.to_tested.T
     return NoisyPoints(estimates.params[:, estimates.tested], covariances, df)
+
+
+def _at_least(covariances: FloatArray, floors: FloatArray) -> FloatArray:
+    """Each scaled up to its floor's trace. On own lags, cosines alone give too heavy a far tail."""
+    own, floor = (np.einsum("nii->n", matrices) for matrices in (covariances, floors))
+    return np.asarray(covariances * np.maximum(floor / np.where(own > 0, own, 1), 1)[:, None, None])
 
 
 def _cosine_covariances(

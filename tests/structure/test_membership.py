@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import panelcluster as pc
+from panelcluster.inference.covariances.across_periods import EWC
+from panelcluster.structure.noise import noisy_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
@@ -53,6 +55,15 @@ def test_serial_types_take_cosines_over_the_units_own_periods():
     centres = pd.Series(values[:100].mean(axis=0)).groupby(res.groups).mean()
     expected = stats.t.sf(abs(own.mean() - centres.mean()) / np.sqrt(variance), terms)
     assert_allclose(res.membership().pvalues.loc[0].min(), expected)
+
+
+def test_an_autoregressions_cosines_never_undercut_its_classical_variance():
+    estimates = (
+        pc.GroupedAR(np.random.default_rng(0).normal(size=(100, 50))).fit(2)._record.estimates
+    )
+    ratios = noisy_points(estimates, EWC()).covariances[:, 0] / estimates.variances()
+    assert_allclose(ratios.min(), 1)
+    assert ratios.max() > 1.2
 
 
 def test_it_is_a_boolean_frame_with_the_groups_names(data):
