@@ -25,6 +25,12 @@ class DispersionTest:
     pvalue: float
     df: int | None = None
 
+    def __str__(self) -> str:
+        name = "z" if self.df is None else f"chi2({self.df})"
+        return (
+            f"Test of equal coefficients: {name} = {self.statistic:.6g}, p-value {self.pvalue:.3g}"
+        )
+
 
 def invertible(covariances: FloatArray) -> BoolArray:
     """Whether each unit's covariance can weight its estimate."""

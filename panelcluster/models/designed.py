@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from panelcluster._typing import IntArray
+from panelcluster._wording import count
 from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
 from panelcluster.diagnostics.shocks import shocks_in_regressors
 from panelcluster.errors import Finding
@@ -19,13 +20,23 @@ class DesignedModel(GroupedModel):
 
     _design: Design
 
+    def __repr__(self) -> str:
+        subject, _, rest = super().__repr__().partition(f"; {count(len(self.units), 'unit')}")
+        names = self._design.names
+        on = (
+            ""
+            if self._design.is_means
+            else f" on {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
+        )
+        return f"{subject}{on}; {count(len(self.units), 'unit')}{rest}"
+
     def _set_labels(self, endog: Panel) -> None:
         self.units, self.periods, self.endog_names = endog.units, endog.periods, endog.variables
 
     def _set_design(self, design: Design) -> None:
         design.check_identified()
         self._design, self._observed = design, design.observed()
-        self._needs_runs = design.dynamics.reach > 0  # type: ignore[misc]
+        self._needs_runs = design.dynamics.reach > 0
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
         return self._design.estimate(positions)

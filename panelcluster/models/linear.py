@@ -46,6 +46,11 @@ class GroupedMeans(DesignedModel):
         Whether to remove an effect for each period, inside each sample. The means are then
         distances from the average unit.
 
+    Raises
+    ------
+    InputError
+        If the data are no panel of numbers, or a weight is negative.
+
     Examples
     --------
     >>> import numpy as np, panelcluster as pc
@@ -108,10 +113,23 @@ class GroupedOLS(DesignedModel):
     InputError
         If `time_effects` or `cce` is on, and all units share a regressor in `cluster_on`.
 
+    Warns
+    -----
+    DependenceWarning
+        In any test, if shocks that the units share also move their own regressors.
+
     References
     ----------
     Pesaran, M. H. (2006). Estimation and inference in large heterogeneous panels with a
     multifactor error structure. Econometrica 74, 967-1012.
+
+    Examples
+    --------
+    >>> import panelcluster as pc
+    >>> data = pc.datasets.grunfeld().set_index(["firm", "year"]).assign(const=1.0)
+    >>> model = pc.GroupedOLS(data["invest"], data[["const", "value"]], time_effects=True)
+    >>> model.fit(2, cov_type="ewc").params.index.tolist()
+    ['g1_value', 'g2_value']
     """
 
     def __init__(
@@ -243,10 +261,15 @@ class GroupedAR(DesignedModel):
     weights, time_effects, cce
         As in `GroupedOLS`.
 
+    Raises
+    ------
+    InputError
+        If `lags` is past its limits, or few units are observed in consecutive periods.
+
     Warns
     -----
     DataWarning
-        In a fit, if a group's root is so near 1 that the bias correction does not apply.
+        In a fit, if the units' roots are so near 1 that the bias correction does not apply.
 
     References
     ----------

@@ -49,6 +49,11 @@ class GroupedParams(GroupedModel):
     progress : bool, optional
         By default, long work shows a bar on a terminal.
 
+    Raises
+    ------
+    InputError
+        In a fit, if the estimator fails for every unit or returns none of these forms.
+
     Warns
     -----
     DependenceWarning

@@ -27,6 +27,11 @@ class HomogeneityResults(Summarized):
     _facts: Facts = field(repr=False)
     _notes: list[str] = field(repr=False)
 
+    def __repr__(self) -> str:
+        tests = {"Swamy": self.swamy, "adjusted Delta": self.delta_adj}
+        pvalues = [f"{name} p-value {test.pvalue:.3g}" for name, test in tests.items() if test]
+        return f"<HomogeneityResults: {'; '.join(pvalues)}>"
+
     def summary(self) -> SafeSummary:
         """The three tests, as a statsmodels Summary."""
         tests = {"Swamy": self.swamy, "Delta": self.delta, "Adjusted Delta": self.delta_adj}
