@@ -16,6 +16,10 @@ from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.estimators.sample import SampleBlock
 from panelcluster.panel.lags import Dynamics
 
+# A large error also raises the later lags' spread, which lowers its own weight. In simulations a
+# sandwich then misses about 3/n of the variance, so the lags' errors are widened by 1.5/n.
+_SANDWICH_MARGIN = 1.5
+
 
 def remove_feedback_bias(estimates: RegressionEstimates, dynamics: Dynamics) -> RegressionEstimates:
     """The estimates less their bias, with a variance that allows for the correction."""
@@ -32,6 +36,8 @@ def remove_feedback_bias(estimates: RegressionEstimates, dynamics: Dynamics) -> 
         params[units] = corrected[:, : len(estimates.names)]
         # Slopes at the OLS values give the variance that simulations show; later ones overstate it.
         jacobians[units] -= bias.slopes(ols)[:, tested][:, :, tested]
+    on_lags = np.isin(tested, list(dynamics.filters))
+    jacobians[usable] *= (1 + _SANDWICH_MARGIN * on_lags / fitted.nobs[:, None])[:, :, None]
     return replace(estimates, params=params, failures=failures, jacobians=jacobians)
 
 
