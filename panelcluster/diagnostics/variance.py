@@ -13,6 +13,7 @@ from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.wald import WaldTest, wald
+from panelcluster.panel.consecutive import few_consecutive
 
 _BOOTSTRAP = Option("cov_type", "bootstrap")
 _SERIAL = Phrase(Option("cov_type", "hansen"), " or ", Option("cov_type", "cluster"))
@@ -82,6 +83,28 @@ def short_histories(
     remedy = Phrase("Use ", _BOOTSTRAP if options.allows_common_shocks else _SERIAL, ".")
     facts = {"variance_share": variance, "period_share": periods}
     return [Finding(VarianceWarning, "short histories", problem, remedy, facts)]
+
+
+def separate_calendars(estimates: UnitEstimates, covariance: GroupCovariance) -> list[Finding]:
+    """Whether units that take turns on the time axis make the cosines too fast for their shocks.
+
+    With its own timestamp for each unit, one day is many periods, and so is that day's shock.
+    """
+    n_terms, nobs = int(covariance.settings.get("n_terms", 0)), float(np.median(estimates.nobs))
+    if not 0 < nobs <= n_terms:
+        return []
+    present = np.concatenate([terms.any(axis=1) for _, terms in estimates.influence()])
+    problem = (
+        f"The units do not share a calendar: the median unit has {nobs:.0f} of the "
+        f"{len(estimates.positions):,} test periods, and the covariance takes {n_terms} cosines of "
+        "them to be independent. Shocks that units share across nearby periods then make the "
+        "p-value too small."
+    )
+    facts = {"nobs": nobs, "n_terms": n_terms}
+    return [
+        Finding(VarianceWarning, "separate calendars", problem, finding.remedy, facts)
+        for finding in few_consecutive(present)
+    ]
 
 
 def _variance_kept(

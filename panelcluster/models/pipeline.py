@@ -9,7 +9,7 @@ import pandas as pd
 from panelcluster._threads import one_blas_thread
 from panelcluster.diagnostics.estimator import noisy_time_effects
 from panelcluster.diagnostics.outliers import outlier_groups, tiny_groups
-from panelcluster.diagnostics.variance import short_histories
+from panelcluster.diagnostics.variance import separate_calendars, short_histories
 from panelcluster.errors import Finding
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference.bootstrap import WildBootstrap
@@ -60,6 +60,7 @@ def group_and_test(
             result = replace(result, pvalue=bootstrap.pvalue)
     findings += options.group_findings(grouping, covariance)
     findings += short_histories(test, grouping, options, covariance, result)
+    findings += separate_calendars(test, covariance)
     findings += noisy_time_effects(test, grouping, options)
     return FitRecord(
         model_name=model.name,

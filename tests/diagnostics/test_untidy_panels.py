@@ -1,0 +1,37 @@
+"""Untidy panels on which a covariance misses the true variance, which is known for each."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import panelcluster as pc
+from tests.findings import finds
+
+
+def stamped_days(n_units=100, n_days=20):
+    """Each day has one shared shock, and each unit reports at its own minute of that day."""
+    rng = np.random.default_rng(0)
+    loadings = np.arange(n_units) % 2
+    values = np.outer(rng.normal(size=n_days), loadings) + rng.normal(size=(n_days, n_units)) / 10
+    day, unit = np.indices(values.shape).reshape(2, -1)
+    time = pd.Timestamp("2020-01-06") + pd.to_timedelta(day * 1440 + unit, "min")
+    return pd.DataFrame({"unit": unit, "time": time, "y": values.ravel()}), loadings
+
+
+@pytest.mark.parametrize("cov_type", ["ewc", "bootstrap"])
+def test_own_timestamps_warn_and_rounded_ones_do_not(cov_type):
+    data, groups = stamped_days()
+    with finds(pc.VarianceWarning, "separate calendars", nobs=10, n_terms=1 + 40):
+        pc.GroupedMeans(data, entity="unit", time="time").fit(groups=groups, cov_type=cov_type)
+    data["time"] = data["time"].dt.floor("D")
+    model = pc.GroupedMeans(data, entity="unit", time="time")
+    assert not model.fit(groups=groups, cov_type=cov_type).findings
+
+
+def test_short_spells_on_one_calendar_are_not_taken_for_separate_calendars():
+    values = np.random.default_rng(0).normal(size=(400, 100))
+    late = np.arange(400)[:, None] - 200 - 2 * np.arange(100)
+    values[200:][((late < -5) | (late > 5))[200:]] = np.nan
+    res = pc.GroupedMeans(values).fit(2, cov_type="bootstrap")
+    assert res.cov_kwds["n_terms"] > 11
+    assert not res.findings
