@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from panelcluster._wording import Call, Phrase
 from panelcluster.diagnostics.samples import dropped_units
+from panelcluster.diagnostics.variance import misfitting_weights
 from panelcluster.errors import UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference import homogeneity
@@ -23,14 +25,15 @@ def slope_homogeneity(model: ModelCore) -> HomogeneityResults:
         dropped |= dict.fromkeys(kept[~weighable].tolist(), "a singular covariance")
         kept = kept[weighable]
     findings = [*model._data_findings(), *dropped_units(dropped, model.units)]
-    notes = [finding.message for finding in findings]
     if len(kept) < 2:
+        notes = [finding.message for finding in findings]
         raise UndefinedTestError(
             f"The tests need two units with more observations than coefficients. {' '.join(notes)} "
             "Use a longer panel or fewer coefficients."
         )
-    warn_of(findings)
     estimates = estimates.restricted_to(kept)
+    findings += misfitting_weights(estimates, Phrase("Use ", Call("fit_forward"), "."))
+    warn_of(findings)
     delta, adjusted = None, None
     if isinstance(estimates, LinearEstimates) and not estimates.own_covariance:
         delta, adjusted = homogeneity.delta(estimates)
@@ -41,4 +44,5 @@ def slope_homogeneity(model: ModelCore) -> HomogeneityResults:
         ("Periods", summary_text.extent(model.periods, model._observed)),
         ("Null hypothesis", "all units have the same coefficients"),
     ]
+    notes = [finding.message for finding in findings]
     return HomogeneityResults(homogeneity.swamy(estimates), delta, adjusted, facts, notes)

@@ -8,10 +8,11 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import Member, Option, Phrase, count, listing, show
 from panelcluster.diagnostics.samples import Side, dropped_units, mirrored_estimates, shared_noise
-from panelcluster.diagnostics.variance import misscaled_influence
+from panelcluster.diagnostics.variance import misfitting_weights, misscaled_influence
 from panelcluster.errors import Finding, InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance, check_supported
+from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.train_points import TrainPoints
 from panelcluster.models.settings import FitSettings
 from panelcluster.panel.panel import describe_span
@@ -52,6 +53,7 @@ class Samples:
     def findings(self, units: pd.Index, covariance: Covariance, many_splits: bool) -> list[Finding]:
         """What can be said against these samples, before any grouping."""
         sides = (self.train_positions, self.train), (self.test_positions, self.test)
+        classical, hc2 = isinstance(covariance, NonRobust), Option("cov_type", "HC2")
         return [
             *dropped_units(
                 self.dropped, units, Phrase("See ", Member("dropped"), " for them all.")
@@ -59,6 +61,7 @@ class Samples:
             *mirrored_estimates(self.train, self.test),
             *shared_noise(*sides, covariance, many_splits),
             *misscaled_influence(self.test, covariance),
+            *(misfitting_weights(self.test, Phrase("Use ", hc2, ".")) if classical else ()),
         ]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 import panelcluster as pc
 from tests.findings import finds
@@ -35,3 +36,18 @@ def test_short_spells_on_one_calendar_are_not_taken_for_separate_calendars():
     res = pc.GroupedMeans(values).fit(2, cov_type="bootstrap")
     assert res.cov_kwds["n_terms"] > 11
     assert not res.findings
+
+
+def test_sizes_as_weights_warn_with_the_ratio_of_statsmodels_variances():
+    rng = np.random.default_rng(0)
+    sizes, (x, noise) = np.exp(rng.normal(size=(80, 30))), rng.normal(size=(2, 80, 30))
+    exog = np.stack([np.ones(x.shape), x])
+    fits = [sm.WLS(noise[40:, i], exog[:, 40:, i].T, sizes[40:, i]) for i in range(30)]
+    ratio = np.mean([(fit.fit(cov_type="HC2").bse[1] / fit.fit().bse[1]) ** 2 for fit in fits])
+    model = pc.GroupedOLS(noise, exog, weights=sizes)
+    with finds(pc.VarianceWarning, "weights", ratio=pytest.approx(ratio)):
+        model.fit(2)
+    with finds(pc.VarianceWarning, "weights"):
+        model.slope_homogeneity()
+    assert not model.fit(2, cov_type="HC2").findings
+    assert not pc.GroupedOLS(noise / np.sqrt(sizes), exog, weights=sizes).fit(2).findings
