@@ -47,6 +47,11 @@ class BootstrapTest:
         """Whether no draw reached the statistic, so that more draws could lower the p-value."""
         return self.pvalue <= 1 / (1 + len(self.draws))
 
+    @property
+    def _is_extreme(self) -> bool:
+        """Whether the only draws that reach the statistic are the data again, as with few signs."""
+        return not (self.draws * _TIE > self.statistic).any()
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, BootstrapTest):
             return NotImplemented

@@ -11,6 +11,7 @@ from panelcluster.diagnostics.samples import dropped_units, serial_in_random_hal
 from panelcluster.diagnostics.variance import unsafe_tail
 from panelcluster.errors import Finding, InputError, SplitWarning, warn_of
 from panelcluster.inference.combining import RULES
+from panelcluster.inference.covariances.base import DEFAULT_REPS
 from panelcluster.models.core import ModelCore
 from panelcluster.models.pipeline import group_and_test
 from panelcluster.models.samples import join_samples
@@ -22,6 +23,7 @@ from panelcluster.results.repeated import SplitsResults
 from panelcluster.structure.stability import consensus
 
 MAX_SPLITS = 10_000
+_MAX_DEFAULT_REPS = 19_999
 _UNCONFIRMED = Phrase(
     "Random halves assume errors that are independent over time, which a small panel cannot "
     "confirm. If in doubt, use ",
@@ -54,6 +56,7 @@ def fit_splits(
 ) -> SplitsResults:
     """The test on each of many splits, in both directions."""
     n_groups, observed = check_integer("n_groups", n_groups, 2, MAX_GROUPS), model._observed
+    settings = _with_enough_draws(settings, plan)
     covariance, labels = settings.covariance, model._labels()
     serial = bool(plan.gap) or model._needs_runs or covariance.allows_serial
     blocks = serial if plan.scheme is None else plan.scheme == "blocks"
@@ -81,6 +84,7 @@ def fit_splits(
     findings = _joint_findings(model, strongest[0], records, plan.method, blocks)
     warn_of(findings)
     notes = [*(each.message for each in findings), *summary_text.covariance_notes(strongest[0])]
+    notes += summary_text.floor_notes(strongest[0], RULES[plan.method], len(records))
     if not blocks and not any(each.category is SplitWarning for each in findings):
         notes.append(_UNCONFIRMED)
     groups = np.full((len(records), len(model.units)), -1)
@@ -101,6 +105,15 @@ def fit_splits(
     return SplitsResults(
         n_groups, plan.method, pvalues, model.units[grouped], usual, stability, facts, notes
     )
+
+
+def _with_enough_draws(settings: FitSettings, plan: SplitPlan) -> FitSettings:
+    """Bonferroni's rule multiplies the bootstrap's floor, which should stay at 0.005."""
+    covariance = settings.covariance
+    if plan.method != "bonferroni" or not covariance.resamples or covariance.reps != DEFAULT_REPS:
+        return settings
+    reps = min(max(DEFAULT_REPS, 400 * plan.n_splits - 1), _MAX_DEFAULT_REPS)
+    return replace(settings, covariance=replace(covariance, reps=reps))
 
 
 def _joint_findings(

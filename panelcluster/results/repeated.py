@@ -13,7 +13,7 @@ from panelcluster._wording import Call, Phrase
 from panelcluster.inference.combining import RULES, bonferroni
 from panelcluster.results import summary_text
 from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.record import findings_of
+from panelcluster.results.record import decisive, findings_of
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.tables import SafeSummary, Table, number, probability
 
@@ -79,6 +79,7 @@ class RangeResults(Summarized):
         notes = [
             *(finding.message for finding in findings_of(records)),
             *summary_text.covariance_notes(records[-1]),
+            *summary_text.floor_notes(decisive(records), bonferroni, len(records)),
         ]
         caution = Phrase(
             "The smallest p-value does not estimate the number of groups: see ",

@@ -1,6 +1,6 @@
 """The words and tables of a summary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import as_list, check_level
-from panelcluster._typing import IntArray
+from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.errors import InputError
 from panelcluster.inference.covariances.across_periods import groups_with_power
@@ -211,6 +211,22 @@ def power_notes(record: FitRecord) -> list[str]:
             ".",
         )
     ]
+
+
+def floor_notes(
+    strongest: FitRecord, rule: Callable[[FloatArray], float], n_tests: int
+) -> list[str]:
+    """A note if the bootstrap, and not the evidence, keeps a joint p-value from being smaller."""
+    if (bootstrap := strongest.bootstrap) is None or not bootstrap._is_extreme:
+        return []
+    floor = probability(rule(np.full(n_tests, bootstrap.pvalue)))
+    cause = f"{len(bootstrap.draws):,} draws"
+    remedy = Phrase("More ", Option("reps", bare=True), " would allow a smaller one.")
+    if not bootstrap.at_floor:
+        cause = f"only {-(-len(strongest.test_positions) // bootstrap.block)} signs to flip"
+        remedy = Phrase(Call("fit_forward"), " has no such limit.")
+    limit = f"With {cause}, the bootstrap cannot take the joint p-value below about {floor}. "
+    return [Phrase(limit, remedy)]
 
 
 def spelling_notes(record: FitRecord) -> list[str]:

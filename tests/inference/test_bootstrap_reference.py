@@ -110,3 +110,25 @@ def test_a_short_sample_is_told_a_number_of_groups_that_has_power():
     assert advised.pvalue < 0.01
     with pytest.raises(pc.UndefinedTestError, match=r"Use 5 groups.*fit_forward"):
         model.fit(10, cov_type="bootstrap")
+
+
+def far_apart(n_periods):
+    noise = np.random.default_rng(0).normal(size=(n_periods, 20))
+    return pc.GroupedMeans(noise + np.repeat([0, 3], 10))
+
+
+def test_bonferroni_over_splits_takes_enough_draws_to_reject():
+    res = far_apart(120).fit_splits(2, 6, method="bonferroni", cov_type="bootstrap")
+    assert res.pvalue == pytest.approx(0.005)
+
+
+def test_a_joint_pvalue_that_the_bootstrap_holds_up_says_so():
+    few = far_apart(120).fit_range([2, 3, 4], cov_type="bootstrap", cov_kwds={"reps": 49})
+    assert few.pvalue == pytest.approx(3 / 50)
+    assert any("49 draws" in note and "0.0600" in note for note in few.summary().notes)
+    # Two of the 64 patterns of six signs give the data again.
+    short = far_apart(12).fit_range([2, 3], cov_type="bootstrap", cov_kwds={"reps": 9999})
+    assert short.pvalue == pytest.approx(2 * 2 / 64, rel=0.2)
+    assert any("6 signs" in note for note in short.summary().notes)
+    alike = pc.GroupedMeans(np.random.default_rng(0).normal(size=(120, 20)))
+    assert "joint p-value" not in str(alike.fit_range(cov_type="bootstrap").summary())
