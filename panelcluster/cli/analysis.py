@@ -50,6 +50,8 @@ class Plan:
             refuse(args, ["bootstrap"], f"tests one grouping. {remedy}")
         if args.bootstrap is None and not self._resamples:
             refuse(args, ["bootstrap_block"], "is for --bootstrap")
+        if args.track is None:
+            refuse(args, ["carry_over"], "is for --track")
         self._asked = self._questions()
         self._check_splits()
 
@@ -115,7 +117,8 @@ class Plan:
         if args.n_splits is not None:
             console.stage("Testing over many splits")
             parts.append(self._many_splits(model, options))
-        parts += Inquiry(fit, model, args.seed, args.track).parts(self._asked, console.stage)
+        inquiry = Inquiry(fit, model, args.seed, args.track, bool(args.carry_over))
+        parts += inquiry.parts(self._asked, console.stage)
         return title_of(fit), parts if fit is None else [*parts, dropped_part(fit)]
 
     def _fit(

@@ -162,6 +162,12 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
         metavar="EVERY",
         help="who moved? Group each year, or each quarter, month or this many periods",
     )
+    group.add_argument(
+        "--carry-over",
+        action="store_true",
+        default=None,
+        help="for --track: start each window from the groups of the one before",
+    )
 
 
 def _add_further_tests(parser: ArgumentParser) -> None:

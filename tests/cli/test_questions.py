@@ -116,6 +116,26 @@ def test_a_question_with_no_answer_is_an_error_only_if_it_was_asked(run, quick_f
     assert "track" in run.json(f"{WIDE} --track 15")
 
 
+def test_carry_over_reaches_the_tracking(run):
+    values = np.random.default_rng(0).normal(size=(80, 200, 2)) + np.random.default_rng(1).normal(
+        size=(200, 2)
+    )
+    index = pd.MultiIndex.from_product([range(80), range(200)], names=["t", "unit"])
+    data = pd.DataFrame(values.reshape(-1, 2), index, ["a", "b"])
+    data.to_csv("long.csv")
+    model = pc.GroupedMeans(data.swaplevel())
+    command = "test long.csv --entity unit --time t --means a b --groups 5 --n-init 1 --no-forward"
+    moves = [
+        len(run.json(f"{command} --track 20 {flag}")["track"]["movers"])
+        for flag in ("", "--carry-over")
+    ]
+    assert moves == [
+        len(model.track(5, 20, n_init=1, carry_over=each).movers) for each in (False, True)
+    ]
+    assert moves[1] < moves[0]
+    assert "is for --track" in run.error(f"{command} --carry-over")
+
+
 def test_robust_is_passed_only_when_it_is_given(run):
     values = np.random.default_rng(0).normal(size=(80, 60)) + np.repeat([0, 2], 30)
     values[3, 7] = 1e4

@@ -89,3 +89,16 @@ def _divide(ax: Axes, number: int, rows: int, columns: int) -> list[Axes]:
     grid = place.subgridspec(rows, columns, **gaps)
     ax.set_subplotspec(grid[0])
     return [ax, *(figure.add_subplot(grid[position]) for position in range(1, number))]
+
+
+def legend_below(ax: Axes) -> None:
+    """Under the axis label, where it hides no point."""
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4,
+        ncols=3,
+        fontsize=9,
+        markerscale=0.7,
+        frameon=False,
+    )

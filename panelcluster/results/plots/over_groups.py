@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from panelcluster._wording import count
 from panelcluster.results.plots import style
-from panelcluster.results.plots.canvas import figure_of, panels
+from panelcluster.results.plots.canvas import figure_of, legend_below, panels
 from panelcluster.results.tables import probability
 
 _LEVEL = 0.05
@@ -39,7 +39,7 @@ def plot_range(
         label = f"below {_SMALLEST:g}"
         panel.plot(tiny.index, tiny, "kv", markersize=9, clip_on=False, label=label)
     panel.set_ylabel("P-value")
-    _legend_below(panel)
+    legend_below(panel)
     return figure_of(panel)
 
 
@@ -65,7 +65,7 @@ def plot_selection(table: pd.DataFrame, *, ax: Any = None, fig: Figure | None = 
     if criterion.max() > 20 * criterion.min() > 0:
         panel.set_yscale("log")
     panel.set_ylabel("Mean squared distance, held out")
-    _legend_below(panel)
+    legend_below(panel)
     return figure_of(panel)
 
 
@@ -76,16 +76,3 @@ def _panel(ax: Any, fig: Figure | None, candidates: pd.Index, title: str) -> Axe
     panel.set_xlabel("Number of groups")
     panel.set_title(title, fontweight="bold", fontsize="medium", **style.LITERAL)
     return panel
-
-
-def _legend_below(ax: Axes) -> None:
-    """Under the axis label, where it hides no point."""
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=4,
-        ncols=3,
-        fontsize=9,
-        markerscale=0.7,
-        frameon=False,
-    )

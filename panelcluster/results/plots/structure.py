@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from panelcluster.results.plots import style
-from panelcluster.results.plots.canvas import figure_of, panels
-from panelcluster.results.plots.over_groups import _legend_below
+from panelcluster.results.plots.canvas import figure_of, legend_below, panels
 from panelcluster.results.tables import probability
 
 DARK, LIGHT, CONTRAST = "#0072B2", "#B5D6EA", "#D55E00"
@@ -47,7 +46,7 @@ def plot_membership(counts: pd.DataFrame, alpha: float, ax: Any, fig: Figure | N
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set_xlabel("Units, by the groups that the test sample allows them")
     panel.set_ylabel("Group in the train sample")
-    _legend_below(panel)
+    legend_below(panel)
     return figure_of(panel)
 
 
@@ -85,7 +84,7 @@ def plot_valley(
     panel.set_xticks([0, 1], ticks, **style.LITERAL)
     panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set_ylabel("Units")
-    _legend_below(panel)
+    legend_below(panel)
     return figure_of(panel)
 
 

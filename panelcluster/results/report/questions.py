@@ -33,6 +33,7 @@ class Inquiry:
     model: Any
     seed: int
     every: str | int | None = None  # the window for tracking
+    carry_over: bool = False
 
     def parts(
         self, asked: Mapping[Question, bool], stage: Callable[[str], None] = lambda _: None
@@ -97,4 +98,5 @@ class Inquiry:
     def _track(self) -> Part:
         fit, model = self._fit_for("track"), self._model_for("track")
         options = {name: fit._record.settings[name] for name in ("standardize", "n_init", "seed")}
-        return answers.track_part(model.track(fit.n_groups, self.every, **options))
+        tracked = model.track(fit.n_groups, self.every, carry_over=self.carry_over, **options)
+        return answers.track_part(tracked)
