@@ -36,18 +36,20 @@ def _persistence(test: ForwardTest, n_blocks: int | None, gap: int | None) -> li
     short_gap = leak.bias > _MAX_BIAS or not leak.settled
     if not leak.reach or not (short_gap or leak.overlap > _MAX_OVERLAP):
         return []
-    lasts = f"The errors stay correlated over {'' if leak.settled else 'at least '}"
-    lasts += f"{count(leak.reach, 'period')}, "
+    lasts = f"The errors' autocorrelation shows up to lag {leak.reach}"
     if short_gap:
-        kind = "persistence"
+        kind, fades = "persistence", " and fades so slowly that it may outlast"
         problem = (
-            f"and the gap before each block is {plan.gap}. Noise that a block shares with its "
+            f"{lasts}{', past' if leak.reach > plan.gap else fades} the gap of "
+            f"{count(plan.gap, 'period')}. Noise that a block shares with its past makes the "
+            "p-value too small."
         )
-        problem += "past makes the p-value too small."
     else:
         kind = "short blocks"
-        problem = f"and a block has {plan.length:.3g}. Neighbouring scores then correlate, which "
-        problem += "makes the p-value too small."
+        problem = (
+            f"{lasts}, and the blocks' mean length is {plan.length:.3g}. Neighbouring scores then "
+            "correlate, which makes the p-value too small."
+        )
     if (gap if short_gap else n_blocks) is not None and leak.settled:
         remedy = Phrase("Leave out ", Option("gap" if short_gap else "n_blocks", bare=True), ".")
     else:
@@ -56,7 +58,7 @@ def _persistence(test: ForwardTest, n_blocks: int | None, gap: int | None) -> li
             "Use a longer panel, or model the persistence with lags or differences."
         )
     facts = {"reach": leak.reach, "gap": plan.gap, "needed": leak.needed_gap}
-    return [Finding(DependenceWarning, kind, lasts + problem, remedy, facts)]
+    return [Finding(DependenceWarning, kind, problem, remedy, facts)]
 
 
 def _feedback(test: ForwardTest) -> list[Finding]:

@@ -83,6 +83,11 @@ class ForwardMethods(ModelCore):
         The default gap and blocks are read from residuals of all periods, and so is the choice to
         instrument regressors that earlier errors move. Given those, no score depends on later data.
 
+        References
+        ----------
+        Like Fama and MacBeth (1973) and Ibragimov and Müller (2010), it t-tests one number from
+        each stretch of time.
+
         Examples
         --------
         >>> import numpy as np, panelcluster as pc
@@ -131,7 +136,7 @@ class ForwardMethods(ModelCore):
             raise UndefinedTestError(Phrase(problem, "Use ", USE_CLUSTER, remedy))
         findings = forward_findings(test, self.units, self.periods, n_blocks, gap)
         labels = self._labels()
-        return ForwardResults.of(
+        return ForwardResults._of(
             test,
             search.n_groups,
             [*self._data_findings(), *findings],

@@ -68,7 +68,7 @@ class ForwardResults(Summarized):
     _notes: list[str]
 
     @classmethod
-    def of(
+    def _of(
         cls,
         test: ForwardTest,
         n_groups: int,

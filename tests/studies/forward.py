@@ -5,6 +5,7 @@
 """
 
 import os
+import warnings
 from functools import partial
 
 import pandas as pd
@@ -113,6 +114,7 @@ PARTS = {
 
 def main():
     chosen = arguments(__doc__, 1000, PARTS)
+    warnings.simplefilter("ignore", pc.PanelClusterWarning)  # the tables count them
     run = partial(rejection_rates, n_jobs=chosen.jobs, progress=False)
     for part in chosen.parts:
         print_header(part, "size", "warned", "silent", "power")
