@@ -19,7 +19,6 @@ _BOOTSTRAP = Option("cov_type", "bootstrap")
 _SERIAL = Phrase(Option("cov_type", "hansen"), " or ", Option("cov_type", "cluster"))
 # A shortfall gets a warning if, in theory, it would take a 5% test beyond this.
 _TOLERABLE_SIZE = 0.09
-_HARMLESS_RATIO = 1.1  # of variances; it takes a 5% test of one contrast to 6%
 
 
 def ignored_dependence(check: DependenceCheck | None, covariance: Covariance) -> list[Finding]:
@@ -56,34 +55,6 @@ def misscaled_influence(estimates: UnitEstimates, covariance: Covariance) -> lis
     )
     remedy = "They must sum to the estimation error: for a mean, they are (y - mean) / n."
     return [Finding(VarianceWarning, "influence scale", problem, remedy, {"ratio": ratio})]
-
-
-def misfitting_weights(estimates: UnitEstimates, remedy: str) -> list[Finding]:
-    """Whether the classical variance is too small, because the weights are no inverse variances.
-
-    With the right weights, each unit's HC2 variance over its classical one has mean 1.
-    """
-    if not isinstance(estimates, LinearEstimates) or estimates.sample.root_weights is None:
-        return []
-    few, robust, classical = estimates.thinned, [], []
-    for fit in few.fits():
-        room = np.maximum(1 - np.square(fit.basis).sum(axis=1, keepdims=True), 1e-10)
-        robust.append((np.square(fit.influence) / room).sum(axis=2))
-        classical.append(np.square(fit.weights).sum(axis=2) * np.square(fit.residuals).sum(axis=2))
-    found, assumed = np.concatenate(robust), np.concatenate(classical)
-    noisy = (assumed > 0).all(axis=1)
-    ratios = (found[noisy] / assumed[noisy]).mean(axis=1) * (few.nobs - few.n_regressors)[noisy]
-    if len(ratios) < 2 or (ratio := float(ratios.mean())) <= _HARMLESS_RATIO:
-        return []
-    error = ratios.std(ddof=1) / np.sqrt(len(ratios))
-    if ratio - 1 <= special.stdtrit(len(ratios) - 1, 0.99) * error:
-        return []
-    problem = (
-        "The weights are not in inverse proportion to the errors' variance: the estimates' "
-        f"variance is {ratio:.3g} times what they imply. That happens with sizes, such as market "
-        "values, and it makes the p-value too small."
-    )
-    return [Finding(VarianceWarning, "weights", problem, remedy, {"ratio": ratio})]
 
 
 def short_histories(

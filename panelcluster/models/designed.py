@@ -7,6 +7,7 @@ from panelcluster._typing import IntArray
 from panelcluster._wording import count
 from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
 from panelcluster.diagnostics.shocks import shocks_in_regressors
+from panelcluster.diagnostics.weights import responsive_weights
 from panelcluster.errors import Finding
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import UnitEstimates
@@ -51,11 +52,12 @@ class DesignedModel(GroupedModel):
         return self._design.facts()
 
     def _data_findings(self) -> list[Finding]:
-        return list(self._shocks)
+        return list(self._biases)
 
     @cached_property
-    def _shocks(self) -> list[Finding]:
-        return shocks_in_regressors(self._design, self._observed)
+    def _biases(self) -> list[Finding]:
+        design, periods = self._design, self._observed
+        return shocks_in_regressors(design, periods) + responsive_weights(design, periods)
 
     def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
         design = self._design

@@ -4,7 +4,7 @@ import numpy as np
 
 from panelcluster._wording import Call, Phrase
 from panelcluster.diagnostics.samples import dropped_units
-from panelcluster.diagnostics.variance import misfitting_weights
+from panelcluster.diagnostics.weights import misfitting_weights
 from panelcluster.errors import UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference import homogeneity

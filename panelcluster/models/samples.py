@@ -8,7 +8,8 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import Member, Option, Phrase, count, listing, show
 from panelcluster.diagnostics.samples import Side, dropped_units, mirrored_estimates, shared_noise
-from panelcluster.diagnostics.variance import misfitting_weights, misscaled_influence
+from panelcluster.diagnostics.variance import misscaled_influence
+from panelcluster.diagnostics.weights import misfitting_weights
 from panelcluster.errors import Finding, InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance, check_supported

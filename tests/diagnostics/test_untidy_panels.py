@@ -51,3 +51,15 @@ def test_sizes_as_weights_warn_with_the_ratio_of_statsmodels_variances():
         model.slope_homogeneity()
     assert not model.fit(2, cov_type="HC2").findings
     assert not pc.GroupedOLS(noise / np.sqrt(sizes), exog, weights=sizes).fit(2).findings
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_market_values_as_weights_warn_for_mean_returns_and_not_for_betas(delay):
+    rng = np.random.default_rng(0)
+    returns, factor = rng.normal(0, 0.03, (80, 30)), rng.normal(size=(80, 30))
+    values = np.exp(pd.DataFrame(returns).cumsum().shift(delay).fillna(0).to_numpy())
+    # The log weights' steps are the returns themselves.
+    with finds(pc.DataWarning, "responsive weights", correlation=pytest.approx(1, abs=0.05)):
+        pc.GroupedMeans(returns, weights=values).fit(2, cov_type="bootstrap")
+    betas = pc.GroupedOLS(returns, np.stack([np.ones(factor.shape), factor]), weights=values)
+    assert not betas.fit(2, cov_type="bootstrap").findings
