@@ -10,6 +10,7 @@ from panelcluster._wording import Call, Option, Phrase
 from panelcluster.errors import DependenceWarning, Finding, SmallGroupWarning, VarianceWarning
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariances import Covariance, GroupCovariance
+from panelcluster.inference.covariances.across_periods import MIN_BLOCKS
 from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.wald import WaldTest, wald
@@ -21,13 +22,25 @@ _SERIAL = Phrase(Option("cov_type", "hansen"), " or ", Option("cov_type", "clust
 _TOLERABLE_SIZE = 0.09
 
 
-def ignored_dependence(check: DependenceCheck | None, covariance: Covariance) -> list[Finding]:
+def for_shared_shocks(spare_periods: int, n_periods: int, own_estimator: bool) -> Phrase:
+    """What allows shared shocks and can be run. `spare_periods` are those beyond ewc's need."""
+    if spare_periods < 0 or n_periods < MIN_BLOCKS:
+        return Phrase(Call("fit_forward"))
+    if own_estimator:
+        ewc = Option("cov_type", "ewc")
+        return Phrase(_BOOTSTRAP, " (", ewc, " where the estimator returns influence terms)")
+    return Phrase(_BOOTSTRAP)
+
+
+def ignored_dependence(
+    check: DependenceCheck | None, covariance: Covariance, for_shocks: Phrase
+) -> list[Finding]:
     """Whether the check found dependence that this covariance ignores."""
     if check is None or check.pvalue >= WARNING_LEVEL:
         return []
-    remedy = Phrase("Use ", _BOOTSTRAP, ".")
+    remedy = Phrase("Use ", for_shocks, ".")
     if check.kind == "over time":
-        remedy = Phrase("Use ", _SERIAL, ", or ", _BOOTSTRAP, " if the units also share shocks.")
+        remedy = Phrase("Use ", _SERIAL, ", or ", for_shocks, " if the units also share shocks.")
     problem = Phrase(
         f"The data show dependence {check.kind} that ",
         covariance.option,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.diagnostics.variance import ignored_dependence
+from panelcluster.diagnostics.variance import for_shared_shocks, ignored_dependence
 from panelcluster.errors import Finding, InputError
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.bootstrap import BootstrapTest, RatioDraws, WildBootstrap
@@ -152,7 +152,10 @@ def findings_of(records: Sequence[FitRecord]) -> list[Finding]:
     """Every finding of the first fit, and those of other kinds that later fits add."""
     strongest, findings = decisive(records), list[Finding]()
     if not strongest.options.allows_common_shocks:
-        findings += ignored_dependence(strongest.dependence_check, strongest.options)
+        n_periods = len(strongest.test_positions)
+        spare = n_periods - strongest.n_regressors - strongest.test.df
+        remedy = for_shared_shocks(spare, n_periods, strongest.own_covariance)
+        findings += ignored_dependence(strongest.dependence_check, strongest.options, remedy)
     for record in records:
         seen = {finding.kind for finding in findings}
         findings += [finding for finding in record.findings if finding.kind not in seen]

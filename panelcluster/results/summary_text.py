@@ -180,7 +180,7 @@ def covariance_notes(record: FitRecord) -> list[str]:
                 ".",
             )
         )
-    elif record.test.df > 4 and not options.resamples:
+    elif record.test.df > 4 and not options.resamples and not record.own_covariance:
         notes.append(
             Phrase(
                 f"With many restrictions and fat tails, {options.name} can reject too often. ",

@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import panelcluster as pc
+from panelcluster._wording import Call, Option
 from tests.findings import finds
 
 
@@ -63,3 +64,25 @@ def test_market_values_as_weights_warn_for_mean_returns_and_not_for_betas(delay)
         pc.GroupedMeans(returns, weights=values).fit(2, cov_type="bootstrap")
     betas = pc.GroupedOLS(returns, np.stack([np.ones(factor.shape), factor]), weights=values)
     assert not betas.fit(2, cov_type="bootstrap").findings
+
+
+def mean_with_influence(rows):
+    y = rows["y"].to_numpy()
+    return y.mean(keepdims=True), [[y.var(ddof=1) / len(y)]], ((y - y.mean()) / len(y))[:, None]
+
+
+def test_the_remedy_for_shared_shocks_can_be_followed():
+    rng = np.random.default_rng(0)
+    values = np.outer(rng.normal(size=80), rng.normal(size=40)) + rng.normal(size=(80, 40)) / 3
+    own = pc.GroupedParams(pd.DataFrame(values), mean_with_influence)
+    with finds(pc.DependenceWarning, "dependence") as found:
+        own.fit(2)
+    assert Option("cov_type", "ewc") in found["dependence"].remedy.terms
+    expected = pc.GroupedMeans(values).fit(2, cov_type="ewc").pvalue
+    assert own.fit(2, cov_type="ewc").pvalue == pytest.approx(expected)
+
+    short = pc.GroupedMeans(values[:14])  # seven test periods allow the bootstrap seven groups
+    with finds(pc.DependenceWarning, "dependence") as found:
+        short.fit(8)
+    assert Call("fit_forward") in found["dependence"].remedy.terms
+    assert short.fit_forward().df >= 3

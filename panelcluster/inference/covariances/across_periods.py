@@ -21,7 +21,7 @@ from panelcluster.inference.long_run import (
 )
 
 # With fewer blocks, too few sign patterns exist for a p-value below 5%.
-_MIN_BLOCKS = 6
+MIN_BLOCKS = 6
 
 
 class AcrossPeriods(Covariance):
@@ -135,9 +135,9 @@ class Bootstrap(EWC):
         covariance, n_periods = super().of_groups(estimates, grouping), len(estimates.positions)
         # One more than the default `maxlags`, but short enough to leave about 25 blocks.
         block = self.block or max(1, min(default_lags(n_periods) + 1, n_periods // 25))
-        if (n_blocks := -(-n_periods // block)) < _MIN_BLOCKS:
+        if (n_blocks := -(-n_periods // block)) < MIN_BLOCKS:
             raise (UndefinedTestError if block == 1 else InputError)(
-                f"The bootstrap needs at least {_MIN_BLOCKS} blocks, and {n_periods} test periods "
+                f"The bootstrap needs at least {MIN_BLOCKS} blocks, and {n_periods} test periods "
                 f"in blocks of {block} make {n_blocks}. Use "
                 f"{'' if block == 1 else 'shorter blocks or '}a longer test sample."
             )
