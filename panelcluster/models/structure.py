@@ -11,6 +11,7 @@ from panelcluster._typing import IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.diagnostics.copies import copies_counted_once
 from panelcluster.diagnostics.samples import dropped_units
+from panelcluster.diagnostics.valley import valley_from_shocks
 from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import check_supported
@@ -71,6 +72,8 @@ class StructureMethods(ModelCore):
         -----
         DataWarning
             If some units are near-copies of others.
+        DependenceWarning
+            If shocks that the units on one side share could have made the valley.
 
         References
         ----------
@@ -106,9 +109,10 @@ class StructureMethods(ModelCore):
                     ".",
                 )
             )
-        warn_of(findings)
         points, variances = estimates.params[:, estimates.tested], estimates.variances()
         valley = find_valley(points[used], variances[used], max_groups, seed, progress)
+        findings += valley_from_shocks(estimates.for_units(used), valley)
+        warn_of(findings)
         units = f"{len(kept):,} used, {len(dropped):,} dropped"
         facts = self._head(estimates, units, self._observed)
         notes = []

@@ -86,3 +86,16 @@ def test_the_remedy_for_shared_shocks_can_be_followed():
         short.fit(8)
     assert Call("fit_forward") in found["dependence"].remedy.terms
     assert short.fit_forward().df >= 3
+
+
+def test_a_valley_between_sectors_warns_unless_their_means_differ_beyond_their_shocks():
+    rng = np.random.default_rng(0)
+    shocks, noise = rng.normal(size=(100, 2)), rng.normal(size=(100, 200)) * 0.4
+    shocks -= shocks.mean(axis=0)
+    # The sectors' gap has a standard error of 0.14, and each unit's mean has one of 0.04.
+    by_chance = pc.GroupedMeans(np.repeat(shocks + np.array([0, 0.2]), 100, axis=1) + noise)
+    with finds(pc.DependenceWarning, "valley from shocks"):
+        assert by_chance.separation().pvalue < 0.05
+    apart = pc.GroupedMeans(np.repeat(shocks + np.array([0, 1]), 100, axis=1) + noise).separation()
+    assert apart.pvalue < 0.05
+    assert not apart.findings
