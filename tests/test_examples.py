@@ -32,8 +32,8 @@ FINDINGS = {
 
 # A Python block, and the text block that shows its output if one follows at once.
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
-# These need made-up files or fewer draws, so each has a test beside its subject's.
-TESTED_ELSEWHERE = {"files", "simulation", "wrds", "forward", "groups", "models"}
+# These need large or made-up files, so each has a test beside its subject's.
+TESTED_ELSEWHERE = {"files", "wrds", "forward", "models"}
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -50,7 +50,7 @@ def test_example(path, capsys):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_page_shows_the_real_output_of_its_code(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks, names = BLOCK.findall(page.read_text(encoding="utf-8")), {}
+    blocks, names = BLOCK.findall(page.read_text(encoding="utf-8")), {"__name__": "__main__"}
     assert any(shown for _, shown in blocks), "the page must show some output to compare"
     for code, shown in blocks:
         exec(code, names)
