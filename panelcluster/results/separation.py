@@ -87,10 +87,13 @@ class SeparationResults(Summarized):
                 "cloud, though the test misses groups that overlap."
             )
         first, second = self._valley.ends[:, self._valley.main]
-        return (
-            f"The units are not one cloud ({pvalue}): a valley lies between those with "
-            f"{self._names[self._valley.main]} near {first:.3g} and those near {second:.3g}."
+        where = (
+            f"a valley lies between those with {self._names[self._valley.main]} near {first:.3g} "
+            f"and those near {second:.3g}"
         )
+        if any(finding.kind == "valley from shocks" for finding in self.findings):
+            return f"Among the units' estimates {where} ({pvalue}), but shocks could have made it."
+        return f"The units are not one cloud ({pvalue}): {where}."
 
     def summary(self) -> SafeSummary:
         """The test and its deepest valley, as a statsmodels Summary."""

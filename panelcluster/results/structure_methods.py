@@ -11,7 +11,7 @@ from panelcluster.results.model_view import ModelView
 from panelcluster.results.record import FitRecord
 from panelcluster.structure.explained import dispersion
 from panelcluster.structure.halves import halve
-from panelcluster.structure.membership import membership_pvalues
+from panelcluster.structure.membership import change_of_origin, membership_pvalues
 from panelcluster.structure.noise import formula_name, noisy_points
 
 
@@ -124,9 +124,9 @@ class StructureMethods:
                     "from the estimator. Use a longer test sample.",
                 )
             )
-        pvalues = membership_pvalues(
-            units.scaled(record.scale), record.train_centres / record.scale
-        )
+        shift = change_of_origin(record.train_params[:, record.tested], estimates)
+        centres = (record.train_centres + shift) / record.scale
+        pvalues = membership_pvalues(units.scaled(record.scale), centres)
         facts = [
             *self._head(len(record.kept)),
             ("Units' covariance", formula_name(estimates, record.options)),

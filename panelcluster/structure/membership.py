@@ -4,6 +4,8 @@ import numpy as np
 from scipy import special
 
 from panelcluster._typing import FloatArray
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.structure.noise import NoisyPoints
 
 
@@ -25,3 +27,15 @@ def membership_pvalues(units: NoisyPoints, centres: FloatArray) -> FloatArray:
         largest[:, group] = np.where(past_midpoint > 0, ratios, -np.inf).max(axis=1)
     pvalues = (n_groups - 1) * special.stdtr(units.df[:, None], -largest)
     return np.where((largest > 0) & (pvalues < 1), pvalues, 1.0)
+
+
+def change_of_origin(train_points: FloatArray, test: UnitEstimates) -> FloatArray:
+    """What to add to train parameters, so that they have the same zero as the test ones.
+
+    With time effects, a mean or a constant is a distance from the average unit of its own sample,
+    and that average moves when units enter or leave.
+    """
+    if not isinstance(test, LinearEstimates) or not (design := Design.of(test)).time_effects:
+        return np.zeros(len(test.tested))
+    relative = design.is_means | np.isin(test.tested, design.shared.columns)
+    return np.asarray((test.params[:, test.tested] - train_points).mean(axis=0) * relative)

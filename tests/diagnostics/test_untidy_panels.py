@@ -95,7 +95,9 @@ def test_a_valley_between_sectors_warns_unless_their_means_differ_beyond_their_s
     # The sectors' gap has a standard error of 0.14, and each unit's mean has one of 0.04.
     by_chance = pc.GroupedMeans(np.repeat(shocks + np.array([0, 0.2]), 100, axis=1) + noise)
     with finds(pc.DependenceWarning, "valley from shocks"):
-        assert by_chance.separation().pvalue < 0.05
+        res = by_chance.separation()
+    assert res.pvalue < 0.05
+    assert "not one cloud" not in res.verdict()
     apart = pc.GroupedMeans(np.repeat(shocks + np.array([0, 1]), 100, axis=1) + noise).separation()
     assert apart.pvalue < 0.05
     assert not apart.findings

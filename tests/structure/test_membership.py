@@ -96,3 +96,19 @@ def test_one_test_period_is_refused():
     values = np.random.default_rng(0).normal(size=(2, 30))
     with pytest.raises(pc.UndefinedTestError, match="own variance"):
         pc.GroupedMeans(values).fit(2, cov_type="cluster").membership()
+
+
+@pytest.mark.filterwarnings("ignore::panelcluster.DroppedUnitsWarning")
+@pytest.mark.parametrize("regression", [False, True])
+def test_units_that_enter_under_time_effects_rule_out_no_true_group(regression):
+    rng = np.random.default_rng(0)
+    noise, x = rng.normal(size=(2, 200, 160))
+    values = noise + rng.normal(size=(200, 1)) + np.repeat([0, 1, 3], [60, 40, 60])
+    values[:100, 100:] = np.nan
+    model = pc.GroupedMeans(values, time_effects=True)
+    if regression:
+        exog = np.stack([np.ones(x.shape), x])
+        model = pc.GroupedOLS(values + x, exog, ["x1", "x2"], time_effects=True)
+    # Each true mean lies five standard errors from the border between the groups.
+    expected = np.repeat([[True, False], [False, True]], [60, 40], axis=0)
+    np.testing.assert_array_equal(model.fit(2).membership().to_numpy(), expected)
