@@ -28,7 +28,8 @@ from panelcluster.inference.forward.residuals import Residuals
 from panelcluster.inference.forward.scoring import Score, score_periods, score_sums
 from panelcluster.inference.forward.sums import Sums
 
-# Forward deviations lose most on short blocks.
+# Forward deviations lose most on short blocks. One instrument that all units share still needs
+# many, because its scores are skewed.
 _MOST_INSTRUMENTED_BLOCKS = 12
 # More blocks give a little more power, and cost little where k-means needs no starts.
 _MOST_BLOCKS_ON_A_LINE = 36
@@ -105,14 +106,17 @@ class ForwardTest:
 
 def _layout_of(regression: Regression) -> Layout:
     """What a regression's blocks need: three periods beyond its free coefficients, or one."""
+    design = regression.design
     k, n_free = regression.n_free + regression.n_grouped, regression.n_free
-    most = _MOST_BLOCKS_ON_A_LINE if len(regression.design.tested) == 1 else MOST_BLOCKS
+    most = _MOST_BLOCKS_ON_A_LINE if len(design.tested) == 1 else MOST_BLOCKS
+    if regression.instrumented and not np.isin(design.tested, design.shared.columns).all():
+        most = _MOST_INSTRUMENTED_BLOCKS
     return Layout(
         n_periods=len(regression.sample.columns),
         to_estimate=k + 1,
         shortest=n_free + 1,
         preferred=n_free + 3 if k > 1 else 1,
-        most_blocks=_MOST_INSTRUMENTED_BLOCKS if regression.instrumented else most,
+        most_blocks=most,
     )
 
 
