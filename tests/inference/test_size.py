@@ -45,7 +45,7 @@ def null_pvalues(name, option, reps, **changes):
         ("moving-average", "`hansen`, 2 lags", {}),
         ("moving-average", "`cluster`", {}),
         ("very-short", "`cluster`", {}),
-        ("ar", "bias correction", {"n_units": 1000}),
+        ("ar", "bias correction", {"n_units": 500}),
         ("common-shock", "`ewc`", {}),
         ("common-shock", "`driscoll-kraay`", {}),
         ("common-shock", "bootstrap", {"n_units": 60, "n_periods": 100}),

@@ -5,6 +5,7 @@ import pytest
 from panelcluster.errors import DroppedUnitsWarning, InputError
 from panelcluster.funds import read_crsp, read_french
 from panelcluster.replication import printed, replicate
+from tests.findings import finds
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +41,7 @@ def write_crsp_files(folder, returns, factors):
 def test_funds_from_crsp_files_are_matched_to_the_printed_groups(own_funds, tmp_path):
     write_crsp_files(tmp_path, *own_funds)
     returns = read_crsp(tmp_path / "daily.csv", styles=tmp_path / "styles.csv")
-    with pytest.warns(DroppedUnitsWarning, match="152"):
+    with finds(DroppedUnitsWarning, "dropped", n_dropped=1):
         exhibit = replicate(
             "table3", returns=returns, factors=read_french(tmp_path / "factors.csv")
         )

@@ -4,6 +4,7 @@ import pytest
 
 from panelcluster.replication import printed, replicate, size_tables
 from panelcluster.replication.runs import Run
+from tests.bands import band
 
 CELL = ["errors", "d", "G", "N", "T"]
 
@@ -21,12 +22,13 @@ def test_the_printed_tables_have_their_cells_in_place():
 
 def test_the_split_is_what_keeps_a_true_null():
     with_split, without = (
-        replicate(name, reps=1, n_jobs=1, progress=False).tables["rates"]
-        for name in ("table1", "table-sa1")
+        replicate(name, reps=reps, n_jobs=1, progress=False).tables["rates"]
+        for name, reps in (("table1", 8), ("table-sa1", 1))
     )
     assert len(with_split) == len(without) == 270
-    # 54 independent panels, each tested five ways.
-    assert with_split["rate"].mean() < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 54)
+    # Each draw has 54 independent panels, each tested five ways.
+    low, high = band(0.05, 8 * 54)
+    assert low <= with_split["rate"].mean() <= high
     assert without["rate"].mean() >= 0.99
 
 

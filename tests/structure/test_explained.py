@@ -11,6 +11,7 @@ from scipy import stats
 
 import panelcluster as pc
 from panelcluster.structure.halves import cut_blocks
+from tests.bands import band
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 
@@ -130,7 +131,7 @@ def test_persistent_errors_get_a_wider_gap_and_longer_blocks():
 
 def test_the_interval_covers_under_a_common_shock_with_gaps():
     covered, widths = [], []
-    for seed in range(100):
+    for seed in range(300):
         rng = np.random.default_rng(seed)
         truth = pd.Series(rng.normal(size=60))
         values = rng.normal(size=(80, 60)) + np.outer(rng.normal(size=80), rng.normal(size=60))
@@ -139,7 +140,8 @@ def test_the_interval_covers_under_a_common_shock_with_gaps():
         low, high = res.explained().conf_int()
         covered.append(low < truth.groupby(res.groups).transform("mean").var() / truth.var() < high)
         widths.append(high - low)
-    assert np.mean(covered) >= 0.9
+    fewest, most = band(0.95, 300)
+    assert fewest <= np.mean(covered) <= most
     assert np.median(widths) < 0.5
 
 
