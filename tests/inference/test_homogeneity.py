@@ -8,6 +8,7 @@ from scipy import stats
 
 import panelcluster as pc
 from tests import literal, literal_checks
+from tests.findings import finds
 from tests.panels import N_PERIODS, Regression, panel
 
 
@@ -76,7 +77,7 @@ def test_units_without_a_variance_are_left_out_with_a_warning():
     y = case.y.copy()
     y[3:, 0] = np.nan
     y[:, 1] = case.x[:, 1] @ [1, 2, 3]
-    with pytest.warns(pc.DroppedUnitsWarning, match="2 of 21"):
+    with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=2):
         ours = Regression(y, case.x, [1, 2]).model().slope_homogeneity()
     rest = y[:, 2:], case.x[:, 2:], [1, 2]
     assert_allclose(ours.swamy.statistic, literal_checks.swamy(*rest)[0])

@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import panelcluster as pc
 from tests import literal
+from tests.findings import finds
 from tests.panels import (
     COV_TYPES,
     LABELS,
@@ -129,7 +130,7 @@ def test_failing_units_are_dropped_with_their_reasons(data):
             return ols(frame.assign(x2=2 * frame["x1"]))
         return params, {3: -cov, 4: np.nan * cov}.get(unit, cov)
 
-    with pytest.warns(pc.DroppedUnitsWarning, match="6 of 21"):
+    with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=6):
         found = pc.GroupedParams(data, fragile).fit(2, split=SPLIT)
     reasons = [
         "train.*no luck",
