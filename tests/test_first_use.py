@@ -57,6 +57,6 @@ def test_frenchs_annual_block_is_never_merged_with_the_months(tmp_path):
     path.write_text(
         FRENCH.format("202301,1.50,2.25\n202302,-3.10,4.00", ",Food,Cars\n2023,9.5,8.5")
     )
-    with pytest.raises(pc.InputError, match=r"mix years \(2023\) and dates.*read_french"):
-        pc.read_panel(path)
+    assert_allclose(pc.read_panel(path), [[1.5, 2.25], [-3.1, 4]])
+    assert_allclose(pc.read_panel(path, table="annual"), [[9.5, 8.5]])
     assert_allclose(pc.funds.read_returns(path), [[0.015, 0.0225], [-0.031, 0.04]])

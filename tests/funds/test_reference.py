@@ -1,4 +1,4 @@
-"""Two fund studies, against the figures that tests/studies/reference.py computes without us."""
+"""Two fund studies, against the figures that tests/studies/reference.py makes independently."""
 
 import pandas as pd
 import pytest

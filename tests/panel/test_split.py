@@ -115,7 +115,7 @@ def test_a_split_keeps_its_own_labels():
         (lambda: Split.periods("1999", "2002"), "asks for '1999'.*2000-01-01 to 2003-12-01"),
         (lambda: Split.periods(("2001", "2000"), "2002"), "runs backwards"),
         (lambda: Split.periods(("2000", "2001", "2002"), "2003"), r"must be \(first, last\)"),
-        (lambda: Split.periods("2000-2001", "2002"), r"a range as \(first, last\)"),
+        (lambda: Split.periods("2000-2001", "2002"), "'2000-2001' is not a period.*a range"),
         (lambda: Split.periods(MONTHS < "2002", MONTHS >= "2002"), "True and False"),
         (lambda: Split.periods([], "2002"), "asks for nothing"),
         (lambda: Split.at("03/02/2002"), "not a period"),
