@@ -24,6 +24,7 @@ _ENOUGH_UNITS = 120
 _ENOUGH_TO_SPLIT = 40
 _MAX_COMPONENTS = 3
 _ENOUGH_TERMS = 10
+_CCE_PERIODS = 1.0  # times N^1.5
 
 
 def shocks_in_regressors(design: Design, positions: IntArray) -> list[Finding]:
@@ -51,6 +52,35 @@ def shocks_in_regressors(design: Design, positions: IntArray) -> list[Finding]:
     problem += f" (p-value {pvalue:.2g}). That biases the estimates, which no covariance corrects."
     facts = {"pvalue": pvalue, "time_effects": design.time_effects}
     return [Finding(DependenceWarning, "shocks_in_regressors", problem, remedy, facts)]
+
+
+def few_units_for_cce(design: Design, positions: IntArray) -> list[Finding]:
+    """A finding if the periods are so many that the averages' own noise shows.
+
+    Averages of N units miss a part of each shock, which biases each unit by its own amount of
+    order 1/N. T periods and N units can tell such biases apart once T is of order N^1.5.
+    """
+    if not design.cce:
+        return []
+    present = np.concatenate([block.present for block in design.data.at(positions).blocks()])
+    if not present.any():
+        return []
+    n_units, nobs = (float(np.median(n[n > 0])) for n in (present.sum(axis=0), present.sum(axis=1)))
+    if nobs <= (most := int(_CCE_PERIODS * n_units**1.5)):
+        return []
+    problem = Phrase(
+        Option("cce", True),
+        f" stands in for the shocks with averages of {n_units:.0f} units. What those miss gives "
+        f"each unit a bias of its own, and over {nobs:,.0f} periods that makes the p-value too "
+        "small.",
+    )
+    remedy = Phrase(
+        f"Use more units, at most {most:,} periods, or observed factors as regressors in place of ",
+        Option("cce", True),
+        ".",
+    )
+    facts = {"n_units": n_units, "nobs": nobs, "most_periods": most}
+    return [Finding(DependenceWarning, "few_units_for_cce", problem, remedy, facts)]
 
 
 def _sample_of(design: Design, rows: IntArray, positions: IntArray) -> Sample:

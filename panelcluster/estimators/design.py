@@ -10,12 +10,18 @@ from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.estimators.ar import remove_ar_bias
-from panelcluster.estimators.effects import SharedColumns, add_averages, remove_time_effects
+from panelcluster.estimators.effects import (
+    SharedColumns,
+    add_averages,
+    remove_time_effects,
+    with_company,
+)
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.estimators.feedback import remove_feedback_bias
 from panelcluster.estimators.means import estimate_means
 from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
 from panelcluster.estimators.sample import Sample
+from panelcluster.panel.consecutive import SHARE_PERIODS
 from panelcluster.panel.lags import Dynamics
 
 
@@ -128,6 +134,14 @@ class Design:
         if not (self.cce or self.time_effects):
             return
         option = Option("cce" if self.cce else "time_effects", True)
+        if not self.data.complete and not len(with_company(self.data).columns):
+            raise InputError(
+                Phrase(
+                    option,
+                    " needs periods that have two units or more, and there are none. ",
+                    SHARE_PERIODS,
+                )
+            )
         alike = [j for j in self.tested if j in self.shared.columns]
         names = [self.names[j] for j in alike if self.cce or not self.is_constant(j)]
         if not names:

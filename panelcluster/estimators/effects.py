@@ -66,7 +66,7 @@ def remove_time_effects(sample: Sample, shared: SharedColumns, names: Sequence[s
 
     Coefficients on shared regressors, and means, become distances from the units' average.
     """
-    sample = _with_company(sample)
+    sample = with_company(sample)
     if not len(sample.columns):
         return sample
     n_variables = sample.endog.shape[1]
@@ -78,7 +78,7 @@ def remove_time_effects(sample: Sample, shared: SharedColumns, names: Sequence[s
 
 def add_averages(sample: Sample, shared: SharedColumns, names: Sequence[str]) -> Sample:
     """The sample with the period averages of its variables as further regressors (CCE)."""
-    sample = _with_company(sample)
+    sample = with_company(sample)
     if not len(sample.columns):
         return sample
     # Weights that move over time would also move the averages' loadings on the factors.
@@ -97,7 +97,7 @@ def _unweighted(sample: Sample, roots: FloatArray) -> Sample:
     return replace(sample, root_weights=None if sample.complete else np.sign(roots))
 
 
-def _with_company(sample: Sample) -> Sample:
+def with_company(sample: Sample) -> Sample:
     """Without the periods that have fewer than two units, whose effect would absorb them."""
     if sample.complete:
         return sample

@@ -6,7 +6,8 @@ from functools import cached_property
 from panelcluster._typing import IntArray
 from panelcluster._wording import count
 from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
-from panelcluster.diagnostics.shocks import shocks_in_regressors
+from panelcluster.diagnostics.free_slopes import unequal_free_slopes
+from panelcluster.diagnostics.shocks import few_units_for_cce, shocks_in_regressors
 from panelcluster.diagnostics.weights import responsive_weights
 from panelcluster.errors import Finding
 from panelcluster.estimators.design import Design
@@ -57,11 +58,14 @@ class DesignedModel(GroupedModel):
     @cached_property
     def _biases(self) -> list[Finding]:
         design, periods = self._design, self._observed
-        return shocks_in_regressors(design, periods) + responsive_weights(design, periods)
+        checks = shocks_in_regressors, few_units_for_cce, responsive_weights
+        return [finding for check in checks for finding in check(design, periods)]
 
     def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
         design = self._design
         findings = [*near_unit_roots(design, estimates), *uncorrected_lags(design, estimates)]
+        if not any(finding.kind == "shocks_in_regressors" for finding in self._biases):
+            findings += unequal_free_slopes(design, self._observed, covariance.allows_serial)
         if covariance.allows_serial and "maxlags" in covariance.keys:
             findings += empty_lags(design.data)
         return findings

@@ -9,7 +9,7 @@ from panelcluster.panel.limits import limits
 
 # A unit keeps to the calendar if this share of its observations directly follow another.
 _MIN_SHARE_OF_STEPS = 1 / 4
-_REMEDY = Phrase(
+SHARE_PERIODS = Phrase(
     "Give ",
     Option("time"),
     " a column that the units share, such as the fiscal year, or round the dates to the day, "
@@ -63,4 +63,4 @@ def _findings(n_adjacent: IntArray, n_steps: IntArray, n_periods: int) -> list[F
         "places on that axis, so most of them are empty."
     )
     facts = {"n_consecutive": n_regular, "n_units": n_units, "n_periods": n_periods}
-    return [Finding(DataWarning, "few_consecutive", problem, _REMEDY, facts)]
+    return [Finding(DataWarning, "few_consecutive", problem, SHARE_PERIODS, facts)]

@@ -7,7 +7,9 @@ import statsmodels.api as sm
 
 import panelcluster as pc
 from panelcluster._wording import Call, Option
+from panelcluster.diagnostics.free_slopes import unequal_free_slopes
 from tests.findings import finds
+from tests.firms import recorded
 
 
 def stamped_days(n_units=100, n_days=20):
@@ -101,3 +103,35 @@ def test_a_valley_between_sectors_warns_unless_their_means_differ_beyond_their_s
     apart = pc.GroupedMeans(np.repeat(shocks + np.array([0, 1]), 100, axis=1) + noise).separation()
     assert apart.pvalue < 0.05
     assert not apart.findings
+
+
+def test_unequal_free_slopes_under_time_effects_warn_and_cce_removes_their_bias():
+    rng = np.random.default_rng(0)
+    time, (x, z, noise) = np.arange(24)[:, None], rng.normal(size=(3, 24, 300))
+    x_trends, slopes = rng.normal(size=(2, 300))
+    x, z = x + 0.1 * time * x_trends, z + 0.1 * time
+    common, exog = x + rng.normal(size=(24, 1)) + noise, np.stack([np.ones(x.shape), x, z])
+    with recorded():
+        biased = pc.GroupedOLS(common + z * slopes, exog, "x2", time_effects=True)
+        assert {"free slopes", "shocks_in_regressors"} & {f.kind for f in biased.fit(2).findings}
+    (finding,) = unequal_free_slopes(biased._design, np.arange(24), allows_serial=True)
+    assert finding.facts["params"] == ["x3"]
+    # Every true slope on x is 1, and the bias follows the unit's trend in x times its slope on z.
+    for option, is_biased in (("time_effects", True), ("cce", False)):
+        model = pc.GroupedOLS(common + z * slopes, exog, "x2", **{option: True})
+        errors = model._estimate(np.arange(24)).params[:, 1] - 1
+        assert (np.corrcoef(errors, x_trends * slopes)[0, 1] > 3 / np.sqrt(300)) == is_biased
+    assert not pc.GroupedOLS(common + z, exog, "x2", time_effects=True).fit(2).findings
+
+
+def test_cce_warns_once_the_periods_pass_the_units_to_the_power_of_three_halves():
+    x, y = np.random.default_rng(0).normal(size=(2, 65, 16))
+    exog = np.stack([np.ones(x.shape), x])
+    with finds(pc.DependenceWarning, "few_units_for_cce", most_periods=64):
+        pc.GroupedOLS(y, exog, cce=True).fit_forward()
+    assert not pc.GroupedOLS(y[:64], exog[:, :64], cce=True).fit_forward().findings
+
+
+def test_time_effects_name_the_cause_where_no_period_has_two_units():
+    with pytest.raises(pc.InputError, match="two units or more"):
+        pc.GroupedMeans(stamped_days(10)[0], entity="unit", time="time", time_effects=True)

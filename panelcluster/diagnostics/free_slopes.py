@@ -1,0 +1,75 @@
+"""The bias that time effects leave where units differ in a free slope.
+
+With y = bx + c_i·z + λ_t, taking out each period's effect leaves (c_i − c̄) times z's own period
+effect in the errors. That biases each unit's b, which matters if the bias repeats from one half of
+the periods to the other, or if the covariance takes the errors to be serially independent.
+"""
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Call, Option, Phrase, listing
+from panelcluster.errors import DataWarning, Finding, UndefinedTestError
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import LinearEstimates
+
+_LEVEL = 0.05
+# In standard errors of two groups' contrast, about. It takes a 5% test to 7%.
+_HARMLESS_SHIFT = 0.5
+# The squared bias over the classical variance. With no persistence in x, that variance counts it.
+_HARMLESS_SQUARE = 0.5
+
+
+def unequal_free_slopes(design: Design, positions: IntArray, allows_serial: bool) -> list[Finding]:
+    """A finding if that bias could pass for a difference between the units."""
+    free = np.setdiff1d(design.shared.others(design.data), design.tested)
+    if not design.time_effects or design.cce or not len(free) or len(positions) < 2:
+        return []
+    try:
+        halves = [design.estimate(half) for half in np.array_split(positions, 2)]
+    except UndefinedTestError:
+        return []
+    unfit = [half.unfit_for_variance(half.n_regressors + 1) | half.failures for half in halves]
+    kept = np.delete(np.arange(len(design.data.rows)), [*unfit[0], *unfit[1]])
+    if len(kept) < 3:
+        return []
+    halves = [half.for_units(kept) for half in halves]
+    slopes = [half.params[:, free] for half in halves]
+    first, second = (_biases(half, free, own) for half, own in zip(halves, slopes, strict=True))
+    shifts = (first * second).sum(axis=1) * np.sqrt(len(kept))
+    # The other half's slopes have other noise, so this is the square of the true bias.
+    squares = (second * _biases(halves[1], free, slopes[0])).mean(axis=1)
+    too_large = not allows_serial and _exceeds(squares, _HARMLESS_SQUARE)
+    if not (too_large or _exceeds(shifts, _HARMLESS_SHIFT)):
+        return []
+    names = [design.names[column] for column in free]
+    problem = (
+        f"The units differ in their free coefficients on {listing(names)}, so the time effects "
+        "leave part of those regressors in the errors. That gives each unit's grouped coefficients "
+        "a bias of its own, and makes the p-value too small."
+    )
+    remedy = Phrase("Use ", Option("cce", True), " or ", Call("fit_forward"), ".")
+    return [Finding(DataWarning, "free slopes", problem, remedy, {"params": names})]
+
+
+def _exceeds(values: FloatArray, harmless: float) -> bool:
+    """Whether the units' mean is above `harmless`, and significantly above zero."""
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    return bool(values.mean() > max(harmless, special.stdtrit(len(values) - 1, 1 - _LEVEL) * error))
+
+
+def _biases(estimates: LinearEstimates, free: IntArray, slopes: FloatArray) -> FloatArray:
+    """Units × tested parameters, around their mean and in typical standard errors."""
+    sample = estimates.sample
+    assert sample.effects is not None
+    effects = sample.effects[np.ix_(1 + free, sample.columns)]
+    gaps, parts = slopes - np.median(slopes, axis=0), []
+    for block, fit in zip(sample.blocks(), estimates.fits(), strict=True):
+        left = gaps[block.units] @ effects
+        if block.root_weights is not None:
+            left *= block.root_weights
+        parts.append(np.einsum("nbt,nt->nb", fit.weights, left))
+    biases = np.concatenate(parts) @ estimates.to_tested.T
+    errors = np.sqrt(np.maximum(estimates.variances().mean(axis=0), 1e-300))
+    return np.asarray((biases - biases.mean(axis=0)) / errors)
