@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.estimators.estimates import gram
+from panelcluster.estimators.estimates import FitBlock, gram
 
 # Past this many lags, one Fourier transform costs less than a product for each lag.
 _DIRECT_LAGS = 12
@@ -52,6 +52,23 @@ def kernel_sum(scores: FloatArray, positions: IntArray, weights: FloatArray) -> 
             products = scores[..., lag:] @ scores[..., :-lag].swapaxes(-1, -2)
             lagged += weights[..., lag, None, None] * products
     return np.asarray(gram(scores) + lagged + lagged.swapaxes(-1, -2))
+
+
+def fit_kernel_sum(fit: FitBlock, positions: IntArray, weights: FloatArray) -> FloatArray:
+    """`kernel_sum` of a block's influence terms. Shared regressors need one product a lag."""
+    n_periods, size = len(positions), fit.weights.shape[1]
+    is_small = len(weights) <= _DIRECT_LAGS and size < len(fit.residuals)
+    if not (fit.shares_weights and is_small and span(positions) == n_periods):
+        return kernel_sum(fit.influence, positions, weights)
+    rows, residuals = fit.weights[0], fit.residuals[:, 0]
+    half = np.zeros((len(residuals), size * size))
+    for lag, weight in enumerate([0.5, *weights[1:]]):
+        pairs = weight * rows[:, None, lag:] * rows[:, : n_periods - lag]
+        half += (residuals[:, lag:] * residuals[:, : n_periods - lag]) @ pairs.reshape(
+            size**2, -1
+        ).T
+    half = half.reshape(-1, size, size)
+    return half + half.swapaxes(1, 2)
 
 
 def cosines(n_periods: int, last: int, skip: int = 0) -> FloatArray:

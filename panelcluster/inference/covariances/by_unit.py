@@ -10,7 +10,7 @@ from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
 from panelcluster.inference.covariances.base import Covariance, GroupCovariance, block_diagonal
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.long_run import kernel_sum
+from panelcluster.inference.long_run import fit_kernel_sum, kernel_sum
 
 
 def independent(covariances: FloatArray, grouping: Grouping) -> FloatArray:
@@ -101,9 +101,11 @@ class HAC(ByUnit):
 
     def of_units(self, estimates: UnitEstimates) -> FloatArray:
         positions, weights = estimates.positions, self.lag_weights(estimates.positions)
-        sums = np.concatenate(
-            [kernel_sum(terms, positions, weights) for _, terms in estimates.influence()]
-        )
+        if isinstance(estimates, LinearEstimates):
+            blocks = [fit_kernel_sum(fit, positions, weights) for fit in estimates.fits()]
+        else:
+            blocks = [kernel_sum(terms, positions, weights) for _, terms in estimates.influence()]
+        sums = np.concatenate(blocks)
         return sums * estimates.dof_factors[:, None, None] if self.small_sample else sums
 
 
