@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from panelcluster._typing import IntArray
-from panelcluster._wording import Option, Phrase, listing
+from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.errors import DataWarning, Finding, InputError
 
 _GROUPS = Option("groups", bare=True)
@@ -19,9 +19,11 @@ def count_findings(n_groups: int | None, labels: pd.Series) -> list[Finding]:
     """Whether a number of groups was given that the labels contradict."""
     if n_groups is None or n_groups == (found := labels.nunique()):
         return []
-    problem = f"n_groups is {n_groups!r}, and the given labels make {found} groups, which are used."
+    problem = f"n_groups is {n_groups!r}, but the given labels make {count(found, 'group')}."
     facts = {"asked": n_groups, "found": found}
-    return [Finding(DataWarning, "group count", problem, "Omit n_groups.", facts)]
+    return [
+        Finding(DataWarning, "group count", problem, "The labels are used: omit n_groups.", facts)
+    ]
 
 
 def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:

@@ -13,7 +13,8 @@ from panelcluster._arguments import check_integer, check_level
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray
 from panelcluster.clustering import nearest_centre
-from panelcluster.errors import Finding, InputError, UndefinedTestError
+from panelcluster.diagnostics.variance import separate_calendars
+from panelcluster.errors import Finding, InputError, UndefinedTestError, warn_of
 from panelcluster.inference.bootstrap import BootstrapTest, WildBootstrap
 from panelcluster.inference.covariances import parse_covariance
 from panelcluster.inference.dependence import DependenceCheck
@@ -241,12 +242,11 @@ class GroupedResults(Summarized, StructureMethods, ReportMethod, ParameterResult
             "reps": fitted.reps if reps is None else reps,
             "block": fitted.block if block is None else block,
         }
-        options, seed = (
-            parse_covariance("bootstrap", keywords, True),
-            check_integer("seed", seed, 0),
-        )
+        options = parse_covariance("bootstrap", keywords, small_sample=True)
+        seed = check_integer("seed", seed, 0)
         with one_blas_thread(len(estimates.params) * len(estimates.positions)):
             test, covariance = equal_groups_test(estimates, record.grouping, options)
+            warn_of(separate_calendars(estimates, covariance))
             reference = WildBootstrap(estimates, record.grouping, covariance, seed)
             return reference.equal_groups(test.statistic)
 

@@ -32,6 +32,14 @@ def test_own_timestamps_warn_and_rounded_ones_do_not(cov_type):
     assert not model.fit(groups=groups, cov_type=cov_type).findings
 
 
+def test_a_later_bootstrap_warns_of_own_timestamps_too():
+    data, groups = stamped_days()
+    with finds(pc.DependenceWarning):
+        res = pc.GroupedMeans(data, entity="unit", time="time").fit(groups=groups)
+    with finds(pc.VarianceWarning, "separate calendars"):
+        res.bootstrap(reps=99)
+
+
 def test_short_spells_on_one_calendar_are_not_taken_for_separate_calendars():
     values = np.random.default_rng(0).normal(size=(400, 100))
     late = np.arange(400)[:, None] - 200 - 2 * np.arange(100)
