@@ -123,3 +123,18 @@ def test_many_splits_warn_if_students_tail_is_half_as_large_again(n_units):
     level = 0.05 / 40  # for the smallest of 40 p-values
     tail = 2 * stats.t.sf(stats.norm.isf(level / 2), 5 * n_units)
     assert bool(found("far tail", model.fit_splits)) == (tail > 1.5 * level)
+
+
+def test_a_faint_and_slow_decay_is_followed_beyond_the_lags_that_show_it():
+    def far_sums(share):
+        for seed in range(100):
+            slow = draw_panel(seed, n_units=100, n_periods=100, ar=0.9)
+            noise = np.random.default_rng([1, seed]).normal(size=slow.shape)
+            y = np.sqrt(share) * slow / slow.std() + np.sqrt(1 - share) * noise
+            if (memory := memory_of_panel(y.T[:, None])).reach <= 2:
+                yield memory.correlations[4:].sum()
+
+    # Demeaning hides much of the true sum from lag 5, so only its order can be found.
+    true = 0.03 * 0.9**5 / (1 - 0.9)
+    assert true / 10 < np.median(list(far_sums(0.03))) < true
+    assert np.quantile(list(far_sums(0.0)), 0.95) < true / 100

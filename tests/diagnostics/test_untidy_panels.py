@@ -34,7 +34,7 @@ def test_own_timestamps_warn_and_rounded_ones_do_not(cov_type):
 
 def test_a_later_bootstrap_warns_of_own_timestamps_too():
     data, groups = stamped_days()
-    with finds(pc.DependenceWarning):
+    with finds(pc.DependenceWarning, "dependence"):
         res = pc.GroupedMeans(data, entity="unit", time="time").fit(groups=groups)
     with finds(pc.VarianceWarning, "separate calendars"):
         res.bootstrap(reps=99)

@@ -17,6 +17,7 @@ from panelcluster.estimators.sample import unit_slices
 _NEXT_LAG, _RUN = 2.5, 3.0
 _PROBES = 6
 _CLEARLY = 2.0  # the χ² by which one curve must beat another
+_FROM_NOTHING = 7.0  # and by which it must beat none: under 1% of white-noise panels get there
 
 Rows = NDArray[Any]  # single precision is enough for a correlation, and halves the memory
 
@@ -177,8 +178,30 @@ def _follow(
     if reach > 2:
         near = slice(0, 8 * reach)
         root, size, long_memory = _shape(net[near], wide[near] + slack, middle)
-        tail, settled = np.maximum(tail, size * root**later), settled and not long_memory
+        settled = settled and not long_memory
+    else:
+        near = slice(0, max(n_periods // 4, 4))
+        root, size = _faint_decay(net[near], wide[near] + slack, decay if reach else 0.0)
+    tail = np.maximum(tail, size * root**later)
     return Memory(int(reach), np.concatenate([net[:reach], tail]), effective_units, settled)
+
+
+def _faint_decay(net: FloatArray, errors: FloatArray, assumed: float) -> tuple[float, float]:
+    """The root and size of a decay that fits clearly better than any up to the `assumed` root.
+
+    A weak and slow decay hides in the noise of each lag, and yet adds up over a block.
+    """
+    lags = np.flatnonzero(errors > 0) + 1
+    net, weights = net[lags - 1], errors[lags - 1] ** -2.0
+    # The first root stands for a correlation at lag 1 alone.
+    roots = 1 - np.r_[0.999, np.geomspace(0.9, 1 / (len(lags) + 4), 40)]
+    curves = roots[:, None] ** lags
+    moments = np.maximum(curves @ (weights * net), 0.0)
+    sizes = moments / np.maximum(curves**2 @ weights, 1e-300)
+    gains = sizes * moments
+    best = gains.argmax()
+    needed = gains[roots <= assumed].max(initial=0.0) + _CLEARLY if assumed else _FROM_NOTHING
+    return float(roots[best]), float(sizes[best]) if gains[best] > needed else 0.0
 
 
 def _shape(net: FloatArray, errors: FloatArray, first: int) -> tuple[float, float, bool]:
