@@ -170,7 +170,17 @@ def scores(y, x, grouped, n_blocks, gap, weights=None, instrumented=False, time_
     return np.array(found)
 
 
-def refitted_scores(estimator, y, n_blocks, gap):
+def jackknifed(estimator, y, start, stop):
+    """Twice each unit's estimate, less the mean of its halves' by their observations."""
+    middle, found = (start + stop) // 2, []
+    for unit in y.T:
+        halves = [part[~np.isnan(part)] for part in (unit[start:middle], unit[middle:stop])]
+        mean = np.average([estimator(half)[0] for half in halves], weights=list(map(len, halves)))
+        found.append(2 * estimator(np.concatenate(halves))[0] - mean)
+    return np.array(found)
+
+
+def refitted_scores(estimator, y, n_blocks, gap, jackknife):
     """For an `estimator` of one parameter and its variance, on `y` shaped (T, N)."""
     found = []
     for start, stop in pairwise(len(y) * j // n_blocks for j in range(n_blocks + 1)):
@@ -180,6 +190,8 @@ def refitted_scores(estimator, y, n_blocks, gap):
         n_past, n_block = ((~np.isnan(part)).sum(axis=0) for part in (past, block))
         params, variances = np.array([estimator(unit[~np.isnan(unit)]) for unit in past.T]).T
         fresh = np.array([estimator(unit[~np.isnan(unit)])[0] for unit in block.T])
+        if jackknife:
+            fresh = jackknifed(estimator, y, start, stop)
         s2 = variances * n_past
         s2 = (s2 * n_past + 20 * np.median(s2)) / (n_past + 20)
         second = best_two_groups(

@@ -29,6 +29,8 @@ _FORMS = {
     "coefficients are removed by forward orthogonal deviations.",
     "refitted": "The estimator runs on each block alone. Its small-sample bias must be the same "
     "for all units that have equally many periods.",
+    "jackknifed": "The estimator runs on each block alone. Where it also runs on the block's "
+    "halves, a jackknife takes out its first-order bias.",
 }
 
 

@@ -106,11 +106,38 @@ def refitted(y):
     return pc.GroupedParams(y, lambda frame: log_deviation(frame["y"].dropna().to_numpy()))
 
 
-def test_any_estimator_has_the_literal_scores():
-    y = draw("mean", True)[0][:, :, 0] - 5
-    y[::3, :4] = np.nan
-    expected = literal_forward.refitted_scores(log_deviation, y, **PLAN)
-    assert_allclose(refitted(y).fit_forward(2, **PLAN).scores, expected, rtol=1e-8)
+def needs_six(values):
+    if len(values) < 6:
+        raise ValueError("too few")
+    return log_deviation(values)
+
+
+def wild_on_halves(values):
+    estimate, variance = log_deviation(values)
+    return estimate + (len(values) < 6) * 100 * values[0], variance
+
+
+@pytest.mark.parametrize(
+    ("estimator", "jackknife"), [(log_deviation, True), (needs_six, False), (wild_on_halves, False)]
+)
+def test_any_estimator_has_the_literal_scores(estimator, jackknife):
+    y = draw("mean", True)[0][:60, :, 0] - 5
+    y[::5, :4] = np.nan
+    model = pc.GroupedParams(y, lambda frame: estimator(frame["y"].dropna().to_numpy()))
+    expected = literal_forward.refitted_scores(estimator, y, **PLAN, jackknife=jackknife)
+    forward = model.fit_forward(2, **PLAN)
+    assert_allclose(forward.scores, expected, rtol=1e-8)
+    assert ("jackknife" in str(forward.summary())) == jackknife
+
+
+def test_a_bias_of_each_units_own_is_not_taken_for_a_difference():
+    def estimator(frame):  # with a bias of 2.3 standard errors in a block, for every other unit
+        return frame["y"].mean() + 8 * frame["odd"].iloc[0] / len(frame), 1 / len(frame)
+
+    y = np.random.default_rng(0).normal(size=(96, 30))
+    odd = np.broadcast_to(np.arange(30) % 2, y.shape)
+    data = long_frame(np.stack([y, odd], axis=2), ["y", "odd"])
+    assert pc.GroupedParams(data, estimator).fit_forward(2).pvalue > 0.01
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "cce", "refitted"])

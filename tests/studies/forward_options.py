@@ -77,9 +77,22 @@ def unequal_tails(rng):
     return pc.GroupedParams(y, log_volatility)
 
 
+def sharpe_ratio(frame):
+    y = frame["y"].to_numpy()
+    return y.mean() / y.std(ddof=1), 1 / len(y)
+
+
+def unequal_skew(rng):
+    """Equal Sharpe ratios, but half the units are skewed to the left, which biases theirs up."""
+    y = rng.normal(size=(96, 60))
+    y[:, :30] = 1 - rng.exponential(size=(96, 30))
+    return pc.GroupedParams(y + 0.2, sharpe_ratio)
+
+
 ESTIMATORS = {
     "Log volatility": volatilities,
     "Log volatility, half the units 70% missing": partial(volatilities, uneven=True),
     "Log volatility, GARCH errors": partial(volatilities, garch=(0.1, 0.85)),
     "Log volatility, unequal tails": unequal_tails,
+    "Sharpe ratios, unequal skew": unequal_skew,
 }

@@ -33,6 +33,8 @@ Estimate = Callable[[IntArray], UnitEstimates]
 
 # Few and long blocks keep the estimator's small-sample bias low.
 _MOST_BLOCKS, _GOOD_LENGTH, _SHORTEST = 8, 12, 2
+# The jackknife may add this much noise, over the estimates' spread, and lose this share of units.
+_JACKKNIFE_NOISE, _JACKKNIFE_LOSS = 2 / 3, 0.1
 
 
 def forward_test_by_refitting(
@@ -57,14 +59,20 @@ def forward_test_by_refitting(
     plan, leak = _with_gap(plan, layout, values, n_blocks, gap)
 
     found, params = {}, dict(zip(limits, np.moveaxis(values, 2, 0), strict=True))
+    # The first block is never scored, so it can decide for the others.
+    corrects = _is_quiet(params[limits[0]], _bias(fits, present, params[limits[0]], *limits[0]))
     steps = plan.steps(layout.to_estimate)
     for n_past, start, stop in track(steps, len(steps), "blocks", None):
         past = None if blocks[start, stop] is None else fits.of(0, n_past)
         if past is not None:
             nobs = present[:, :n_past].sum(axis=1), present[:, start:stop].sum(axis=1)
-            if (score := _score(past, params[start, stop], *nobs, search)) is not None:
+            block = params[start, stop]
+            if corrects and (bias := _bias(fits, present, block, start, stop)) is not None:
+                block = block - bias
+            if (score := _score(past, block, *nobs, search)) is not None:
                 found[n_past, start, stop] = score
-    return ForwardTest.of(found, plan, leak, positions, fits.names, "refitted")
+    form = "jackknifed" if corrects else "refitted"
+    return ForwardTest.of(found, plan, leak, positions, fits.names, form)
 
 
 def rows_present(data: LongData) -> BoolArray:
@@ -114,6 +122,31 @@ def _params(estimates: UnitEstimates) -> FloatArray:
     params = estimates.params[:, estimates.tested]
     params[list(estimates.failures)] = np.nan
     return params
+
+
+def _bias(
+    fits: _Fits, present: BoolArray, block: FloatArray, start: int, stop: int
+) -> FloatArray | None:
+    """Each unit's bias, by the half-panel jackknife. None if the halves fail for too many units.
+
+    Biases can differ where parameters do not: fat tails lower a log volatility more.
+    """
+    total, middle = np.zeros_like(block), (start + stop) // 2
+    for first, last in pairwise((start, middle, stop)):
+        if (half := fits.of(first, last)) is None:
+            return None
+        total += present[:, first:last].sum(axis=1, keepdims=True) * _params(half)
+    bias = total / np.maximum(present[:, start:stop].sum(axis=1, keepdims=True), 1) - block
+    n_before, n_after = (np.isfinite(each).all(axis=1).sum() for each in (block, bias))
+    return bias if n_after >= max(2, (1 - _JACKKNIFE_LOSS) * n_before) else None
+
+
+def _is_quiet(block: FloatArray, bias: FloatArray | None) -> bool:
+    """Whether taking out this estimate of the bias adds little noise to every parameter."""
+    if bias is None:
+        return False
+    both = np.isfinite(bias).all(axis=1)
+    return bool((bias[both].std(axis=0) <= _JACKKNIFE_NOISE * block[both].std(axis=0)).all())
 
 
 def _with_gap(

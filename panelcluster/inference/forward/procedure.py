@@ -47,7 +47,7 @@ class ForwardTest:
     leak: Leak
     positions: IntArray  # the periods that the plan counts, on the panel's time axis
     names: tuple[str, ...]  # the grouped parameters
-    form: str  # "plain", "instrumented" or "refitted"
+    form: str  # "plain", "instrumented", "refitted" or "jackknifed"
     feedback: tuple[str, ...] = ()  # the free regressors that earlier errors seem to move
 
     @classmethod
