@@ -1,5 +1,11 @@
-"""Points to groups: k-means, on arrays only."""
+"""Points and weights to groups, by k-means. This folder works on arrays alone."""
 
-from panelcluster.clustering.points import Clustering, PointCloud, nearest_centre, robust_weights
+from panelcluster.clustering.clusterer import (
+    Clusterer,
+    Clustering,
+    PointCloud,
+    nearest_centre,
+    robust_weights,
+)
 
-__all__ = ["Clustering", "PointCloud", "nearest_centre", "robust_weights"]
+__all__ = ["Clusterer", "Clustering", "PointCloud", "nearest_centre", "robust_weights"]

@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
 
 import panelcluster as pc
-from panelcluster.clustering import PointCloud, lloyd, nearest_centre
+from panelcluster.clustering import Clusterer, lloyd, nearest_centre
 from panelcluster.clustering.search import as_tiles
 from panelcluster.clustering.vectors import TILE
 
 
 def kmeans(points, n_groups, n_init=10, seed=0):
-    return PointCloud(np.asarray(points, dtype=float)).kmeans(n_groups, n_init=n_init, seed=seed)
+    return Clusterer(n_groups, n_init, seed).fit(np.asarray(points, dtype=float))
 
 
 def sum_of_squares(points, labels):
@@ -109,3 +109,13 @@ def test_copies_stay_together_and_do_not_count_as_distinct(d):
     assert np.bincount(kmeans(points, 3).labels).tolist() == [50, 2, 1]
     with pytest.raises(pc.UndefinedTestError, match="only 3 distinct values"):
         kmeans(points, 4)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+def test_fit_each_gives_what_separate_fits_give(d):
+    points = np.random.default_rng(0).normal(size=(200, d))
+    together = Clusterer(2, n_init=3, seed=5).fit_each(range(1, 7), points)
+    for n_groups, found in zip(range(1, 7), together, strict=True):
+        alone = Clusterer(n_groups, n_init=3, seed=5).fit(points)
+        assert_array_equal(found.labels, alone.labels)
+        assert_allclose(((points - found.unit_centres) ** 2).sum(), alone.inertia)

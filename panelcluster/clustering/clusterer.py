@@ -1,6 +1,6 @@
-"""Points, and their k-means groups."""
+"""The `Clusterer`, which every method calls to divide points into groups by k-means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -22,6 +22,58 @@ class Clustering:
     labels: IntArray
     centres: FloatArray
     inertia: float
+
+    @property
+    def unit_centres(self) -> FloatArray:
+        """The centre of each point's own group, with one row for each point."""
+        return self.centres[self.labels]
+
+
+@dataclass(frozen=True)
+class Clusterer:
+    """k-means with its options. A method that needs groups is given one, and calls `fit`.
+
+    Parameters
+    ----------
+    n_groups : int
+        The number of groups that `fit` forms.
+    n_init : int
+        The number of random starts. Points with one coordinate need none, because their best
+        groups are found exactly.
+    seed : int
+        The seed of the random starts.
+
+    Notes
+    -----
+    Unlike a scikit-learn estimator, a clusterer keeps nothing from a fit. One object can therefore
+    serve many windows, blocks or threads, and `dataclasses.replace` gives one with other options.
+    """
+
+    n_groups: int
+    n_init: int
+    seed: int
+
+    def fit(self, points: FloatArray, weights: FloatArray | None = None) -> Clustering:
+        """Group the rows of `points` so that their weighted sum of squares is small.
+
+        The groups do not depend on the order of the rows or columns, or on the unit of measurement.
+        A point whose weight is less than 1e-10 of the largest joins the nearest centre and has no
+        influence on the groups.
+
+        Raises `UndefinedTestError` if there are fewer distinct points than groups.
+        """
+        return next(self.fit_each([self.n_groups], points, weights))
+
+    def fit_each(
+        self, candidates: Iterable[int], points: FloatArray, weights: FloatArray | None = None
+    ) -> Iterator[Clustering]:
+        """Yield what `fit` gives with each of these numbers of groups in place of `n_groups`.
+
+        This is quicker than calling `fit` for each, because the points are prepared only once.
+        """
+        cloud = PointCloud(points, weights)
+        for n_groups in candidates:
+            yield cloud.kmeans(n_groups, n_init=self.n_init, seed=self.seed)
 
 
 def nearest_centre(points: FloatArray, centres: FloatArray) -> IntArray:
