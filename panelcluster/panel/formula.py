@@ -1,16 +1,19 @@
-"""A formula and long data as two panels."""
+"""Evaluate a regression formula on long data, giving a panel for each of its two sides."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import count, listing
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.panel.consecutive import few_consecutive_rows
+from panelcluster.panel.formula_factors import Factors
 from panelcluster.panel.formula_text import STAND_IN, FormulaText, replace_lags
 from panelcluster.panel.lags import (
     Dynamics,
@@ -24,6 +27,8 @@ from panelcluster.panel.numbers import as_floats, column_as_floats
 from panelcluster.panel.panel import Panel
 
 _NUMBER_LIKE = re.compile(r"\W*\d[\d\W]*([eE][+-]?\d+)?")
+# A minus sign and the one variable or simple call that follows it.
+_REMOVAL = re.compile(r"-\s*([A-Za-z_][\w.]*(?:\([^()]*\))?)\s*(?=[-+)]|$)")
 
 
 @dataclass(frozen=True)
@@ -37,41 +42,52 @@ class FormulaPanels:
 
 
 def formula_panels(
-    formula: str, data: LongData, context: Mapping[str, Any], reserved: object = None
+    formula: str,
+    data: LongData,
+    context: Mapping[str, Any],
+    reserved: object = None,
+    *,
+    pooled: bool = False,
 ) -> FormulaPanels:
-    """Evaluate a formula. `context` holds the caller's functions; a dot leaves out `reserved`."""
-    terms = _Terms(formula, data.on_full_calendar(), context, reserved)
+    """Evaluate a formula, leaving out the rows in which one of its variables is missing.
+
+    `context` holds the caller's functions. A dot in the formula stands for every column but the
+    labels and `reserved`, the column of weights. `pooled` says that the model fits one regression
+    to all units, which allows more dummies than a regression for each unit does.
+    """
+    terms = _Terms(formula, data.on_full_calendar(), context, reserved, pooled)
     text = replace_lags(terms.parsed.text, terms.add_lag)
-    matrices, columns = terms.evaluate(text)
-    sides = [getattr(matrices, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, pd.DataFrame) for side in sides):
-        raise InputError(f'The formula {formula!r} must have two sides, as in "y ~ x1 + x2".')
-    if matrices.rhs.empty:
-        raise InputError(
-            f"The formula {formula!r} leaves no regressor, or no row in which all its variables "
-            "are present. Check the right side and the columns' missing values."
-        )
-    endog, exog = terms.spread(matrices.lhs), terms.spread(matrices.rhs)
-    terms.check([matrices.lhs, matrices.rhs], columns)
-    dynamics = terms.dynamics(matrices.lhs.columns[0], list(matrices.rhs.columns))
+    terms.check_sides(text)
+    (left, right), rows = terms.evaluate(text)
+    names = terms.parsed.coefficient_names(list(left.columns))
+    if terms.parsed.arithmetic_outcome:
+        names = [name.removeprefix("I(").removesuffix(")") for name in names]
+    endog = terms.spread(left, names, rows)
+    exog = terms.spread(right, terms.parsed.coefficient_names(list(right.columns)), rows)
+    dynamics = terms.dynamics(left.columns[0], list(right.columns))
     return FormulaPanels(endog, exog, terms.parsed.time_effects, dynamics)
 
 
 @dataclass(frozen=True)
 class _Lagged:
-    """A variable as a polynomial in the lags of some expression."""
+    """A variable as a lag polynomial applied to `series`: ``diff(x)`` is (1, −1) applied to x."""
 
     series: str
     polynomial: Polynomial = (1.0,)
 
 
 class _Terms:
-    """The variables of a formula under their stand-in names, on row numbers."""
+    """The columns that a formula reads, and its lags, under their stand-in names."""
 
     def __init__(
-        self, formula: str, data: LongData, context: Mapping[str, Any], reserved: object
+        self,
+        formula: str,
+        data: LongData,
+        context: Mapping[str, Any],
+        reserved: object,
+        pooled: bool,
     ) -> None:
-        self.formula, self.data, self.context = formula, data, context
+        self.formula, self.data, self.context, self.pooled = formula, data, context, pooled
         frame = data.frame
         available: dict[str, Any] = {
             str(name): frame.index.get_level_values(level)
@@ -90,8 +106,30 @@ class _Terms:
             self.columns[key] = column if declared and not is_category else _typed(column)
         self.lagged: dict[str, _Lagged] = {}
 
-    def evaluate(self, text: str) -> tuple[Any, pd.DataFrame]:
-        """formulaic's matrices, and the variables that they were made of."""
+    def check_sides(self, text: str) -> None:
+        """Refuse a formula that lacks a side, or that seems to subtract on its right side."""
+        with self._errors_explained():
+            sides = _terms_by_side(text)
+        if len(sides) != 2 or not sides[0]:
+            raise InputError(
+                f'The formula {self.formula!r} must have two sides, as in "y ~ x1 + x2".'
+            )
+        if self.parsed.has_dot:  # "y ~ . - id" may name a column that the dot leaves out anyway
+            return
+        for removal in _REMOVAL.finditer(text):
+            without = None
+            with suppress(Exception):  # inside a call, what is left need not be a formula
+                without = _terms_by_side(text[: removal.start()] + text[removal.end() :])
+            if without == sides:
+                name = self.parsed.spelled(removal[1])
+                raise InputError(
+                    f"On the right side of a formula, a minus sign removes a term, and "
+                    f"{self.formula!r} has no term {name} to remove. To subtract it from a "
+                    f"regressor x, write I(x - {name})."
+                )
+
+    def evaluate(self, text: str) -> tuple[list[Any], IntArray]:
+        """formulaic's matrix for each side of `text`, and the rows of the data that they hold."""
         import formulaic
 
         wanted = STAND_IN.findall(text)
@@ -100,10 +138,31 @@ class _Terms:
             index=pd.RangeIndex(len(self.data.frame)),
             copy=False,
         )
+        with self._errors_explained():
+            terms = [term for side in _terms_by_side(text) for term in side]
+        factors = Factors(terms, columns, self.context)
+        factors.check_dummies(self.data, self.parsed.spelled, self.pooled)
+        columns = _in_rows(columns, factors.has_values)
+        # The rows that a NumPy warning would be about get a warning of our own, below.
+        with self._errors_explained(), np.errstate(all="ignore"):
+            built = formulaic.model_matrix(text, columns, context=self.context, na_action="ignore")
+        matrices = [built] if isinstance(built, pd.DataFrame) else [built.lhs, built.rhs]
+        if matrices[-1].empty:
+            raise InputError(
+                f"The formula {self.formula!r} leaves no regressor, or no row in which all its "
+                "variables are present. Check the right side and the columns' missing values."
+            )
+        self._check_own_rows(matrices, columns)
+        warn_of(self._undefined_rows(np.flatnonzero(factors.has_inputs & ~factors.has_values)))
+        return matrices, np.flatnonzero(factors.has_values)
+
+    @contextmanager
+    def _errors_explained(self) -> Iterator[None]:
+        from formulaic.errors import FormulaicError
+
         try:
-            with np.errstate(all="ignore"):  # the rows that this hides get a warning of their own
-                return formulaic.model_matrix(text, columns, context=self.context), columns
-        except (formulaic.errors.FormulaicError, SyntaxError, TypeError, ValueError) as error:
+            yield
+        except (FormulaicError, SyntaxError, TypeError, ValueError) as error:
             cause = str(error).partition("\n")[0].rstrip(".").replace(".]", "]")
             raise InputError(
                 f"The formula {self.formula!r} cannot be evaluated: {self.parsed.spelled(cause)}. "
@@ -111,10 +170,8 @@ class _Terms:
                 "or signs in backticks."
             ) from None
 
-    def spread(self, matrix: pd.DataFrame) -> Panel:
-        """One side of the formula on the grid, under the user's names."""
-        rows = slice(None) if len(matrix) == len(self.data.frame) else matrix.index.to_numpy()
-        names = self.parsed.coefficient_names(list(matrix.columns))
+    def spread(self, matrix: pd.DataFrame, names: list[str], rows: IntArray) -> Panel:
+        """One side of the formula on the unit × period grid, with `names` for its columns."""
         return self.data.spread(pd.DataFrame(matrix).set_axis(names, axis=1), rows)
 
     def add_lag(self, function: str, arguments: list[str]) -> str | None:
@@ -135,8 +192,6 @@ class _Terms:
         if function == "diff":
             earlier = pd.Series(column_as_floats(values) - column_as_floats(earlier))
             step = np.eye(steps + 1)[0] - step
-        elif isinstance(earlier.dtype, pd.CategoricalDtype):
-            earlier = earlier.cat.remove_unused_categories()
         key, inner = self.parsed.new_stand_in(spelling), self._as_lagged(source)
         self.columns[key] = earlier.rename(spelling)
         self.lagged[key] = _Lagged(
@@ -155,14 +210,13 @@ class _Terms:
         return check_lags(f"The n of {function}(x, n)", steps, len(self.data.periods))
 
     def _expression(self, source: str) -> pd.Series:
-        matrix, columns = self.evaluate(f"0 + I({source})")
+        (matrix,), rows = self.evaluate(f"0 + I({source})")
         if matrix.shape[1] != 1:
             raise InputError(
                 f"lag and diff take one variable, and {self.parsed.spelled(source)} makes "
                 f"{matrix.shape[1]}. Put the lag inside, as in C(lag(x))."
             )
-        self.check([matrix], columns)
-        return pd.Series(as_floats(matrix)[0], matrix.index).reindex(columns.index)
+        return pd.Series(as_floats(matrix)[0], rows).reindex(range(len(self.data.frame)))
 
     def _as_lagged(self, term: str) -> _Lagged:
         bare = re.sub(r"\s", "", term)
@@ -193,8 +247,8 @@ class _Terms:
         }
         return Dynamics(reach, tuple(past), left.polynomial, filters)
 
-    def check(self, matrices: list[Any], columns: pd.DataFrame) -> None:
-        """Refuse terms that mix rows, and warn of rows that a function has no value for."""
+    def _check_own_rows(self, matrices: list[Any], columns: pd.DataFrame) -> None:
+        """Refuse terms whose value in one row depends on the other rows."""
         for matrix in matrices:
             if culprits := _mixing_terms(matrix, columns, self.context):
                 raise InputError(
@@ -204,33 +258,49 @@ class _Terms:
                     "periods reach the grouping. Write lag(x) or diff(x), or compute the variable "
                     "first, as a column of the data."
                 )
-        if len(matrices[0]) < len(columns):
-            _warn_of_undefined_rows(self.formula, self.data, columns, matrices[0].index)
+
+    def _undefined_rows(self, rows: IntArray) -> list[Finding]:
+        """Report complete rows that were lost, as to the logarithm of a negative number.
+
+        Unlike rows with missing data, they are lost because of their values, which selects the
+        sample.
+        """
+        if not len(rows):
+            return []
+        units = self.data.units[self.data.unit_codes[rows[:3]]]
+        periods = self.data.periods[self.data.period_codes[rows[:3]]]
+        problem = (
+            f"The formula {self.formula!r} has no value in {count(len(rows), 'complete row')}, "
+            f"such as {listing(list(zip(units, periods, strict=True)))}. They are left out."
+        )
+        remedy = "Check the range of its functions."
+        return [Finding(DataWarning, "undefined_rows", problem, remedy, {"n_rows": len(rows)})]
 
 
-def _warn_of_undefined_rows(
-    formula: str, data: LongData, columns: pd.DataFrame, used: pd.Index
-) -> None:
-    """Rows lost to the logarithm of a negative value, say, are lost on their values."""
-    lost = columns.notna().all(axis=1).to_numpy(copy=True)
-    lost[used] = False
-    if lost.any():
-        rows = np.flatnonzero(lost)
-        cells = zip(
-            data.units[data.unit_codes[rows[:3]]],
-            data.periods[data.period_codes[rows[:3]]],
-            strict=True,
-        )
-        warn(
-            f"The formula {formula!r} has no value in {count(len(rows), 'complete row')}, such as "
-            f"{listing(list(cells))}. They are left out. Check the range of its functions.",
-            DataWarning,
-        )
+def _terms_by_side(text: str) -> list[list[list[str]]]:
+    """The terms on each side of a formula, each as the expressions that it multiplies."""
+    import formulaic
+
+    parsed = formulaic.Formula(text)
+    sides = [parsed.lhs, parsed.rhs] if hasattr(parsed, "lhs") else [parsed]
+    if not all(hasattr(term, "factors") for side in sides for term in side):
+        raise ValueError("it has several parts, separated by a bar")
+    return [[[factor.expr for factor in term.factors] for term in side] for side in sides]
+
+
+def _in_rows(columns: pd.DataFrame, kept: BoolArray) -> pd.DataFrame:
+    """The `kept` rows, numbered from 0. A category that none of them has gets no dummy."""
+    columns = columns if kept.all() else columns[kept].reset_index(drop=True)
+    categorical = columns.select_dtypes("category")
+    return columns.assign(
+        **{str(key): cells.cat.remove_unused_categories() for key, cells in categorical.items()}
+    )
 
 
 def _typed(column: pd.Series) -> pd.Series:
+    """A column of words as categories, one of dates as it is, and any other as numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories()
+        return column
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return column
     # Left alone, a stray word or a % sign would turn a column of numbers into thousands of dummies.
@@ -245,7 +315,7 @@ def _is_word(value: object) -> bool:
 
 
 def _mixing_terms(matrix: Any, columns: pd.DataFrame, context: Mapping[str, Any]) -> list[str]:
-    """Terms such as scale(x) and x.shift(), which carry one sample into the other."""
+    """Find terms such as scale(x) and x.shift(), which mix the train and test samples."""
     spec = matrix.model_spec
     culprits = [term for term, state in spec.transform_state.items() if state]
     if not culprits and not set(matrix.columns) <= {"Intercept", *columns}:
@@ -253,8 +323,10 @@ def _mixing_terms(matrix: Any, columns: pd.DataFrame, context: Mapping[str, Any]
         rows = matrix.index[:: -max(2, len(matrix) // 200)]
         try:
             with np.errstate(all="ignore"):
-                again = spec.get_model_matrix(columns.loc[rows], context=context).reindex(rows)
-            same = np.isclose(as_floats(again), as_floats(matrix.loc[rows]), rtol=1e-9, atol=0)
+                some = columns.loc[rows].reset_index(drop=True)
+                again = spec.get_model_matrix(some, context=context).reindex(some.index)
+            before = as_floats(matrix.loc[rows])
+            same = np.isclose(as_floats(again), before, rtol=1e-9, atol=0, equal_nan=True)
         except Exception:  # the term is a variable from outside the data, of the full length
             same = np.zeros((matrix.shape[1], 1), dtype=bool)
         culprits = [name for name in matrix.columns[~same.all(axis=1)] if name != "Intercept"]

@@ -1,4 +1,4 @@
-"""What a formula's text says: its columns, its effects and its lags.
+"""Read the text of a formula: find its columns, its effects and its lags.
 
 Each column gets a stand-in name before formulaic sees the text. A column named ``1``, ``I`` or
 ``Intercept`` can then neither hide a function nor pass for the constant.
@@ -19,17 +19,22 @@ _TOKEN = re.compile(
     r"|(?<![\w.])(?P<bare>\w[\w.]*)(?P<after>\s*(?:\(|=(?!=))?)"
 )
 _DOT = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|(?<![\w.)\]])(?P<dot>\.)(?!\w)""")
+# R and Stata write a power as x^2. To Python that is a bitwise operation, which integers allow.
+_POWER = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|(?P<caret>\^)(?=[\s(+-]*[\d.])""")
 _EFFECTS = ("TimeEffects", "EntityEffects", "FixedEffects")
+_CONTRASTS = ("Sum", "Treatment", "Helmert", "Diff", "Poly")
 _MODULES = ("np", "numpy", "pd", "math", "contr")
 _SYNTAX = ("if", "else", "and", "or", "not", "in", "is", "True", "False", "None")
 
 
 @dataclass
 class FormulaText:
-    """A formula on stand-in names."""
+    """A formula in which each column has been replaced by its stand-in name."""
 
     text: str = ""
     time_effects: bool = False
+    arithmetic_outcome: bool = False  # whether the left side was put inside I()
+    has_dot: bool = False
     columns: dict[str, str] = field(default_factory=dict)  # by stand-in
     spellings: dict[str, str] = field(default_factory=dict)  # of each stand-in, inside a call
 
@@ -38,6 +43,9 @@ class FormulaText:
         """Find these columns in `formula`. Without `names`, any variable is taken for a column."""
         parsed = cls()
         parsed.text = _TOKEN.sub(lambda token: parsed._replaced(token, names), formula)
+        parsed.text = _POWER.sub(lambda found: "**" if found["caret"] else found[0], parsed.text)
+        parsed.has_dot = any(_DOT.findall(parsed.text))
+        parsed._protect_arithmetic()
         for word in _EFFECTS:
             parsed._take_effects(word, formula)
         return parsed
@@ -89,8 +97,17 @@ class FormulaText:
                 return token[0]
             key = self.stand_in(name)
             return key if token["called"] is None else f"Q('{key}')"
+        if _is_setting(token["bare"], token.string[: token.start()]):
+            return token[0]
         name = _column_in(token["bare"], token["after"].strip(), names)
         return token[0] if name is None else self.stand_in(name) + token[0][len(name) :]
+
+    def _protect_arithmetic(self) -> None:
+        """Make ``ret - rf ~ x`` mean ``I(ret - rf) ~ x``. formulaic would drop rf as a term."""
+        left, tilde, right = self.text.partition("~")
+        operators = re.finditer(r"[-+*/%<>=&|^]", left)
+        if tilde and any(not _open_calls(left[: sign.start()]) for sign in operators):
+            self.text, self.arithmetic_outcome = f"I({left.strip()}) ~{right}", True
 
     def _take_effects(self, word: str, formula: str) -> None:
         text, found = re.subn(
@@ -105,6 +122,24 @@ class FormulaText:
             self.time_effects |= word == "TimeEffects"
             # Each unit has its own regression, so its constant is its entity effect.
             self.text = text if word == "TimeEffects" else f"{text} + 1"
+
+
+def _open_calls(text: str) -> list[str]:
+    """The functions whose brackets are still open at the end of `text`, outermost first."""
+    names: list[str] = []
+    for bracket in re.finditer(r""""[^"]*"|'[^']*'|`[^`]*`|(\w*)\s*([({\[])|([)}\]])""", text):
+        if bracket[2]:
+            names.append("I" if bracket[2] == "{" else bracket[1])  # {x - y} is I(x - y)
+        elif bracket[3] and names:
+            names.pop()
+    return [name for name in names if name]
+
+
+def _is_setting(word: str, before: str) -> bool:
+    """Whether a word is no column, as in ``C(x, Sum)`` and ``x.astype(int)``."""
+    if word in _CONTRASTS:
+        return before.rstrip().endswith((",", "=")) and _open_calls(before)[-1:] == ["C"]
+    return before.rstrip().endswith(".astype(")
 
 
 def _column_in(word: str, after: str, names: Collection[str] | None) -> str | None:
@@ -140,10 +175,10 @@ def replace_lags(text: str, replacement: Callable[[str, list[str]], str | None])
 def formula_columns(formula: str, header: Collection[str] | None = None) -> list[str] | None:
     """The columns that a formula reads, or None if a dot in it stands for all of them.
 
-    With a file's `header`, only its columns count, and not a name such as ``Sum`` in ``C(x, Sum)``.
+    With a file's `header`, only names that are in it count.
 
     >>> formula_columns("np.log(y) ~ lag(`Mkt-RF`, n=2) + I(I**2) + TimeEffects")
     ['y', 'Mkt-RF', 'I']
     """
     parsed = FormulaText.parse(formula, header)
-    return None if any(_DOT.findall(parsed.text)) else list(parsed.columns.values())
+    return None if parsed.has_dot else list(parsed.columns.values())

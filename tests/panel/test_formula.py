@@ -4,7 +4,10 @@ import pytest
 import statsmodels.formula.api as smf
 
 import panelcluster as pc
+from panelcluster.cli import main
+from panelcluster.panel.formula import formula_panels
 from panelcluster.panel.formula_text import formula_columns
+from panelcluster.panel.long import as_long
 from tests.firms import FIRMS, LABELS, MONTHS, fit, long_table, regression
 
 SPLIT = pc.Split.at(MONTHS[24])
@@ -73,13 +76,17 @@ def test_rows_outside_a_functions_range_get_a_warning():
         ("y ~ size", "`size`.*The columns are 'firm', 'date', 'y', 'x', 'z'"),
         ("y ~ x + (z", "cannot be evaluated"),
         ("x + z", "two sides"),
-        ("y + z ~ x", "one dependent variable"),
+        ("regime ~ x", "one dependent variable"),
+        ("y - `r f` ~ x", "cannot be evaluated"),
+        ("y ~ x | z", "several parts"),
+        ("y - z ~ x - z", r"no term z to remove.*I\(x - z\)"),
+        ("y ~ (x - lag(z)) + code", r"no term lag\(z\) to remove"),
         ("y ~ x:TimeEffects", "a term of its own"),
     ],
 )
 def test_bad_formulas(formula, message):
     with pytest.raises(pc.InputError, match=message):
-        regression(formula=formula)
+        regression(table(), formula)
 
 
 @pytest.mark.parametrize(
@@ -197,8 +204,149 @@ def test_lags_are_refused_where_units_share_no_calendar():
         ("diff(y) ~ lag(x, n=2) + EntityEffects + np.pi * z.abs()", None, ["y", "x", "z"]),
         ("y ~ `1` + Q('a b') + 1e3 * gdp.pc - 1", None, ["y", "1", "a b", "gdp.pc"]),
         ("y ~ C(x, Sum)", ["x", "y", "z"], ["y", "x"]),
+        (
+            "y ~ C(x, Sum) + C(z, contrasts=Helmert) + np.fmax(x, Diff)",
+            None,
+            ["y", "x", "z", "Diff"],
+        ),
+        ("y - int ~ (x > 0).astype(float)", None, ["y", "int", "x"]),
         ("y ~ . - x", None, None),
     ],
 )
 def test_the_columns_that_a_formula_needs(formula, header, columns):
     assert formula_columns(formula, header) == columns
+
+
+def evaluated(data, formula, **options):
+    """Both sides of a formula, with a row for each row of the complete and sorted `data`."""
+    parts = formula_panels(formula, as_long(data, **LABELS), {"pd": pd}, **options)
+    return [
+        pd.DataFrame(side.values.swapaxes(1, 2).reshape(len(data), -1), columns=side.variables)
+        for side in (parts.endog, parts.exog)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("left", "by_hand"),
+    [
+        ("y - z", lambda d: d.y - d.z),
+        ("(y - z)", lambda d: d.y - d.z),
+        ("y + z", lambda d: d.y + d.z),
+        ("100 * (y - z)", lambda d: 100 * (d.y - d.z)),
+        ("y / 100 - 1", lambda d: d.y / 100 - 1),
+        ("-y", lambda d: -d.y),
+        ("y ** 2", lambda d: d.y * d.y),
+        ("y^2", lambda d: d.y * d.y),
+        ("y > 0", lambda d: d.y > 0),
+        ("np.abs(y) - np.abs(z)", lambda d: d.y.abs() - d.z.abs()),
+        ("{y - z}", lambda d: d.y - d.z),
+        ("y - lag(y)", lambda d: d.groupby("firm").y.diff()),
+    ],
+)
+def test_arithmetic_on_the_left_is_arithmetic(left, by_hand):
+    endog, _ = evaluated(table(), f"{left} ~ x")
+    np.testing.assert_allclose(endog.squeeze(), by_hand(table()).astype(float))
+
+
+def test_a_difference_on_the_left_keeps_its_name_and_is_left_out_of_the_dot():
+    data = long_table().rename(columns={"z": "risk free"})
+    endog, exog = evaluated(data, "y - `risk free` ~ .")
+    assert (list(endog), list(exog)) == (["y - `risk free`"], ["Intercept", "x"])
+
+
+def test_a_minus_sign_still_removes_a_term_that_is_there():
+    assert list(evaluated(table(), "y ~ x * z - z + I(x - z)")[1])[1:] == ["x", "I(x - z)", "x:z"]
+
+
+def with_holes():
+    data = table()
+    data.loc[::5, ["x", "regime", "code"]] = np.nan
+    return data
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("nullable", [False, True])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(x < 0)",
+        "I(x != 0):z",
+        "I((x > 0) & (z > 0))",
+        "I(Q('x') < 0)",
+        "np.where(x > 0, 1, z)",
+        "I(x.gt(0).astype(float))",
+        "C(x > 0)",
+        "C(np.where(x > 0, 'a', 'b')):z",
+        "C(code, Sum) * z",
+        "regime:z",
+        "I(regime == 'up')",
+        "code.isin([1])",
+        "z + I(z.fillna(0) > x)",
+    ],
+)
+def test_a_missing_value_stays_missing(term, nullable):
+    data = with_holes()
+    _, exog = evaluated(data.convert_dtypes() if nullable else data, f"y ~ {term}")
+    _, complete = evaluated(table(), f"y ~ {term}")
+    expected = complete.where(data["x"].notna(), axis=0)
+    np.testing.assert_allclose(exog, expected)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("term", ["I(lag(x) > 0)", "lag(x > 0)", "C(lag(x) > 0)"])
+def test_a_comparison_with_a_lag_is_missing_where_the_lag_is(term):
+    lagged = with_holes().groupby("firm")["x"].shift()
+    _, exog = evaluated(with_holes(), f"y ~ {term}")
+    np.testing.assert_array_equal(exog.iloc[:, 1], np.where(lagged.isna(), np.nan, lagged > 0))
+
+
+@pytest.mark.parametrize("term", ["x.fillna(0)", "np.nan_to_num(x)", "np.where(x.isna(), 0, x)"])
+def test_a_term_may_fill_in_missing_values_itself(term):
+    _, exog = evaluated(with_holes(), f"y ~ {term}")
+    np.testing.assert_array_equal(exog.iloc[:, 1], with_holes()["x"].fillna(0))
+
+
+@pytest.mark.parametrize("term", ["I(np.log(x) > 0)", "C(pd.cut(x, [0, 1, 9]))"])
+def test_a_value_that_a_function_lacks_stays_missing(term):
+    with pytest.warns(pc.DataWarning, match="has no value in") as caught:
+        _, exog = evaluated(table(), f"y ~ {term}")
+    negative = table()["x"] < 0
+    assert exog.iloc[:, 1].isna().tolist() == negative.tolist()
+    assert caught[0].message.finding.facts == {"n_rows": negative.sum()}
+
+
+def test_a_category_seen_only_in_incomplete_rows_gets_no_dummy():
+    data = table()
+    data.loc[3, ["y", "regime"]] = np.nan, "flat"
+    assert list(evaluated(data, "y ~ regime")[1]) == ["Intercept", "regime[T.up]"]
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("C(firm)", "12 categories, and no unit is observed in more than 1 "),
+        ("x:firm", "12 categories"),
+        ("C(z)", "576 categories"),
+        ("x + C(date)", "49 coefficients, and the longest unit has 48 observations"),
+        ("C(date.dt.month) * C(date.dt.year)", "48 coefficients"),
+        ("C(date.dt.month):C(code):x + C(date.dt.month)", "48 coefficients"),
+    ],
+)
+def test_too_many_dummies_are_refused_before_they_are_built(term, message, monkeypatch):
+    monkeypatch.setattr("formulaic.model_matrix", None)
+    with pytest.raises(pc.InputError, match=message):
+        regression(table(), f"y ~ {term}")
+
+
+def test_a_pooled_regression_can_have_a_dummy_for_each_unit(monkeypatch):
+    assert evaluated(table(), "y ~ x + C(firm)", pooled=True)[1].shape == (576, 13)
+    monkeypatch.setattr(pc.limits, "max_cells", 576 * 12)
+    with pytest.raises(pc.InputError, match="13 coefficients, which take 7,488 cells"):
+        evaluated(table(), "y ~ x + C(firm)", pooled=True)
+
+
+def test_the_command_takes_contrasts_and_arithmetic(tmp_path, capsys):
+    table().to_csv(tmp_path / "firms.csv", index=False)
+    flags = ["--entity", "firm", "--formula", "y - z ~ x + C(code, Sum)", "--groups", "2"]
+    assert main(["test", str(tmp_path / "firms.csv"), *flags]) == 0
+    assert "C(code, Sum)[S.0" in capsys.readouterr().out
