@@ -68,23 +68,23 @@ _HOMES = {
     "BootstrapTest": "inference.bootstrap",
     "CDTest": "inference.pesaran",
     "DependenceCheck": "inference.dependence",
-    "DispersionTest": "inference.homogeneity",
-    "ExplainedResults": "results.explained",
-    "ForwardResults": "results.forward",
+    "DispersionTest": "questions.homogeneity.statistics",
+    "ExplainedResults": "questions.explained.results",
+    "ForwardResults": "questions.forward.results",
     "FundStudyResults": "funds.results",
     "GroupedAR": "models.linear",
     "GroupedMeans": "models.linear",
     "GroupedOLS": "models.linear",
     "GroupedParams": "models.params",
-    "GroupedResults": "results.grouped",
-    "HomogeneityResults": "results.homogeneity",
-    "MembershipResults": "results.membership",
-    "RangeResults": "results.repeated",
-    "SelectionResults": "results.repeated",
-    "SeparationResults": "results.separation",
+    "GroupedResults": "questions.split_test.results",
+    "HomogeneityResults": "questions.homogeneity.results",
+    "MembershipResults": "questions.membership.results",
+    "RangeResults": "questions.repeated.results",
+    "SelectionResults": "questions.selection.results",
+    "SeparationResults": "questions.separation.results",
     "Split": "panel.split",
-    "SplitsResults": "results.repeated",
-    "TrackResults": "results.tracking",
+    "SplitsResults": "questions.repeated.results",
+    "TrackResults": "questions.tracking.results",
     "WaldTest": "inference.wald",
     "fund_study": "funds.study",
     "limits": "panel.limits",
@@ -97,7 +97,6 @@ if TYPE_CHECKING:
     from panelcluster.funds.study import fund_study
     from panelcluster.inference.bootstrap import BootstrapTest
     from panelcluster.inference.dependence import DependenceCheck
-    from panelcluster.inference.homogeneity import DispersionTest
     from panelcluster.inference.pesaran import CDTest
     from panelcluster.inference.wald import WaldTest
     from panelcluster.io import read_panel
@@ -105,14 +104,16 @@ if TYPE_CHECKING:
     from panelcluster.models.params import GroupedParams
     from panelcluster.panel.limits import limits
     from panelcluster.panel.split import Split
-    from panelcluster.results.explained import ExplainedResults
-    from panelcluster.results.forward import ForwardResults
-    from panelcluster.results.grouped import GroupedResults
-    from panelcluster.results.homogeneity import HomogeneityResults
-    from panelcluster.results.membership import MembershipResults
-    from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
-    from panelcluster.results.separation import SeparationResults
-    from panelcluster.results.tracking import TrackResults
+    from panelcluster.questions.explained.results import ExplainedResults
+    from panelcluster.questions.forward.results import ForwardResults
+    from panelcluster.questions.homogeneity.results import HomogeneityResults
+    from panelcluster.questions.homogeneity.statistics import DispersionTest
+    from panelcluster.questions.membership.results import MembershipResults
+    from panelcluster.questions.repeated.results import RangeResults, SplitsResults
+    from panelcluster.questions.selection.results import SelectionResults
+    from panelcluster.questions.separation.results import SeparationResults
+    from panelcluster.questions.split_test.results import GroupedResults
+    from panelcluster.questions.tracking.results import TrackResults
 else:
 
     def __getattr__(name: str) -> object:

@@ -15,13 +15,25 @@ import pytest
 import statsmodels.api as sm
 
 import panelcluster as pc
-from panelcluster.saving.codec import KINDS as SAVED_KINDS
+from panelcluster._saving import SAVED_FORMS
 from tests.firms import LABELS, long_table, wide_table
 from tests.test_saving import SAVED, slope
 
 KINDS = [
-    *("forward", "explained", "membership", "separation", "track", "selection"),
-    *("named", "lean", "effects", "cce", "trend", "linearized", "funds", "lean-funds"),
+    "forward",
+    "explained",
+    "membership",
+    "separation",
+    "track",
+    "selection",
+    "named",
+    "lean",
+    "effects",
+    "cce",
+    "trend",
+    "linearized",
+    "funds",
+    "lean-funds",
 ]
 
 
@@ -130,4 +142,4 @@ def test_every_saved_class_is_in_some_frozen_file():
     for path in SAVED.glob("*.pickle"):
         with path.open("rb") as file:
             found |= set(tags_in(Payload(file).load()["content"]))
-    assert found >= SAVED_KINDS.keys()
+    assert found >= SAVED_FORMS.keys()

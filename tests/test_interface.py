@@ -132,18 +132,22 @@ def results():
     with warnings.catch_warnings(action="ignore"):
         res, funds, slopes = model.fit(), study(), model.slope_homogeneity()
         found = [
-            *(
-                res,
-                res.explained(),
-                res.membership(),
-                funds,
-                funds.paper_test,
-                slopes,
-                slopes.swamy,
-            ),
-            *(res.bootstrap(), res.cd_test(), res.dependence_check()),
-            *(model.fit_forward(), model.separation(2), model.track(2, every=20)),
-            *(model.fit_range(), model.fit_splits(2, 2), model.select_groups(range(1, 4))),
+            res,
+            res.explained(),
+            res.membership(),
+            funds,
+            funds.paper_test,
+            slopes,
+            slopes.swamy,
+            res.bootstrap(),
+            res.cd_test(),
+            res.dependence_check(),
+            model.fit_forward(),
+            model.separation(2),
+            model.track(2, every=20),
+            model.fit_range(),
+            model.fit_splits(2, 2),
+            model.select_groups(range(1, 4)),
         ]
     return {each.__class__.__name__: each for each in found}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from panelcluster._registry import QUESTIONS
 from panelcluster._wording import Phrase
 from panelcluster.cli.console import Console
 from panelcluster.cli.inputs import given, refuse
@@ -14,26 +15,41 @@ from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.covariances import parse_covariance
 from panelcluster.models.base import GroupedModel
-from panelcluster.models.settings import MAX_GROUPS, FitSettings
-from panelcluster.models.splits import SplitPlan
-from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.report.fit import bootstrap_part, dropped_part, fit_part
-from panelcluster.results.report.part import Part, Question
-from panelcluster.results.report.questions import UNASKED, Inquiry
-from panelcluster.results.report.repeated import range_parts, selection_parts, splits_part
-from panelcluster.results.report.report import title_of
+from panelcluster.questions.repeated.method import SplitPlan
+from panelcluster.questions.repeated.report import range_parts, splits_part
+from panelcluster.questions.selection.report import selection_parts
+from panelcluster.questions.split_test.report import (
+    bootstrap_part,
+    dropped_part,
+    main_part,
+    request_for,
+    title_of,
+)
+from panelcluster.questions.split_test.results import GroupedResults
+from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings
+from panelcluster.results.report.part import Part
+from panelcluster.results.report.questions import ask
 from panelcluster.results.tables import SafeSummary
 
 _SPLITS_OPTIONS = ("splits_method", "splits_scheme", "splits_gap")
 _NAMING = ("names", "style_names")
-_NEED_A_FIT = (
-    *("groups", "select_groups", "known_groups", "robust", "bootstrap", "n_splits", *_NAMING),
-    *("split", "split_at", "split_fraction", "gap"),
-    *("explained", "separation", "membership", "track"),
-)
+_NEED_A_FIT = [
+    "groups",
+    "select_groups",
+    "known_groups",
+    "robust",
+    "bootstrap",
+    "n_splits",
+    *_NAMING,
+    "split",
+    "split_at",
+    "split_fraction",
+    "gap",
+    *(question.name for question in QUESTIONS if question.asked in ("in reports", "by option")),
+]
 
 
-class Plan:
+class Analysis:
     """The arguments for the fits, checked before any file is read."""
 
     def __init__(self, args: Namespace, console: Console) -> None:
@@ -83,22 +99,23 @@ class Plan:
         with self._console.listening("splits"):
             SplitPlan(args.n_splits, "cauchy", args.splits_scheme, args.splits_gap, None)
 
-    def _questions(self) -> dict[Question, bool]:
+    def _questions(self) -> dict[str, bool]:
         """Those to ask beside the fit, and whether each must have an answer."""
         args = self._args
         if args.forward_only:
             # A fund study's samples also say which periods the forward test takes.
             samples = ("train", "test") if args.command == "test" else ()
             refuse(args, [*_NEED_A_FIT, *samples], "needs a fit, which --forward-only leaves out")
-            return {Question.forward: True}
-        asked = {}
-        for question in UNASKED:
+            return {"forward": True}
+        required = {}
+        for question in QUESTIONS:
             wanted = getattr(args, question.name, None)
-            if wanted or (wanted is None and (args.out or question is Question.forward)):
-                asked[question] = bool(wanted)
+            by_default = question.asked == "always" or (question.asked == "in reports" and args.out)
+            if question.asked and (wanted or (wanted is None and by_default)):
+                required[question.name] = bool(wanted)
         if getattr(args, "no_forward", False):
-            del asked[Question.forward]
-        return asked if args.track is None else asked | {Question.track: True}
+            del required["forward"]
+        return required
 
     def run(
         self, model: GroupedModel, groups: pd.Series | None, **options: Any
@@ -117,8 +134,7 @@ class Plan:
         if args.n_splits is not None:
             console.stage("Testing over many splits")
             parts.append(self._many_splits(model, options))
-        inquiry = Inquiry(fit, model, args.seed, args.track, bool(args.carry_over))
-        parts += inquiry.parts(self._asked, console.stage)
+        parts += ask(request_for(fit, model, args.seed, vars(args)), self._asked, console.stage)
         return title_of(fit), parts if fit is None else [*parts, dropped_part(fit)]
 
     def _fit(
@@ -134,7 +150,7 @@ class Plan:
             fit = min(fits.results.values(), key=lambda fit: fit.pvalue)
             return fit, range_parts(fits, fit)
         fit = self._named(model.fit(*self._n_groups, groups=groups, **options))
-        return fit, [fit_part(fit)]
+        return fit, [main_part(fit)]
 
     def _named(self, fit: GroupedResults) -> GroupedResults:
         if isinstance(fit, FundStudyResults) and self._args.style_names:

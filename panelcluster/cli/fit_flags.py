@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, BooleanOptionalAction, _ActionsContainer
 
 from panelcluster._defaults import FIT, FIT_GROUPS, STUDY, STUDY_GROUPS, FitOptions
+from panelcluster._registry import QUESTIONS
 from panelcluster.cli.values import non_empty, whole_number, window
 
 # Each command's number of groups, and its other defaults.
@@ -148,12 +149,10 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
     )
     if command == "test":  # a fund study's verdict needs it
         add("--no-forward", action="store_true", help="leave the forward test out")
-    for name, question in (
-        ("explained", "how much of the units' dispersion do the groups explain?"),
-        ("separation", "do groups stand apart, or are they slices of one cloud?"),
-        ("membership", "which groups can each unit belong to?"),
-    ):
-        group.add_argument(f"--{name}", action=BooleanOptionalAction, help=question)
+    for question in QUESTIONS:
+        if question.asked == "in reports":
+            purpose = f"ask: {question.title}"
+            group.add_argument(f"--{question.name}", action=BooleanOptionalAction, help=purpose)
     group.add_argument(
         "--track",
         nargs="?",

@@ -21,8 +21,15 @@ from panelcluster.panel.limits import limits
 from panelcluster.results.escaping import spreadsheet_text
 
 _CRSP = (
-    *("styles", "share_classes", "assets", "merge_by", "objective"),
-    *("drop_index_funds", "drop_etfs", "start", "end"),
+    "styles",
+    "share_classes",
+    "assets",
+    "merge_by",
+    "objective",
+    "drop_index_funds",
+    "drop_etfs",
+    "start",
+    "end",
 )
 _LAYOUT = ("entity", "time", "value", "columns", "table", *READING)
 RETURNS_FLAGS = (*_CRSP, "prices", "returns_in", *_LAYOUT)

@@ -6,6 +6,7 @@ from argparse import Action
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from panelcluster._registry import QUESTIONS
 from panelcluster._wording import Call, Gap, Member, Option, Term, Voice
 
 # Arguments whose flags have other names, unless the command has a flag of their own name.
@@ -19,18 +20,15 @@ _RENAMED = {
 # Each method's flag, and the words for it.
 _CALLS = {
     "bootstrap": ("bootstrap", "{}"),
-    "explained": ("explained", "{}"),
     "fit": ("groups", "{}"),
     "fit_forward": ("forward_only", "{}"),
     "fit_range": ("groups", "a range such as {} 2-5"),
     "fit_splits": ("n_splits", "{}"),
-    "membership": ("membership", "{}"),
     "pc.funds.prices_to_returns": ("prices", "{}"),
     "pc.funds.to_frequency": ("frequency", "{}"),
     "select_groups": ("select_groups", "{}"),
-    "separation": ("separation", "{}"),
-    "track": ("track", "{}"),
     "with_names": ("names", "{}"),
+    **{question.name: (question.name, "{}") for question in QUESTIONS if question.asked},
 }
 _SPLITS_OPTIONS = ("gap", "method", "scheme")
 

@@ -14,6 +14,9 @@ from panelcluster._wording import listing
 from panelcluster.errors import InputError
 from panelcluster.estimators.sample import Sample, SampleBlock
 
+# The fields that saved files hold for every kind of estimates.
+SAVED_ESTIMATES = "names tested params nobs failures autoregressive"
+
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
 ROUNDING = 1e-14
 _CACHED_VALUES = 2**22

@@ -7,10 +7,11 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
-from panelcluster.estimators.estimates import UnitEstimates, choose_tested
+from panelcluster.estimators.estimates import SAVED_ESTIMATES, UnitEstimates, choose_tested
 from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.estimators.sample import unit_slices
 from panelcluster.panel.labels import encode_units
@@ -20,6 +21,7 @@ from panelcluster.panel.numbers import as_floats
 CONSTANT_NAMES = ("const", "Intercept")
 
 
+@saved_as("given", f"{SAVED_ESTIMATES} covariances terms term_positions")
 @dataclass(frozen=True)
 class GivenEstimates(UnitEstimates):
     """Parameters with their covariances, and influence terms if the estimator gave them."""
@@ -66,6 +68,7 @@ class GivenEstimates(UnitEstimates):
         return replace(taken, terms=taken.terms[:, :, used], term_positions=taken.positions[used])
 
 
+@saved_as("linearized", f"{SAVED_ESTIMATES} sample ols_params roots covariances")
 @dataclass(frozen=True)
 class LinearizedEstimates(RegressionEstimates):
     """A user's fitted results. The sample holds their working regressions, and not the data."""
@@ -83,8 +86,14 @@ class LinearizedEstimates(RegressionEstimates):
         """The estimator's own figures, with the geometry of its working regressions."""
         failures = working.failures | given.failures
         return cls(
-            *(given.names, given.tested, given.params, working.nobs, failures),
-            *(working.sample, working.ols_params, working.roots),
+            given.names,
+            given.tested,
+            given.params,
+            working.nobs,
+            failures,
+            working.sample,
+            working.ols_params,
+            working.roots,
             covariances=given.covariances,
         )
 

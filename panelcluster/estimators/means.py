@@ -5,11 +5,19 @@ from typing import ClassVar
 
 import numpy as np
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.estimators.estimates import ROUNDING, FitBlock, LinearEstimates, too_few
+from panelcluster.estimators.estimates import (
+    ROUNDING,
+    SAVED_ESTIMATES,
+    FitBlock,
+    LinearEstimates,
+    too_few,
+)
 from panelcluster.estimators.sample import Sample, SampleBlock
 
 
+@saved_as("means", f"{SAVED_ESTIMATES} sample", added={"design_options": {}, "weight_sums": None})
 @dataclass(frozen=True)
 class MeanEstimates(LinearEstimates):
     """The means of several variables: one regression on a constant for each."""

@@ -6,13 +6,26 @@ from typing import ClassVar
 
 import numpy as np
 
+from panelcluster._saving import saved_as
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.estimators import least_squares
-from panelcluster.estimators.estimates import ROUNDING, FitBlock, LinearEstimates, gram, too_few
+from panelcluster.estimators.estimates import (
+    ROUNDING,
+    SAVED_ESTIMATES,
+    FitBlock,
+    LinearEstimates,
+    gram,
+    too_few,
+)
 from panelcluster.estimators.sample import Sample, SampleBlock
 
 
+@saved_as(
+    "regressions",
+    f"{SAVED_ESTIMATES} sample ols_params roots jacobians",
+    added={"design_options": {}},
+)
 @dataclass(frozen=True)
 class RegressionEstimates(LinearEstimates):
     """OLS estimates, or a linear correction of them.

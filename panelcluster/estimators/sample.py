@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 
 # Values in one block: few enough that the temporary arrays stay in the processor's cache.
@@ -34,6 +35,11 @@ class SampleBlock:
     root_weights: FloatArray | None = None  # (units, periods): what the data were multiplied by
 
 
+@saved_as(
+    "sample",
+    "endog exog rows columns positions complete",
+    added={"root_weights": None, "effects": None, "averages": None},
+)
 @dataclass(frozen=True)
 class Sample:
     """A view of a panel's arrays. Nothing is copied until a block is read.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from panelcluster._saving import saved_as
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray
 from panelcluster.estimators.estimates import LinearEstimates
@@ -16,6 +17,7 @@ from panelcluster.inference.wald import sandwich
 ALPHA = 0  # its column among a study's coefficients
 
 
+@saved_as("alpha tests", "estimates errors draws")
 @dataclass(frozen=True)
 class AlphaTests:
     """The groups' mean alphas for one period, and the bootstrap's draws of their t-ratios."""

@@ -11,8 +11,8 @@ from panelcluster._arguments import as_list, check_choice, check_level
 from panelcluster._typing import FloatArray
 from panelcluster.funds.alphas import ALPHA
 from panelcluster.funds.record import Evidence, FundRecord
-from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.record import FitRecord
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.results import GroupedResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,12 +127,13 @@ class AnnualizedResults(GroupedResults):
         ax, fig : optional
             matplotlib axes, or a figure, to draw on.
         """
-        from panelcluster.results import plots
+        from panelcluster.questions.split_test import plots
+        from panelcluster.results.plots.style import chosen_names
 
         record, grouped = self._record, self._record.tested_names
         if {"SMB", "HML"} <= set(grouped):
             grouped = list(dict.fromkeys(["SMB", "HML", *grouped]))
-        names = plots.chosen_names(_with_const(params), grouped, record.names)
+        names = chosen_names(_with_const(params), grouped, record.names)
         frames = {"Train": self.train_unit_params[names], "Test": self.unit_params[names]}
         samples = {name: self._annualized(frame) for name, frame in frames.items()}
         groups = record.grouping.labels, record.group_key
@@ -159,11 +160,12 @@ class AnnualizedResults(GroupedResults):
         ax, fig : optional
             matplotlib axes, or a figure, to draw on.
         """
-        from panelcluster.results import plots
+        from panelcluster.questions.split_test import plots
+        from panelcluster.results.plots.style import chosen_names
 
         grouped = self._record.tested_names
         valid = list(dict.fromkeys([*grouped, "const"]))
-        names = plots.chosen_names(_with_const(params), grouped, valid)
+        names = chosen_names(_with_const(params), grouped, valid)
         means = self._annualized(self.group_params)
         bounds = self._shown_params().conf_int(alpha).reshape(self.n_groups, -1, 2)
         if not set(names) <= set(grouped):

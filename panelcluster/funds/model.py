@@ -11,7 +11,6 @@ import pandas as pd
 
 from panelcluster._typing import IntArray
 from panelcluster._wording import Option, Phrase, count, show
-from panelcluster.diagnostics.outliers import USE_ROBUST
 from panelcluster.errors import (
     Finding,
     InputError,
@@ -30,14 +29,17 @@ from panelcluster.inference.covariances.across_periods import EWC
 from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.models.linear import GroupedOLS
-from panelcluster.models.pipeline import ModelLabels
-from panelcluster.models.samples import Samples
-from panelcluster.models.settings import check_candidates
 from panelcluster.panel.panel import Panel
 from panelcluster.panel.split import Split
-from panelcluster.results.forward import ForwardResults
-from panelcluster.results.record import FitRecord
-from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
+from panelcluster.questions.forward.method import fit_forward
+from panelcluster.questions.forward.results import ForwardResults
+from panelcluster.questions.repeated.results import RangeResults, SplitsResults
+from panelcluster.questions.selection.results import SelectionResults
+from panelcluster.questions.split_test.method import ModelLabels
+from panelcluster.questions.split_test.outliers import USE_ROBUST
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.samples import Samples
+from panelcluster.questions.split_test.settings import check_candidates
 
 Results = TypeVar("Results")
 _FORWARD_GROUPS = 4  # as in `fit_forward`
@@ -115,7 +117,7 @@ class FundModel(GroupedOLS):
     def _study_forward(self) -> ForwardResults | str:
         """What all the study's fits share, whatever their groups: the test, or why it is none."""
         try:
-            return self._forward(min(_FORWARD_GROUPS, len(self.units)))
+            return fit_forward(self, min(_FORWARD_GROUPS, len(self.units)))
         except UndefinedTestError as error:
             return cast(str, error.args[0])
 

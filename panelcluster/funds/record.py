@@ -7,16 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import BoolArray, FloatArray
 from panelcluster.errors import InputError
 from panelcluster.funds.alphas import ALPHA, AlphaTests, alpha_tests
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.inference.wald import WaldTest
-from panelcluster.results.forward import ForwardResults
-from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.record import FitRecord
+from panelcluster.questions.forward.results import ForwardResults
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.results import GroupedResults
 
 
+@saved_as(
+    "fund record",
+    "periods_per_year train_sigma test_sigma paper_test robust_test",
+    added={"copies": None},
+)
 @dataclass(frozen=True)
 class FundRecord:
     """What a fund study adds to a fit."""

@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.stats.contrast import ContrastResults
 
 from panelcluster._arguments import check_level
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
 from panelcluster._wording import Phrase
 from panelcluster.errors import Finding, InputError, VarianceWarning, warn_of
@@ -19,10 +20,10 @@ from panelcluster.funds.style_names import suggest_names
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.wald import WaldTest
-from panelcluster.results import summary_text
-from panelcluster.results.forward import ForwardResults
-from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.record import FitRecord
+from panelcluster.questions.forward.results import ForwardResults
+from panelcluster.questions.split_test import summary_text
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.results.restrictions import Restrictions
 from panelcluster.results.tables import SafeSummary, Table
 
@@ -38,12 +39,29 @@ _NO_RESIDUALS = Finding(
 )
 
 
+@saved_as(
+    "fund results",
+    "record study bootstrap",
+    added={
+        "forward": "These results were saved before the study had one. Fit them again.",
+        "without_lone": None,
+        "alphas": None,
+    },
+    write=lambda results: {
+        "record": results._record,
+        "study": results._study,
+        **vars(results._evidence),
+    },
+    read=lambda cls, fields: cls._from_saved(**fields),
+)
 class FundStudyResults(AnnualizedResults):
     """`GroupedResults`, with the style table, the alphas, the forward test and a verdict.
 
     Inherited members, such as `params`, call alpha ``const`` and give it as a return for one
     period. The study's own tables and plots give it in percent a year.
     """
+
+    _question = "funds"
 
     @classmethod
     def _from_saved(cls, record: FitRecord, study: FundRecord, **evidence: Any) -> Self:

@@ -15,9 +15,9 @@ from panelcluster.funds.factors import Factors, usual_name
 from panelcluster.funds.inputs import study_data
 from panelcluster.funds.model import FundModel, StudyPlan
 from panelcluster.funds.results import FundStudyResults
-from panelcluster.models.settings import FitSettings
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.split import Periods, Split
+from panelcluster.questions.split_test.settings import FitSettings
 
 _READING = ("excess", "frequency", "drop_stale", "drop_absurd", "entity", "time")
 _TO_REACH_FORWARD = Phrase(

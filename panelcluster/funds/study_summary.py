@@ -5,10 +5,10 @@ import pandas as pd
 from panelcluster._wording import Phrase, count
 from panelcluster.funds.record import Evidence, FundRecord, compared, is_skill
 from panelcluster.funds.verdict import forward_doubts, little_power
-from panelcluster.results.forward import ForwardResults
-from panelcluster.results.record import FitRecord
-from panelcluster.results.summary_text import Facts, reference
-from panelcluster.results.tables import Table, number, probability
+from panelcluster.questions.forward.results import ForwardResults
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.summary_text import reference
+from panelcluster.results.tables import Facts, Table, number, probability
 
 
 def forward_facts(forward: ForwardResults | str) -> Facts:

@@ -8,9 +8,9 @@ from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, DroppedUnitsWarning, Finding
 from panelcluster.funds.record import Evidence, FundRecord, compared, is_skill, lone_groups
 from panelcluster.inference.covariances.across_periods import EWC, groups_with_power
-from panelcluster.results.forward import ForwardResults
-from panelcluster.results.record import FitRecord
-from panelcluster.results.summary_text import power_notes
+from panelcluster.questions.forward.results import ForwardResults
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.summary_text import power_notes
 from panelcluster.results.tables import probability
 
 _NO_VERDICT = "There is no verdict on the groups: "

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
 from panelcluster.estimators.estimates import LinearEstimates, gram
 from panelcluster.inference.covariances import GroupCovariance
@@ -21,6 +22,7 @@ _VALUES_AT_ONCE = 2**20
 _TIE = 1 - 1e-9
 
 
+@saved_as("bootstrap", "statistic pvalue draws block")
 @dataclass(frozen=True, eq=False)
 class BootstrapTest:
     """The homogeneity test, with its p-value from the wild bootstrap.
@@ -69,6 +71,7 @@ class BootstrapTest:
         )
 
 
+@saved_as("ratio draws", "numerators variances")
 @dataclass(frozen=True)
 class RatioDraws:
     """The draws of some t-ratios, under any null value for each.

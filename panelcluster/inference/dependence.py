@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
@@ -20,6 +21,7 @@ WARNING_LEVEL = 0.02
 _HARMLESS_RATIO = 1.15
 
 
+@saved_as("dependence", "statistic pvalue kind")
 @dataclass(frozen=True)
 class DependenceCheck:
     """Whether the data's variance exceeds the one that independence gives.

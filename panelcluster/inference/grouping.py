@@ -5,12 +5,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
 
 
+@saved_as("grouping", "labels sizes tested")
 @dataclass(frozen=True)
 class Grouping:
     """Each unit's group, counted from 0, and the groups that are large enough to be tested."""

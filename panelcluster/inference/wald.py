@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
 from panelcluster._wording import Option, Phrase, count
 from panelcluster.errors import InputError, UndefinedTestError
@@ -16,6 +17,7 @@ from panelcluster.inference.covariances.by_unit import NOT_DEFINITE
 _MIN_OWN_VARIANCE = 1e-11
 
 
+@saved_as("wald", "statistic df pvalue fvalue df_denom")
 @dataclass(frozen=True)
 class WaldTest:
     """A Wald test and its reference distribution.

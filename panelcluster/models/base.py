@@ -6,18 +6,30 @@ from typing import Any
 from panelcluster._arguments import check_integer
 from panelcluster._defaults import FIT, FIT_GROUPS
 from panelcluster.errors import warn_of
-from panelcluster.models import homogeneity, selection, splits
-from panelcluster.models.forward import ForwardMethods
-from panelcluster.models.known_groups import GroupLabels, count_findings, labels_by_unit
-from panelcluster.models.settings import MAX_GROUPS, FitSettings, check_candidates
-from panelcluster.models.structure import StructureMethods
 from panelcluster.panel.split import Split
-from panelcluster.results.grouped import GroupedResults
-from panelcluster.results.homogeneity import HomogeneityResults
-from panelcluster.results.repeated import RangeResults, SelectionResults, SplitsResults
+from panelcluster.questions.core import ModelCore
+from panelcluster.questions.forward import method as forward
+from panelcluster.questions.forward.results import ForwardResults
+from panelcluster.questions.homogeneity import method as homogeneity
+from panelcluster.questions.homogeneity.results import HomogeneityResults
+from panelcluster.questions.repeated import method as splits
+from panelcluster.questions.repeated.results import RangeResults, SplitsResults
+from panelcluster.questions.selection import method as selection
+from panelcluster.questions.selection.results import SelectionResults
+from panelcluster.questions.separation.method import separation
+from panelcluster.questions.separation.results import SeparationResults
+from panelcluster.questions.split_test.known_groups import (
+    GroupLabels,
+    count_findings,
+    labels_by_unit,
+)
+from panelcluster.questions.split_test.results import GroupedResults
+from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings, check_candidates
+from panelcluster.questions.tracking.method import track_groups
+from panelcluster.questions.tracking.results import TrackResults
 
 
-class GroupedModel(ForwardMethods, StructureMethods):
+class GroupedModel(ModelCore):
     """A panel, and a way to estimate each unit's parameters on some of its periods.
 
     Attributes
@@ -229,3 +241,218 @@ class GroupedModel(ForwardMethods, StructureMethods):
         Pesaran, M. H. and Yamagata, T. (2008). Testing Slope Homogeneity in Large Panels.
         """
         return homogeneity.slope_homogeneity(self)
+
+    def fit_forward(
+        self,
+        n_groups: int = 4,
+        *,
+        n_blocks: int | None = None,
+        gap: int | None = None,
+        n_init: int = 10,
+        seed: int = 0,
+    ) -> ForwardResults:
+        """Test whether the units differ at all, with no covariance or split to choose.
+
+        The periods are cut into blocks. Before each, the units are grouped on the earlier periods,
+        and the block scores how far it bears those groups out. If all units are alike, each score
+        has mean zero given the past, whatever shocks they share, so a t-test of the scores is
+        valid. This is our extension of Patton and Weller's test.
+
+        Parameters
+        ----------
+        n_groups : int
+            The number of groups for k-means to find before each block. It affects only the power.
+        n_blocks : int, optional
+            By default 6 to 36: fewer where the errors are persistent.
+        gap : int, optional
+            The periods left unused before each block. By default, enough to outlast the
+            residuals' autocorrelation.
+        n_init : int
+            The number of k-means starts. One parameter is solved exactly, without any.
+        seed : int
+            For those starts.
+
+        Returns
+        -------
+        ForwardResults
+
+        Raises
+        ------
+        UndefinedTestError
+            If the panel is too short, or a lagged dependent variable is not in ``cluster_on``.
+
+        Warns
+        -----
+        DependenceWarning
+            If the errors' autocorrelation outlasts the gap or the blocks, or if the errors move a
+            free regressor.
+        SplitWarning
+            If the units seem to have been demeaned over all periods.
+        DataWarning
+            If one block's score dwarfs the others, as a false value makes it do.
+        DroppedUnitsWarning
+            If some units enter no score.
+
+        Notes
+        -----
+        The default gap and blocks are read from residuals of all periods, and so is the choice to
+        instrument regressors that earlier errors move. Given those, no score depends on later data.
+
+        References
+        ----------
+        Like Fama and MacBeth (1973) and Ibragimov and Müller (2010), it t-tests one number from
+        each stretch of time.
+
+        Examples
+        --------
+        >>> import numpy as np, panelcluster as pc
+        >>> noise = np.random.default_rng(0).normal(size=(250, 150))
+        >>> res = pc.GroupedMeans(noise + np.repeat([0, 0.15], 75)).fit_forward()
+        >>> res.n_blocks, res.gap, res.pvalue < 0.001
+        (36, 0, True)
+        """
+        results = forward.fit_forward(
+            self, n_groups, n_blocks=n_blocks, gap=gap, n_init=n_init, seed=seed
+        )
+        warn_of(results.findings)
+        return results
+
+    def separation(
+        self,
+        max_groups: int = 8,
+        seed: int = 0,
+        *,
+        merge_copies: bool = True,
+        progress: bool | None = None,
+    ) -> SeparationResults:
+        """Test whether the units form groups that stand apart, or one cloud.
+
+        The null is one log-concave cloud of estimates, on all periods. Half of the units are
+        searched for a valley between k-means centres, and the other half test it. A rejection
+        shows a valley. Silence is weak evidence against one.
+
+        Parameters
+        ----------
+        max_groups : int
+            The search tries k-means with 2 to this many groups.
+        seed : int
+            For the splits of the units. The p-value rests on the median of many.
+        merge_copies : bool
+            Whether near-copies, such as share classes of one fund, count once. They fake a valley.
+        progress : bool, optional
+            By default, long work shows a bar on a terminal.
+
+        Returns
+        -------
+        SeparationResults
+
+        Raises
+        ------
+        UndefinedTestError
+            If there are too few distinct units for the test ever to reject.
+
+        Warns
+        -----
+        DataWarning
+            If some units are near-copies of others.
+        DependenceWarning
+            If shocks that the units on one side share could have made the valley.
+
+        References
+        ----------
+        Our own extension. The cells' inequality follows from Prékopa (1973) on log-concave
+        measures, and twice the median p-value from Rüger (1978).
+
+        Examples
+        --------
+        >>> import numpy as np, panelcluster as pc
+        >>> noise = np.random.default_rng(0).normal(size=(50, 200))
+        >>> pc.GroupedMeans(noise + np.repeat([0, 2], 100)).separation().pvalue < 0.001
+        True
+        >>> pc.GroupedMeans(noise + np.linspace(0, 2, 200)).separation().pvalue
+        1.0
+        """
+        return separation(self, max_groups, seed, merge_copies, progress)
+
+    def track(
+        self,
+        n_groups: int,
+        every: str | int = "year",
+        *,
+        alpha: float = 0.05,
+        cov_type: str | None = None,
+        standardize: bool = False,
+        robust: bool = True,
+        carry_over: bool = False,
+        n_init: int = FIT.n_init,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> TrackResults:
+        """Group the units in each window of time, and find who moved between the groups.
+
+        Groups are numbered so that as many units as possible keep their number from one window to
+        the next. Units may enter and leave.
+
+        Parameters
+        ----------
+        n_groups : int
+        every : {"year", "quarter", "month"} or int
+            A calendar window, or a number of periods. A first or last window of under half the
+            usual length is left out.
+        alpha : float
+            The expected share of false ones among the moves that are marked as beyond noise.
+        cov_type : str, optional
+            For each unit's noise, as in `fit`. The default allows for serial correlation and
+            changing variances. In short windows without either, ``nonrobust`` has more power.
+        standardize : bool
+            Whether k-means divides each parameter by its spread in the first window.
+        robust : bool
+            Whether k-means gives noisy units less weight, so that one false value does not take a
+            group for itself in one window.
+        carry_over : bool
+            Whether k-means starts from the last window's groups, and keeps that cut unless a fresh
+            search fits over 10% better. One cloud can be cut in many ways that fit about as well.
+        n_init, seed : int
+            The number of k-means starts in each window, and their seed.
+        progress : bool, optional
+            By default, long work shows a bar on a terminal.
+
+        Returns
+        -------
+        TrackResults
+
+        Raises
+        ------
+        InputError
+            If the periods do not fill two windows, or `every` needs dates and they are not.
+
+        Warns
+        -----
+        PanelClusterWarning
+            Of what the model knows against its data, such as a fund's absurd returns.
+
+        References
+        ----------
+        Our own extension. The moves' p-values are adjusted as in Benjamini and Hochberg (1995).
+
+        Examples
+        --------
+        >>> import numpy as np, panelcluster as pc
+        >>> values = np.random.default_rng(0).normal(size=(200, 30)) + np.repeat([0, 2], [20, 10])
+        >>> values[100:, 4] += 2
+        >>> pc.GroupedMeans(values).track(2, every=100).movers[["unit", "from", "to"]].values
+        array([[4, 1, 2]])
+        """
+        return track_groups(
+            self,
+            n_groups,
+            every,
+            alpha=alpha,
+            cov_type=cov_type,
+            standardize=standardize,
+            robust=robust,
+            carry_over=carry_over,
+            n_init=n_init,
+            seed=seed,
+            progress=progress,
+        )

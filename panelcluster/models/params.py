@@ -16,13 +16,13 @@ from panelcluster.estimators.estimates import Names, UnitEstimates
 from panelcluster.estimators.given import read_estimates
 from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
-from panelcluster.models.samples import Samples, join_samples
-from panelcluster.models.settings import FitSettings
 from panelcluster.panel.consecutive import few_consecutive_rows
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.inputs import as_rows
 from panelcluster.panel.long import LongData
 from panelcluster.panel.split import Split
+from panelcluster.questions.split_test.samples import Samples, join_samples
+from panelcluster.questions.split_test.settings import FitSettings
 
 
 class GroupedParams(GroupedModel):

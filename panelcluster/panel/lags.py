@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from panelcluster._arguments import check_integer
+from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, UndefinedTestError
@@ -19,6 +20,7 @@ MAX_LAGS = 366  # a year of days
 _HANDMADE_LAGS = 12  # how far back a regressor is looked for in the dependent variable
 
 
+@saved_as("dynamics", "reach lagged_outcome outcome filters")
 @dataclass(frozen=True)
 class Dynamics:
     """The lags of a regression.

@@ -5,9 +5,9 @@ import pandas as pd
 
 from panelcluster import datasets
 from panelcluster.models.linear import GroupedMeans
+from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.replication import printed
 from panelcluster.replication.exhibit import Exhibit, beside, match_groups, widen
-from panelcluster.results.grouped import GroupedResults
 
 _TRAIN_START, _TEST_START = 1970, 1976
 

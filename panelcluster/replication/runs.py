@@ -10,13 +10,13 @@ import pandas as pd
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import count
-from panelcluster.inference.combining import bonferroni
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.models.base import GroupedModel
 from panelcluster.models.linear import GroupedMeans
-from panelcluster.models.settings import FitSettings
 from panelcluster.panel.split import Split
+from panelcluster.questions.repeated.combining import bonferroni
+from panelcluster.questions.split_test.settings import FitSettings
 from panelcluster.replication import printed
 from panelcluster.simulation import rejection_rates
 from panelcluster.simulation.design import Function, Grid

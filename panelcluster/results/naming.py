@@ -1,6 +1,8 @@
 """Users' names for the groups."""
 
-from collections.abc import Iterable, Mapping
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
@@ -30,3 +32,19 @@ def checked_names(names: object, labels: pd.Series) -> tuple[str, ...]:
             f"The groups would be named {listing(result, 20)}. Give each its own name."
         )
     return result
+
+
+def identifiers(names: Sequence[str]) -> list[str]:
+    """Distinct names that a restriction can spell: Mkt-RF becomes Mkt_RF."""
+    plain: list[str] = []
+    for name in names:
+        letters = (
+            c if f"_{c}".isidentifier() else " " for c in unicodedata.normalize("NFKC", name)
+        )
+        stem = candidate = re.sub(" +", "_", "".join(letters).strip()) or "x"
+        copies = 1
+        while candidate in plain or (candidate != name and candidate in names):
+            copies += 1
+            candidate = f"{stem}_{copies}"
+        plain.append(candidate)
+    return plain

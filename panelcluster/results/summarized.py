@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 
+from panelcluster.results.saving import Saveable
 from panelcluster.results.tables import SafeSummary
-from panelcluster.saving.files import Saveable
 
 
 class Summarized(Saveable):

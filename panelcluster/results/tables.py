@@ -9,9 +9,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from panelcluster._typing import IntArray
+from panelcluster._wording import count
+from panelcluster.panel.panel import describe_span
 from panelcluster.results.escaping import latex_text, one_line, spreadsheet_text
 
 WIDTH = 78
@@ -150,3 +154,13 @@ def _csv(rows: Iterable[Sequence[str]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(map(spreadsheet_text, row) for row in rows)
     return buffer.getvalue()
+
+
+Facts = list[tuple[str, str]]
+
+
+def extent(periods: pd.Index, positions: IntArray) -> str:
+    """A sample's first and last period, and how many of those between them it holds."""
+    spanned = int(positions[-1] - positions[0] + 1)
+    share = "" if spanned == len(positions) else f"{len(positions):,} of "
+    return f"{describe_span(periods[positions])} ({share}{count(spanned, 'period')})"

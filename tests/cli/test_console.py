@@ -19,9 +19,9 @@ import panelcluster as pc
 from panelcluster.cli import main, studies
 from panelcluster.cli.file_flags import READING
 from panelcluster.cli.parser import build_parser
-from panelcluster.inference.combining import RULES
 from panelcluster.inference.covariances import COVARIANCES, KERNELS
 from panelcluster.io import FileOptions
+from panelcluster.questions.repeated.combining import RULES
 
 COMMANDS = ["demo", "funds", "test", "replicate"]
 MEANS = "test firms.csv --entity firm --time year --means invest"

@@ -30,8 +30,10 @@ def test_the_real_files_give_the_funds_reference_case(run, real_data):
     found = run.json(
         "funds --prices --train 2022 --test 2023 --cov-type ewc",
         real_data / "funds/prices.csv.gz",
-        *("--factors", real_data / "french/F-F_Research_Data_Factors_daily_CSV.zip"),
-        *("--factors", real_data / "french/F-F_Momentum_Factor_daily_CSV.zip"),
+        "--factors",
+        real_data / "french/F-F_Research_Data_Factors_daily_CSV.zip",
+        "--factors",
+        real_data / "french/F-F_Momentum_Factor_daily_CSV.zip",
     )
     assert (found["n_units"], found["df"], len(found["dropped"])) == (1066, 28, 3)
     assert (found["train"]["n_periods"], found["test"]["n_periods"]) == (251, 250)

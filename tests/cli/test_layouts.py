@@ -78,8 +78,15 @@ def crsp(returns):
 @pytest.mark.parametrize(
     "write",
     [
-        *(a_folder, a_pattern, a_list, fields_above_tickers, year_and_month),
-        *(one_unnamed_variable, periods_across, a_faulty_column, crsp),
+        a_folder,
+        a_pattern,
+        a_list,
+        fields_above_tickers,
+        year_and_month,
+        one_unnamed_variable,
+        periods_across,
+        a_faulty_column,
+        crsp,
     ],
 )
 def test_a_layout_gives_the_numbers_of_the_plain_frame(run, portfolios, write):

@@ -9,7 +9,7 @@ from linearmodels.datasets import munnell
 
 import panelcluster as pc
 from panelcluster._wording import Option
-from panelcluster.diagnostics.persistence import estimate_correlation
+from panelcluster.questions.split_test.persistence import estimate_correlation
 from panelcluster.simulation import draw_panel
 from tests.findings import finds
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import panelcluster as pc
-from panelcluster.inference.forward.memory import Memory, memory_of_panel
+from panelcluster.questions.forward.memory import Memory, memory_of_panel
 from panelcluster.simulation import draw_panel
 from tests.findings import by_kind
 from tests.firms import recorded

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import panelcluster as pc
-from panelcluster.structure.halves import cut_blocks
+from panelcluster.questions.explained.halves import cut_blocks
 from tests.bands import band
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")

@@ -9,7 +9,7 @@ from scipy import stats
 
 import panelcluster as pc
 from panelcluster.inference.covariances.across_periods import EWC
-from panelcluster.structure.noise import noisy_points
+from panelcluster.inference.unit_noise import noisy_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
 

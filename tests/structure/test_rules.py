@@ -8,10 +8,10 @@ from sklearn.cluster import KMeans
 from statsmodels.stats.multitest import multipletests
 
 import panelcluster as pc
-from panelcluster.structure import separation
-from panelcluster.structure.explained import Dispersion
-from panelcluster.structure.noise import NoisyPoints
-from panelcluster.structure.tracking import Window, carried_over, move_pvalues
+from panelcluster.inference.unit_noise import NoisyPoints
+from panelcluster.questions.explained.dispersion import Dispersion
+from panelcluster.questions.separation import valley as separation
+from panelcluster.questions.tracking.paths import Window, carried_over, move_pvalues
 
 
 def two_types():

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import panelcluster as pc
-from panelcluster.structure import distinct
+from panelcluster.questions.separation import method as distinct
 
 
 def panel(means, seed=1, n_periods=40):

@@ -7,8 +7,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from panelcluster.clustering import nearest_centre
-from panelcluster.structure.membership import membership_pvalues
-from panelcluster.structure.noise import noisy_points
+from panelcluster.inference.unit_noise import noisy_points
+from panelcluster.questions.membership.method import membership_pvalues
 from tests.studies.common import arguments, print_header, print_row
 from tests.studies.structure_designs import CLOUDS, PANELS, TRACKED, cloud_model
 

@@ -66,22 +66,30 @@ RAGGED = {"n_vars": 3, "short_histories": (0.5, 0.3)}
 # Each check's class and test, with a panel that should trip it and one that should not.
 CHECKS = {
     "persistent errors": (
-        *(pc.SplitWarning, means(2, cov_type="cluster")),
-        *(panel(2000, 60, ar=0.5), panel(50, 200, ar=0.5)),
+        pc.SplitWarning,
+        means(2, cov_type="cluster"),
+        panel(2000, 60, ar=0.5),
+        panel(50, 200, ar=0.5),
     ),
     "persistent series": (
-        *(pc.SplitWarning, autoregression),
-        *(panel(2000, 60, ar=0.9), panel(200, 60, ar=0.85)),
+        pc.SplitWarning,
+        autoregression,
+        panel(2000, 60, ar=0.9),
+        panel(200, 60, ar=0.85),
     ),
     "interleaved samples": (pc.SplitWarning, ALTERNATE, panel(150, 100, ar=0.2), panel(150, 100)),
     "demeaned units": (pc.SplitWarning, means(2), demeaned, panel(40, 80)),
     "short histories": (
-        *(pc.VarianceWarning, means(4, cov_type="ewc")),
-        *(panel(150, 200, **RAGGED), panel(150, 200, n_vars=3, missing=0.1)),
+        pc.VarianceWarning,
+        means(4, cov_type="ewc"),
+        panel(150, 200, **RAGGED),
+        panel(150, 200, n_vars=3, missing=0.1),
     ),
     "outlier group": (
-        *(pc.SmallGroupWarning, means(2)),
-        *(one_false_value, panel(60, 60, errors="t", df=4)),
+        pc.SmallGroupWarning,
+        means(2),
+        one_false_value,
+        panel(60, 60, errors="t", df=4),
     ),
 }
 

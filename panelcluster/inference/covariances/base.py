@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from panelcluster._saving import Fields, saved_as, unknown_to_this_release
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option
 from panelcluster.errors import Finding, UndefinedTestError
@@ -18,6 +19,7 @@ DEFAULT_REPS, MAX_REPS = 999, 10_000_000
 Settings = dict[str, int | str]
 
 
+@saved_as("covariance", "matrix settings hotelling_df johansen_df")
 @dataclass(frozen=True)
 class GroupCovariance:
     """A covariance of working parameters. Without either field of degrees, the reference is χ²."""
@@ -29,6 +31,23 @@ class GroupCovariance:
     of_units: FloatArray | None = None  # each unit's, if they were summed; the checks reuse them
 
 
+def _saved_covariance(base: Any, fields: Fields) -> Any:
+    """Rebuild saved options as the subclass of `Covariance` that has their name."""
+    name, classes = fields.pop("name"), [base]
+    for each in classes:
+        if vars(each).get("name") == name:
+            return each(**fields)
+        classes += each.__subclasses__()
+    raise unknown_to_this_release([name])
+
+
+@saved_as(
+    "covariance options",
+    "name small_sample maxlags kernel n_terms",
+    added={"reps": 999, "block": None},
+    read=_saved_covariance,
+    with_subclasses=True,
+)
 @dataclass(frozen=True)
 class Covariance(ABC):
     """A covariance type with the user's choices. None stands for the default."""

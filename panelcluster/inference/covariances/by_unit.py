@@ -151,12 +151,13 @@ class Hansen(ByUnit):
 
 
 NOT_DEFINITE = Phrase(
-    *(
-        "Use fewer ",
-        Option("maxlags", bare=True),
-        ", raise ",
-        Option("min_share", bare=True),
-        ", or use ",
-    ),
-    *(Option("cov_type", "cluster"), " or ", Option("cov_type", "bootstrap"), "."),
+    "Use fewer ",
+    Option("maxlags", bare=True),
+    ", raise ",
+    Option("min_share", bare=True),
+    ", or use ",
+    Option("cov_type", "cluster"),
+    " or ",
+    Option("cov_type", "bootstrap"),
+    ".",
 )

@@ -3,11 +3,13 @@
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from panelcluster._wording import count
 from panelcluster.errors import InputError
+from panelcluster.results.plots import style
 
 # Room for the labels, where no layout engine makes it.
 _GAPS = {"wspace": 0.2, "hspace": 0.5}
@@ -102,3 +104,16 @@ def legend_below(ax: Axes) -> None:
         markerscale=0.7,
         frameon=False,
     )
+
+
+def panel_over_groups(ax: Any, fig: Figure | None, candidates: pd.Index, title: str) -> Axes:
+    (panel,) = panels(ax, fig, 1, 1, (5.6, 3.2))
+    panel.set_xticks(candidates[:: 1 + len(candidates) // 16])
+    panel.set_xlim(candidates[0] - 0.4, candidates[-1] + 0.4)
+    panel.set_xlabel("Number of groups")
+    panel.set_title(title, fontweight="bold", fontsize="medium", **style.LITERAL)
+    return panel
+
+
+def single_panel(ax: Any, fig: Figure | None, height: float) -> Axes:
+    return panels(ax, fig, 1, 1, (5.6, height))[0]

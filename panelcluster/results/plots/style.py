@@ -88,3 +88,10 @@ def axis_limits(values: FloatArray, core: FloatArray) -> tuple[float, float]:
     low, high = values.min(initial=low), values.max(initial=high)
     margin = 0.07 * ((high - low) or abs(high) or 1.0)
     return float(low - margin), float(high + margin)
+
+
+DARK, LIGHT, CONTRAST = "#0072B2", "#B5D6EA", "#D55E00"
+
+
+def headline(ax: Axes, title: str) -> None:
+    ax.set_title(title, fontweight="bold", fontsize="medium", **LITERAL)

@@ -12,8 +12,14 @@ from panelcluster._version import __version__
 from panelcluster.results.tables import SafeSummary
 
 _LIBRARIES = (
-    *("numpy", "scipy", "pandas", "statsmodels"),
-    *("linearmodels", "formulaic", "numba", "matplotlib"),
+    "numpy",
+    "scipy",
+    "pandas",
+    "statsmodels",
+    "linearmodels",
+    "formulaic",
+    "numba",
+    "matplotlib",
 )
 
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
-from panelcluster.results.record import FitRecord
 from panelcluster.results.tables import SafeSummary, probability
 
 if TYPE_CHECKING:
@@ -16,17 +14,6 @@ if TYPE_CHECKING:
 
 LEVEL = 0.05
 _ON_THE_PVALUE = (DependenceWarning, SplitWarning, VarianceWarning)
-
-
-class Question(Enum):
-    """A user's questions, in the order in which a report answers them."""
-
-    forward = "Do the units differ at all?"
-    groups = "What are the groups, and do they differ?"
-    explained = "How much do they explain?"
-    separation = "Are they apart, or slices of a continuum?"
-    membership = "Who surely belongs?"
-    track = "Who moved?"
 
 
 class Plot(NamedTuple):
@@ -42,7 +29,7 @@ class Part:
 
     heading: str
     summary: SafeSummary | None = None
-    answers: Mapping[Question, str] = field(default_factory=dict)
+    answers: Mapping[str, str] = field(default_factory=dict)  # by the question's name
     keys: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by the stem of a CSV file
     latex: Mapping[str, str] = field(default_factory=dict)
@@ -66,19 +53,13 @@ def outcome(subject: str, pvalue: float, source: str) -> str:
     return f"{subject} {verb} at the {LEVEL:.0%} level (p-value {probability(pvalue)}, {source})."
 
 
-def outcome_for_groups(record: FitRecord, pvalue: float, source: str) -> str:
-    """The same for a fit's groups. No rejection is claimed on a group of one."""
-    grouping = record.grouping
-    if pvalue <= LEVEL and (grouping.sizes[grouping.tested] == 1).any():
-        return (
-            f"The p-value of equal groups is {probability(pvalue)} ({source}), but it may rest on "
-            "a group of one unit."
-        )
-    independent = "" if record.options.allows_common_shocks else ", which assumes independent units"
-    return outcome("The groups", pvalue, source + independent)
-
-
 def doubt(findings: Iterable[Finding]) -> str:
     """A sentence to follow a conclusion, if some check speaks against its p-value."""
     in_doubt = any(issubclass(finding.category, _ON_THE_PVALUE) for finding in findings)
     return " A warning below puts this p-value in doubt." if in_doubt else ""
+
+
+def file_names(tables: str = "", latex: str = "", plots: str = "") -> list[str]:
+    """The names of the files for some tables, LaTeX tables and plots, given by their stems."""
+    stems = {"csv": tables, "tex": latex, "png": plots, "pdf": plots}
+    return [f"{stem}.{ending}" for ending, names in stems.items() for stem in names.split()]

@@ -1,42 +1,27 @@
 """A report: its parts as text, as JSON and as files."""
 
+import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from panelcluster._registry import QUESTIONS, Question
+from panelcluster.errors import DataWarning, Finding, InputError, PanelClusterWarning, warn_of
 from panelcluster.results.report import as_json, page
+from panelcluster.results.report.folder import Folder
 from panelcluster.results.report.formats import as_csv, as_images
-from panelcluster.results.report.part import Part, Question
-from panelcluster.results.report.study import is_study
-from panelcluster.results.report.views import Fit
+from panelcluster.results.report.part import Part
 from panelcluster.results.tables import SafeSummary, Table
 
-_TABLES = (
-    *("groups", "group_params", "unit_params", "dropped", "style_table"),
-    *("range", "range_groups", "selection", "splits", "stability"),
-    *("alphas", "copies", "forward", "explained", "separation", "membership"),
-    *("track_groups", "track_centres", "track_transitions", "track_movers"),
-)
-_LATEX = ("group_params", "style_table", "alphas")
-_PLOTS = (
-    *("groups", "group_params", "range", "selection"),
-    *("forward", "explained", "separation", "membership", "track"),
-)
-# Every file that a report may hold. A folder is checked for them before any work is done.
-NAMES = (
-    *("report.html", "results.json", "summary.txt"),
-    *(f"{stem}.csv" for stem in _TABLES),
-    *(f"{stem}.tex" for stem in _LATEX),
-    *(f"{stem}.{kind}" for stem in _PLOTS for kind in ("png", "pdf")),
-)
 
-
-def title_of(fit: Fit | None) -> str:
-    """A report's title: "Fund styles" or "Fund skill" for a fund study."""
-    if fit is not None and is_study(fit):
-        return fit._record.model_name
-    return "Split-sample test of homogeneity"
+def report_files() -> list[str]:
+    """Every file that a report may hold. A folder is checked for them before any work is done."""
+    modules = filter(None, (question.module("report") for question in QUESTIONS))
+    own = [name for module in modules for name in module.FILES]
+    return ["report.html", "results.json", "summary.txt", *own]
 
 
 @dataclass(frozen=True)
@@ -68,7 +53,7 @@ class Report:
     @cached_property
     def _answers(self) -> dict[Question, str]:
         found = {question: text for part in self.parts for question, text in part.answers.items()}
-        return {each: self.say(found[each]) for each in Question if each in found}
+        return {each: self.say(found[each.name]) for each in QUESTIONS if each.name in found}
 
     def text(self) -> str:
         """The summaries."""
@@ -106,7 +91,7 @@ class Report:
                 )
         overviews = {question: part.overview for part in self.parts for question in part.answers}
         answers = [
-            page.Answer(question.value, text, overviews[question])
+            page.Answer(question.title, text, overviews[question.name])
             for question, text in self._answers.items()
         ]
         html = page.render(self.title, self.about, answers, self.warnings, sections, origin)
@@ -116,3 +101,29 @@ class Report:
 def _reworded(table: Table, said: Mapping[str, str]) -> Table:
     rows = ([said.get(cell, cell) for cell in row] for row in table.cells)
     return Table(rows, table.column_names, table.caption) if said else table
+
+
+def write_folder(
+    path: str | os.PathLike[str],
+    title: str,
+    make_parts: Callable[[], Sequence[Part]],
+    findings: Sequence[Finding],
+    origin: page.Origin,
+) -> Path:
+    """Write a report for a result's `report` method, and return the path of its page.
+
+    The folder is checked before `make_parts` does its work. The page lists the `findings`, and
+    any warnings that the work gives.
+    """
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path).strip():
+        raise InputError(f'report() needs a folder, such as "results", and it got {path!r}.')
+    folder = Folder(path, report_files(), "report()")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PanelClusterWarning)
+        parts = make_parts()
+    ours = [each.message for each in caught if issubclass(each.category, PanelClusterWarning)]
+    messages = list(dict.fromkeys(map(str, [*findings, *ours])))
+    folder.write(Report(title, parts, messages).files(origin))
+    if leftovers := folder.leftovers():
+        warn_of([Finding(DataWarning, "earlier report", leftovers)])
+    return folder.path / "report.html"

@@ -1,0 +1,1 @@
+"""One folder for each question that a user can ask, with its method, result, plot and report."""

@@ -1,0 +1,1 @@
+"""How much of the units' true dispersion do the groups explain?"""

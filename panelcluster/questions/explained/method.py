@@ -1,0 +1,25 @@
+"""The share of the units' true dispersion that a fit's groups explain."""
+
+from panelcluster.errors import InputError
+from panelcluster.questions.explained.dispersion import dispersion
+from panelcluster.questions.explained.halves import halve
+from panelcluster.questions.explained.results import ExplainedResults
+from panelcluster.questions.split_test import summary_text
+from panelcluster.questions.split_test.record import FitRecord
+
+
+def explained(record: FitRecord, model: object, progress: bool | None) -> ExplainedResults:
+    """Halve the test sample, and measure the dispersion within and between the groups."""
+    estimates = record.test_sample("explained")
+    if not len(record.test_positions):
+        raise InputError(
+            "These estimates were made elsewhere, so there is no test sample to halve. Give "
+            "GroupedParams the data and the estimator."
+        )
+    estimate = getattr(model, "_estimate", None)
+    refit = (estimate, record.kept) if estimate else None
+    halves = halve(estimates, record.test_positions, record.options, refit, progress)
+    found = dispersion(halves, record.grouping.labels, record.scale)
+    facts = summary_text.follow_up_facts(record, len(record.kept) - len(found.left_out))
+    units, names = record.all_units[record.kept], tuple(record.tested_names)
+    return ExplainedResults(found, len(record.grouping.sizes), names, record.scale, units, facts)

@@ -1,0 +1,1 @@
+"""The forward test: do the units differ at all?"""

@@ -1,0 +1,167 @@
+"""The results of the forward test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._saving import saved_as
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import count
+from panelcluster.errors import Finding
+from panelcluster.questions.forward.procedure import ForwardTest
+from panelcluster.questions.split_test.summary_text import MEANING
+from panelcluster.results.summarized import Summarized
+from panelcluster.results.tables import Facts, SafeSummary, Table, extent, number, probability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FEW_DEGREES = 4
+_METHOD = (
+    "Each block scores groups that were found on earlier periods alone. The test allows any shocks "
+    "that units share, and serial correlation that ends within the gap."
+)
+_FORMS = {
+    "instrumented": "Regressors that earlier errors move are instrumented, and the free "
+    "coefficients are removed by forward orthogonal deviations.",
+    "refitted": "The estimator runs on each block alone. Its small-sample bias must be the same "
+    "for all units that have equally many periods.",
+    "jackknifed": "The estimator runs on each block alone. Where it also runs on the block's "
+    "halves, a jackknife takes out its first-order bias.",
+}
+
+
+@saved_as(
+    "forward",
+    "statistic df pvalue n_groups n_blocks gap findings _scores _starts _ends _n_past _n_units "
+    "_dropped _title _facts _notes",
+)
+@dataclass(frozen=True, repr=False, eq=False)
+class ForwardResults(Summarized):
+    """The forward test of the null that all units have the same grouped parameters.
+
+    Attributes
+    ----------
+    statistic : float
+        The t-ratio of the scores.
+    df : int
+        One less than there are scores.
+    pvalue : float
+        One-sided: only positive scores speak against the null.
+    n_groups, n_blocks, gap : int
+        As given or chosen. The gap counts periods in which some unit has data.
+    findings : tuple of Finding
+        What the fit warned of.
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    n_groups: int
+    n_blocks: int
+    gap: int
+    findings: tuple[Finding, ...]
+    _scores: FloatArray
+    _starts: pd.Index
+    _ends: pd.Index
+    _n_past: IntArray
+    _n_units: IntArray
+    _dropped: pd.Index
+    _title: str
+    _facts: Facts
+    _notes: list[str]
+
+    @classmethod
+    def _of(
+        cls,
+        test: ForwardTest,
+        n_groups: int,
+        findings: Sequence[Finding],
+        *,
+        name: str,
+        endog_names: Sequence[str],
+        units: pd.Index,
+        periods: pd.Index,
+        facts: Sequence[tuple[str, str]],
+    ) -> "ForwardResults":
+        """Put a model's labels on a test."""
+        n_past, starts, stops = test.steps.T
+        used = int(test.scored.sum())
+        return cls(
+            test.statistic,
+            test.df,
+            test.pvalue,
+            n_groups,
+            test.plan.n_blocks,
+            test.plan.gap,
+            tuple(findings),
+            test.scores,
+            periods[test.positions[starts]],
+            periods[test.positions[stops - 1]],
+            n_past,
+            test.n_units,
+            units[~test.scored],
+            f"{name}: forward test",
+            [
+                ("Dep. variable", ", ".join(endog_names)),
+                ("Grouped on", ", ".join(test.names)),
+                *facts,
+                ("Units", f"{used:,} used, {len(units) - used:,} dropped"),
+                ("Periods", extent(periods, test.positions)),
+            ],
+            [_METHOD, *([_FORMS[test.form]] if test.form in _FORMS else [])],
+        )
+
+    def __repr__(self) -> str:
+        test = f"t({self.df}) = {number(self.statistic, 3)}, p = {probability(self.pvalue)}"
+        return f"<ForwardResults: {test}; {count(self.n_blocks, 'block')}, gap {self.gap}>"
+
+    @property
+    def scores(self) -> pd.Series:
+        """The score of each block that has one, by the last period that it reads."""
+        return pd.Series(self._scores, self._ends, name="score")
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """For each score: its first and last period, the periods in its past, and its units."""
+        columns = {"start": self._starts, "end": self._ends, "n_past": self._n_past}
+        return pd.DataFrame(columns | {"n_units": self._n_units, "score": self._scores})
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The units that enter no score."""
+        return self._dropped
+
+    def summary(self) -> SafeSummary:
+        """The test and its plan, as a statsmodels Summary."""
+        positive = np.count_nonzero(self._scores > 0)
+        facts = [
+            *self._facts,
+            ("Groups", f"{self.n_groups}, by robust k-means before each block"),
+            ("Blocks", f"{self.n_blocks}, with a gap of {count(self.gap, 'period')} before each"),
+            ("Scores", f"{len(self._scores)}, of which {positive} positive"),
+            ("Null", "all units have the same grouped parameters"),
+            ("Statistic", f"t = {number(self.statistic, 3)}, against t({self.df}), one-sided"),
+            ("P-value", probability(self.pvalue)),
+        ]
+        notes = [*(finding.message for finding in self.findings), *self._notes]
+        if self.df < _FEW_DEGREES:
+            notes.append(f"With {self.df + 1} scores, the test has little power.")
+        return SafeSummary([Table(facts, title=self._title)], [*notes, MEANING])
+
+    def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":
+        """The cumulative score over time. It climbs while the groups keep predicting.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        fig : matplotlib Figure, optional
+            Where to draw. By default, on a new figure.
+        """
+        from panelcluster.questions.forward.plots import plot_forward
+
+        return plot_forward(self.blocks, self.statistic, self.pvalue, ax=ax, fig=fig)

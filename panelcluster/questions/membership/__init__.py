@@ -1,0 +1,1 @@
+"""Which units surely belong to their group?"""

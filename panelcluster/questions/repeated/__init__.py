@@ -1,0 +1,1 @@
+"""The split-sample test repeated over several numbers of groups, or over many splits."""

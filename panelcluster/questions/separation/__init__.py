@@ -1,0 +1,1 @@
+"""Do the groups stand apart, or are they slices of a continuum?"""

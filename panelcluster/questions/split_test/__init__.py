@@ -1,0 +1,1 @@
+"""Patton and Weller's split-sample test: what are the groups, and do they differ?"""

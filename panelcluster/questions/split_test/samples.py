@@ -1,0 +1,158 @@
+"""The two samples: their periods, and the units that have estimates in both."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from panelcluster._typing import IntArray
+from panelcluster._wording import Member, Option, Phrase, count, listing, show
+from panelcluster.diagnostics.dropped import dropped_units
+from panelcluster.diagnostics.weights import misfitting_weights
+from panelcluster.errors import Finding, InputError, UndefinedTestError
+from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.covariances import Covariance, check_supported
+from panelcluster.inference.covariances.by_unit import NonRobust
+from panelcluster.inference.train_points import TrainPoints
+from panelcluster.panel.panel import describe_span
+from panelcluster.panel.split import Split
+from panelcluster.questions.split_test.sample_checks import Side, mirrored_estimates, shared_noise
+from panelcluster.questions.split_test.settings import FitSettings
+from panelcluster.questions.split_test.variance_checks import misscaled_influence
+
+
+@dataclass(frozen=True)
+class Samples:
+    """What all fits on one split share."""
+
+    train_positions: IntArray
+    test_positions: IntArray
+    train: UnitEstimates
+    test: UnitEstimates
+    kept: IntArray
+    dropped: dict[int, str]
+    _points: dict[tuple[bool, bool], TrainPoints] = field(default_factory=dict, init=False)
+
+    @property
+    def has_train_variances(self) -> bool:
+        """False for estimates made elsewhere, and where no unit has a residual."""
+        has_residuals = (self.train.nobs > self.train.n_regressors).any()
+        return len(self.train_positions) > 0 and bool(has_residuals)
+
+    def points(self, settings: FitSettings) -> TrainPoints:
+        """The train estimates for k-means, prepared once for all numbers of groups."""
+        if settings.robust and not self.has_train_variances:
+            raise InputError(
+                Phrase(
+                    Option("robust", True),
+                    " weights each unit by the variance of its train estimate, and these have "
+                    "none. Omit it, or give the model its data and a longer train sample.",
+                )
+            )
+        key = settings.standardize, settings.robust
+        return self._points.setdefault(key, TrainPoints(self.train, *key))
+
+    def findings(self, units: pd.Index, covariance: Covariance, many_splits: bool) -> list[Finding]:
+        """What can be said against these samples, before any grouping."""
+        sides = (self.train_positions, self.train), (self.test_positions, self.test)
+        classical, hc2 = isinstance(covariance, NonRobust), Option("cov_type", "HC2")
+        return [
+            *dropped_units(
+                self.dropped, units, Phrase("See ", Member("dropped"), " for them all.")
+            ),
+            *mirrored_estimates(self.train, self.test),
+            *shared_noise(*sides, covariance, many_splits),
+            *misscaled_influence(self.test, covariance),
+            *(misfitting_weights(self.test, Phrase("Use ", hc2, ".")) if classical else ()),
+        ]
+
+
+def resolve_split(
+    split: Split | None, periods: pd.Index, observed: IntArray, options: Covariance
+) -> tuple[IntArray, IntArray]:
+    """The train and test positions on the time axis. The split sees only `observed` periods."""
+    if split is None:
+        split = Split.halves(options.required_gap((len(observed) + 1) // 2))
+    if not isinstance(split, Split):
+        raise InputError(
+            f"split={split!r} is not a Split. Use pc.Split.halves(), pc.Split.at(period) or "
+            "another of its methods."
+        )
+    if not len(observed):
+        raise InputError("No unit has a complete observation. Check the data's missing values.")
+    visible = periods if len(observed) == len(periods) else periods[observed]
+    train, test = split.positions(visible)
+    if not len(train) or not len(test):
+        raise InputError(
+            f"The split leaves no {'test' if len(train) else 'train'} periods: the data have "
+            f"{count(len(visible), 'period')}, {describe_span(visible)}. Split inside that span, "
+            "with a shorter gap if any."
+        )
+    return observed[train], observed[test]
+
+
+def join_samples(
+    train_side: Side,
+    test_side: Side,
+    units: pd.Index,
+    options: Covariance,
+    excluded: dict[int, str],
+) -> Samples:
+    """Keep the units that have a train estimate, a test estimate and a variance for it."""
+    (train_positions, train), (test_positions, test) = train_side, test_side
+    check_supported(options, test)
+    check_same_names(train, test, ("the train sample", "the test sample"))
+    no_variance = options.unusable_units(test)
+    reasons = {unit: f"test sample: {why}" for unit, why in (no_variance | test.failures).items()}
+    reasons |= {unit: f"train sample: {why}" for unit, why in train.failures.items()}
+    dropped = dict(sorted((excluded | reasons).items()))
+    kept = np.arange(len(units))
+    if dropped:
+        kept = np.delete(kept, list(dropped))
+        if len(kept) < 2:
+            only_variance = len(no_variance.keys() - test.failures.keys()) > 1
+            raise _too_few_units(dropped, units, options, test if only_variance else None)
+        train, test = train.restricted_to(kept), test.restricted_to(kept)
+    return Samples(train_positions, test_positions, train, test, kept, dropped)
+
+
+def check_same_names(first: UnitEstimates, second: UnitEstimates, roles: tuple[str, str]) -> None:
+    """Refuse a user's estimator whose parameters depend on the sample."""
+    if first.names != second.names:
+        raise InputError(
+            f"The estimator returns {listing(first.names)} in {roles[0]}, and "
+            f"{listing(second.names)} in {roles[1]}. Return the same parameters in both."
+        )
+
+
+def _too_few_units(
+    dropped: dict[int, str],
+    units: pd.Index,
+    options: Covariance,
+    lacking_variance: UnitEstimates | None,
+) -> UndefinedTestError:
+    remedy = (
+        "Each unit needs enough periods in each sample (consecutive ones, for lags), over which "
+        "its regressors vary and are not collinear. Use longer samples or fewer regressors."
+    )
+    if all(reason.endswith("collinear regressors") for reason in dropped.values()):
+        remedy = (
+            "Leave out any regressor that is a combination of the others, or that stays constant "
+            "within a unit and sample, as a unit's dummy or a year's does."
+        )
+    first, reason = next(iter(dropped.items()))
+    if reason.endswith(")"):
+        remedy = f"For {show(units[first])}, {reason}. {remedy}"
+    if lacking_variance is not None:
+        n_periods = len(lacking_variance.positions)
+        needed = options.min_nobs(lacking_variance.n_regressors, n_periods)
+        need = f"at least {needed} test periods for each unit, and there are {n_periods}"
+        remedy = Phrase(
+            options.option,
+            f" needs {need if n_periods else 'a covariance for each unit'}. Use a longer test "
+            "sample, or ",
+            Option("cov_type", "cluster"),
+            ".",
+        )
+    (left_out,) = dropped_units(dropped, units, remedy)
+    return UndefinedTestError(Phrase("Too few units remain. ", left_out.message))

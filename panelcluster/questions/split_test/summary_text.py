@@ -1,0 +1,251 @@
+"""The words and tables of a summary."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from panelcluster._arguments import as_list, check_level
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Call, Option, Phrase, count, listing
+from panelcluster.errors import InputError
+from panelcluster.inference.covariances.across_periods import groups_with_power
+from panelcluster.inference.covariances.by_unit import NonRobust
+from panelcluster.inference.wald import WaldTest
+from panelcluster.questions.split_test.record import FitRecord, findings_of
+from panelcluster.results.naming import identifiers
+from panelcluster.results.tables import Facts, Table, extent, number, probability
+
+# With fewer degrees in its denominator, a 5% F test needs about thrice the χ² critical value.
+_FEW_DEGREES = 5
+MEANING = (
+    "A rejection shows that the units differ. It does not show that they fall into discrete groups."
+)
+
+
+def reference(test: WaldTest) -> str:
+    """The distribution that gives a test's p-value."""
+    if np.isinf(test.df_denom):
+        return f"chi2({test.df})"
+    return f"F({test.df}, {round(test.df_denom, 1):g})"
+
+
+def fit_reference(record: FitRecord) -> str:
+    """What gave a fit its p-value."""
+    if record.bootstrap is None:
+        return reference(record.test)
+    return f"wild bootstrap, {len(record.bootstrap.draws):,} draws"
+
+
+def fit_pvalue(record: FitRecord) -> str:
+    """A fit's p-value, which says so if more draws could make it smaller."""
+    at_floor = record.bootstrap is not None and record.bootstrap.at_floor
+    floor = " (the smallest that these draws can give)" if at_floor else ""
+    return probability(record.test.pvalue) + floor
+
+
+def covariance(record: FitRecord) -> str:
+    """The covariance type with its options."""
+    options, settings = record.options, record.covariance.settings
+    details = [f"{key}={value}" for key, value in settings.items()]
+    if record.own_covariance and isinstance(options, NonRobust):
+        details.append("the estimator's own")
+    elif not options.resamples:
+        details.append("small-sample form" if options.small_sample else "the paper's form")
+    return f"{options.name} ({', '.join(details)})"
+
+
+def model_facts(record: FitRecord) -> Facts:
+    """What was estimated, and for how many units."""
+    return [
+        ("Dep. variable", ", ".join(record.endog_names)),
+        ("Grouped on", ", ".join(record.tested_names)),
+        *record.model_facts,
+        ("Units", f"{len(record.kept):,} used, {len(record.dropped):,} dropped"),
+    ]
+
+
+def sample_facts(record: FitRecord) -> Facts:
+    """The train and test periods."""
+
+    def sample(positions: IntArray) -> str:
+        return extent(record.periods, positions) if len(positions) else "estimates made elsewhere"
+
+    return [
+        ("Train sample", sample(record.train_positions)),
+        ("Test sample", sample(record.test_positions)),
+    ]
+
+
+def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
+    """The head of a fit's summary."""
+    if yname is not None:
+        if not isinstance(yname, str):
+            raise InputError(f"yname must be text, and it is {yname!r}. Name alpha= or title=.")
+        record = replace(record, endog_names=(yname,))
+    grouping, test = record.grouping, record.test
+    which = "both groups" if len(grouping.sizes) == 2 else f"all {len(grouping.sizes)} groups"
+    if not grouping.tested.all():
+        which = f"groups {listing(record.group_index[grouping.tested], 20)}"
+    if record.given_labels is not None:
+        found = f"given, as {listing(record.given_labels, 20)}"
+    else:
+        search = (
+            "exact" if len(record.tested) == 1 else count(int(record.settings["n_init"]), "start")
+        )
+        scaled = "standardized, " if record.settings["standardize"] else ""
+        scaled += "" if record.weights is None else "robust, "
+        found = f"k-means ({scaled}{search}), sum of squares {record.inertia:.6g}"
+    sizes = map(str, grouping.sizes)
+    if record.group_names is not None:
+        sizes = map("{}: {}".format, record.group_names, sizes)
+    scaled_statistic = (
+        "" if np.isinf(test.df_denom) or record.bootstrap else f", at F = {test.fvalue:.4g}"
+    )
+    return [
+        *model_facts(record),
+        *sample_facts(record),
+        ("Groups", found),
+        ("Group sizes", ", ".join(sizes)),
+        ("Null hypothesis", f"{which} have equal parameters in the test sample"),
+        ("Alternative", "at least two of them differ"),
+        ("Covariance", covariance(record)),
+        ("Wald statistic", f"{number(test.statistic, 3)} on {count(test.df, 'restriction')}"),
+        ("Reference", fit_reference(record) + scaled_statistic),
+        ("P-value", fit_pvalue(record)),
+    ]
+
+
+def coefficient_table(results: Any, xname: Sequence[str] | None, alpha: float) -> Table:
+    """statsmodels' table of the parameters, for unwrapped results."""
+    alpha = check_level("alpha", alpha)
+    names = results.model.exog_names if xname is None else list(map(str, as_list(xname)))
+    if len(names) != len(results.params):
+        raise InputError(
+            f"xname has {count(len(names), 'name')}, and there are {len(results.params)} "
+            "parameters. Give one name for each."
+        )
+    letter = "t" if results.use_t else "z"
+    headers = [
+        "",
+        "coef",
+        "std err",
+        letter,
+        f"P>|{letter}|",
+        f"[{alpha / 2:g}",
+        f"{1 - alpha / 2:g}]",
+    ]
+    columns = [
+        names,
+        map(number, results.params),
+        map(number, results.bse),
+        (
+            "n/a" if np.isnan(t) else f"{t:.2f}" if abs(t) < 1e5 else f"{t:.1e}"
+            for t in results.tvalues
+        ),
+        ("n/a" if np.isnan(p) else f"{p:.3f}" for p in results._pvalues),
+        *(map(number, bound) for bound in results.conf_int(alpha).T),
+    ]
+    return Table(zip(*columns, strict=True), headers, "Group parameters in the test sample")
+
+
+def covariance_notes(record: FitRecord) -> list[str]:
+    """The known limits of the chosen covariance, where they apply."""
+    options, notes = record.options, list[str]()
+    if not options.allows_common_shocks:
+        said = any(finding.kind == "unchecked_dependence" for finding in record.findings)
+        if record.dependence_check is None and not said:
+            notes.append(
+                "The test assumes independent units, which could not be checked on these data."
+            )
+        return notes
+    if not options.small_sample and not options.resamples:
+        notes.append(
+            Phrase(
+                f"With a chi2 reference, {options.name} rejects far too often unless the "
+                "restrictions are few and the test sample long. Use ",
+                Option("small_sample", True),
+                ".",
+            )
+        )
+    elif record.test.df > 4 and not options.resamples and not record.own_covariance:
+        notes.append(
+            Phrase(
+                f"With many restrictions and fat tails, {options.name} can reject too often. ",
+                Option("cov_type", "bootstrap"),
+                " holds its size better.",
+            )
+        )
+    return notes + power_notes(record)
+
+
+def power_notes(record: FitRecord) -> list[str]:
+    """A note if the restrictions use up nearly all that the test periods say about the variance."""
+    q, degrees = record.test.df, record.test.df_denom
+    if not record.options.allows_common_shocks or degrees >= min(q, _FEW_DEGREES):
+        return []
+    available = len(record.test_positions) - record.n_regressors
+    advised, fewer = groups_with_power(available, len(record.tested)), "a longer test sample "
+    if advised < record.grouping.tested.sum():
+        fewer = f"{advised} groups, a longer test sample, "
+    elif degrees > 2:
+        return []
+    return [
+        Phrase(
+            f"The test has little power: {count(len(record.test_positions), 'test period')} are "
+            f"few for {count(q, 'restriction')}, and leave an {reference(record.test)}. A large "
+            f"p-value is no evidence that the groups are equal. Use {fewer}or ",
+            Call("fit_forward"),
+            ".",
+        )
+    ]
+
+
+def floor_notes(
+    strongest: FitRecord, rule: Callable[[FloatArray], float], n_tests: int
+) -> list[str]:
+    """A note if the bootstrap, and not the evidence, keeps a joint p-value from being smaller."""
+    if (bootstrap := strongest.bootstrap) is None or not bootstrap._is_extreme:
+        return []
+    floor = probability(rule(np.full(n_tests, bootstrap.pvalue)))
+    cause = f"{len(bootstrap.draws):,} draws"
+    remedy = Phrase("More ", Option("reps", bare=True), " would allow a smaller one.")
+    if not bootstrap.at_floor:
+        cause = f"only {-(-len(strongest.test_positions) // bootstrap.block)} signs to flip"
+        remedy = Phrase(Call("fit_forward"), " has no such limit.")
+    limit = f"With {cause}, the bootstrap cannot take the joint p-value below about {floor}. "
+    return [Phrase(limit, remedy)]
+
+
+def spelling_notes(record: FitRecord) -> list[str]:
+    """What the parameter names stand for, where a restriction could not spell the user's own."""
+    names = record.tested_names
+    pairs = zip(identifiers(names), names, strict=True)
+    changed = [f"{plain} is {name}" for plain, name in pairs if plain != name]
+    return [f"In the parameter names, {'; '.join(changed)}"] if changed else []
+
+
+def fit_notes(record: FitRecord) -> list[str]:
+    """The notes under a fit's summary."""
+    notes = [*(finding.message for finding in findings_of([record])), *covariance_notes(record)]
+    left_out = record.group_index[~record.grouping.tested]
+    if len(left_out):
+        share = Option("min_share", record.settings["min_share"])
+        notes.append(
+            Phrase("Under ", share, f", and so outside the test: group {listing(left_out, 20)}.")
+        )
+    return [*notes, MEANING]
+
+
+def follow_up_facts(record: FitRecord, n_used: int) -> Facts:
+    """The head of the summary of a question that follows a fit."""
+    named = record.group_names is not None or record.given_labels is not None
+    how = "given" if record.given_labels is not None else "by k-means"
+    labels = f": {', '.join(map(str, record.group_key['label']))}" if named else ""
+    return [
+        *model_facts(record)[:-1],
+        ("Units", f"{n_used:,} of {len(record.all_units):,}"),
+        *sample_facts(record),
+        ("Groups", f"{len(record.grouping.sizes)}, {how}{labels}"),
+    ]

@@ -1,0 +1,195 @@
+"""Findings about a covariance that misses the true variance."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import IntArray
+from panelcluster._wording import Call, Option, Phrase
+from panelcluster.errors import DependenceWarning, Finding, SmallGroupWarning, VarianceWarning
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.covariances import Covariance, GroupCovariance
+from panelcluster.inference.covariances.across_periods import MIN_BLOCKS
+from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck
+from panelcluster.inference.grouping import Grouping
+from panelcluster.inference.wald import WaldTest, wald
+from panelcluster.panel.consecutive import few_consecutive
+
+_BOOTSTRAP = Option("cov_type", "bootstrap")
+_SERIAL = Phrase(Option("cov_type", "hansen"), " or ", Option("cov_type", "cluster"))
+# A shortfall gets a warning if, in theory, it would take a 5% test beyond this.
+_TOLERABLE_SIZE = 0.09
+
+
+def for_shared_shocks(spare_periods: int, n_periods: int, own_estimator: bool) -> Phrase:
+    """What allows shared shocks and can be run. `spare_periods` are those beyond ewc's need."""
+    if spare_periods < 0 or n_periods < MIN_BLOCKS:
+        return Phrase(Call("fit_forward"))
+    if own_estimator:
+        ewc = Option("cov_type", "ewc")
+        return Phrase(_BOOTSTRAP, " (", ewc, " where the estimator returns influence terms)")
+    return Phrase(_BOOTSTRAP)
+
+
+def ignored_dependence(
+    check: DependenceCheck | None, covariance: Covariance, for_shocks: Phrase
+) -> list[Finding]:
+    """Whether the check found dependence that this covariance ignores."""
+    if check is None or check.pvalue >= WARNING_LEVEL:
+        return []
+    remedy = Phrase("Use ", for_shocks, ".")
+    if check.kind == "over time":
+        remedy = Phrase("Use ", _SERIAL, ", or ", for_shocks, " if the units also share shocks.")
+    problem = Phrase(
+        f"The data show dependence {check.kind} that ",
+        covariance.option,
+        f" ignores: the variance is {check.statistic:.3g} times the assumed one. The p-value is "
+        "likely too small.",
+    )
+    facts = {"where": check.kind, "ratio": check.statistic, "pvalue": check.pvalue}
+    return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
+
+
+def misscaled_influence(estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+    """Whether a user's influence terms are off the scale of the user's covariance."""
+    if isinstance(estimates, LinearEstimates) or covariance.needs == "estimate":
+        return []
+    found = np.concatenate([np.square(terms).sum(axis=2) for _, terms in estimates.influence()])
+    stated = np.einsum("nii->ni", estimates.classical_covariances(small_sample=True))
+    usable = stated > 0
+    ratio = float(np.median(found[usable] / stated[usable])) if usable.any() else 1.0
+    # Serial correlation can part the two a good deal. A forgotten 1/n parts them by n².
+    if 1 / 50 < ratio < 50:
+        return []
+    problem = (
+        f"The estimator's influence terms imply {ratio:.3g} times the variance that its cov "
+        "states, so the p-value is likely wrong."
+    )
+    remedy = "They must sum to the estimation error: for a mean, they are (y - mean) / n."
+    return [Finding(VarianceWarning, "influence scale", problem, remedy, {"ratio": ratio})]
+
+
+def short_histories(
+    estimates: UnitEstimates,
+    grouping: Grouping,
+    options: Covariance,
+    covariance: GroupCovariance,
+    test: WaldTest,
+) -> list[Finding]:
+    """Whether the units' fits leave a long-run covariance too little to measure."""
+    # The bootstrap's draws have the same shortfall as the data, so its p-value allows for it.
+    if not options.is_long_run or options.resamples or not isinstance(estimates, LinearEstimates):
+        return []
+    variance = _variance_kept(estimates, options, covariance)
+    periods = _periods_kept(estimates, grouping) if covariance.hotelling_df else 1.0
+    if min(variance, periods) >= 1 or _size_with(variance, periods, test) <= _TOLERABLE_SIZE:
+        return []
+    shortfall = f"finds only about {variance:.0%} of the variance"
+    if periods < variance:
+        shortfall = f"rests on only about {periods:.0%} of the test periods"
+    problem = Phrase(
+        options.option,
+        f" {shortfall} here, because the units' test histories are short or their regressors move "
+        "slowly. The p-value is too small.",
+    )
+    remedy = Phrase("Use ", _BOOTSTRAP if options.allows_common_shocks else _SERIAL, ".")
+    facts = {"variance_share": variance, "period_share": periods}
+    return [Finding(VarianceWarning, "short histories", problem, remedy, facts)]
+
+
+def separate_calendars(estimates: UnitEstimates, covariance: GroupCovariance) -> list[Finding]:
+    """Whether units that take turns on the time axis make the cosines too fast for their shocks.
+
+    With its own timestamp for each unit, one day is many periods, and so is that day's shock.
+    """
+    n_terms, nobs = int(covariance.settings.get("n_terms", 0)), float(np.median(estimates.nobs))
+    if not 0 < nobs <= n_terms:
+        return []
+    present = np.concatenate([terms.any(axis=1) for _, terms in estimates.influence()])
+    problem = (
+        f"The units do not share a calendar: the median unit has {nobs:.0f} of the "
+        f"{len(estimates.positions):,} test periods, and the covariance takes {n_terms} cosines of "
+        "them to be independent. Shocks that units share across nearby periods then make the "
+        "p-value too small."
+    )
+    facts = {"nobs": nobs, "n_terms": n_terms}
+    return [
+        Finding(VarianceWarning, "separate calendars", problem, finding.remedy, facts)
+        for finding in few_consecutive(present)
+    ]
+
+
+def _variance_kept(
+    estimates: LinearEstimates, options: Covariance, covariance: GroupCovariance
+) -> float:
+    """The share of the true variance that a long-run covariance finds, with independent errors.
+
+    Residuals are orthogonal to each unit's regressors. When those vary slowly, as a trend or a
+    short life does, the fit absorbs the very frequencies that the covariance relies on.
+    """
+    few = estimates.thinned
+    found = true = np.zeros(1)
+    for fit in few.fits():
+        seen, lost = options.spectrum(fit, estimates.positions, covariance.settings)
+        factors = few.dof_factors[fit.units, None]
+        found = found + (factors * (seen - lost)).sum(axis=0)
+        true = true + (np.ones(factors.shape) * np.square(fit.weights).sum(axis=2)).sum(axis=0)
+    return float(np.mean(found / true))
+
+
+def _periods_kept(estimates: LinearEstimates, grouping: Grouping) -> float:
+    """The share of the test periods over which a tested group's variance is in effect spread.
+
+    Extreme groups collect the units with short histories. If those live at the same time, a
+    covariance across periods has that many fewer degrees of freedom than its reference assumes.
+    """
+    n_periods = len(estimates.positions)
+    if estimates.nobs.min() == n_periods:
+        return 1.0
+    weights = grouping.averaging[grouping.tested] / estimates.nobs**2
+    profiles = np.zeros((len(weights), n_periods))
+    for block in estimates.sample.blocks():
+        profiles += weights[:, block.units] @ block.present
+    return float(np.mean(profiles.mean(axis=1) ** 2 / np.square(profiles).mean(axis=1)))
+
+
+def _size_with(variance: float, periods: float, test: WaldTest) -> float:
+    """A rough size for a 5% test that keeps these shares. It only decides whether to warn."""
+    q, df_denom = test.df, min(test.df_denom, 1e6)
+    degrees = df_denom + q - 1  # Hotelling's B
+    critical = variance * special.fdtri(q, df_denom, 0.95) * degrees / df_denom
+    # The estimate and its variance lose the same periods, which undoes about half of the harm.
+    df_left = max(1.0, degrees * periods**0.5 - q + 1)
+    return float(special.fdtrc(q, df_left, critical * df_left / (df_left + q - 1)))
+
+
+def unsafe_tail(
+    covariance: GroupCovariance, grouping: Grouping, unit_df: IntArray, n_tests: int
+) -> list[Finding]:
+    """Whether a χ² reference is unsafe for a rule that leans on the smallest of many p-values.
+
+    A few units on a few periods give their group a noisy variance, which shows in the far tail.
+    Johansen's F allows for that noise, so the two references are compared there.
+    """
+    level, group_df = 0.05 / n_tests, np.bincount(grouping.labels, unit_df)
+    rows = grouping.restrictions(len(covariance.matrix) // len(grouping.sizes))
+    test = wald(rows, np.ones(len(rows)), replace(covariance, johansen_df=group_df))
+    critical = special.chdtri(test.df, level) * test.fvalue / test.statistic
+    if special.fdtrc(test.df, test.df_denom, critical) <= 1.5 * level:
+        return []
+    fewest = int(group_df[grouping.tested].min())
+    problem = (
+        f"The split with the smallest p-value has a group with only {fewest} degrees of freedom "
+        "for its variance. So small a p-value is not reliable, and the joint p-value is too small."
+    )
+    remedy = Phrase(
+        "Use ",
+        Option("method", "median"),
+        ", fewer groups, ",
+        Option("min_share", bare=True),
+        ", or ",
+        Call("fit_forward"),
+        ".",
+    )
+    return [Finding(SmallGroupWarning, "far tail", problem, remedy, {"df": fewest})]

@@ -1,0 +1,1 @@
+"""Which units moved between groups over time?"""

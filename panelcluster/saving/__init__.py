@@ -1,1 +1,0 @@
-"""The saved form of results: frozen lists of fields, with their converters."""

@@ -1,1 +1,0 @@
-"""What the groups are: their number, share explained, separation, membership and moves."""
