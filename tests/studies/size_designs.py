@@ -1,0 +1,165 @@
+"""Panels in which all units have the same parameters, so that every rejection is a false one.
+
+Each design is a function that takes a random generator and returns a model. `HARD` holds panels
+that break the assumptions of some test, and `CLEAN` holds panels that break none, on which a
+warning is a false alarm. Every autoregressive series has variance 1.
+"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import panelcluster as pc
+
+N_GROUPS = 3
+
+
+def ar(rng, root, *shape):
+    """A stationary AR(1) along the first axis."""
+    shocks = rng.normal(size=shape) * np.sqrt(1 - root**2)
+    shocks[0] = rng.normal(size=shape[1:])
+    return lfilter([1.0], [1.0, -root], shocks, axis=0)
+
+
+def regression(y, *regressors, **options):
+    """The model of `y` on a constant and regressors, all shaped (periods, units)."""
+    n_periods, n_units = y.shape
+    index = pd.MultiIndex.from_product([range(n_units), range(n_periods)], names=["unit", "time"])
+    columns = {"const": np.ones(y.size)}
+    for number, x in enumerate(regressors, 1):
+        columns[f"x{number}"] = np.broadcast_to(x, y.shape).T.ravel()
+    endog = pd.Series(y.T.ravel(), index, name="y")
+    return pc.GroupedOLS(endog, pd.DataFrame(columns, index), **options)
+
+
+def entry_and_exit(rng, y, shortest=0.3):
+    """Keep each unit for one random span, of at least the share `shortest` of the periods."""
+    n_periods, n_units = y.shape
+    lengths = rng.uniform(shortest, 1, n_units) * n_periods
+    starts = rng.uniform(0, 1, n_units) * (n_periods - lengths)
+    ages = np.arange(n_periods)[:, None] - starts
+    return np.where((ages >= 0) & (ages < lengths), y, np.nan)
+
+
+def with_holes(rng, y, share=0.2):
+    return np.where(rng.random(y.shape) < share, np.nan, y)
+
+
+def independent(rng, n_units, n_periods, n_regressors=0, unbalance=None, spread=0.0, df=None):
+    """Independent errors, whose scales across units are lognormal with deviation `spread`."""
+    shape = (n_periods, n_units)
+    errors = rng.normal(size=shape) if df is None else rng.standard_t(df, shape)
+    errors *= rng.lognormal(0, spread, n_units)
+    if unbalance is not None:
+        errors = unbalance(rng, errors)
+    if not n_regressors:
+        return pc.GroupedMeans(errors)
+    regressors = rng.normal(size=(n_regressors, *shape))
+    return regression(regressors.sum(axis=0) + errors, *regressors)
+
+
+def persistent_errors_and_regressor(rng):
+    x = ar(rng, 0.8, 30, 50)
+    return regression(x + ar(rng, 0.6, 30, 50), x)
+
+
+def variance_moves_with_regressor(rng):
+    x = rng.normal(size=(30, 50))
+    return regression(x + np.sqrt(0.3 + 0.7 * x**2) * rng.normal(size=x.shape), x)
+
+
+def random_walks(rng):
+    x, errors = rng.normal(size=(2, 30, 50)).cumsum(axis=1)
+    return regression(x + errors, x)
+
+
+def persistent_means(rng, n_units, n_periods, root=0.6):
+    return pc.GroupedMeans(ar(rng, root, n_periods, n_units))
+
+
+def a_few_persistent_units(rng):
+    return pc.GroupedMeans(np.hstack([ar(rng, 0.9, 30, 10), rng.normal(size=(30, 90))]))
+
+
+def small_persistent_part(rng):
+    slow, fast = ar(rng, 0.8, 20, 100), rng.normal(size=(20, 100))
+    return pc.GroupedMeans(np.sqrt(0.2) * slow + np.sqrt(0.8) * fast)
+
+
+def persistent_common_factor(rng):
+    factor, loadings = ar(rng, 0.8, 30, 1), rng.normal(1, 1, 50)
+    return pc.GroupedMeans(factor * loadings + rng.normal(size=(30, 50)))
+
+
+def late_feedback(rng):
+    burn = 30
+    errors = rng.normal(size=(40 + burn, 300)) * rng.lognormal(0, 0.5, 300)
+    shocks = rng.normal(size=errors.shape)
+    shocks[2:] += 0.5 * errors[:-2]
+    x = lfilter([1.0], [1.0, -0.7], shocks, axis=0)
+    return regression((x + errors)[burn:], x[burn:])
+
+
+def factor_in_regressor_and_outcome(rng):
+    factor = ar(rng, 0.5, 40, 1)
+    x = factor * rng.normal(1, 1, 100) + rng.normal(size=(40, 100))
+    y = x + factor * rng.normal(1, 1, 100) + rng.normal(size=(40, 100))
+    return regression(y, x, time_effects=True)
+
+
+HARD = {
+    "short": (
+        "Independent errors, two regressors (90 × 8)",
+        partial(independent, n_units=90, n_periods=8, n_regressors=2),
+    ),
+    "persistent-regression": (
+        "AR(0.6) errors, an AR(0.8) regressor (50 × 30)",
+        persistent_errors_and_regressor,
+    ),
+    "heteroskedastic": ("Error variance 0.3 + 0.7x² (50 × 30)", variance_moves_with_regressor),
+    "random-walks": ("Random-walk errors and regressor (50 × 30)", random_walks),
+    "persistent-means": (
+        "Means, AR(0.6) errors (100 × 40)",
+        partial(persistent_means, n_units=100, n_periods=40),
+    ),
+    "persistent-means-short": (
+        "Means, AR(0.6) errors (100 × 24)",
+        partial(persistent_means, n_units=100, n_periods=24),
+    ),
+    "few-persistent": ("Means, a tenth of the units AR(0.9) (100 × 30)", a_few_persistent_units),
+    "persistent-part": (
+        "Means, an AR(0.8) part with a fifth of the variance (100 × 20)",
+        small_persistent_part,
+    ),
+    "persistent-factor": (
+        "Means, an AR(0.8) common factor with N(1, 1) loadings (50 × 30)",
+        persistent_common_factor,
+    ),
+    "late-feedback": ("Errors move the regressor two periods later (300 × 40)", late_feedback),
+    "factor-in-both": (
+        "An AR(0.5) factor in x and y with unequal loadings, time effects (100 × 40)",
+        factor_in_regressor_and_outcome,
+    ),
+}
+
+CLEAN = {
+    "clean-means": ("Means (100 × 40)", partial(independent, n_units=100, n_periods=40)),
+    "clean-regression": (
+        "One regressor (50 × 30)",
+        partial(independent, n_units=50, n_periods=30, n_regressors=1),
+    ),
+    "clean-unequal": (
+        "Three regressors, t(5) errors of unequal variances (150 × 120)",
+        partial(independent, n_units=150, n_periods=120, n_regressors=3, spread=0.5, df=5),
+    ),
+    "clean-holes": (
+        "Means, a fifth of the values missing (100 × 30)",
+        partial(independent, n_units=100, n_periods=30, unbalance=with_holes),
+    ),
+    "clean-entry": (
+        "One regressor, units enter and leave (150 × 40)",
+        partial(independent, n_units=150, n_periods=40, n_regressors=1, unbalance=entry_and_exit),
+    ),
+}
