@@ -3,9 +3,8 @@
 from panelcluster.clustering.clusterer import (
     Clusterer,
     Clustering,
-    PointCloud,
     nearest_centre,
     robust_weights,
 )
 
-__all__ = ["Clusterer", "Clustering", "PointCloud", "nearest_centre", "robust_weights"]
+__all__ = ["Clusterer", "Clustering", "nearest_centre", "robust_weights"]

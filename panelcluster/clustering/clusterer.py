@@ -71,7 +71,7 @@ class Clusterer:
 
         This is quicker than calling `fit` for each, because the points are prepared only once.
         """
-        cloud = PointCloud(points, weights)
+        cloud = _SortedPoints(points, weights)
         for n_groups in candidates:
             yield cloud.kmeans(n_groups, n_init=self.n_init, seed=self.seed)
 
@@ -115,7 +115,7 @@ def _row_order(keys: Sequence[FloatArray] | FloatArray) -> IntArray:
     return np.lexsort(keys) if (last[1:] == last[:-1]).any() else order
 
 
-class PointCloud:
+class _SortedPoints:
     """The rows of an array, prepared once for any number of groups.
 
     The search sees them in an order, at an origin and on a scale of their own. So the groups do

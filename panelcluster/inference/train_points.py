@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from panelcluster._typing import FloatArray
-from panelcluster.clustering import PointCloud, robust_weights
+from panelcluster.clustering import robust_weights
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.grouping import Grouping, spread
 
@@ -43,13 +43,13 @@ class TrainPoints:
         return self.noise_weights if self.robust else None
 
     @cached_property
-    def cloud(self) -> PointCloud:
-        """The points, prepared for any number of groups."""
-        return PointCloud(self._values / self.scale, self.weights)
+    def coordinates(self) -> FloatArray:
+        """The points that k-means groups: each unit's parameters, divided by their scale."""
+        return self._values / self.scale
 
     def sum_of_squares(self, grouping: Grouping) -> float:
         """k-means' criterion, for given groups."""
-        points, weights = self._values / self.scale, self.weights
+        points, weights = self.coordinates, self.weights
         squares = np.square(points - grouping.means(points, weights)[grouping.labels])
         return float(squares.sum() if weights is None else weights @ squares.sum(axis=1))
 

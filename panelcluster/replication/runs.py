@@ -10,6 +10,7 @@ import pandas as pd
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import count
+from panelcluster.clustering import Clusterer
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.models.base import GroupedModel
@@ -70,8 +71,8 @@ def theorem_pvalues(
     """The p-value of `fit` for each number of groups, without its results objects and checks."""
     settings = FitSettings.parse(options)
     samples, pvalues = model._samples(split, settings), []
-    for n_groups in candidates:
-        found = samples.points(settings).cloud.kmeans(n_groups, n_init=N_INIT, seed=settings.seed)
+    points, clusterer = samples.points(settings), Clusterer(2, N_INIT, settings.seed)
+    for found in clusterer.fit_each(candidates, points.coordinates, points.weights):
         grouping = Grouping.of(found.labels, settings.min_share)
         pvalues.append(equal_groups_test(samples.test, grouping, settings.covariance)[0].pvalue)
     return pvalues

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from sklearn.cluster import KMeans
 
-from panelcluster.clustering import PointCloud
+from panelcluster.clustering import Clusterer
 from tests.benchmarks.timing import duration, medians
 
 SHAPES = {
@@ -26,7 +26,7 @@ def quality():
     rng, ratios = np.random.default_rng(0), []
     for draw, n, d, n_groups in product(SHAPES.values(), (40, 300, 2000), (2, 4, 9), (3, 8)):
         points = draw(rng, n, d)
-        found = PointCloud(points).kmeans(n_groups, n_init=10, seed=0)
+        found = Clusterer(n_groups, n_init=10, seed=0).fit(points)
         peer = KMeans(n_groups, n_init=10, random_state=0).fit(points)
         ratios.append(found.inertia / peer.inertia_)
     ratios = np.array(ratios)
@@ -39,8 +39,8 @@ def quality():
 
 def compilation():
     script = (
-        "import numpy; from panelcluster.clustering import PointCloud; "
-        "PointCloud(numpy.eye(9)[:, :{}]).kmeans(2, n_init=1, seed=0)"
+        "import numpy; from panelcluster.clustering import Clusterer; "
+        "Clusterer(2, n_init=1, seed=0).fit(numpy.eye(9)[:, :{}])"
     )
 
     def run(n_dimensions, cache):

@@ -6,13 +6,13 @@ import sys
 
 import numpy as np
 
-from panelcluster.clustering import PointCloud
+from panelcluster.clustering import Clusterer
 
 ON_A_TERMINAL = "import sys; sys.stderr.isatty = lambda: True\n"
 LINE = """
 import numpy
-from panelcluster.clustering import PointCloud
-print(PointCloud(numpy.array([[0.0], [1], [9]])).kmeans(2, n_init=1, seed=0).labels)
+from panelcluster.clustering import Clusterer
+print(Clusterer(2, n_init=1, seed=0).fit(numpy.array([[0.0], [1], [9]])).labels)
 """
 
 
@@ -45,11 +45,11 @@ def test_the_plain_twins_find_the_groups_of_the_compiled_loops():
     script = """
 rng, found = np.random.default_rng(0), []
 for n_dimensions in (1, 2, 5):
-    cloud = PointCloud(rng.normal(size=(150, n_dimensions)), rng.random(150))
-    found += [cloud.kmeans(6, n_init=1, seed=seed).labels.tolist() for seed in range(3)]
+    cloud = rng.normal(size=(150, n_dimensions)), rng.random(150)
+    found += [Clusterer(6, n_init=1, seed=seed).fit(*cloud).labels.tolist() for seed in range(3)]
 """
-    here = {"np": np, "PointCloud": PointCloud}
+    here = {"np": np, "Clusterer": Clusterer}
     exec(script, here)
-    imports = "import numpy as np; from panelcluster.clustering import PointCloud"
+    imports = "import numpy as np; from panelcluster.clustering import Clusterer"
     plain = run(f"{imports}{script}print(found)", NUMBA_DISABLE_JIT="1")
     assert (plain.stdout, plain.stderr) == (f"{here['found']}\n", "")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.cluster import KMeans
 
-from panelcluster.clustering import PointCloud, nearest_centre, robust_weights
+from panelcluster.clustering import Clusterer, nearest_centre, robust_weights
 from panelcluster.errors import InputError, UndefinedTestError
 
 
@@ -26,7 +26,7 @@ def test_small_problems_reach_the_best_of_all_partitions(n_dimensions, seed):
     points, weights = rng.normal(size=(7, n_dimensions)), rng.lognormal(0, 2, 7)
     partitions = ((0, *rest) for rest in itertools.product(range(3), repeat=6))
     best = min(sum_of_squares(points, weights, labels) for labels in partitions)
-    found = PointCloud(points, weights).kmeans(3, n_init=50, seed=0)
+    found = Clusterer(3, n_init=50, seed=0).fit(points, weights)
     assert found.inertia == pytest.approx(best, rel=1e-9)
     assert sum_of_squares(points, weights, found.labels) == pytest.approx(best, rel=1e-9)
 
@@ -35,7 +35,7 @@ def test_small_problems_reach_the_best_of_all_partitions(n_dimensions, seed):
 def test_no_worse_than_scikit_learn(n_dimensions, n_groups):
     rng = np.random.default_rng(0)
     points, weights = rng.standard_t(5, (300, n_dimensions)), rng.random(300) ** 3
-    found = PointCloud(points, weights).kmeans(n_groups, n_init=200, seed=0)
+    found = Clusterer(n_groups, n_init=200, seed=0).fit(points, weights)
     peer = KMeans(n_groups, n_init=20, random_state=0).fit(points, sample_weight=weights)
     assert found.inertia <= peer.inertia_ * (1 + 1e-9)
     assert (nearest_centre(points, found.centres) == found.labels).all()
@@ -52,7 +52,7 @@ def test_equal_weights_and_the_order_of_rows_change_nothing(n_dimensions):
     order = rng.permutation(200)
 
     def labels(*cloud):
-        return PointCloud(*cloud).kmeans(6, n_init=2, seed=0).labels
+        return Clusterer(6, n_init=2, seed=0).fit(*cloud).labels
 
     assert (labels(points, np.full(200, 0.3)) == labels(points)).all()
     assert (labels(points[order], weights[order]) == labels(points, weights)[order]).all()
@@ -64,22 +64,22 @@ def test_a_wild_and_noisy_point_gets_no_group_of_its_own(n_dimensions, distance)
     truth = np.arange(101) % 2
     points = np.random.default_rng(2).normal(size=(101, n_dimensions)) + 10 * truth[:, None]
     points[0], variances = -distance, np.r_[distance**2, np.ones(100)]
-    found = PointCloud(points, robust_weights(variances)).kmeans(2, n_init=10, seed=0)
+    found = Clusterer(2, n_init=10, seed=0).fit(points, robust_weights(variances))
     assert len(set(zip(found.labels[1:], truth[1:], strict=True))) == 2
     assert np.bincount(found.labels).tolist() == [51, 50]
 
 
 def test_points_without_weight_cannot_make_up_a_group():
-    cloud = PointCloud(np.arange(8.0).reshape(4, 2), np.array([1.0, 0, 0, 2]))
-    assert cloud.kmeans(2, n_init=5, seed=0).labels.tolist() == [0, 0, 1, 1]
+    cloud = np.arange(8.0).reshape(4, 2), np.array([1.0, 0, 0, 2])
+    assert Clusterer(2, n_init=5, seed=0).fit(*cloud).labels.tolist() == [0, 0, 1, 1]
     with pytest.raises(UndefinedTestError):
-        cloud.kmeans(3, n_init=5, seed=0)
+        Clusterer(3, n_init=5, seed=0).fit(*cloud)
 
 
 @pytest.mark.parametrize("weights", [[0, 0], [1, -1], [1, np.nan], [1, np.inf], [1]])
 def test_bad_weights_are_refused(weights):
     with pytest.raises(InputError):
-        PointCloud(np.eye(2), np.array(weights))
+        Clusterer(1, n_init=1, seed=0).fit(np.eye(2), np.array(weights))
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,12 @@ import numpy as np
 from panelcluster._progress import track
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing
+from panelcluster.clustering import Clusterer
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.panel.long import LongData
 from panelcluster.questions.forward.memory import memory_of_panel
-from panelcluster.questions.forward.past import PRIOR_PERIODS, Search, chances
+from panelcluster.questions.forward.past import PRIOR_PERIODS, chances, robust_groups
 from panelcluster.questions.forward.plan import (
     FEWEST_BLOCKS,
     Layout,
@@ -41,7 +42,7 @@ def forward_test_by_refitting(
     estimate: Estimate,
     positions: IntArray,
     present: BoolArray,
-    search: Search,
+    clusterer: Clusterer,
     n_blocks: int | None,
     gap: int | None,
 ) -> ForwardTest:
@@ -69,7 +70,7 @@ def forward_test_by_refitting(
             block = params[start, stop]
             if corrects and (bias := _bias(fits, present, block, start, stop)) is not None:
                 block = block - bias
-            if (score := _score(past, block, *nobs, search)) is not None:
+            if (score := _score(past, block, *nobs, clusterer)) is not None:
                 found[n_past, start, stop] = score
     form = "jackknifed" if corrects else "refitted"
     return ForwardTest.of(found, plan, leak, positions, fits.names, form)
@@ -166,7 +167,11 @@ def _with_gap(
 
 
 def _score(
-    past: UnitEstimates, block: FloatArray, n_past: IntArray, n_block: IntArray, search: Search
+    past: UnitEstimates,
+    block: FloatArray,
+    n_past: IntArray,
+    n_block: IntArray,
+    clusterer: Clusterer,
 ) -> Score | None:
     """None if the past or the block cannot tell any units apart."""
     params = _params(past)
@@ -181,7 +186,7 @@ def _score(
         n_past[known] + PRIOR_PERIODS
     )
     points, weights = params[known] @ whiten, n_past[known] / shrunk
-    labels = search.labels(points, 1 / weights)
+    labels = robust_groups(clusterer, points, 1 / weights)
     members = (labels == np.arange(labels.max() + 1)[:, None]) * weights
     centres = members @ points / members.sum(axis=1, keepdims=True)
     distances = np.array([((points - centre) ** 2).sum(axis=1) for centre in centres])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.clustering import PointCloud, robust_weights
+from panelcluster.clustering import Clusterer, robust_weights
 from panelcluster.errors import UndefinedTestError
 from panelcluster.questions.forward.sums import Sums
 
@@ -16,20 +16,11 @@ PRIOR_PERIODS = 20
 _EXACT = 1e-14
 
 
-@dataclass(frozen=True)
-class Search:
-    """How k-means runs before each block."""
-
-    n_groups: int
-    n_init: int
-    seed: int
-
-    def labels(self, points: FloatArray, variances: FloatArray) -> IntArray:
-        """Robust k-means groups. Points that take too few values for them are a group each."""
-        with suppress(UndefinedTestError):
-            cloud = PointCloud(points, robust_weights(variances))
-            return cloud.kmeans(self.n_groups, n_init=self.n_init, seed=self.seed).labels
-        return np.unique(points, axis=0, return_inverse=True)[1].ravel()
+def robust_groups(clusterer: Clusterer, points: FloatArray, variances: FloatArray) -> IntArray:
+    """Robust k-means groups. Points that take too few values for them are a group each."""
+    with suppress(UndefinedTestError):
+        return clusterer.fit(points, robust_weights(variances)).labels
+    return np.unique(points, axis=0, return_inverse=True)[1].ravel()
 
 
 @dataclass(frozen=True)
@@ -43,7 +34,7 @@ class Guess:
     spreads: FloatArray  # (grouped, grouped, units or 1): the mean products of what that fit leaves
 
 
-def guess_from(past: Sums, n_free: int, search: Search) -> Guess | None:
+def guess_from(past: Sums, n_free: int, clusterer: Clusterer) -> Guess | None:
     """Each unit's centre. None if the past has no two units to compare, or no noise."""
     k, n_vars, n_units = past.xy.shape
     partial, kept_free = past.swept(range(n_free))
@@ -68,7 +59,7 @@ def guess_from(past: Sums, n_free: int, search: Search) -> Guess | None:
     metric = (grams / nobs).mean(axis=2)
     whitened = times(np.linalg.cholesky(metric).T[:, :, None], params) * np.sqrt(scale)[:, None]
     variances = metric.ravel() @ inverses.reshape(metric.size, -1) * (1 / relative).sum(axis=0)
-    labels = search.labels(whitened.reshape(-1, len(variances)).T, variances)
+    labels = robust_groups(clusterer, whitened.reshape(-1, len(variances)).T, variances)
 
     # Around the median estimate, so that a large common coefficient costs no digits.
     moments = times(grams, params - _median(params)[:, :, None])

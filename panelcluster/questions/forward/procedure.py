@@ -10,9 +10,10 @@ from panelcluster._progress import track
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
+from panelcluster.clustering import Clusterer
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.design import Design
-from panelcluster.questions.forward.past import Search, guess_from
+from panelcluster.questions.forward.past import guess_from
 from panelcluster.questions.forward.plan import (
     MOST_BLOCKS,
     USE_CLUSTER,
@@ -123,7 +124,7 @@ def _layout_of(regression: Regression) -> Layout:
 def forward_test(
     design: Design,
     positions: IntArray,
-    search: Search,
+    clusterer: Clusterer,
     n_blocks: int | None = None,
     gap: int | None = None,
 ) -> ForwardTest:
@@ -142,7 +143,7 @@ def forward_test(
         layout, memory = _layout_of(regression), residuals.memory(lags=bool(moved))
         plan = choose_plan(layout, memory, n_blocks, gap)
         unscored = plan.unscored(layout)
-        found = _scores(regression, plan.steps(layout.to_estimate, unscored), search)
+        found = _scores(regression, plan.steps(layout.to_estimate, unscored), clusterer)
     leak = Leak.of(memory, plan.gap, plan.length, unscored)
     names = (design.names[column] for column in design.tested)
     form = "instrumented" if regression.instrumented else "plain"
@@ -167,11 +168,11 @@ def _refuse_free_lags(design: Design) -> None:
         )
 
 
-def _scores(regression: Regression, steps: list[Step], search: Search) -> dict[Step, Score]:
+def _scores(regression: Regression, steps: list[Step], clusterer: Clusterer) -> dict[Step, Score]:
     """Score each block against groups from the running sums of the periods before its gap."""
     sums, found = _RunningSums(regression, steps), {}
     for n_past, start, stop in track(steps, len(steps), "blocks", None):
-        guess = guess_from(sums.before(n_past), regression.n_free, search)
+        guess = guess_from(sums.before(n_past), regression.n_free, clusterer)
         if guess is None:
             continue
         if regression.design.time_effects or regression.instrumented:

@@ -10,7 +10,7 @@ import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
-from panelcluster.clustering import PointCloud
+from panelcluster.clustering import Clusterer
 from panelcluster.diagnostics.dropped import dropped_units
 from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import UnitEstimates
@@ -44,7 +44,7 @@ def select_groups(
                 ", which gives noisy units less weight.",
             )
         )
-    losses = halved.losses(candidates, settings.robust, settings.n_init, settings.seed)
+    losses = halved.losses(candidates, settings.robust, settings.clusterer(candidates[-1]))
     best, criterion, errors = one_standard_error(losses)
     chosen, results, samples = candidates[best], None, None
     # One group needs no test sample, so a sample that allows no test must not stop that choice.
@@ -76,7 +76,7 @@ def _shares_explained(
         halves = halve(samples.test, samples.test_positions, settings.covariance, refit)
         for row, n_groups in enumerate(candidates):
             if n_groups > 1:
-                found = points.cloud.kmeans(n_groups, n_init=settings.n_init, seed=settings.seed)
+                found = settings.clusterer(n_groups).fit(points.coordinates, points.weights)
                 shares[row] = dispersion(halves, found.labels, points.scale).shares[-1]
     # One group explains nothing, if there is anything to explain.
     return np.where((np.array(candidates) == 1) & np.isfinite(shares).any(), 0.0, shares)
@@ -136,7 +136,7 @@ class HalvedTrain:
         """The units' weights in robust k-means."""
         return noise_weights(self._variances, self._scale(robust=True))
 
-    def losses(self, candidates: Sequence[int], robust: bool, n_init: int, seed: int) -> FloatArray:
+    def losses(self, candidates: Sequence[int], robust: bool, clusterer: Clusterer) -> FloatArray:
         """Candidates × units: the squared distance to the centre from the other half, both ways.
 
         Splitting a true group moves its centres apart along noise that the other half does not
@@ -145,10 +145,8 @@ class HalvedTrain:
         halves, weights = self._points / self._scale(robust), self.weights if robust else None
         losses = np.zeros((len(candidates), halves.shape[1]))
         for fitted, held_out in (halves, halves[::-1]):
-            cloud = PointCloud(fitted, weights)
-            for row, n_groups in enumerate(candidates):
-                found = cloud.kmeans(n_groups, n_init=n_init, seed=seed)
-                losses[row] += np.square(held_out - found.centres[found.labels]).sum(axis=1) / 2
+            for row, found in enumerate(clusterer.fit_each(candidates, fitted, weights)):
+                losses[row] += np.square(held_out - found.unit_centres).sum(axis=1) / 2
         return losses if weights is None else losses * weights / weights.mean()
 
 

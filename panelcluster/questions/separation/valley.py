@@ -16,7 +16,7 @@ from panelcluster._progress import track
 from panelcluster._saving import saved_as
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.clustering import PointCloud
+from panelcluster.clustering import Clusterer
 from panelcluster.errors import UndefinedTestError
 
 MIN_UNITS = 28  # in a half, two ends of 7 and an empty middle are the least that rejects at 5%
@@ -133,15 +133,15 @@ def _split(
 def _deepest(points: FloatArray, limits: FloatArray, max_groups: int, seed: int) -> _Segment:
     """The segment between neighbouring k-means centres that best shows a valley in these points."""
     tamed = np.clip(points, *limits)  # outliers would take centres of their own
-    search, pairs = PointCloud(tamed), [limits]
+    clusterer, pairs = Clusterer(2, _STARTS, seed), [limits]
     with suppress(UndefinedTestError):  # too few distinct points for more groups
-        for n_groups in range(2, max_groups + 1):
-            centres = search.kmeans(n_groups, n_init=_STARTS, seed=seed).centres
+        for found in clusterer.fit_each(range(2, max_groups + 1), tamed):
+            centres = found.centres
             pairs += [centres[[*pair]] for pair in _neighbours(centres)]
     # Each parameter alone, since one that spreads widely can take all the centres.
     for column in np.flatnonzero(np.ptp(tamed, axis=0) > 0) if len(limits.T) > 1 else ():
         pair = np.tile(tamed.mean(axis=0), (2, 1))
-        pair[:, [column]] = PointCloud(tamed[:, [column]]).kmeans(2, n_init=1, seed=0).centres
+        pair[:, [column]] = clusterer.fit(tamed[:, [column]]).centres
         pairs.append(pair)
     ends = np.array(pairs[1:] or pairs)
     along, inside = _places(points, ends)

@@ -46,7 +46,7 @@ def group_and_test(
         grouping = Grouping.of(labels, settings.min_share)
         inertia = points.sum_of_squares(grouping)
     else:
-        found = points.cloud.kmeans(groups, n_init=settings.n_init, seed=settings.seed)
+        found = settings.clusterer(groups).fit(points.coordinates, points.weights)
         grouping = Grouping.of(found.labels, settings.min_share)
         given_labels, inertia = None, found.inertia
         if not settings.robust and len(tiny_groups(grouping)) and samples.has_train_variances:

@@ -11,6 +11,7 @@ import numpy as np
 from panelcluster._arguments import check_flag, check_integer
 from panelcluster._defaults import FIT
 from panelcluster._wording import listing
+from panelcluster.clustering import Clusterer
 from panelcluster.errors import InputError
 from panelcluster.inference.covariances import Covariance, parse_covariance
 
@@ -27,6 +28,10 @@ class FitSettings:
     n_init: int
     seed: int
     robust: bool
+
+    def clusterer(self, n_groups: int) -> Clusterer:
+        """k-means for this many groups, with the fit's number of starts and its seed."""
+        return Clusterer(n_groups, self.n_init, self.seed)
 
     @classmethod
     def parse(cls, options: Mapping[str, Any]) -> "FitSettings":

@@ -52,12 +52,10 @@ def track_groups(
     windows = cut_windows(model.periods, model._observed, every)
     tracker = Tracker(
         len(model.units),
-        n_groups,
+        settings.clusterer(n_groups),
         settings.covariance,
         settings.standardize,
         settings.robust,
-        settings.n_init,
-        settings.seed,
         check_flag("carry_over", carry_over),
     )
     used, first, reasons = list[int](), None, dict[int, str]()

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from panelcluster._saving import saved_as
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.clustering import PointCloud, nearest_centre
+from panelcluster.clustering import Clusterer, nearest_centre
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.train_points import noise_weights, point_scale
@@ -45,12 +45,10 @@ class Tracker:
     """Takes the windows in order, and keeps only the last one's estimates."""
 
     n_units: int
-    n_groups: int
+    clusterer: Clusterer
     covariance: Covariance
     standardize: bool
     robust: bool
-    n_init: int
-    seed: int
     carry_over: bool
 
     def __post_init__(self) -> None:
@@ -68,8 +66,7 @@ class Tracker:
             self._scale = point_scale(noisy.points, variances, self.standardize)
         noisy = noisy.scaled(self._scale)
         weights = None if variances is None else noise_weights(variances, self._scale)
-        cloud = PointCloud(noisy.points, weights)
-        found = cloud.kmeans(self.n_groups, n_init=self.n_init, seed=self.seed)
+        found = self.clusterer.fit(noisy.points, weights)
         window = Window(units, noisy, found.labels, found.centres)
         if self._last is not None:
             if self.carry_over:
