@@ -4,7 +4,6 @@
 them with `open_table`, reads `Columns`, and makes them wide with `pivot`.
 """
 
-from panelcluster.io.cells import fold, to_number
 from panelcluster.io.columns import Columns
 from panelcluster.io.file_options import Data, FileOptions, FilePath
 from panelcluster.io.frames import check_long_size, periods, pivot
@@ -14,6 +13,7 @@ from panelcluster.io.reader import read_panel, read_values
 from panelcluster.io.request import Values
 from panelcluster.io.sources import column_names, naming, open_table, read_rows
 from panelcluster.io.table import Source
+from panelcluster.panel.cells import fold, to_number
 
 __all__ = [
     "Columns",

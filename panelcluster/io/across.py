@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import listing, show
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import fold, is_number, to_number
 from panelcluster.io.columns import Columns
-from panelcluster.io.frames import identifiers, other_columns, periods
-from panelcluster.io.headers import is_period, locate, respell
+from panelcluster.io.frames import identifiers, periods
+from panelcluster.io.headers import locate, respell
 from panelcluster.io.headings import filled_across
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
-from panelcluster.io.time_search import first_cells, holds_words, time_readings
+from panelcluster.panel.cells import fold, is_number, is_period, to_number
+from panelcluster.panel.layout import first_cells, holds_words, other_columns, time_readings
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.names import time_rank
 

@@ -11,11 +11,11 @@ from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing, show
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import MISSING_MARKS, UNCALCULATED, is_number, tidy, to_number
 from panelcluster.io.decimals import find_decimal
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.notes import without_notes
 from panelcluster.io.table import Choice, Source
+from panelcluster.panel.cells import MISSING_MARKS, UNCALCULATED, is_number, tidy, to_number
 from panelcluster.panel.dates import may_be_period
 
 _FLAGS = {"true": 1.0, "false": 0.0}

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from panelcluster._wording import show
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import decimal_evidence, tidy
 from panelcluster.io.table import Choice, Source
+from panelcluster.panel.cells import decimal_evidence, tidy
 
 
 def find_decimal(source: Source, values: Sequence[int]) -> str:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import is_number, tidy
 from panelcluster.io.headers import find_header
 from panelcluster.io.table import Choice, Source
 from panelcluster.io.text import Text, split
+from panelcluster.panel.cells import is_number, tidy
 from panelcluster.panel.dates import may_be_period
 from panelcluster.panel.limits import check_grid
 
@@ -91,8 +91,15 @@ class DelimitedSource(Source):
             yield chunk
 
     def _has_row_names(self, width: int, body: list[list[str]]) -> bool:
-        """Whether rows start with a quoted number or date that has no header, as R writes them."""
-        longer = all(len(row) == width + 1 and may_be_period(row[0]) for row in body)
+        """Whether each row starts with a quoted name that has no header, as R writes them.
+
+        The name is a number, a date, or a unit and a period pasted together.
+        """
+        longer = all(
+            len(row) == width + 1
+            and (may_be_period(row[0]) or any(row[0].startswith(x) for x in row[1:] if x))
+            for row in body
+        )
         if not longer or len({row[0] for row in body}) < max(len(body), 2):
             return False
         line = next(islice(self._text.lines(), self._header, None))

@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 
 from panelcluster._arguments import import_extra
 from panelcluster.io.archives import ZIP_MARK
-from panelcluster.io.cells import UNCALCULATED
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.text import Text
 from panelcluster.io.workbooks import as_text, cell_text, choose_sheet
+from panelcluster.panel.cells import UNCALCULATED
 from panelcluster.panel.limits import check_grid
 
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')

@@ -8,10 +8,11 @@ import pandas as pd
 
 from panelcluster._arguments import check_choice, check_flag, check_integer
 from panelcluster.errors import InputError
+from panelcluster.panel.forms import ArrowTable
 
 FilePath = str | os.PathLike[str]
 #: A file; a folder, a pattern or a list of files; or a frame that is read as its file would be.
-Data = FilePath | Sequence[FilePath] | pd.DataFrame
+Data = FilePath | Sequence[FilePath] | pd.DataFrame | ArrowTable
 
 
 class FileOptions(TypedDict, total=False):

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,10 @@ from panelcluster._wording import count, listing, show
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.io.columns import Columns
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.table import Source
 from panelcluster.panel.consecutive import check_sparse_grid
+from panelcluster.panel.date_parts import join_parts, remedy_for_repeats
 from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.limits import check_grid
-from panelcluster.panel.time_columns import join_parts, remedy_for_repeats
 
 _ONE_ROW_EACH = "Keep one row for each unit and period."
 _INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
@@ -60,13 +59,6 @@ def read_periods(table: Columns, times: Sequence[int], options: FileOptions) -> 
     if len(times) == 1:
         return periods(table.distinct(times[0]), options).rename(names[0] or None)
     return periods(join_parts(names, table.join(times)), options).rename("period")
-
-
-def other_columns(source: Source, keys: Collection[int]) -> list[int]:
-    """All columns but `keys` and the row numbers that R and pandas write."""
-    numbered = not source.names[0] and all(row[0].isdigit() for row in source.sample[:3])
-    taken = {*keys, 0} if numbered else set(keys)
-    return [at for at in range(len(source.names)) if at not in taken]
 
 
 def check_named(frame: pd.DataFrame, names: Mapping[int, str]) -> list[int]:

@@ -1,6 +1,5 @@
 """Finding the header row, and the columns in it."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,15 +7,21 @@ import numpy as np
 
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold, is_number, to_number
 from panelcluster.io.table import Source
-from panelcluster.panel.dates import is_date, ungrouped
+from panelcluster.panel.cells import (
+    FRACTION,
+    YEAR,
+    fold,
+    is_number,
+    is_period,
+    spelled_as_date,
+    to_number,
+)
+from panelcluster.panel.dates import is_date
 from panelcluster.panel.names import time_rank
 
 Rows = Sequence[Sequence[str]]
-_DECIMAL = re.compile(r"-?\d*\.(?!0$)\d+")
 _ROWS_OF_UNITS = {"currency", "unit", "units"}
-_YEAR = re.compile(r"(19|20)\d\d")
 
 
 def find_header(rows: Rows, wanted: Sequence[str]) -> int:
@@ -69,11 +74,6 @@ def date_column(rows: Rows) -> int:
     return min(hits, key=lambda at: (-hits[at], at), default=0)
 
 
-def is_period(text: str) -> bool:
-    """Whether `text` is a date or a year."""
-    return bool(_YEAR.fullmatch(text)) or spelled_as_date(text)
-
-
 def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """The positions of columns, whatever their letter case. An exact match comes first."""
     folded: dict[str, list[int]] = {}
@@ -103,15 +103,6 @@ def respell(source: Source, wanted: Sequence[str]) -> None:
         source.names[position] = name
 
 
-def spelled_as_date(text: str) -> bool:
-    """Whether `text` is a date, and not a number with decimals such as 2023.10 or 1.2023."""
-    if _DECIMAL.fullmatch(text):  # most cells, which need not be tried against every spelling
-        return False
-    if len(text) > 9:  # 20,230,131 is a date, but 201,201 may well be an amount
-        text = ungrouped(text)
-    return is_date(text) and (text.removesuffix(".0").isdigit() or not is_number(text))
-
-
 def _row_with(rows: Rows, names: set[str]) -> int | None:
     """The first row with these names. Where periods run across, rows of data have names too."""
     n_across = 0
@@ -121,7 +112,7 @@ def _row_with(rows: Rows, names: set[str]) -> int | None:
             others = [cell for cell in filled if fold(cell) not in names and not is_period(cell)]
             numbers = any(to_number(cell, ".") is not None or is_number(cell) for cell in others)
             return None if n_across and (numbers or len(filled) < n_across) else position
-        if not n_across and sum(bool(_YEAR.search(cell)) for cell in row) > 1:
+        if not n_across and sum(bool(YEAR.search(cell)) for cell in row) > 1:
             n_across = len(filled)
     return None
 
@@ -137,10 +128,10 @@ def _n_names(row: Sequence[str]) -> int:
 
 def _is_data(row: Sequence[str], width: int) -> bool:
     """Whether a row holds observations. Whole numbers alone may be the names of units."""
-    if len(row) > 2 and all(map(_DECIMAL.fullmatch, row[1:3])):
+    if len(row) > 2 and all(map(FRACTION.fullmatch, row[1:3])):
         return True
     numbers = [cell for cell in row if is_number(cell)]
-    years = [int(cell) for cell in numbers if _YEAR.fullmatch(cell)]
+    years = [int(cell) for cell in numbers if YEAR.fullmatch(cell)]
     if (
         2 < len(years) == len(numbers) < width
         and len(set(np.diff(years))) == 1

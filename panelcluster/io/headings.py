@@ -5,8 +5,8 @@ from itertools import combinations
 
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold
 from panelcluster.io.request import Request, has_all
+from panelcluster.panel.cells import fold
 from panelcluster.panel.names import is_time_name, stem
 
 _UNIT_CORNERS = {"ticker", "tickers", "symbol", "symbols", "instrument", "security"}

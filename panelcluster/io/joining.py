@@ -8,10 +8,10 @@ import pandas as pd
 
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold
 from panelcluster.io.request import Request, Values
+from panelcluster.panel.cells import fold
 from panelcluster.panel.limits import check_grid
-from panelcluster.panel.own_dates import on_one_axis
+from panelcluster.panel.wide import on_one_axis
 
 
 def as_one_unit(variables: list[Values], unit: str) -> list[Values]:

@@ -8,24 +8,23 @@ import pandas as pd
 
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import is_number
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import (
     check_long_size,
     check_named,
     identifiers,
     long_frame,
-    other_columns,
     pivot,
     read_periods,
 )
 from panelcluster.io.headers import locate, respell
 from panelcluster.io.request import Request, Values
 from panelcluster.io.table import Source
-from panelcluster.io.time_search import find_time, holds_words
+from panelcluster.panel.cells import is_number
 from panelcluster.panel.consecutive import few_consecutive_rows
+from panelcluster.panel.date_parts import remedy_for_repeats
+from panelcluster.panel.layout import find_time, holds_words, other_columns
 from panelcluster.panel.names import is_time_name
-from panelcluster.panel.time_columns import remedy_for_repeats
 
 
 def read_long(source: Source, request: Request) -> pd.DataFrame:
@@ -34,7 +33,7 @@ def read_long(source: Source, request: Request) -> pd.DataFrame:
     keys = [*units, *times]
     as_text = locate(source.names, request.text)
     if request.columns is None:
-        others = other_columns(source, keys)
+        others = other_columns(source, keys, long=True)
         locate(source.names, [source.names[at] for at in others if source.names[at]])  # no repeats
     else:
         others = _distinct([*locate(source.names, request.columns), *as_text], keys)
@@ -77,7 +76,7 @@ def read_long_variable(source: Source, request: Request) -> Values:
 
 def _keys(source: Source, request: Request) -> tuple[list[int], list[int]]:
     units = locate(source.names, request.entity)
-    times = find_time(source, request.time, units)
+    times = locate(source.names, request.time) or find_time(source, units)
     if len({*units, *times}) < len(units) + len(times):
         raise InputError("entity= and time= must name different columns.")
     both = request.value is not None and request.columns  # which then names units

@@ -7,8 +7,8 @@ import pandas as pd
 
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import fold, is_number, tidy
 from panelcluster.io.table import Source
+from panelcluster.panel.cells import fold, is_number, tidy
 from panelcluster.panel.dates import is_date, may_be_period
 
 

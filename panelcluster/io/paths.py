@@ -10,6 +10,7 @@ import pandas as pd
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
 from panelcluster.io.file_options import Data, FilePath
+from panelcluster.panel.forms import to_pandas
 
 # Hidden files, the lock of an open workbook, and what Windows and authors leave in a folder.
 _NOT_DATA = re.compile(r"\.|~\$|readme|licen[sc]e|desktop\.ini|thumbs\.db", re.IGNORECASE)
@@ -31,7 +32,7 @@ def is_several(data: Data) -> bool:
 def list_files(data: Data) -> list[FilePath | pd.DataFrame]:
     """The files in a list, or those of a folder or a pattern in sorted order; or the one given."""
     if not isinstance(data, str | os.PathLike | list | tuple) or not is_several(data):
-        return [data]  # type: ignore[list-item]
+        return [to_pandas(data)]
     if isinstance(data, list | tuple):
         if not data:
             raise InputError("The list of files is empty. Check the code that made it.")

@@ -7,9 +7,9 @@ import pandas as pd
 
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.sections import Section
+from panelcluster.panel.cells import fold
 
 
 @dataclass(frozen=True, slots=True)

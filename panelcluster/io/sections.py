@@ -9,9 +9,9 @@ from itertools import islice
 from panelcluster._arguments import check_integer
 from panelcluster._wording import Option, Phrase, count, show
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold, is_number
-from panelcluster.io.headers import date_column, is_period
+from panelcluster.io.headers import date_column
 from panelcluster.io.text import Text
+from panelcluster.panel.cells import fold, is_number, is_period
 from panelcluster.panel.names import time_rank
 
 _LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -99\.99", re.I)

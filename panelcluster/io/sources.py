@@ -22,17 +22,18 @@ from panelcluster.io.table import Source
 from panelcluster.io.text import Text
 from panelcluster.io.typed import TypedSource, damage_explained, in_memory, with_index_as_columns
 from panelcluster.io.workbooks import as_text, cell_text
+from panelcluster.panel.forms import to_pandas
+from panelcluster.panel.names import without_unnamed
 
 # Each has `recognises(start)` and `open_table(stream, options)`. Any other file is text.
 _FORMATS = (parquet, stata, sas, spss, rds, calamine, excel)
-# Pandas writes its row numbers under no name, and reads them back under this one.
-_UNNAMED = re.compile(r"^Unnamed: \d+(_level_\d)?$")
 
 
 @contextmanager
 def open_file(path: FilePath | pd.DataFrame, options: FileOptions) -> Iterator[Text | Source]:
     """The content of a file. Errors raised while it is open start with its name."""
     check_options(options)
+    path = to_pandas(path)
     if isinstance(path, pd.DataFrame):
         yield _frame_content(path, options)
         return
@@ -100,8 +101,8 @@ def read_rows(path: FilePath) -> list[list[str]]:
 
 def _find_table(content: Text | Source, wanted: Sequence[str], header: int | None) -> Source:
     source = DelimitedSource(content, wanted, header) if isinstance(content, Text) else content
-    source.names = [_UNNAMED.sub("", name) for name in source.names]
-    source.above = [[_UNNAMED.sub("", name) for name in row] for row in source.above]
+    source.names = [without_unnamed(name) for name in source.names]
+    source.above = [[without_unnamed(name) for name in row] for row in source.above]
     if not source.sample:
         raise InputError("There are no rows of data. Export the file again.")
     return source
@@ -113,7 +114,7 @@ def _frame_content(frame: pd.DataFrame, options: FileOptions) -> Text | Source:
     titled = 2 * unnamed > frame.shape[1] and all(dtype.kind == "O" for dtype in frame.dtypes)
     if not titled and (options.get("header") or 1) == 1:
         return TypedSource(in_memory(with_index_as_columns(frame)), options.get("encoding"))
-    names = [_UNNAMED.sub("", str(name)) for name in frame.columns]
+    names = [without_unnamed(str(name)) for name in frame.columns]
     cells = frame.astype(object).where(frame.notna(), "").to_numpy()
     return as_text([names, *([cell_text(cell) for cell in row] for row in cells)], [])
 

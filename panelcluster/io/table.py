@@ -1,10 +1,13 @@
 """What every format offers the readers: names, a sample of rows, and all rows in chunks."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from abc import abstractmethod
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
+
+from panelcluster.panel.cells import tidy
+from panelcluster.panel.layout import Preview
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +35,7 @@ class Choice:
         return sorted({*self.labels, *self.values})
 
 
-class Source(ABC):
+class Source(Preview):
     """A table in a file.
 
     Attributes
@@ -60,6 +63,19 @@ class Source(ABC):
         self.sep, self.exact = ",", True
         self.percent: set[int] = set()
         self.marks: dict[int, list[str]] = {}
+
+    def cells(self, position: int) -> Iterator[str]:
+        return (row[position] for row in self.sample)
+
+    def last_cells(self, positions: Sequence[int]) -> dict[int, list[str]]:
+        cells: dict[int, list[str]] = {at: [] for at in positions}
+        for chunk in self.chunks(Choice(text=positions), ".", ()):
+            for at in positions:
+                cells[at] = [*cells[at], *map(tidy, chunk[at].dropna().iloc[-20:])][-20:]
+        return cells
+
+    def is_blank(self, position: int) -> bool:
+        return super().is_blank(position) and not any(row[position] for row in self.above)
 
     @abstractmethod
     def chunks(

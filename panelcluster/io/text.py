@@ -11,7 +11,7 @@ from typing import IO
 from panelcluster._wording import show
 from panelcluster.errors import DataWarning, InputError, warn
 from panelcluster.io.archives import first_bytes
-from panelcluster.io.cells import tidy
+from panelcluster.panel.cells import tidy
 
 BLOCK_SIZE = 2**25
 _MAX_LINE = 2**26

@@ -12,9 +12,9 @@ from pandas.api.types import infer_dtype
 
 from panelcluster._wording import show
 from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.cells import tidy
 from panelcluster.io.table import Choice, Source
 from panelcluster.io.text import Decoder
+from panelcluster.panel.cells import tidy
 from panelcluster.panel.dates import all_dates, may_be_period
 
 _CHUNK_CELLS = 2**22

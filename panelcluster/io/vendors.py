@@ -8,9 +8,9 @@ import pandas as pd
 
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, warn
-from panelcluster.io.cells import fold
 from panelcluster.io.sections import Section
 from panelcluster.io.table import Source
+from panelcluster.panel.cells import fold
 
 _FRENCH = ["-99.99", "-999"]
 # WRDS writes the special missing values of SAS, such as .R, as bare letters.

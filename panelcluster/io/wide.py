@@ -7,27 +7,18 @@ import pandas as pd
 
 from panelcluster._wording import listing
 from panelcluster.errors import DataWarning, warn
-from panelcluster.io.cells import fold
 from panelcluster.io.columns import Columns
-from panelcluster.io.frames import check_named, other_columns, periods, wide_frame
+from panelcluster.io.frames import check_named, periods, wide_frame
 from panelcluster.io.headers import locate, respell
 from panelcluster.io.headings import label_columns
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
-from panelcluster.io.time_search import (
-    all_time_columns,
-    dated_columns,
-    find_time,
-    first_cells,
-    holds_words,
-    is_calendar,
-    is_whole,
-    time_readings,
-)
-from panelcluster.panel.dates import all_dates, may_be_period
+from panelcluster.panel.cells import fold
+from panelcluster.panel.dates import may_be_period
+from panelcluster.panel.layout import WideLayout, dated_columns, time_readings, wide_layout
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.names import time_rank, without_copy_numbers
-from panelcluster.panel.own_dates import on_one_axis, on_own_dates, pair_with_dates
+from panelcluster.panel.wide import on_one_axis, on_own_dates
 
 # The variable and the unit of each column, by position.
 _Labels = dict[int, tuple[str, str]]
@@ -36,7 +27,8 @@ _Labels = dict[int, tuple[str, str]]
 def read_wide(source: Source, request: Request, time: int | None = None) -> list[Values]:
     """The table's variables. `time` is the position of the periods, if that is known."""
     _name_the_dates(source)
-    times, others, owners = _find_dates(source, request, time)
+    layout = _layout(source, request, time)
+    times, others, owners = layout.times, layout.units, layout.own_dates
     labels = _find_labels(source, request, times, others, owners)
     if owners:  # the dates of a unit that was not chosen do not matter
         owners = {at: owners.get(at, times[0]) for at in labels}
@@ -90,37 +82,12 @@ def _name_the_dates(source: Source) -> None:
             source.names[named[0]] = row[named[0]]
 
 
-def _find_dates(
-    source: Source, request: Request, time: int | None
-) -> tuple[list[int], list[int], dict[int, int]]:
-    """The columns of time; the other columns; and each one's dates, if they have their own."""
+def _layout(source: Source, request: Request, time: int | None) -> WideLayout:
     given = locate(source.names, request.time) if request.time or time is None else [time]
     respell(source, request.time)
     asked = {fold(name) for name in [*(request.columns or []), request.value] if name}
-    dates = all_time_columns(source)
-    others = other_columns(source, [*given, *dates])
-    owners = {}
-    if len(dates) > 1 and len(given) < 2 and set(given) <= set(dates):
-        # Blank columns and notes have no say in whether the units have their own dates.
-        live = [at for at in others if not _is_blank(source, at) and not holds_words(source, at)]
-        if paired := pair_with_dates(source.names, dates, live):
-            owners = pair_with_dates(source.names, sorted(set(paired.values())), others) | paired
-    times = sorted(set(owners.values())) or given or find_time(source, [])
-    spare = {
-        at
-        for at in dates
-        if owners or not is_whole(source, at) or all_dates(first_cells(source, at))
-    }
-    others = [
-        at
-        for at in other_columns(source, times)
-        if fold(source.names[at]) in asked or not (at in spare or is_calendar(source, at))
-    ]
-    return times, others, owners
-
-
-def _is_blank(source: Source, position: int) -> bool:
-    return not any(row[position] for row in [*source.above, source.names, *source.sample])
+    keep = {at for at, name in enumerate(source.names) if asked and fold(name) in asked}
+    return wide_layout(source, given, keep)
 
 
 def _find_labels(
@@ -128,7 +95,7 @@ def _find_labels(
 ) -> _Labels:
     """The chosen columns, as the header or several rows of headings name them."""
     below = _rows_of_headings(source, times)
-    dates = {at: owners.get(at, times[0]) for at in others if not _is_blank(source, at)}
+    dates = {at: owners.get(at, times[0]) for at in others if not source.is_blank(at)}
     header = without_copy_numbers(source.names)
     rows = [*source.above, header, *below]
     labels = label_columns(rows, len(source.above), dates, request) if dates else None

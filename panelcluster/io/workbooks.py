@@ -8,8 +8,8 @@ from itertools import islice
 
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
-from panelcluster.io.cells import fold, is_number, tidy
 from panelcluster.io.text import Text
+from panelcluster.panel.cells import fold, is_number, tidy
 
 
 def choose_sheet(

@@ -1,4 +1,4 @@
-"""Every accepted form of input as a Panel."""
+"""Turn each accepted form of input (long, wide or an array) into a Panel."""
 
 from dataclasses import replace
 from typing import Any, cast
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from panelcluster._typing import FloatArray
 from panelcluster._wording import listing
-from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.panel.forms import Entity, PanelData, PanelLike, Time
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
+from panelcluster.panel.forms import Entity, PanelData, PanelLike, Time, to_pandas
 from panelcluster.panel.labels import check_units, encode_periods
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import (
@@ -21,18 +21,21 @@ from panelcluster.panel.long import (
     label_names,
     variable_names,
 )
-from panelcluster.panel.misreading import (
-    IF_LONG,
-    check_periods_run_down,
-    warn_if_columns_are_variables,
-)
 from panelcluster.panel.numbers import as_floats
 from panelcluster.panel.panel import Panel, align
-from panelcluster.panel.wide import has_unit_level, indexed_by_time
+from panelcluster.panel.wide import (
+    IF_LONG,
+    check_periods_run_down,
+    columns_may_be_variables,
+    has_unit_level,
+    indexed_by_time,
+    on_row_numbers,
+)
 
 
 def as_frame(data: object, name: str = "y") -> pd.DataFrame | None:
-    """Labelled input as a DataFrame, or None for an array."""
+    """Labelled input as a DataFrame, or None for an array. A lone Series is called `name`."""
+    data = to_pandas(data)
     if any(kind.__name__ == "PanelData" for kind in type(data).__mro__):
         data = cast(PanelData, data).dataframe
     if isinstance(data, pd.Series):
@@ -60,7 +63,7 @@ def as_panel(data: PanelLike, entity: Entity = None, time: Time = None) -> Panel
     frame = indexed_by_time(frame, time)
     check_periods_run_down(frame)
     panel = _from_wide(frame, "y")
-    warn_if_columns_are_variables(frame)
+    warn_of(columns_may_be_variables(frame))
     return panel
 
 
@@ -87,14 +90,22 @@ def as_regressors(
         frame = frame if frame.index.equals(endog_frame.index) else frame.reindex(endog_frame.index)
         labels = [name for name in rows.label_columns if name in frame.columns]
         return replace(rows, frame=frame, label_columns=labels).to_panel()
-    frame = indexed_by_time(
-        frame,
-        time if all(has_label(frame, name) for name in label_names(time)) else None,
-        trends=True,
-    )
+    # The time column that was found in endog is time in exog too, although it may be a counter.
+    times = label_names(time) or ([panel.periods.name] if on_row_numbers(frame) else [])
+    has_times = all(has_label(frame, name) for name in times)
+    frame = indexed_by_time(frame, times if has_times else None, trends=True)
+    if on_row_numbers(frame) and len(frame) == len(endog_frame):
+        long = is_long(endog, entity)
+        has_no_index = to_pandas(exog) is not exog  # as with polars, so rows match by position
+        if long and has_no_index:
+            rows = as_long(endog_frame, entity, time)
+            return replace(rows, frame=frame, label_columns=[]).to_panel()
+        if not long and (has_no_index or frame.index.equals(endog_frame.index)):
+            periods = indexed_by_time(endog_frame, time).index
+            frame = frame.set_axis(periods) if len(periods) == len(frame) else frame
     if _columns_are_units(frame.columns, panel.units):
         return align(panel, _from_wide(frame, "x"))
-    _warn_if_some_units(frame.columns, panel.units)
+    warn_of(_some_columns_are_units(frame.columns, panel.units))
     return align(panel, as_shared(frame))
 
 
@@ -135,16 +146,21 @@ def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
     return bool(2 * units.isin(columns).sum() > len(units))
 
 
-def _warn_if_some_units(columns: pd.Index, units: pd.Index) -> None:
+def _some_columns_are_units(columns: pd.Index, units: pd.Index) -> list[Finding]:
     numbered = list(columns) in (list(range(len(columns))), list(range(1, len(columns) + 1)))
     comparable = len(columns) > 1 and not numbered and units.nlevels == 1
-    if comparable and units.isin(columns).sum() == len(columns):
-        warn(
-            f"exog's columns {listing(columns, 3)} name only a few of the units, so each is read "
-            "as a regressor that all units share. If they are one regressor's values by unit, "
-            "give endog the same columns. If not, rename them.",
-            DataWarning,
-        )
+    if not (comparable and units.isin(columns).sum() == len(columns)):
+        return []
+    problem = (
+        f"exog's columns {listing(columns, 3)} name only a few of the units, so each is read as a "
+        "regressor that all units share."
+    )
+    remedy = (
+        "If they are one regressor's values by unit, give endog the same columns. If not, rename "
+        "them."
+    )
+    facts = {"columns": columns.tolist()}
+    return [Finding(DataWarning, "units_as_regressors", problem, remedy, facts)]
 
 
 def _from_wide(frame: pd.DataFrame, name: str) -> Panel:
@@ -183,8 +199,8 @@ def _as_array(data: Any) -> NDArray[Any]:
         ) from None
     if array.dtype.kind not in "fiub" or array.ndim not in (1, 2, 3):
         raise InputError(
-            f"Cannot use this {type(data).__name__} as a panel. Pass a pandas Series or DataFrame, "
-            "or an array of real numbers. pc.read_panel reads a file."
+            f"Cannot use this {type(data).__name__} as a panel. Pass a pandas, polars or Arrow "
+            "table, or an array of real numbers. pc.read_panel reads a file."
         )
     return array
 

@@ -9,7 +9,8 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import count, listing
 from panelcluster.errors import InputError
-from panelcluster.panel.dates import parse_periods
+from panelcluster.panel.dates import is_date, parse_periods
+from panelcluster.panel.names import is_time_name
 
 _COUNTER = re.compile(r"(\D*)(\d+)")
 
@@ -122,3 +123,13 @@ def _packed_dates(numbers: pd.Index) -> pd.Index:
             with suppress(InputError):
                 return parse_periods(numbers, date_format=date_format)
     return numbers
+
+
+def looks_like_time(labels: pd.Index) -> bool:
+    """Whether labels are dates, or are named like periods."""
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    first = labels[0] if len(labels) else None
+    # Digits alone could be a fund's number.
+    spelled = isinstance(first, str) and not first.isdigit() and is_date(first)
+    return spelled or is_time_name(labels.name)

@@ -1,9 +1,7 @@
 """Long data: one row for each unit and period."""
 
-import re
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,24 +10,19 @@ from panelcluster._typing import IntArray
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import InputError
 from panelcluster.panel.consecutive import check_sparse_grid
-from panelcluster.panel.dates import all_dates
-from panelcluster.panel.forms import Entity as Entity
-from panelcluster.panel.forms import Time
-from panelcluster.panel.labels import encode_periods, encode_units
-from panelcluster.panel.limits import check_grid
-from panelcluster.panel.misreading import check_level_order
-from panelcluster.panel.names import date_part, is_time_name, time_rank
-from panelcluster.panel.numbers import column_as_floats
-from panelcluster.panel.panel import Panel
-from panelcluster.panel.spacing import with_skipped_periods
-from panelcluster.panel.time_columns import (
+from panelcluster.panel.date_parts import (
     joined_labels,
     parts_of_a_date,
     remedy_for_repeats,
-    time_candidates,
 )
-
-_NUMBER = re.compile(r"[-+]?\d*\.?\d+")
+from panelcluster.panel.forms import Entity as Entity
+from panelcluster.panel.forms import Time
+from panelcluster.panel.labels import encode_periods, encode_units, looks_like_time
+from panelcluster.panel.layout import FramePreview, find_time, other_columns
+from panelcluster.panel.limits import check_grid
+from panelcluster.panel.numbers import column_as_floats
+from panelcluster.panel.panel import Panel
+from panelcluster.panel.spacing import with_skipped_periods
 
 
 @dataclass(frozen=True)
@@ -113,34 +106,9 @@ def labels_named(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index:
     return pd.Index(frame[name]) if name in frame.columns else frame.index.get_level_values(name)
 
 
-def time_labels(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.Index:
+def joined_time(parts: Sequence[pd.Index]) -> pd.Index:
     """Each row's period, from the one column that holds it or the several that make it up."""
-    parts = [labels_named(frame, name, "time") for name in names]
     return parts[0] if len(parts) == 1 else joined_labels(parts)
-
-
-def holds_dates(column: "pd.Series[Any]", *, packed: bool = False) -> bool:
-    """Whether a column holds dates. Only with `packed` do numbers such as 20230131 count."""
-    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
-        return True
-    if column.dtype.kind in "fiub" and not packed:
-        return False
-    texts = [str(cell) for cell in column.dropna().iloc[:20]]
-    return all_dates(texts) and (packed or not all(map(_NUMBER.fullmatch, texts)))
-
-
-def find_time(frame: pd.DataFrame, taken: Collection[Hashable]) -> list[Hashable]:
-    """The columns that hold the periods, if there is just one such reading."""
-    columns = {name: column for name, column in frame.items() if name not in taken}
-    dated = [name for name in columns if holds_dates(columns[name], packed=time_rank(name) > 0)]
-    # Numbers with decimals under a name such as T or DAY are a ticker's.
-    names = {
-        name: name
-        for name, column in columns.items()
-        if name in dated or is_time_name(name) or (date_part(name) and column.dtype.kind != "f")
-    }
-    found = time_candidates(names, dated)
-    return found[0] if len(found) == 1 else []
 
 
 def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> LongData:
@@ -164,19 +132,23 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> Lo
     if not times:
         times = _time_columns(frame, entities, spare)
         spare = [level for level in spare if level.name not in times]
-    labels = time_labels(frame, times) if times else spare.pop()
+    parts = [labels_named(frame, name, "time") for name in times]
+    labels = joined_time(parts) if times else spare.pop()
     if both := [name for name in times if name in entities]:
         raise InputError(f"entity= and time= both name {listing(both)}. Give each its own column.")
     keys = keys or spare
     if not keys:
         raise InputError("The index holds only periods. Name the column of units with entity=.")
     if time is None and not entities:
-        check_level_order(keys[0], labels)
+        _check_level_order(keys[0], labels)
     unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
     period_codes, periods = encode_periods(labels)
     check_grid(len(units), len(periods))
     check_sparse_grid(unit_codes, period_codes)
     label_columns = [name for name in [*entities, *times] if name in frame.columns]
+    if len(frame.columns) and frame.columns[0] not in label_columns:
+        is_row_name = not other_columns(FramePreview(frame.iloc[:200, :1]), [], long=True)
+        label_columns += [frame.columns[0]] if is_row_name else []
     data = LongData(frame, label_columns, unit_codes, period_codes, units, periods)
     _check_one_row_each(data)
     return data
@@ -191,12 +163,24 @@ def _time_columns(
     row_numbers = bool(spare and entities) and spare[-1].name is None and spare[-1].is_unique
     if spare and not row_numbers:
         return []
-    if found := find_time(frame, entities):
-        return found
+    levels = [name for name in frame.index.names if name in entities]
+    table = frame.iloc[:200].reset_index(levels, allow_duplicates=True) if levels else frame
+    names = table.columns.tolist()
+    if found := find_time(FramePreview(table), [names.index(name) for name in entities]):
+        return [names[at] for at in found]
     raise InputError(
         "The periods are not known. Pass time= with the name of their column. If they run "
         "across the columns, read the frame with pc.read_panel first."
     )
+
+
+def _check_level_order(units: pd.Index, periods: pd.Index) -> None:
+    """Refuse a (time, entity) index."""
+    if looks_like_time(units) and not looks_like_time(periods):
+        raise InputError(
+            "The index has periods on its first level, and it must be (entity, time). "
+            "Use data.swaplevel(), or name the levels with entity= and time=."
+        )
 
 
 def _check_one_row_each(data: LongData) -> None:

@@ -1,7 +1,7 @@
 """The names by which columns of periods and of units are known, in files and in frames alike."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 # The parts of a date that may have a column each, from the longest to the shortest.
 DATE_PARTS = {
@@ -13,14 +13,24 @@ DATE_PARTS = {
     "day": {"day", "dd"},
 }
 _DATES = {"date", "dates", "datetime", "timestamp", "caldt", "datadate", "sasdate", "dateff"}
-_TIMES = _DATES.union({"time", "period", "t"}, *DATE_PARTS.values())
-# These yield to any other: WRDS's factors have dateff beside date.
+_DATES |= {"mthcaldt", "dlycaldt", "yyyymm", "yyyymmdd"}
+_TIMES = _DATES.union({"time", "period", "time_period", "t", "ym", "yq"}, *DATE_PARTS.values())
+# A column with one of these names is time only if there is no better one. WRDS's factors, for
+# example, have dateff beside date.
 _SECOND_BEST = {"datadate", "dateff", "fqtr", "fyear", "fyearq", "qtr", "semester", "yr", "yyyy"}
+_SECOND_BEST |= {"ym", "yq", "yyyymm", "yyyymmdd"}
 # These are tickers too, and count only as parts of a date.
 _TICKERS = {"dd", "half", "mm", "mon", "wk"}
 _RANKS = {name: 1 if name in _SECOND_BEST else 2 for name in _TIMES - _TICKERS}
-_WORDS = set(_RANKS) - {"t", "day"}
+_WORDS = set(_RANKS) - {"t", "day", "ym", "yq"}
 _UNITS = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
+_PART_NAMED = {name: part for part, names in DATE_PARTS.items() for name in names}
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d)?")
+
+
+def without_unnamed(name: str) -> str:
+    """A column's name, or "" for "Unnamed: 3", which pandas invents for a blank header."""
+    return "" if _UNNAMED.fullmatch(name) else name
 
 
 def plain(name: object) -> str:
@@ -58,12 +68,6 @@ def is_date_name(name: object) -> bool:
     return plain(name) in _DATES
 
 
-def mentions_time(names: Iterable[object]) -> bool:
-    """A quick test of many names at once: whether any could be that of a column of time."""
-    text = " ".join(map(str, names)).lower()
-    return "date" in text or "unnamed" in text or not _WORDS.isdisjoint(re.findall("[a-z]+", text))
-
-
 def is_unit_name(name: object) -> bool:
     """Whether a column of this name identifies units."""
     return plain(name) in _UNITS
@@ -71,4 +75,4 @@ def is_unit_name(name: object) -> bool:
 
 def date_part(name: object) -> str | None:
     """The key of `DATE_PARTS` for a name such as "fqtr", if it has one."""
-    return next((part for part, names in DATE_PARTS.items() if plain(name) in names), None)
+    return _PART_NAMED.get(plain(name))

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from panelcluster import read_panel
 from panelcluster.errors import InputError, PanelClusterWarning
 from panelcluster.funds import read_crsp, read_french, read_returns
-from panelcluster.io.cells import to_number
+from panelcluster.panel.cells import to_number
 from tests.funds.crsp_files import ASSETS, LINKS, RETURNS, STYLES
 from tests.io.made import LONG, WIDE, long_frame, save, transport_file, zipped
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 import statsmodels.api as sm
 from linearmodels.panel.data import PanelData
@@ -248,3 +249,37 @@ def test_a_lag_does_not_cross_a_period_that_every_unit_lacks(axis):
 def test_weekends_are_not_gaps(recast):
     wide = wide_table().set_axis(recast(pd.bdate_range("2023-01-02", periods=48)))
     assert fit(pc.GroupedAR(wide)).nobs == 23 * len(FIRMS)
+
+
+@pytest.fixture(params=["pyarrow", "polars", "lazy polars", "polars without pyarrow"])
+def convert(request, monkeypatch):
+    """Turns a pandas frame into a table of another library."""
+    if request.param == "pyarrow":
+        return lambda frame: pyarrow.Table.from_pandas(frame, preserve_index=False)
+    polars = pytest.importorskip("polars")
+    if request.param == "polars without pyarrow":
+        monkeypatch.setattr(polars.DataFrame, "to_pandas", lambda _: __import__("no_pyarrow"))
+    if request.param == "lazy polars":
+        return lambda frame: polars.from_pandas(frame).lazy()
+    return polars.from_pandas
+
+
+def test_polars_and_arrow_tables_give_what_pandas_does(convert):
+    data = unbalanced()
+    models = [
+        regression(convert(data)),
+        pc.GroupedOLS(convert(data[["firm", "date", "y"]]), convert(regressors(data)), **LABELS),
+        pc.GroupedOLS(indexed(data)["y"], convert(regressors(data))),
+        pc.GroupedOLS.from_formula("y ~ x + z", pc.read_panel(convert(data), entity="firm")),
+    ]
+    for model in models:
+        assert fit(model).statistic == pytest.approx(expected(), rel=1e-9)
+
+
+def test_the_dates_of_a_wide_polars_or_arrow_table_are_no_unit(convert):
+    data = long_table().assign(x=np.tile(market()["x"], len(FIRMS)))
+    for exog in (market().reset_index(), market()):
+        model = pc.GroupedOLS(convert(wide_table().reset_index()), convert(exog))
+        assert (list(model.units), list(model.periods)) == (FIRMS, list(MONTHS))
+        statistic = fit(model, groups=GROUPS).statistic
+        assert statistic == pytest.approx(wald_by_hand(data, ["const", "x"], ["x"]))

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 
 import panelcluster as pc
@@ -160,3 +161,64 @@ def test_short_lives_on_a_shared_calendar_are_not_refused(monkeypatch):
     monkeypatch.setattr(pc.limits, "max_sparse_cells", 1)
     rows = pd.DataFrame({"id": np.arange(300) // 3, "time": np.arange(300), "y": 1.0})
     assert as_panel(rows, "id").values.shape == (100, 1, 300)
+
+
+PACKED = 100 * MONTHS.year + MONTHS.month
+TIME_COLUMNS = {
+    "ym": (PACKED, MONTHS),
+    "when": (100.0 * PACKED + 1, MONTHS),
+    "Monat": (MONTHS.strftime("%b %Y"), MONTHS),
+    "t": (range(0, 96, 2), range(0, 96, 2)),
+    "mdate": (range(480, 528), range(480, 528)),
+    "Jahr": (range(1950, 1998), range(1950, 1998)),
+}
+
+
+@pytest.mark.parametrize("row_numbers", [False, True])
+@pytest.mark.parametrize("name", TIME_COLUMNS)
+def test_a_frame_and_its_file_have_the_same_time_column(name, row_numbers, tmp_path):
+    cells, periods = TIME_COLUMNS[name]
+    table = WIDE.set_axis(pd.Index(cells, name=name)).reset_index()
+    row_numbers &= name != "mdate"  # of two counters without a known name, the first is time
+    table.to_csv(path := tmp_path / "wide.csv", index=row_numbers)
+    for data in (table, pd.read_csv(path), pc.read_panel(path), pyarrow.table(table)):
+        panel = as_panel(data)
+        assert (list(panel.units), list(panel.periods)) == (list(WIDE), list(periods))
+        np.testing.assert_allclose(panel.values[:, 0], WIDE.T)
+
+
+@pytest.mark.parametrize("name", ["ym", "Monat", "t"])
+def test_a_long_frame_has_its_time_column_found_too(name):
+    cells, periods = TIME_COLUMNS[name]
+    table = LONG.drop(columns="date").assign(**{name: np.tile(cells, 12)})
+    for data in (table, table.set_index("firm")):
+        panel = as_panel(data, "firm")
+        assert (panel.variables, list(panel.periods)) == (("y",), list(periods))
+
+
+def test_months_as_integers_beside_an_index_of_dates_are_no_unit():
+    assert list(as_panel(WIDE.assign(ym=PACKED)).units) == list(WIDE)
+
+
+@pytest.mark.parametrize(
+    "cells", [WIDE["firmA"], (40 * WIDE["firmA"]).round() + 1990, np.arange(48) * 7 % 48 + 201_000]
+)
+@pytest.mark.parametrize("name", ["T", "YM", "A"])
+def test_a_unit_that_resembles_time_stays_a_unit(name, cells):
+    table = WIDE.rename(columns={"firmA": name}).assign(**{name: cells}).reset_index(drop=True)
+    assert as_panel(table).values.shape == (12, 1, 48)
+
+
+@pytest.mark.parametrize("has_time", [False, True])
+def test_regressors_from_the_same_table_follow_its_time_column(has_time):
+    table = WIDE.set_axis(pd.RangeIndex(1, 49, name="t")).reset_index()
+    exog = table[["t", "firmA"] if has_time else ["firmA"]].rename(columns={"firmA": "x"})
+    regressors = as_regressors(exog, table, as_panel(table))
+    assert regressors.variables == ("x",)
+    np.testing.assert_array_equal(regressors.values[0, 0], WIDE["firmA"])
+
+
+def test_a_counter_among_the_regressors_is_a_trend():
+    exog = pd.DataFrame({"t": range(1, 49), "const": 1.0})
+    values = WIDE.to_numpy()
+    assert as_regressors(exog, values, as_panel(values)).variables == ("t", "const")

@@ -1,4 +1,4 @@
-"""What the text of one cell means."""
+"""Interpret the text of one cell as a number, a missing value, a date or a word."""
 
 import math
 import re
@@ -6,6 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from string import ascii_lowercase
+
+from panelcluster.panel.dates import is_date, ungrouped
 
 # The last are the missing values of Stata and SAS.
 MISSING_MARKS = frozenset(
@@ -15,6 +17,9 @@ MISSING_MARKS = frozenset(
 )
 # Stands, with the cell's address, for a formula in a workbook that has no value.
 UNCALCULATED = "#UNCALCULATED "
+#: A number with decimals, such as -0.015. 2023.0 is not one: it is how pandas writes a year.
+FRACTION = re.compile(r"-?\d*\.(?!0$)\d+")
+YEAR = re.compile(r"(19|20)\d\d")
 _FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS}
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥] ?| ?[$€£¥]$")
@@ -73,6 +78,20 @@ def is_number(text: str) -> bool:
     """Whether tidy `text` is a number with either decimal mark."""
     values = (to_number(text, decimal) for decimal in ".,")
     return any(value is not None and not math.isnan(value) for value in values)
+
+
+def is_period(text: str) -> bool:
+    """Whether `text` is a date or a year."""
+    return bool(YEAR.fullmatch(text)) or spelled_as_date(text)
+
+
+def spelled_as_date(text: str) -> bool:
+    """Whether `text` is a date, and not a number with decimals such as 2023.10 or 1.2023."""
+    if FRACTION.fullmatch(text):  # most cells, which need not be tried against every spelling
+        return False
+    if len(text) > 9:  # 20,230,131 is a date, but 201,201 may well be an amount
+        text = ungrouped(text)
+    return is_date(text) and (text.removesuffix(".0").isdigit() or not is_number(text))
 
 
 def decimal_evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:

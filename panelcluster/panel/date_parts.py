@@ -1,4 +1,4 @@
-"""Which columns hold the periods, and dates that are spread over several of them."""
+"""Dates that are spread over several columns, such as a year and a quarter."""
 
 import re
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
@@ -15,18 +15,6 @@ _Key = TypeVar("_Key", bound=Hashable)
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
 _IN_A_YEAR = {"half": 2, "quarter": 4, "month": 12, "week": 53}
 _PART = re.compile(r"(?:[hsqmw]|week ?)?0*(\d+)(?:\.0+)?", re.IGNORECASE)
-
-
-def time_candidates(names: Mapping[_Key, object], dated: Sequence[_Key]) -> list[list[_Key]]:
-    """The best readings of the time axis. Each is one column, or the parts of a date.
-
-    Columns that hold dates come first, and names decide among them.
-    """
-    if not dated and (parts := parts_of_a_date(names)):
-        return [parts]
-    ranks = {key: time_rank(names[key]) for key in dated or names}
-    best = max(ranks.values(), default=0)
-    return [[key] for key, rank in ranks.items() if rank == best and (dated or rank)]
 
 
 def parts_of_a_date(names: Mapping[_Key, object]) -> list[_Key]:
