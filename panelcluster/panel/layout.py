@@ -268,7 +268,8 @@ def dated_columns(table: Preview, taken: Sequence[int] = ()) -> list[int]:
             found += [at] if cells else []
         elif 2 * sum(map(spelled_as_date, cells[:7])) > len(cells[:7]):
             amounts = all(map(is_number, cells)) and not all_dates(list(map(ungrouped, cells)))
-            if not amounts or time_rank(name) or (table.needs_time and not at):
+            marked = (time_rank(name) or not at) if table.needs_time else is_time_name(name)
+            if not amounts or marked:
                 found.append(at)
     return found
 
