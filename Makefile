@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-oldest lint docs bench clean
+.PHONY: demo test test-slow test-oldest lint docs bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/panelcluster demo
 
 test: $(VENV)/.test
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/$(PYTEST) -m slow
 
 # uv can pick the lowest version of each dependency, which pip cannot.
 test-oldest: $(BIN)/python

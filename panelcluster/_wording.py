@@ -1,4 +1,8 @@
-"""The pieces of messages. A script and a command line spell the same remedy differently."""
+"""The pieces from which errors, warnings and notes are built.
+
+A message often names an option. A Python user must read ``robust=True``, and a user of the command
+``--robust``. A `Phrase` therefore keeps each option as data, which the command spells as a flag.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -26,7 +30,7 @@ def count(number: int, noun: str) -> str:
 
 @dataclass(frozen=True)
 class Option:
-    """An argument that a message names, with its value unless that is None."""
+    """An argument that a message names. A `value` of None leaves the value to the user."""
 
     name: str
     value: str | float | None = None
@@ -57,27 +61,27 @@ class Member:
 Term = Option | Call | Gap | Member
 
 
-class Voice:
-    """How terms are spelled: here, as Python. The command has a voice of its own."""
-
-    def spell(self, term: Term) -> str:
-        """What the user would type."""
-        match term:
-            case Option(name, None, bare):
-                return name if bare or name.startswith("pc.") else f"{name}="
-            case Option(name, str(value)):
-                return f'{name}="{value}"'
-            case Option(name, value):
-                return f"{name}={value}"
-            case Call(name):
-                return f"{name}()"
-            case Member(name):
-                return f"the results' `{name}`"
-        return f"split=Split.halves(gap={term.periods})"
+def in_python(term: Term) -> str:
+    """Spell an option, a method or a gap as a Python user would type it."""
+    match term:
+        case Option(name, None, bare):
+            return name if bare or name.startswith("pc.") else f"{name}="
+        case Option(name, str(value)):
+            return f'{name}="{value}"'
+        case Option(name, value):
+            return f"{name}={value}"
+        case Call(name):
+            return f"{name}()"
+        case Member(name):
+            return f"the results' `{name}`"
+    return f"split=Split.halves(gap={term.periods})"
 
 
 class Phrase(str):
-    """Text that keeps its terms as data, so that each voice can word it. As a str it is Python's.
+    """A message that keeps the options and methods that it names as data.
+
+    As a string it spells them as Python does. Join phrases by passing them to `Phrase`, because
+    an f-string or ``+`` would leave only the text.
 
     >>> Phrase("Use ", Option("cov_type", "bootstrap"), " or ", Call("fit_forward"), ".")
     'Use cov_type="bootstrap" or fit_forward().'
@@ -91,7 +95,8 @@ class Phrase(str):
             for part in parts
             for piece in (part.parts if isinstance(part, Phrase) else [part])
         )
-        phrase = super().__new__(cls, _spell(flat, Voice()))
+        text = "".join(part if isinstance(part, str) else in_python(part) for part in flat)
+        phrase = super().__new__(cls, text)
         phrase.parts = flat
         return phrase
 
@@ -99,12 +104,3 @@ class Phrase(str):
     def terms(self) -> list[Term]:
         """The arguments, methods and gaps that the text names."""
         return [part for part in self.parts if not isinstance(part, str)]
-
-
-def worded(text: str, voice: Voice) -> str:
-    """`text` in this voice. Plain text is the same in all."""
-    return _spell(text.parts, voice) if isinstance(text, Phrase) else text
-
-
-def _spell(parts: tuple[str | Term, ...], voice: Voice) -> str:
-    return "".join(part if isinstance(part, str) else voice.spell(part) for part in parts)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from panelcluster.cli.console import Console
 from panelcluster.cli.parser import build_parser
-from panelcluster.cli.wording import CommandVoice
+from panelcluster.cli.wording import FlagSpelling
 from panelcluster.errors import InputError
 
 __all__ = ["main"]
@@ -44,7 +44,7 @@ def _parse_and_run(argv: Sequence[str] | None, console: Console) -> int:
     except SystemExit as stop:  # after help, the version or a mistake in the arguments
         return int(stop.code or 0)
     console.stage("Starting")
-    console.voice = CommandVoice(vars(args).pop("flags"))
+    console.spelling = FlagSpelling(vars(args).pop("flags"))
     with console.listening():
         _run(args, console)
     return 0

@@ -170,6 +170,6 @@ class Analysis:
                 where = "In one of the splits of --n-splits: "
                 raise InputError(Phrase(where, error.args[0])) from error
         # Only here does a gap mean --splits-gap.
-        voice, summary = self._console.voice.within("splits"), splits.summary()
-        summary = SafeSummary(summary.tables, [voice.say(note) for note in summary.notes])
+        spelling, summary = self._console.spelling.within("splits"), splits.summary()
+        summary = SafeSummary(summary.tables, [spelling.say(note) for note in summary.notes])
         return replace(splits_part(splits), summary=summary)

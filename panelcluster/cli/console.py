@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from panelcluster.cli.wording import CommandVoice
+from panelcluster.cli.wording import FlagSpelling
 from panelcluster.errors import InputError
 from panelcluster.results.escaping import one_line
 
@@ -22,8 +22,8 @@ _NOT_FOR_USERS = (
 )
 
 
-class _WordedError(InputError):
-    """An error that is in the command's voice already."""
+class _SpelledError(InputError):
+    """An error that is spelled with the command's flags already."""
 
 
 class Console:
@@ -33,7 +33,7 @@ class Console:
         self.warnings: list[str] = []
         self.closed = False  # whether the reader of standard output has gone
         self.on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self.voice = CommandVoice({})
+        self.spelling = FlagSpelling({})
         self._stage = ""
 
     def result(self, text: str) -> None:
@@ -59,11 +59,11 @@ class Console:
 
     @contextmanager
     def listening(self, scope: str = "") -> Iterator[None]:
-        """Print each warning once, and word warnings and errors in the voice of this `scope`."""
-        voice = self.voice.within(scope)
+        """Print each warning once, and spell warnings and errors with the flags of this `scope`."""
+        spelling = self.spelling.within(scope)
 
         def show(message: Warning | str, *_: object, **__: object) -> None:
-            text = voice.say(_message(message))
+            text = spelling.say(_message(message))
             if text.startswith("Glyph "):  # matplotlib has one for each character
                 text = "The figures' font lacks some characters of the names, and shows boxes."
             if text not in self.warnings:
@@ -77,10 +77,10 @@ class Console:
             warnings.showwarning = show
             try:
                 yield
-            except _WordedError:
+            except _SpelledError:
                 raise
             except InputError as error:
-                raise _WordedError(voice.say(_message(error))) from error
+                raise _SpelledError(spelling.say(_message(error))) from error
 
     def _write_out(self, text: str) -> None:
         try:

@@ -45,7 +45,7 @@ def run_study(args: Namespace, console: Console) -> None:
                 f"not funds.\nSource: {returns.attrs['source']}."
             )
             title, parts = _funds(returns, [factors], args, analysis)
-    report = Report(title, parts, console.warnings, args.command, console.voice.say, about)
+    report = Report(title, parts, console.warnings, args.command, console.spelling.say, about)
     console.result(report.json() if args.json else report.text())
     if folder is not None:
         console.stage("Drawing the figures")

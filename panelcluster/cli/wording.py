@@ -1,4 +1,4 @@
-"""The command's voice: flags where the library's messages name arguments and methods."""
+"""Spelling the library's messages for the command, with flags for their options and methods."""
 
 import re
 import shlex
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from panelcluster._registry import QUESTIONS
-from panelcluster._wording import Call, Gap, Member, Option, Term, Voice
+from panelcluster._wording import Call, Gap, Member, Option, Term, in_python
 
 # Arguments whose flags have other names, unless the command has a flag of their own name.
 _RENAMED = {
@@ -17,7 +17,7 @@ _RENAMED = {
     "n_jobs": "jobs",
     "reps": "bootstrap",
 }
-# Each method's flag, and the words for it.
+# For each method, the flag that calls it, and the words in which a message names that flag.
 _CALLS = {
     "bootstrap": ("bootstrap", "{}"),
     "fit": ("groups", "{}"),
@@ -47,21 +47,23 @@ def flag(keyword: str) -> str:
 
 
 @dataclass(frozen=True)
-class CommandVoice(Voice):
-    """Spells terms with one command's `flags`. A term that has none is marked as Python's.
+class FlagSpelling:
+    """Spells options and methods as one command's `flags`, or else marks them as Python's.
 
-    In the `scope` "factors", options are those of a factor file. In "splits", of --n-splits.
+    The same option can have two flags. While a factor file is read the `scope` is "factors", and
+    ``time`` is ``--factors-time``. Under ``--n-splits`` it is "splits", and ``gap`` is
+    ``--splits-gap``.
     """
 
     flags: Mapping[str, Action]
     scope: str = ""
 
-    def within(self, scope: str) -> "CommandVoice":
-        """The voice for one step of the run."""
+    def within(self, scope: str) -> "FlagSpelling":
+        """The spelling for one step of the run, which `scope` names."""
         return replace(self, scope=scope)
 
     def say(self, text: str) -> str:
-        """A phrase in this voice. In plain text, each ``keyword=`` that has a flag becomes it."""
+        """Spell a message with flags."""
         parts = getattr(text, "parts", [text])
         return "".join(
             _KEYWORD.sub(self._keyword, part) if isinstance(part, str) else self.spell(part)
@@ -69,7 +71,8 @@ class CommandVoice(Voice):
         )
 
     def spell(self, term: Term) -> str:
-        return self._typed(term) or f"{super().spell(term)} (in Python)"
+        """What the user would type for one option or method."""
+        return self._typed(term) or f"{in_python(term)} (in Python)"
 
     def _typed(self, term: Term) -> str | None:
         match term:

@@ -8,7 +8,7 @@ import pytest
 
 from panelcluster._wording import Call, Option, Phrase
 from panelcluster.cli.parser import build_parser
-from panelcluster.cli.wording import CommandVoice
+from panelcluster.cli.wording import FlagSpelling
 from panelcluster.simulation import draw_panel
 
 WIDE = "test wide.csv --time t --means"
@@ -68,7 +68,7 @@ def test_short_lives(run, cov_type, remedy):
 
 def voice(command, scope=""):
     lines = {"test": "test a --means", "funds": "funds a --factors b --train 1 --test 2"}
-    return CommandVoice(build_parser().parse_args(lines[command].split()).flags, scope)
+    return FlagSpelling(build_parser().parse_args(lines[command].split()).flags, scope)
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def _divide(ax: Axes, number: int, rows: int, columns: int) -> list[Axes]:
 
 
 def legend_below(ax: Axes) -> None:
-    """Under the axis label, where it hides no point."""
+    """Put the legend under the axis label, where it hides no point."""
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -107,13 +107,15 @@ def legend_below(ax: Axes) -> None:
 
 
 def panel_over_groups(ax: Any, fig: Figure | None, candidates: pd.Index, title: str) -> Axes:
+    """One titled panel whose horizontal axis is the number of groups."""
     (panel,) = panels(ax, fig, 1, 1, (5.6, 3.2))
     panel.set_xticks(candidates[:: 1 + len(candidates) // 16])
     panel.set_xlim(candidates[0] - 0.4, candidates[-1] + 0.4)
     panel.set_xlabel("Number of groups")
-    panel.set_title(title, fontweight="bold", fontsize="medium", **style.LITERAL)
+    style.headline(panel, title)
     return panel
 
 
 def single_panel(ax: Any, fig: Figure | None, height: float) -> Axes:
+    """One panel of the usual width."""
     return panels(ax, fig, 1, 1, (5.6, height))[0]

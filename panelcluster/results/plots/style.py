@@ -19,6 +19,8 @@ from panelcluster.results.escaping import one_line
 # groups go round the colour wheel by the golden angle, which never comes back to a hue.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#332288", "#56B4E9", "#444444")
 _MARKERS = "os^DvPX*p"
+# For plots that show shares or counts, and not groups.
+DARK, LIGHT, CONTRAST = "#0072B2", "#B5D6EA", "#D55E00"
 
 # Text properties under which a user's "$x$" or "50%" is printed as it is.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -90,8 +92,6 @@ def axis_limits(values: FloatArray, core: FloatArray) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-DARK, LIGHT, CONTRAST = "#0072B2", "#B5D6EA", "#D55E00"
-
-
 def headline(ax: Axes, title: str) -> None:
+    """Give a panel a title in bold."""
     ax.set_title(title, fontweight="bold", fontsize="medium", **LITERAL)

@@ -25,23 +25,43 @@ class Plot(NamedTuple):
 
 @dataclass(frozen=True)
 class Part:
-    """A section of the page, with its keys for results.json and its files."""
+    """What one result adds to a report: a section of the page, keys for JSON, and files.
+
+    Attributes
+    ----------
+    heading : str
+    summary : SafeSummary, optional
+    answers : dict
+        The conclusion in plain sentences, by the name of the question that it answers.
+    keys : dict
+        The entries for ``results.json``.
+    tables, latex, plots : dict
+        The contents of CSV files, LaTeX files and figures, by the stem of the file's name.
+    overview : DataFrame, optional
+        A short table of text about the groups, which follows the answer on the page.
+    phrases : list of Phrase
+        Any messages inside the summary's tables, so that the command can spell their options.
+    remark : str
+        A sentence to follow the heading.
+    listed : DataFrame, optional
+        A long table that the page shows in full.
+    """
 
     heading: str
     summary: SafeSummary | None = None
-    answers: Mapping[str, str] = field(default_factory=dict)  # by the question's name
+    answers: Mapping[str, str] = field(default_factory=dict)
     keys: Mapping[str, Any] = field(default_factory=dict)
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by the stem of a CSV file
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     latex: Mapping[str, str] = field(default_factory=dict)
     plots: Mapping[str, Plot] = field(default_factory=dict)
-    overview: pd.DataFrame | None = None  # the groups in brief, as text, to follow the answer
-    phrases: Sequence[str] = ()  # any that stand in the summary's tables, to be worded there
+    overview: pd.DataFrame | None = None
+    phrases: Sequence[str] = ()
     remark: str = ""
-    listed: pd.DataFrame | None = None  # a long table that the page shows
+    listed: pd.DataFrame | None = None
 
 
 def by_unit(*columns: pd.Series | pd.DataFrame) -> pd.DataFrame:
-    """The units' labels, then these columns, whose names may be the labels' too."""
+    """A table with the units' labels first, then these columns. A column's name may repeat."""
     frame = pd.concat(columns, axis=1)
     names = [str(name or "unit") for name in frame.index.names]
     return frame.rename_axis(index=names).reset_index(allow_duplicates=True)

@@ -1,6 +1,7 @@
 """A report: its parts as text, as JSON and as files."""
 
 import os
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,11 +11,12 @@ from typing import Any
 
 from panelcluster._registry import QUESTIONS, Question
 from panelcluster.errors import DataWarning, Finding, InputError, PanelClusterWarning, warn_of
+from panelcluster.results.escaping import one_line
 from panelcluster.results.report import as_json, page
 from panelcluster.results.report.folder import Folder
 from panelcluster.results.report.formats import as_csv, as_images
 from panelcluster.results.report.part import Part
-from panelcluster.results.tables import SafeSummary, Table
+from panelcluster.results.tables import WIDTH, SafeSummary, Table
 
 
 def report_files() -> list[str]:
@@ -26,7 +28,21 @@ def report_files() -> list[str]:
 
 @dataclass(frozen=True)
 class Report:
-    """Some results. `say` words their phrases, and `about` says what the data are."""
+    """The results of one run, ready to be printed or written to files.
+
+    Attributes
+    ----------
+    title : str
+    parts : list of Part
+        One for each result, in the order in which they are read.
+    warnings : list of str
+    command : str, optional
+        The name of the command that made the report, if one did.
+    say : callable
+        Spells the options that a message names. The command passes one that gives flags.
+    about : str
+        What the data are, if the user did not supply them.
+    """
 
     title: str
     parts: Sequence[Part]
@@ -37,7 +53,7 @@ class Report:
 
     @cached_property
     def _worded_parts(self) -> list[Part]:
-        """The parts, with each note worded, and only where it first appears."""
+        """The parts with their notes spelled by `say`. A note appears only the first time."""
         parts, seen = [], set[str]()
         for part in self.parts:
             if part.summary is not None:
@@ -56,9 +72,13 @@ class Report:
         return {each: self.say(found[each.name]) for each in QUESTIONS if each.name in found}
 
     def text(self) -> str:
-        """The summaries."""
+        """The answers in plain sentences, followed by the summaries that they rest on."""
+        answers = [
+            f"{question.title}\n{textwrap.indent(_wrapped(text), '  ')}"
+            for question, text in self._answers.items()
+        ]
         summaries = [str(part.summary) for part in self._worded_parts if part.summary is not None]
-        return "\n\n".join(filter(None, [self.about, *summaries]))
+        return "\n\n".join(filter(None, [self.about, *answers, *summaries]))
 
     def json(self) -> str:
         """One object with the keys of all parts."""
@@ -96,6 +116,10 @@ class Report:
         ]
         html = page.render(self.title, self.about, answers, self.warnings, sections, origin)
         return files | {"report.html": html}
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(one_line(text), WIDTH - 2, break_on_hyphens=False)
 
 
 def _reworded(table: Table, said: Mapping[str, str]) -> Table:
