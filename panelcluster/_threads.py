@@ -98,8 +98,8 @@ def _cores() -> int:
 def one_blas_thread(n_values: int) -> AbstractContextManager[None]:
     """Keep BLAS on one thread, for work on this many values.
 
-    Our products are too small to gain from more. Its threads would change the last digits, and
-    then spin on the cores that k-means needs.
+    Our matrix products are too small to gain from more threads. More would also make the last
+    digits depend on the machine, and would keep the cores busy while k-means needs them.
     """
     return nullcontext() if n_values < _SMALL else _BLAS_LIMIT.held()
 

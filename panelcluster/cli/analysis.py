@@ -100,7 +100,7 @@ class Analysis:
             SplitPlan(args.n_splits, "cauchy", args.splits_scheme, args.splits_gap, None)
 
     def _questions(self) -> dict[str, bool]:
-        """Those to ask beside the fit, and whether each must have an answer."""
+        """The questions to ask beside the fit, and whether each must have an answer."""
         args = self._args
         if args.forward_only:
             # A fund study's samples also say which periods the forward test takes.
@@ -169,7 +169,7 @@ class Analysis:
             except UndefinedTestError as error:
                 where = "In one of the splits of --n-splits: "
                 raise InputError(Phrase(where, error.args[0])) from error
-        # Only here does a gap mean --splits-gap.
+        # In this summary's notes a gap is --splits-gap, so they are spelled before the others.
         spelling, summary = self._console.spelling.within("splits"), splits.summary()
         summary = SafeSummary(summary.tables, [spelling.say(note) for note in summary.notes])
         return replace(splits_part(splits), summary=summary)

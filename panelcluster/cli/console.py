@@ -64,7 +64,7 @@ class Console:
 
         def show(message: Warning | str, *_: object, **__: object) -> None:
             text = spelling.say(_message(message))
-            if text.startswith("Glyph "):  # matplotlib has one for each character
+            if text.startswith("Glyph "):  # matplotlib warns once for each missing character
                 text = "The figures' font lacks some characters of the names, and shows boxes."
             if text not in self.warnings:
                 self.warnings.append(text)

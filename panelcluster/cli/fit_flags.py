@@ -147,7 +147,7 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
         action="store_true",
         help="run the forward test alone, with no split and no fit",
     )
-    if command == "test":  # a fund study's verdict needs it
+    if command == "test":  # a fund study's verdict cannot do without the forward test
         add("--no-forward", action="store_true", help="leave the forward test out")
     for question in QUESTIONS:
         if question.asked == "in reports":

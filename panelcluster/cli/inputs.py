@@ -1,6 +1,5 @@
 """Reading the files that the arguments name."""
 
-import re
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from panelcluster._arguments import as_list
-from panelcluster._wording import count
+from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.cli.console import Console
 from panelcluster.cli.file_flags import LIMITS, READING
 from panelcluster.cli.wording import flag
@@ -45,7 +44,7 @@ def refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
     for name, value in given(args, names).items():
         if value is not False:
             raise InputError(f"{flag(name)} {reason}.")
-        if name != "prices":  # which is False when it is not given
+        if name != "prices":  # --prices is False when it is not given, and has no --no form
             raise InputError(f"{flag(f'no_{name}')} {reason}.")
 
 
@@ -122,10 +121,12 @@ def known_groups(path: str, units: pd.Index) -> pd.Series:
     try:
         rows = _rows(path, units.nlevels + 1)
     except InputError as error:
-        # The reader's remedies name options, which on the command line are the main file's.
-        cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]
+        # The reader's options are flags for the main file only, so its remedy would mislead.
+        message = Phrase(error.args[0])
+        options = [term.name for term in message.terms if isinstance(term, Option)]
+        needs = f"{path!r} cannot be read without the option {listing(options)}."
         raise InputError(
-            f"{cause} --known-groups takes CSV or Excel with a header row: "
+            f"{needs if options else message} --known-groups takes CSV or Excel with a header row: "
             f"{count(units.nlevels, 'column')} for the unit, then one for its group."
         ) from error
     spelled = {}

@@ -19,7 +19,7 @@ def start_processes(n_jobs: int) -> None:
     They inherit that from this process, which stops them when it is interrupted.
     """
     if threading.current_thread() is not threading.main_thread():
-        return  # only that one may set a handler
+        return  # only it may set a handler
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         # This returns once the processes exist, so Ctrl-C is not ignored while they load.

@@ -37,7 +37,7 @@ class Claims:
         return pd.DataFrame(self._rows, columns=["quantity", "paper", "ours", "mc_error", "agrees"])
 
     def number(self, what: str, paper: float, words: str = "", **cell: object) -> None:
-        """The text gives the rate in `cell` as `paper`, in these `words` if any."""
+        """Record that the paper gives the rate in `cell` as `paper`, in these `words` if any."""
         row = self._row(cell)
         self.rates.loc[row.name, "paper"] = paper
         error = gap_error(row["rate"], row["draws"] - row["undefined"], paper)
@@ -45,7 +45,7 @@ class Claims:
         self._add(f"{what} at {_describe(cell)}", words or f"{paper:g}", row, agrees)
 
     def size(self, *by: str, **null: object) -> None:
-        """The text says that the cells under the `null` have the nominal size. Shows the worst."""
+        """Record the claim that the `null` cells have the nominal size, with our worst one."""
         cells = self._cells(null)
         row = cells.iloc[int(np.argmax(abs(cells["rate"] - printed.LEVEL).to_numpy()))]
         variance = printed.LEVEL * (1 - printed.LEVEL) / max(1, row["draws"] - row["undefined"])
@@ -54,11 +54,11 @@ class Claims:
         self._add(f"worst of {len(cells)} sizes, at {where}", "near 0.05", row, agrees)
 
     def words(self, what: str, words: str, **cell: object) -> None:
-        """The text describes the rate in `cell` with `words`."""
+        """Record that the paper describes the rate in `cell` with `words`."""
         self._add(f"{what} at {_describe(cell)}", words, self._row(cell))
 
     def largest_gap(self, what: str, words: str, column: str, pair: Any, **where: object) -> None:
-        """The text describes how far the rate falls from one value of `column` to another."""
+        """Record what the paper says of the fall in the rate between two values of `column`."""
         first, second = (self._cells(where | {column: value}).reset_index() for value in pair)
         gaps = (first["rate"] - second["rate"]).to_numpy()
         errors = np.hypot(first["mc_error"].to_numpy(), second["mc_error"].to_numpy())

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# A ring, in the colour of its line, leaves our own marker visible.
+# The paper's value is drawn as a ring, so that our own marker shows through it.
 _PAPER_LOOK: dict[str, Any] = {"facecolors": "none", "linewidths": 1.5, "zorder": 3}
 
 

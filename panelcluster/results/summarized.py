@@ -1,4 +1,4 @@
-"""What every kind of result offers."""
+"""The base class of every kind of result."""
 
 from abc import abstractmethod
 

@@ -31,7 +31,7 @@ def wrap(results: object) -> Any:
 
 @cache
 def _wrapper_for(cls: type) -> type:
-    """A wrapper that repeats the class's own members, since `help` looks only at the wrapper."""
+    """Make a wrapper class that lists the members of `cls`, so that `help` shows them."""
     own = [base for base in cls.__mro__ if base.__module__.startswith("panelcluster.")]
     names = {"cov_params"} | {
         name for base in own for name in vars(base) if not name.startswith("_")

@@ -9,11 +9,13 @@ import math
 import os
 import sys
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 from panelcluster._files import write_whole
+from panelcluster._version import __version__
+from panelcluster._wording import Option, Phrase, count
 from panelcluster.errors import Finding, InputError, PanelClusterWarning, warn_of
 from panelcluster.simulation.draws import Batch
 from panelcluster.simulation.fingerprint import fingerprint
@@ -34,10 +36,12 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str], design: Mapping[str, object]) -> None:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"checkpoint must be the path of a file, and it is {path!r}.")
+            complaint = f" must be the path of a file, and it is {path!r}."
+            raise InputError(Phrase(Option("checkpoint", bare=True), complaint))
         self._path = Path(os.path.expanduser(path)).absolute()
         self.batches: list[Batch] = []
         self._header: bytes | None = None  # None once the file is no longer ours
+        self._same_release = True
         prints = {part: fingerprint(value) for part, value in design.items()}
         header = {
             "kind": _KIND,
@@ -45,6 +49,7 @@ class Checkpoint:
             "values": {part: found.values for part, found in prints.items()},
             "python": sys.implementation.cache_tag,
             "code": {part: found.code for part, found in prints.items()},
+            "release": __version__,  # files from before 0.3.0 lack this key
             "id": uuid.uuid4().hex,  # tells this file from a later one of the same design
         }
         try:
@@ -81,7 +86,10 @@ class Checkpoint:
             warn_of([Finding(PanelClusterWarning, "checkpoint_lost", problem, remedy, facts)])
 
     def _append_line(self, line: bytes) -> bool:
-        """One opening both checks the header and writes, so no other file can slip in between."""
+        """Append to the file if its header is still ours, and say whether it was.
+
+        The file is opened once for both steps, so that it cannot be replaced between them.
+        """
         try:
             with open(self._path, "a+b", opener=_without_creating) as file:
                 file.seek(0)
@@ -93,20 +101,39 @@ class Checkpoint:
             return False
         return is_ours
 
-    def check_replay(self, stored: Batch, replay: Batch) -> None:
-        """Refuse the file unless the first draw of `stored` has come out the same in `replay`.
+    def check_replays(self, pairs: Iterable[tuple[Batch, Batch]]) -> None:
+        """Compare the first draw of each stored batch with the same draw, run again.
 
-        This catches what fingerprints cannot see: a changed library, module or data file.
+        This catches what fingerprints cannot see: a changed library, module or data file. Such a
+        checkpoint is refused. One from another release of panelcluster is still used, with a
+        warning, because a release may correct a p-value and must not cost anyone their draws.
         """
-        before, now = _first_draw(stored), _first_draw(replay)
-        if before.keys() != now.keys() or not all(
-            math.isclose(before[name], now[name], rel_tol=1e-6, abs_tol=1e-300) for name in now
-        ):
+        changed = [pair for pair in pairs if not _same_first_draw(*pair)]
+        if not changed:
+            return
+        stored, replay = changed[0]
+        before, now = (list(_first_draw(batch).values()) for batch in (stored, replay))
+        change = (
+            f"draw {stored.start} of cell {stored.cell} gave the p-values {before} and now gives "
+            f"{now}"
+        )
+        if self._same_release:
             self._refuse(
-                f"draw {stored.start} of cell {stored.cell} gave the p-values "
-                f"{list(before.values())} and now gives {list(now.values())}. Either code or data "
-                "have changed, or the generator or the test has randomness other than its rng"
+                f"{change}. Either code or data have changed, or the generator or the test has "
+                "randomness other than its rng"
             )
+        problem = (
+            f"The checkpoint {self._path} was written by another release of panelcluster, and the "
+            f"p-values have changed since in {count(len(changed), 'cell')}: {change}. The rates "
+            "count the stored draws as they were, together with any new ones."
+        )
+        remedy = Phrase(
+            "The changelog lists the corrected results. For the rates of this release alone, give ",
+            Option("checkpoint", bare=True),
+            " another path.",
+        )
+        facts = {"path": str(self._path), "cells": [stored.cell for stored, _ in changed]}
+        warn_of([Finding(PanelClusterWarning, "checkpoint_release", problem, remedy, facts)])
 
     def _create(self, header: dict[str, Any]) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -130,6 +157,7 @@ class Checkpoint:
                 f"The checkpoint {self._path} has format {header.get('format')!r}, and this "
                 f"version of panelcluster reads format {_FORMAT}. Upgrade panelcluster."
             )
+        self._same_release = header.get("release") == expected["release"]
         # Bytecode can be compared only within one version of Python.
         kinds = ["values", "code"] if header.get("python") == expected["python"] else ["values"]
         changed = [
@@ -172,6 +200,13 @@ def _as_batch(record: dict[str, Any]) -> Batch | None:
     except (AttributeError, KeyError, TypeError):
         return None
     return batch if whole else None
+
+
+def _same_first_draw(stored: Batch, replay: Batch) -> bool:
+    before, now = _first_draw(stored), _first_draw(replay)
+    return before.keys() == now.keys() and all(
+        math.isclose(before[name], now[name], rel_tol=1e-6, abs_tol=1e-300) for name in now
+    )
 
 
 def _first_draw(batch: Batch) -> dict[tuple[str, str], float]:

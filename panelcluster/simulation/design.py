@@ -98,7 +98,7 @@ def _axis(name: str, values: object) -> list[Any]:
     return axis
 
 
-def plan_jobs(
+def jobs_for_cells(
     generator: Function, tests: dict[str, Function], cells: list[Options], seed: int
 ) -> list[Job]:
     """Hand each cell's options to the functions that take them, and give the cell its seed."""

@@ -22,7 +22,7 @@ from panelcluster.simulation.generator_checks import (
     group_values,
 )
 
-# This persistence needs a burn-in of 69,000 periods.
+# The largest persistence that is allowed. It already needs a burn-in of 69,000 periods.
 _MAX_DECAY = 0.9999
 
 

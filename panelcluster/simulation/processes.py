@@ -18,7 +18,7 @@ _MANY_VALUES = 20_000
 
 
 def _normal(rng: np.random.Generator, shape: Shape) -> FloatArray:
-    """Where k-means has loaded numba, a large draw repays the cost of entering compiled code."""
+    """Draw standard normals, in compiled code if numba is loaded already and the draw is large."""
     n_values = math.prod(shape)
     if (
         n_values < _MANY_VALUES

@@ -12,7 +12,7 @@ from panelcluster._threads import one_thread_in_every_pool
 from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count
 from panelcluster._workers import parallel
-from panelcluster.errors import InputError, PanelClusterWarning, warn
+from panelcluster.errors import Finding, InputError, PanelClusterWarning, warn_of
 from panelcluster.simulation.checkpoint import Checkpoint
 from panelcluster.simulation.design import (
     UNNAMED,
@@ -20,8 +20,8 @@ from panelcluster.simulation.design import (
     Grid,
     Job,
     expand_grid,
+    jobs_for_cells,
     named_tests,
-    plan_jobs,
 )
 from panelcluster.simulation.draws import Batch, run_batch
 
@@ -29,7 +29,7 @@ from panelcluster.simulation.draws import Batch, run_batch
 _MAX_BATCH = 50
 _MIN_BATCHES_PER_WORKER = 10
 
-# The p-values of one test then take about 4 GB.
+# At this many draws, the p-values of one test take about 4 GB.
 _MAX_DRAWS = 100_000_000
 
 _Task = tuple[Job, int, int]
@@ -114,17 +114,16 @@ def rejection_rates(
     n_workers = _count_workers(n_jobs)
     tests, cells = named_tests(test), expand_grid(grid)
     _check_draws(reps, len(cells))
-    jobs = plan_jobs(generator, tests, cells, seed)
+    jobs = jobs_for_cells(generator, tests, cells, seed)
 
     store, batches = None, []
     if checkpoint is not None:
         design = {"generator": generator, "test": tests, "grid": cells, "seed": seed}
         store = Checkpoint(checkpoint, design)
         batches = [old for old in store.batches if old.start < reps and old.cell < len(jobs)]
-        stored = {batch.cell: batch for batch in batches}
+        stored = {batch.cell: batch for batch in reversed(batches)}  # each cell's oldest batch
         replays = [(jobs[cell], old.start, old.start + 1) for cell, old in stored.items()]
-        for replay in list(_run(replays, n_jobs)):
-            store.check_replay(stored[replay.cell], replay)
+        store.check_replays([(stored[replay.cell], replay) for replay in _run(replays, n_jobs)])
 
     pending = np.ones((len(jobs), reps), dtype=bool)
     for batch in batches:
@@ -141,11 +140,12 @@ def rejection_rates(
     rates = _tabulate(jobs, batches, reps, alpha)
     _report_undefined(rates, batches)
     if all(batch.ignored_rng for batch in batches):
-        warn(
+        problem = (
             "The generator took nothing from the random generator that it was given, so workers "
-            "may have repeated each other's draws. Draw from its first argument alone.",
-            PanelClusterWarning,
+            "may have repeated each other's draws."
         )
+        remedy = "Draw from its first argument alone."
+        warn_of([Finding(PanelClusterWarning, "unused_rng", problem, remedy)])
     return rates
 
 
@@ -185,13 +185,14 @@ def _run(tasks: Iterable[_Task], n_jobs: int | None) -> Iterator[Batch]:
 
     calls = [delayed(run_batch)(*task) for task in tasks]
     if calls:
-        # Threads share one limit. Held from here, it is not left to their order to restore it.
+        # Workers that are threads share one limit on BLAS. Setting it here restores it once, at
+        # the end, in whatever order they finish.
         with one_thread_in_every_pool():
             yield from parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls)
 
 
 def _tabulate(jobs: list[Job], batches: list[Batch], reps: int, alpha: float) -> pd.DataFrame:
-    # A p-value has one place, by cell and draw, so one that is stored twice counts once.
+    # P-values are placed by cell and draw, so a draw that was stored twice counts once.
     pvalues: dict[tuple[int, str], dict[str, FloatArray]] = {}
     names: dict[str, dict[str, None]] = {}
     for batch in batches:
@@ -229,9 +230,10 @@ def _report_undefined(rates: pd.DataFrame, batches: list[Batch]) -> None:
     undefined = int(rates["undefined"].sum())
     if undefined:
         reasons = (batch.reason for batch in batches if batch.reason)
-        warn(
+        problem = (
             f"A test was undefined in {undefined:,} of {count(int(rates['draws'].sum()), 'run')}. "
             "The rates leave these out, and the column 'undefined' counts them. The first reason: "
-            + next(reasons, "the test returned NaN, or left out a name."),
-            UndefinedDrawsWarning,
+            + next(reasons, "the test returned NaN, or left out a name.")
         )
+        facts = {"undefined": undefined}
+        warn_of([Finding(UndefinedDrawsWarning, "undefined_draws", problem, facts=facts)])

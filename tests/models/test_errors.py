@@ -137,7 +137,7 @@ CASES = {
         lambda: GroupedOLS.from_formula("y ~ x", LONG, "w", **LABELS),
         "'w'. Choose among 'Intercept', 'x'",
     ),
-    "unknown covariance": (lambda: means(cov_type="robust"), "'robust' is not known.*'HC0'"),
+    "unknown covariance": (lambda: means(cov_type="robust"), "robust. is not known.*'HC0'"),
     "unknown key": (lambda: means(cov_type="HAC", cov_kwds={"lags": 2}), "'lags'.*'maxlags'"),
     "unknown option": (lambda: GroupedMeans(WIDE).fit_range(ninit=5), "'ninit'.*'n_init'"),
     "one group": (lambda: means(n_groups=1), "n_groups.*at least 2.*1"),

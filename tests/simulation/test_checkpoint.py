@@ -9,10 +9,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import panelcluster as pc
 from panelcluster import simulation
 from panelcluster.errors import InputError, PanelClusterWarning
 from panelcluster.simulation.checkpoint import Checkpoint
 from panelcluster.simulation.draws import Batch
+from tests.findings import finds
 from tests.simulation.frozen_design import DESIGN
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.simulation.UndefinedDrawsWarning")
@@ -198,3 +200,28 @@ def test_other_files_are_left_alone(tmp_path, content, message):
 def test_a_folder_is_refused(tmp_path):
     with pytest.raises(InputError, match="cannot be used"):
         rejection_rates(**DESIGN, checkpoint=tmp_path)
+
+
+def test_an_earlier_release_keeps_its_draws_when_a_pvalue_was_corrected(tmp_path, path):
+    correction = tmp_path / "correction.txt"
+    name = str(correction)
+
+    def run():
+        return rejection_rates(
+            lambda rng: rng.random(),
+            lambda value: value * float(Path(name).read_text()),
+            reps=40,
+            alpha=0.5,
+            checkpoint=path,
+            progress=False,
+        )
+
+    correction.write_text("1")
+    before = run()
+    first, _, rest = path.read_text().partition("\n")
+    header = json.loads(first)
+    del header["release"]
+    path.write_text(f"{json.dumps(header)}\n{rest}")
+    correction.write_text("0.1")
+    with finds(pc.PanelClusterWarning, "checkpoint_release", cells=[0]):
+        assert run().equals(before)

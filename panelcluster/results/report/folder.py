@@ -1,4 +1,8 @@
-"""The folder that takes a report. Its files are all old or all new, or a marker says otherwise."""
+"""Writing a report's folder safely.
+
+After an interruption the files are either all from the earlier run or all from this one. Where
+that cannot be so, a file called REPORT-INCOMPLETE.txt stands beside them.
+"""
 
 import os
 import shutil
@@ -21,7 +25,8 @@ _MARKER_TEXT = (
 class Folder:
     """A place for files whose names match `patterns`. It is made when the first is written.
 
-    It is checked at once. `asker` is the subject of the errors, and `inputs` must not be replaced.
+    The path is checked at once, before any long work. Errors begin with `asker`, such as "--out".
+    A report that would replace one of the `inputs` is refused.
     """
 
     def __init__(
@@ -95,7 +100,7 @@ def writable_folder(asker: str, path: str | os.PathLike[str]) -> Path:
 
 
 def _try_making(parent: Path, names: Sequence[str]) -> None:
-    """Permission bits do not tell of a read-only disk, or of a name that it cannot hold."""
+    """Make and remove a trial folder. Permissions do not show a read-only disk or a bad name."""
     # On Windows, tempfile tries new names almost without end in a denied folder (cpython#66305).
     trial = parent / f".{uuid.uuid4().hex}.trial"
     trial.mkdir()
