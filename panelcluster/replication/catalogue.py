@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from panelcluster._arguments import check_choice, check_integer
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError
 from panelcluster.replication import figures, fund_styles, makers, printed, size_tables
 from panelcluster.replication.exhibit import Exhibit
@@ -79,6 +80,7 @@ def replicate(
     if name == "table2":
         return makers.table2(seed)
     if not isinstance(checkpoint, str | os.PathLike | None):
-        raise InputError(f"checkpoint must be the path of a folder, and it is {checkpoint!r}.")
+        complaint = f" must be the path of a folder, and it is {checkpoint!r}."
+        raise InputError(Phrase(Option("checkpoint", bare=True), complaint))
     file = None if checkpoint is None else Path(checkpoint, f"{name}.checkpoint")
     return _SIMULATIONS[name](Run(reps, seed, n_jobs, file, progress))
