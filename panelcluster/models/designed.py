@@ -3,18 +3,24 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from panelcluster._typing import IntArray
 from panelcluster._wording import count
 from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
+from panelcluster.diagnostics.false_values import false_values, variables_of_design
 from panelcluster.diagnostics.free_slopes import unequal_free_slopes
 from panelcluster.diagnostics.shocks import few_units_for_cce, shocks_in_regressors
 from panelcluster.diagnostics.weights import responsive_weights
-from panelcluster.errors import Finding
+from panelcluster.errors import Finding, UndefinedTestError
 from panelcluster.estimators.design import Design
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
 from panelcluster.panel.panel import Panel
+
+# The checks of the residuals read at least this many units, and about this many observations.
+_CHECKED_UNITS, _CHECKED_OBSERVATIONS = 200, 2**17
 
 
 class DesignedModel(GroupedModel):
@@ -53,7 +59,30 @@ class DesignedModel(GroupedModel):
         return self._design.facts()
 
     def _data_findings(self) -> list[Finding]:
-        return list(self._biases)
+        return [*self._false_values, *self._biases]
+
+    @cached_property
+    def _false_values(self) -> list[Finding]:
+        variables = variables_of_design(self._design, self._whole_fit)
+        return false_values(variables, self.units, self.periods)
+
+    @cached_property
+    def _whole_fit(self) -> LinearEstimates | None:
+        """Regressions on all periods, whose residuals the checks read, or None if there are none.
+
+        A large panel is represented by evenly spaced units.
+        """
+        design, n_units = self._design, len(self.units)
+        wanted = max(_CHECKED_UNITS, _CHECKED_OBSERVATIONS // max(len(self._observed), 1))
+        rows = np.linspace(0, n_units - 1, min(wanted, n_units)).astype(np.intp)
+        sample = design.data.for_units(rows).at(self._observed)
+        try:
+            fit = design.estimate_on(design.adjusted(sample.at(sample.observed())))
+        except UndefinedTestError:
+            return None
+        unfit = fit.failures | fit.unfit_for_variance(fit.n_regressors + 2)
+        kept = np.delete(np.arange(len(rows)), list(unfit))
+        return fit.restricted_to(kept) if len(kept) else None
 
     @cached_property
     def _biases(self) -> list[Finding]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from panelcluster._arguments import check_jobs
 from panelcluster._typing import IntArray
 from panelcluster.diagnostics.estimator import unchecked_dependence
+from panelcluster.diagnostics.false_values import false_values, variables_of_rows
 from panelcluster.errors import Finding, InputError
 from panelcluster.estimators.custom import Estimator, estimate_custom
 from panelcluster.estimators.estimates import Names, UnitEstimates
@@ -124,6 +125,11 @@ class GroupedParams(GroupedModel):
 
     def _estimate(self, positions: IntArray) -> UnitEstimates:
         return estimate_custom(self._rows, positions, *self._arguments)
+
+    def _data_findings(self) -> list[Finding]:
+        if not len(self.periods):  # The estimates were made elsewhere, so there are no data.
+            return []
+        return false_values(variables_of_rows(self._rows), self.units, self.periods)
 
     def _sample_findings(self, estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
         if covariance.allows_serial and "maxlags" in covariance.keys:
