@@ -201,7 +201,7 @@ def test_months_as_integers_beside_an_index_of_dates_are_no_unit():
 
 
 @pytest.mark.parametrize(
-    "cells", [WIDE["firmA"], (40 * WIDE["firmA"]).round() + 1990, np.arange(48) * 7 % 48 + 201_000]
+    "cells", [WIDE["firmA"], (40 * WIDE["firmA"]).round() + 1990, np.arange(48) ** 2 % 47 + 201_000]
 )
 @pytest.mark.parametrize("name", ["T", "YM", "A"])
 def test_a_unit_that_resembles_time_stays_a_unit(name, cells):
