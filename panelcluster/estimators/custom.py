@@ -16,7 +16,7 @@ from panelcluster._wording import listing
 from panelcluster._workers import parallel
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators import fitted
-from panelcluster.estimators.estimates import UnitEstimates, choose_tested
+from panelcluster.estimators.estimates import Reason, UnitEstimates, choose_tested
 from panelcluster.estimators.given import CONSTANT_NAMES, GivenEstimates, LinearizedEstimates
 from panelcluster.estimators.ols import estimate_ols
 from panelcluster.estimators.sample import Sample
@@ -27,6 +27,12 @@ Estimator = Callable[[pd.DataFrame], Any]
 _FATAL_WARNINGS = {"ConvergenceWarning", "PerfectSeparationWarning", "HessianInversionWarning"}
 # The warnings module keeps its state in globals, so two threads must not record at once.
 _RECORDING = threading.RLock()
+
+
+class NoEstimatesError(UndefinedTestError):
+    """The user's estimator failed for every unit. `problem` says how, without the remedy."""
+
+    problem: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,16 +61,15 @@ def estimate_custom(
     outcomes = list(track(running, len(data.units), "units", progress))
     fits = {unit: fit for unit, fit in enumerate(outcomes) if isinstance(fit, _UnitFit)}
     if not fits:
-        raise UndefinedTestError(
-            f"The estimator failed for every unit: {listing(Counter(outcomes), 3)}. Try it on one "
-            "unit's rows of one sample."
-        )
+        problem = f"The estimator failed for every unit: {listing(Counter(outcomes), 3)}."
+        error = NoEstimatesError(f"{problem} Try it on one unit's rows of one sample.")
+        error.problem = problem
+        raise error
     names = Counter(fit.names for fit in fits.values()).most_common(1)[0][0]
     failures = {unit: reason for unit, reason in enumerate(outcomes) if isinstance(reason, str)}
     for unit in [unit for unit, fit in fits.items() if sorted(fit.names) != sorted(names)]:
-        failures[unit] = (
-            f"the estimator returned other parameters ({listing(fits.pop(unit).names)})"
-        )
+        returned = listing(fits.pop(unit).names)
+        failures[unit] = Reason("the estimator returned other parameters", returned)
     estimates = _stack(fits, names, choose_tested(names, cluster_on, CONSTANT_NAMES), data)
     estimates = replace(estimates, failures=estimates.failures | failures)
     working = {unit: fit.working for unit, fit in fits.items() if fit.working is not None}
@@ -119,7 +124,7 @@ def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
             return f"the estimator raised {type(error).__name__}: {error}"
     for warning in caught:
         if warning.category.__name__ in _FATAL_WARNINGS:
-            return f"the fit did not converge ({warning.category.__name__})"
+            return Reason("the fit did not converge", warning.category.__name__)
     if trouble is not None:
         return trouble
     return outcome if isinstance(outcome, _UnitFit) else _read(outcome, frame, len(frame))

@@ -26,6 +26,51 @@ _ENOUGH_UNITS = 200
 Names: TypeAlias = str | int | Iterable[str | int] | None
 
 
+class Reason(str):
+    """Why a unit was left out. It reads as text, and keeps its parts as data.
+
+    Code that needs to know the cause compares `cause` with a constant such as `COLLINEAR`. Saved
+    files hold the text alone, so use `Reason.of` on a reason that may have come from one.
+
+    Attributes
+    ----------
+    cause : str
+        The part that many units can have in common.
+    detail : str
+        What is particular to this unit, if anything.
+    sample : str
+        The sample in which the unit failed, if that needs saying.
+
+    Examples
+    --------
+    >>> Reason(TOO_FEW, "2, needs 3").in_sample("test sample")
+    'test sample: too few observations (2, needs 3)'
+    """
+
+    cause: str
+    detail: str
+    sample: str
+
+    def __new__(cls, cause: str, detail: str = "", sample: str = "") -> Self:
+        text = (f"{sample}: " if sample else "") + cause + (f" ({detail})" if detail else "")
+        reason = super().__new__(cls, text)
+        reason.cause, reason.detail, reason.sample = cause, detail, sample
+        return reason
+
+    @staticmethod
+    def of(reason: str) -> "Reason":
+        """Return a `Reason` as it is, and take any other text to be a cause with no detail."""
+        return reason if isinstance(reason, Reason) else Reason(reason)
+
+    def in_sample(self, sample: str) -> "Reason":
+        """The same reason, with the name of the sample in which it arose."""
+        return Reason(self.cause, self.detail, sample)
+
+
+TOO_FEW = "too few observations"
+COLLINEAR = "collinear regressors"
+
+
 @dataclass(frozen=True)
 class UnitEstimates(ABC):
     """Each unit's estimates on one sample.
@@ -235,7 +280,7 @@ def gram(rows: FloatArray) -> FloatArray:
 def too_few(nobs: IntArray, needed: int) -> dict[int, str]:
     """A reason for each unit with fewer than `needed` observations."""
     return {
-        int(unit): f"too few observations ({nobs[unit]}, needs {needed})"
+        int(unit): Reason(TOO_FEW, f"{nobs[unit]}, needs {needed}")
         for unit in (nobs < needed).nonzero()[0]
     }
 

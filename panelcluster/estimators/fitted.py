@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
+from panelcluster.estimators.estimates import COLLINEAR, TOO_FEW
 
 # By exact class: subclasses such as GEE and GLSAR solve other equations.
 _LEAST_SQUARES = ("OLS", "WLS")
@@ -52,7 +53,7 @@ def trouble(results: Any) -> str | None:
     if isinstance(exog, np.ndarray) and exog.ndim == 2 and exog.size:
         lengths = np.linalg.norm(exog, axis=0)
         if np.linalg.matrix_rank(exog / np.where(lengths > 0, lengths, 1)) < exog.shape[1]:
-            return "too few observations" if len(exog) < exog.shape[1] else "collinear regressors"
+            return TOO_FEW if len(exog) < exog.shape[1] else COLLINEAR
     return None
 
 

@@ -11,6 +11,7 @@ from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.estimators import least_squares
 from panelcluster.estimators.estimates import (
+    COLLINEAR,
     ROUNDING,
     SAVED_ESTIMATES,
     FitBlock,
@@ -111,7 +112,7 @@ def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> Re
             params[block.units], roots[block.units] = solution.coefficients, solution.roots
             collinear[block.units] = solution.collinear
             nobs[block.units] = np.count_nonzero(block.present, axis=1)
-    failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), "collinear regressors")
+    failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), COLLINEAR)
     failures |= too_few(nobs, k)
     params[list(failures)] = np.nan
     named = params if k == len(names) else params[:, : len(names)]

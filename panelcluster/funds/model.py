@@ -19,6 +19,7 @@ from panelcluster.errors import (
     VarianceWarning,
     warn_of,
 )
+from panelcluster.estimators.estimates import TOO_FEW, Reason
 from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.funds.alphas import ALPHA
 from panelcluster.funds.checks import describe_return
@@ -148,8 +149,11 @@ class FundModel(GroupedOLS):
         # One more than the coefficients, so that every fund has a sigma.
         needed = max(int(np.ceil(share * len(positions) - 1e-9)), len(estimates.names) + 1)
         thin = {
-            int(unit): f"too few observations ({estimates.nobs[unit]} of {len(positions)} periods, "
-            f"needs {needed} at min_coverage={share:g})"
+            int(unit): Reason(
+                TOO_FEW,
+                f"{estimates.nobs[unit]} of {len(positions)} periods, needs {needed} at "
+                f"min_coverage={share:g}",
+            )
             for unit in np.flatnonzero(estimates.nobs < needed)
         }
         return replace(estimates, failures=estimates.failures | thin)

@@ -10,6 +10,7 @@ from panelcluster.errors import InputError
 from panelcluster.estimators.ar import lagged_regressors
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import Names, choose_tested
+from panelcluster.estimators.own_lags import with_own_lags
 from panelcluster.estimators.sample import Sample
 from panelcluster.models.designed import DesignedModel
 from panelcluster.panel.forms import Entity, FrameLike, PanelLike, Time
@@ -165,7 +166,7 @@ class GroupedOLS(DesignedModel):
         tested = choose_tested(exog.variables, cluster_on, exog.constants())
         endog = endog.require_one_variable("A regression")
         endog, (regressors, roots) = _on_full_calendar(endog, exog, root_weights)
-        dynamics = (dynamics or Dynamics()).with_copies(endog.values, regressors)
+        dynamics = with_own_lags(dynamics or Dynamics(), endog.values[:, 0], regressors)
         if not (dynamics.reach and dynamics.filters):
             flags["bias_correction"] = False
         data = Sample.of(endog.values, regressors, roots)

@@ -10,7 +10,7 @@ from panelcluster._wording import Member, Option, Phrase, count, listing, show
 from panelcluster.diagnostics.dropped import dropped_units
 from panelcluster.diagnostics.weights import misfitting_weights
 from panelcluster.errors import Finding, InputError, UndefinedTestError
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.estimates import COLLINEAR, Reason, UnitEstimates
 from panelcluster.inference.covariances import Covariance, check_supported
 from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.train_points import TrainPoints
@@ -103,8 +103,12 @@ def join_samples(
     check_supported(options, test)
     check_same_names(train, test, ("the train sample", "the test sample"))
     no_variance = options.unusable_units(test)
-    reasons = {unit: f"test sample: {why}" for unit, why in (no_variance | test.failures).items()}
-    reasons |= {unit: f"train sample: {why}" for unit, why in train.failures.items()}
+    failures = {"test sample": no_variance | test.failures, "train sample": train.failures}
+    reasons = {
+        unit: Reason.of(why).in_sample(sample)
+        for sample, failed in failures.items()
+        for unit, why in failed.items()
+    }
     dropped = dict(sorted((excluded | reasons).items()))
     kept = np.arange(len(units))
     if dropped:
@@ -135,13 +139,13 @@ def _too_few_units(
         "Each unit needs enough periods in each sample (consecutive ones, for lags), over which "
         "its regressors vary and are not collinear. Use longer samples or fewer regressors."
     )
-    if all(reason.endswith("collinear regressors") for reason in dropped.values()):
+    if all(Reason.of(reason).cause == COLLINEAR for reason in dropped.values()):
         remedy = (
             "Leave out any regressor that is a combination of the others, or that stays constant "
             "within a unit and sample, as a unit's dummy or a year's does."
         )
     first, reason = next(iter(dropped.items()))
-    if reason.endswith(")"):
+    if Reason.of(reason).detail:
         remedy = f"For {show(units[first])}, {reason}. {remedy}"
     if lacking_variance is not None:
         n_periods = len(lacking_variance.positions)
