@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_limits
 
+from panelcluster import _compiling
+
 
 @pytest.fixture(scope="module", autouse=True)
 def one_openmp_thread():
@@ -19,3 +21,9 @@ def real_data():
     if not folder:
         pytest.skip("PANELCLUSTER_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_notice_of_compiling():
+    """What a test prints must not depend on whether an earlier run has compiled the loops."""
+    _compiling._said.set()

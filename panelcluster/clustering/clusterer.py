@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Clustering:
-    """Groups of points, numbered from 0, largest first, and then by their centres."""
+    """The groups that a `Clusterer` found, and their weighted sum of squares (`inertia`).
+
+    Groups are numbered from 0, largest first. Groups of equal size are ordered by their centres.
+    """
 
     labels: IntArray
     centres: FloatArray
@@ -84,10 +87,11 @@ def nearest_centre(points: FloatArray, centres: FloatArray) -> IntArray:
 
 
 def robust_weights(variances: FloatArray) -> FloatArray:
-    """min(1, median / variance): near 1 for an ordinary unit, and near 0 for a very noisy one.
+    """The weights min(1, median / variance): near 1 for a usual unit, near 0 for a noisy one.
 
-    The median is of the positive, finite variances. A variance of zero gets 1, and one that is
-    missing or infinite gets 0, unless all are: then nothing tells the units apart.
+    The median is taken over the positive, finite variances. A unit with a variance of zero gets
+    weight 1, and one whose variance is missing or infinite gets 0. If no variance is known, all
+    units get weight 1.
     """
     known = np.isfinite(variances)
     if not known.any():
@@ -98,9 +102,10 @@ def robust_weights(variances: FloatArray) -> FloatArray:
 
 
 def _shares(weights: FloatArray, n_points: int) -> FloatArray:
-    """Weights relative to the largest, on a grid so coarse that their running sums are exact.
+    """The weights divided by the largest, and rounded to multiples of 2⁻³² so that sums are exact.
 
-    The search adds and removes points, and must see exactly zero when a group has emptied.
+    The search adds points to groups and removes them. A group's total weight must come back to
+    exactly zero when its last point has left.
     """
     if weights.shape != (n_points,) or not (weights.min() >= 0 and 0 < weights.max() < np.inf):
         raise InputError("k-means needs one finite weight for each unit: none below 0, some above.")
@@ -109,7 +114,7 @@ def _shares(weights: FloatArray, n_points: int) -> FloatArray:
 
 
 def _row_order(keys: Sequence[FloatArray] | FloatArray) -> IntArray:
-    """`np.lexsort`, which is ten times slower than a plain sort where the last key has no ties."""
+    """The order of `np.lexsort`. If the last key has no ties, a plain sort is ten times faster."""
     order = keys[-1].argsort()
     last = keys[-1][order]
     return np.lexsort(keys) if (last[1:] == last[:-1]).any() else order
@@ -118,11 +123,8 @@ def _row_order(keys: Sequence[FloatArray] | FloatArray) -> IntArray:
 class _SortedPoints:
     """The rows of an array, prepared once for any number of groups.
 
-    The search sees them in an order, at an origin and on a scale of their own. So the groups do
+    The rows are sorted, centred and scaled before the search sees them. That is why the groups do
     not depend on the order of the rows or columns, or on the unit of measurement.
-
-    With `weights`, the sum of squares and the centres are weighted. A point with no weight, or
-    less than 1e-10 of the largest, joins the nearest centre and has no say in the groups.
     """
 
     def __init__(self, points: FloatArray, weights: FloatArray | None = None) -> None:
@@ -140,20 +142,20 @@ class _SortedPoints:
             self._weights = weights[kept]
             self._shares = shares[kept]
         self._sorted = np.ascontiguousarray(points.take(self._order, axis=0), dtype=np.float64)
-        self._weighed = self._sorted[: len(self._shares)]  # those without weight are last
-        changes = (self._weighed[1:] != self._weighed[:-1]).any(axis=1)
-        self._repeats = changes.nonzero()[0] + 1  # where each run of equal rows ends
+        self._weighted = self._sorted[: len(self._shares)]  # Rows without weight come last.
+        changes = (self._weighted[1:] != self._weighted[:-1]).any(axis=1)
+        self._repeats = changes.nonzero()[0] + 1  # Runs of equal rows end here.
         self._n_distinct = len(self._repeats) + 1
 
     def kmeans(self, n_groups: int, *, n_init: int, seed: int) -> Clustering:
-        """Groups with a small sum of squares: the smallest possible, in one dimension."""
+        """Find groups with a small sum of squares. In one dimension it is the smallest possible."""
         if self._n_distinct < n_groups:
             raise UndefinedTestError(
                 f"{count(n_groups, 'group')} cannot be formed: the units' train estimates take "
                 f"only {count(self._n_distinct, 'distinct value')}. Use fewer groups."
             )
         if n_groups == 1:
-            labels = np.zeros(len(self._weighed), dtype=np.intp)
+            labels = np.zeros(len(self._weighted), dtype=np.intp)
         elif self._sorted.shape[1] == 1:
             labels = self._cut_line(n_groups)
         else:
@@ -162,20 +164,21 @@ class _SortedPoints:
         return self._describe(labels, n_groups)
 
     def _cut_line(self, n_groups: int) -> IntArray:
+        """The best labels for points with one coordinate. Equal values stay in one group."""
         from panelcluster.clustering.line import best_cuts
 
-        bounds = np.concatenate([[0], self._repeats, [len(self._weighed)]])
+        bounds = np.concatenate([[0], self._repeats, [len(self._weighted)]])
         values = self._sorted[bounds[:-1], 0]
         shares = np.add.reduceat(self._shares, bounds[:-1])
         cuts = best_cuts(values / np.abs(values).max(), shares, n_groups)
-        return np.searchsorted(bounds[cuts[1:]], np.arange(len(self._weighed)), side="right")
+        return np.searchsorted(bounds[cuts[1:]], np.arange(len(self._weighted)), side="right")
 
     @cached_property
     def _search(self) -> tuple["Search", IntArray]:
         """The search, and each sorted row's place in it."""
         from panelcluster.clustering.search import Search
 
-        points, shares = self._weighed, self._shares
+        points, shares = self._weighted, self._shares
         gaps = points - (shares[:, None] * points).sum(axis=0) / shares.sum()
         gaps /= np.abs(gaps).max()
         order = _row_order([np.einsum("nd,nd->n", gaps, gaps)])
@@ -184,11 +187,11 @@ class _SortedPoints:
         return Search(centred / np.abs(centred).max(), shares[order]), order.argsort()
 
     def _describe(self, labels: IntArray, n_groups: int) -> Clustering:
-        """The clustering that gives the sorted rows with weight these labels."""
-        from panelcluster.clustering.hartigan import recentre
+        """Complete the labels of the weighted rows: add the other rows, and number the groups."""
+        from panelcluster.clustering.search import recentre
 
         centres, sizes = np.empty((n_groups, self._sorted.shape[1])), np.empty(n_groups)
-        inertia = recentre(self._weighed, self._weights, labels, centres, sizes)
+        inertia = recentre(self._weighted, self._weights, labels, centres, sizes)
         if not sizes.all():
             raise UndefinedTestError(
                 f"{count(n_groups, 'group')} cannot be formed: the units' train estimates differ "

@@ -1,11 +1,17 @@
-"""The best groups of points on a line, by dynamic programming."""
+"""k-means in one dimension, where dynamic programming finds the best groups exactly.
 
-import math
+On a line the best groups are intervals of the sorted values, so only the cuts between them have to
+be chosen (Fisher, 1958).
+"""
+
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
 
+from panelcluster._compiling import compiled, compiled_as, helper
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster.clustering.compiling import compiled, helper
 
 
 def best_cuts(values: FloatArray, weights: FloatArray, n_groups: int) -> IntArray:
@@ -13,7 +19,8 @@ def best_cuts(values: FloatArray, weights: FloatArray, n_groups: int) -> IntArra
     n = len(values)
     moments = np.empty((n.bit_length(), n, 3))
     _fill_moments(values, weights, moments)
-    # Entry [g, last] is for the best g + 1 groups of the values up to `last`.
+    # Entry [g, last] describes the best g + 1 groups of the values up to position `last`: their sum
+    # of squares, and the position at which the last of them starts.
     costs, starts = np.empty((n_groups, n), np.float64), np.empty((n_groups, n), np.intp)
     _fill_costs(moments, costs, starts)
     cuts, last = np.empty(n_groups, np.intp), n - 1
@@ -25,19 +32,22 @@ def best_cuts(values: FloatArray, weights: FloatArray, n_groups: int) -> IntArra
 
 @compiled
 def _fill_costs(moments: FloatArray, costs: FloatArray, starts: IntArray) -> None:
+    """Fill the table of best groupings, one more group in each row."""
     n_groups, n = costs.shape
     for last in range(n):
-        costs[0, last], starts[0, last] = _cost(moments, 0, last), 0
+        costs[0, last], starts[0, last] = _cost(moments, np.intp(0), last), 0
     for group in range(1, n_groups):
-        # The last group's start never falls as `last` grows. Solving every `step`-th entry, with
-        # the step halved each round, confines each search between two known neighbours.
+        # In the final row only the grouping of all the values is needed.
+        earliest = group if group < n_groups - 1 else n - 1
+        # The last group's start never falls as `last` grows. So we solve every `step`-th entry,
+        # halve the step, and repeat: each search then lies between two neighbours' known starts.
         step = 1 << len(moments)
         while step:
-            for last in range(group + step - 1, n, 2 * step):
-                low = starts[group, last - step] if last - step >= group else group
+            for last in range(earliest + step - 1, n, 2 * step):
+                low = starts[group, last - step] if last - step >= earliest else group
                 high = starts[group, last + step] if last + step < n else last
                 costs[group, last], starts[group, last] = np.inf, low
-                for first in range(low, min(high, last) + 1):
+                for first in range(low, (high if high < last else last) + 1):
                     cost = costs[group - 1, first - 1] + _cost(moments, first, last)
                     if cost < costs[group, last]:
                         costs[group, last], starts[group, last] = cost, first
@@ -46,10 +56,11 @@ def _fill_costs(moments: FloatArray, costs: FloatArray, starts: IntArray) -> Non
 
 @compiled
 def _fill_moments(values: FloatArray, weights: FloatArray, moments: FloatArray) -> None:
-    """Weights, sums and sums of squares, run outwards from the middle of blocks of 2, 4, 8, ...
+    """Accumulate weights, sums and sums of squares outwards from the middle of blocks of values.
 
-    Any range straddles the middle of one block, so its moments are taken about one of its own
-    values. Running sums from one origin would let a far outlier swamp all the others' digits.
+    Each level has blocks of one length: 2, 4, 8 and so on. Any range of values straddles the middle
+    of some block, so its moments are the sum of two entries, taken about one of its own values.
+    With running sums from a single origin, one far outlier would swamp the other values' digits.
     """
     n = len(values)
     for level in range(len(moments)):
@@ -57,7 +68,7 @@ def _fill_moments(values: FloatArray, weights: FloatArray, moments: FloatArray) 
         for middle in range(half, n, 2 * half):
             for side in range(2):
                 size, total, squares = 0.0, 0.0, 0.0
-                for offset in range(min(half, n - middle) if side else half):
+                for offset in range(n - middle if side and n - middle < half else half):
                     at = middle + offset if side else middle - 1 - offset
                     gap = values[at] - values[middle]
                     size += weights[at]
@@ -67,12 +78,22 @@ def _fill_moments(values: FloatArray, weights: FloatArray, moments: FloatArray) 
                     moments[level, at, 2] = squares
 
 
+def _highest(builder: Any, bits: Any) -> Any:
+    return builder.sub(bits.type(63), builder.ctlz(bits, cgutils.true_bit))
+
+
+@compiled_as(_highest, types.int64)
+def _highest_bit(bits: int) -> int:
+    """The position of the highest bit that is set."""
+    return int(bits).bit_length() - 1
+
+
 @helper
 def _cost(moments: FloatArray, first: int, last: int) -> float:
     """The sum of squares of the values from `first` to `last`, about their mean."""
     if first == last:
         return 0.0
-    level = math.frexp(first ^ last)[1] - 1
+    level = _highest_bit(first ^ last)
     size = moments[level, first, 0] + moments[level, last, 0]
     total = moments[level, first, 1] + moments[level, last, 1]
     return moments[level, first, 2] + moments[level, last, 2] - total * total / size  # type: ignore[no-any-return]

@@ -1,13 +1,15 @@
-"""The innermost steps of k-means, in vector instructions.
+"""The innermost steps of k-means, written in vector instructions.
 
-Written as plain loops they are four to eight times slower. Each has a twin in NumPy, which says
-what it does, and which runs in its place under ``NUMBA_DISABLE_JIT=1``.
+As plain loops these steps are four to eight times slower. Each public function here is written in
+NumPy, which says what it does and runs under ``NUMBA_DISABLE_JIT=1``. Compiled code uses its twin
+instead: the private function above it, which writes LLVM instructions.
 
-`tiles` holds the points as (tiles, dimensions, TILE). Vectors over the points are padded to match.
+The points are stored in tiles, as an array of shape (tiles, dimensions, TILE), so that one
+instruction can work on the same coordinate of many points. Every array with an entry for each point
+is padded to a whole number of tiles.
 """
 
-import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,41 +17,22 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
+from panelcluster._compiling import compiled_as, has_avx512
 from panelcluster._typing import FloatArray
-from panelcluster.clustering.compiling import Function
 
 Reals = NDArray[np.floating[Any]]
 Labels = NDArray[np.int32]
 
+# The number of points in a tile. One 64-bit integer can then say which of them changed group.
 TILE = 64
+# Rows of doubles are padded to a multiple of this length, which fills one AVX2 register.
 ROW_STEP = 4
-
-
-def _compiled_as(generate: Callable[..., Any], returns: Any) -> Callable[[Function], Function]:
-    """Have compiled callers use the instructions that `generate` writes."""
-
-    def register(twin: Function) -> Function:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            arguments = (
-                context.make_array(kind)(context, builder, value)
-                if isinstance(kind, types.Array)
-                else value
-                for kind, value in zip(signature.args, values, strict=True)
-            )
-            return generate(builder, *arguments) or context.get_dummy_value()
-
-        def typer(*arguments: Any) -> Any:
-            return returns
-
-        typer.pysig = inspect.signature(twin)  # type: ignore[attr-defined]
-        type_callable(twin)(lambda context: typer)
-        lower_builtin(twin, types.VarArg(types.Any))(lower)
-        return twin
-
-    return register
+# The number of points that `assign_tile` works on at once. Each needs room in the registers for a
+# distance, the least distance so far and a label. A whole tile fits with AVX-512. With AVX2 it
+# would spill into memory, and take 1.7 times as long as two halves do.
+_AT_ONCE = TILE if has_avx512() else TILE // 2
 
 
 def _load(builder: Any, array: Any, index: Any, width: int = TILE) -> Any:
@@ -61,7 +44,7 @@ def _store(builder: Any, vector: Any, array: Any, index: Any) -> None:
 
 
 def _address(builder: Any, array: Any, index: Any, width: int) -> Any:
-    """The place of a contiguous array's vector number `index`."""
+    """The address of vector number `index`, when a contiguous array is read as vectors."""
     kind = ir.VectorType(array.data.type.pointee, width)
     return builder.gep(builder.bitcast(array.data, kind.as_pointer()), [index])
 
@@ -73,7 +56,7 @@ def _repeated(builder: Any, value: Any, width: int = TILE) -> Any:
 
 
 def _entry(builder: Any, array: Any, index: Any, width: int = TILE) -> Any:
-    """One number of a contiguous array, repeated."""
+    """A vector filled with one entry of a contiguous array."""
     return _repeated(builder, builder.load(builder.gep(array.data, [index])), width)
 
 
@@ -86,13 +69,26 @@ def _add_square(builder: Any, total: Any, gaps: Any) -> None:
     builder.store(builder.fadd(builder.load(total), square, flags=["contract"]), total)
 
 
-def _squares(builder: Any, tiles: Any, tile: Any, centres: Any, group: Any) -> Any:
-    """The squared distances of a tile's points from one centre."""
+def _variable(builder: Any, value: Any, width: int) -> Any:
+    """A vector that a loop can update, filled with one value to begin with."""
+    return cgutils.alloca_once_value(builder, _repeated(builder, value, width))
+
+
+def _part_of(builder: Any, tile: Any, part: int, width: int) -> Any:
+    """The number of the vector that holds this part of a tile, when parts are `width` long."""
+    return _flat(builder, tile, tile.type(TILE // width), tile.type(part))
+
+
+def _squares(
+    builder: Any, tiles: Any, tile: Any, centres: Any, group: Any, part: int = 0, width: int = TILE
+) -> Any:
+    """The squared distances from one centre to the points of a tile, or of one part of it."""
     _, n_dimensions = cgutils.unpack_tuple(builder, centres.shape)
-    total = cgutils.alloca_once_value(builder, _repeated(builder, tiles.data.type.pointee(0)))
+    total = _variable(builder, tiles.data.type.pointee(0), width)
     with _loop(builder, n_dimensions) as dimension:
-        values = _load(builder, tiles, _flat(builder, tile, n_dimensions, dimension))
-        centre = _entry(builder, centres, _flat(builder, group, n_dimensions, dimension))
+        row = _flat(builder, tile, n_dimensions, dimension)
+        values = _load(builder, tiles, _part_of(builder, row, part, width), width)
+        centre = _entry(builder, centres, _flat(builder, group, n_dimensions, dimension), width)
         _add_square(builder, total, builder.fsub(values, centre))
     return builder.load(total)
 
@@ -106,22 +102,26 @@ def _loop(builder: Any, length: Any) -> Iterator[Any]:
 def _assign(
     builder: Any, tiles: Any, tile: Any, centres: Any, held: Any, labels: Any, squares: Any
 ) -> Any:
-    real, integer = tiles.data.type.pointee, ir.IntType(32)
-    least = cgutils.alloca_once_value(builder, _repeated(builder, real(float("inf"))))
-    nearest = cgutils.alloca_once_value(builder, _repeated(builder, integer(0)))
-    with _loop(builder, builder.extract_value(centres.shape, 0)) as group:
-        square = _squares(builder, tiles, tile, centres, group)
-        nearer = builder.fcmp_ordered("<", square, builder.load(least))
-        label = _repeated(builder, builder.trunc(group, integer))
-        for slot, value in ((least, square), (nearest, label)):
-            builder.store(builder.select(nearer, value, builder.load(slot)), slot)
-    _store(builder, builder.load(least), squares, tile)
-    _store(builder, builder.load(nearest), labels, tile)
-    moved = builder.icmp_signed("!=", builder.load(nearest), _load(builder, held, tile))
-    return builder.bitcast(moved, ir.IntType(TILE))
+    real, integer, bits = tiles.data.type.pointee, ir.IntType(32), tile.type(0)
+    for part in range(TILE // _AT_ONCE):
+        least = _variable(builder, real(float("inf")), _AT_ONCE)
+        nearest = _variable(builder, integer(0), _AT_ONCE)
+        with _loop(builder, builder.extract_value(centres.shape, 0)) as group:
+            square = _squares(builder, tiles, tile, centres, group, part, _AT_ONCE)
+            nearer = builder.fcmp_ordered("<", square, builder.load(least))
+            label = _repeated(builder, builder.trunc(group, integer), _AT_ONCE)
+            for slot, value in ((least, square), (nearest, label)):
+                builder.store(builder.select(nearer, value, builder.load(slot)), slot)
+        at = _part_of(builder, tile, part, _AT_ONCE)
+        _store(builder, builder.load(least), squares, at)
+        _store(builder, builder.load(nearest), labels, at)
+        moved = builder.icmp_signed("!=", builder.load(nearest), _load(builder, held, at, _AT_ONCE))
+        moved = builder.zext(builder.bitcast(moved, ir.IntType(_AT_ONCE)), bits.type)
+        bits = builder.or_(bits, builder.shl(moved, bits.type(part * _AT_ONCE)))
+    return bits
 
 
-@_compiled_as(_assign, types.int64)
+@compiled_as(_assign, types.int64)
 def assign_tile(
     tiles: Reals, tile: int, centres: Reals, held: Labels, labels: Labels, squares: Reals
 ) -> int:
@@ -146,13 +146,14 @@ def _try(
         _store(builder, cost, costs, _flat(builder, trial, n_tiles, tile))
 
 
-@_compiled_as(_try, types.none)
+@compiled_as(_try, types.none)
 def try_tile(
     tiles: Reals, tile: int, centres: Reals, weights: Reals, least: Reals, costs: Reals
 ) -> None:
-    """Write to a row of `costs` what the points' `least` costs would be with each new centre.
+    """For each trial centre, write what the tile's points would cost if that centre were added.
 
-    `least` may be one of those rows.
+    A point's cost is its weight times its squared distance from the nearest centre. `least` holds
+    the costs so far, and may itself be a row of `costs`, which has one row for each trial.
     """
     span = slice(tile * TILE, (tile + 1) * TILE)
     distances = ((tiles[tile] - centres[:, :, None]) ** 2).sum(axis=1)
@@ -170,7 +171,7 @@ def _total(builder: Any, values: Any, tile: Any) -> Any:
     return builder.fpext(builder.extract_element(total, ir.IntType(32)(0)), ir.DoubleType())
 
 
-@_compiled_as(_total, types.float64)
+@compiled_as(_total, types.float64)
 def sum_tile(values: Reals, tile: int) -> float:
     """The sum of one tile's values."""
     return float(values[tile * TILE : (tile + 1) * TILE].sum())
@@ -185,9 +186,9 @@ def _add(builder: Any, sums: Any, group: Any, sign: Any, rows: Any, point: Any) 
         _store(builder, builder.fadd(_load(builder, sums, at, ROW_STEP), change), sums, at)
 
 
-@_compiled_as(_add, types.none)
+@compiled_as(_add, types.none)
 def add_row(sums: FloatArray, group: int, sign: float, rows: FloatArray, point: int) -> None:
-    """Add a row to a group's sums, or take it away. Its length is a multiple of `ROW_STEP`."""
+    """Add a point's row to a group's sums, or subtract it. Rows are padded to `ROW_STEP`."""
     sums[group] += sign * rows[point]
 
 
@@ -198,7 +199,7 @@ def _measure(builder: Any, points: Any, point: Any, columns: Any, squares: Any) 
     n_dimensions, width = cgutils.unpack_tuple(builder, columns.shape)
     n_steps, zero = builder.udiv(width, width.type(ROW_STEP)), ir.DoubleType()(0)
     with _loop(builder, n_steps) as step:
-        total = cgutils.alloca_once_value(builder, _repeated(builder, zero, ROW_STEP))
+        total = _variable(builder, zero, ROW_STEP)
         with _loop(builder, n_dimensions) as dimension:
             value = _entry(
                 builder, points, _flat(builder, point, n_dimensions, dimension), ROW_STEP
@@ -208,9 +209,9 @@ def _measure(builder: Any, points: Any, point: Any, columns: Any, squares: Any) 
         _store(builder, builder.load(total), squares, step)
 
 
-@_compiled_as(_measure, types.none)
+@compiled_as(_measure, types.none)
 def measure_point(points: FloatArray, point: int, columns: FloatArray, squares: FloatArray) -> None:
-    """Write a point's squared distance from each column. They are a multiple of `ROW_STEP`."""
+    """Write a point's squared distance from each column. The columns are padded to `ROW_STEP`."""
     squares[:] = ((points[point, :, None] - columns) ** 2).sum(axis=0)
 
 
@@ -218,7 +219,7 @@ def _lowest(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, cgutils.true_bit)
 
 
-@_compiled_as(_lowest, types.int64)
+@compiled_as(_lowest, types.int64)
 def lowest_bit(bits: int) -> int:
     """The position of the lowest bit that is set."""
     return (bits & -bits).bit_length() - 1

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from panelcluster._compiling import cached
 from panelcluster._typing import FloatArray
-from panelcluster.clustering.compiling import cached
 
 
 @cached

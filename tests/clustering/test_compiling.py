@@ -8,7 +8,6 @@ import numpy as np
 
 from panelcluster.clustering import Clusterer
 
-ON_A_TERMINAL = "import sys; sys.stderr.isatty = lambda: True\n"
 LINE = """
 import numpy
 from panelcluster.clustering import Clusterer
@@ -21,8 +20,8 @@ def run(script, **variables):
     return subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
 
 
-def test_a_terminal_is_told_of_the_first_compilation_alone(tmp_path):
-    first, second = (run(ON_A_TERMINAL + LINE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+def test_the_user_is_told_of_the_first_compilation_alone(tmp_path):
+    first, second = (run(LINE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stderr.count("happens once") == 1
     assert second.stderr == ""
 
@@ -36,7 +35,7 @@ def refuse(*args, **kwargs):
 pathlib.Path.write_bytes = refuse
 tempfile.TemporaryFile = lambda **options: sys.exit("Windows would hang here.")
 """
-    found = run(ON_A_TERMINAL + denied + LINE)
+    found = run(denied + LINE)
     assert found.stdout == "[0 0 1]\n"
     assert "NUMBA_CACHE_DIR" in found.stderr
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
 
 import panelcluster as pc
-from panelcluster.clustering import Clusterer, lloyd, nearest_centre
-from panelcluster.clustering.search import as_tiles
+from panelcluster.clustering import Clusterer, nearest_centre
+from panelcluster.clustering.search import as_tiles, converge_starts
 from panelcluster.clustering.vectors import TILE
 
 
@@ -78,7 +78,7 @@ def test_an_empty_group_is_refilled():
     rows = np.column_stack([np.ones(TILE), points])
     labels, (weights, squares) = np.zeros((2, TILE), np.int32), np.ones((2, TILE), np.float32)
     tiles, room = as_tiles(points, np.float32), (labels, squares, np.zeros((3, 4)))
-    lloyd.converge_starts(tiles, weights, TILE, rows, centres[None], np.zeros(1), *room)
+    converge_starts(tiles, weights, TILE, rows, centres[None], np.zeros(1), *room)
     held = labels[0]
     assert set(held) == {0, 1, 2}
     assert_array_equal(held, nearest_centre(points, centres))
