@@ -13,6 +13,7 @@ from panelcluster.io.reader import read_panel, read_values
 from panelcluster.io.request import Values
 from panelcluster.io.sources import column_names, naming, open_table, read_rows
 from panelcluster.io.table import Source
+from panelcluster.io.vendors import crsp_names
 from panelcluster.panel.cells import fold, to_number
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Values",
     "check_long_size",
     "column_names",
+    "crsp_names",
     "fold",
     "list_files",
     "locate",

@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 
 from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import listing, show
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import identifiers, periods
 from panelcluster.io.headers import locate, respell
 from panelcluster.io.headings import filled_across
+from panelcluster.io.repeats import without_repeats
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
-from panelcluster.panel.cells import fold, is_number, is_period, to_number
+from panelcluster.io.vendors import FAILED_REQUEST, failed_requests
+from panelcluster.panel.cells import fold, is_number, is_period, split_flag, to_number
 from panelcluster.panel.layout import first_cells, holds_words, other_columns, time_readings
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.names import time_rank
@@ -97,6 +99,9 @@ def read_across(source: Source, request: Request, across: Across) -> list[Values
     # Notes follow the last row of data, and fill one cell.
     kept = named & (filled[::-1].cummax()[::-1] | ((codes >= 0).sum(axis=1) > 1))
     kept &= ~_totals(table, keys[0], codes[keys[0]].to_numpy())
+    failed = codes[keys[0]].isin(np.flatnonzero(table.distinct(keys[0]) == FAILED_REQUEST))
+    warn_of(failed_requests("rows", table.rows()[failed].tolist()))
+    kept &= ~failed
     table.keep_rows(kept.to_numpy())
     numbers, codes = numbers[kept], codes[kept]
     units = _units(table, keys)
@@ -118,7 +123,7 @@ def read_across(source: Source, request: Request, across: Across) -> list[Values
             frame = pd.DataFrame(
                 numbers.loc[series == kind, own].to_numpy().T, dates[own], units[series == kind]
             )
-            _check_one_each(frame)
+            frame = _one_for_each(frame)
             frame = frame.sort_index().sort_index(axis=1)
             if only:
                 frame = frame.loc[:, frame.columns.map(str).isin(only)]
@@ -129,6 +134,7 @@ def read_across(source: Source, request: Request, across: Across) -> list[Values
 
 def _split(heading: str) -> tuple[str, str] | None:
     """The variable and the period in a heading. Of a range of dates, the last counts."""
+    heading = split_flag(heading)[0]  # 2024e is a year whose values are estimates
     if is_period(heading):
         return "", heading
     found = [text for text in _PERIOD.findall(heading) if is_period(text)]
@@ -197,10 +203,9 @@ def _totals(table: Columns, position: int, codes: IntArray) -> BoolArray:
     ]
     if len(found) in (0, len(names)):
         return np.zeros(len(codes), dtype=bool)
-    warn(
-        f"The rows for {listing(names[found])} were left out. If they are units, rename them.",
-        DataWarning,
-    )
+    problem = f"The rows for {listing(names[found])} were left out."
+    facts = {"rows": names[found].tolist()}
+    warn_of([Finding(DataWarning, "totals", problem, "If they are units, rename them.", facts)])
     return np.isin(codes, found)
 
 
@@ -230,14 +235,12 @@ def _series(
     return np.asarray(table.distinct(found[0])[table.all_codes(found[0])], dtype=object)
 
 
-def _check_one_each(frame: pd.DataFrame) -> None:
-    if frame.columns.has_duplicates:
-        raise InputError(
-            f"Several rows are for {show(frame.columns[frame.columns.duplicated()][0])}. Remove "
-            "the extra rows, or give entity= the columns that tell the units apart."
-        )
+def _one_for_each(frame: pd.DataFrame) -> pd.DataFrame:
+    """A variable with periods down and units across, with each of them once."""
     if frame.index.has_duplicates:
         raise InputError(
             f"Several columns are for {show(frame.index[frame.index.duplicated()][0])}. Remove "
             "the extra ones, or start each heading with the name of its variable."
         )
+    remedy = "Remove the extra rows, or give entity= the columns that tell the units apart."
+    return frame if frame.columns.is_unique else without_repeats(frame.T, remedy).T

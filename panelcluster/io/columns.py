@@ -1,7 +1,7 @@
 """Reading chosen columns as labels and as numbers, in little memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +10,22 @@ import pandas as pd
 from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing, show
-from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.io.decimals import find_decimal
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.notes import without_notes
 from panelcluster.io.table import Choice, Source
-from panelcluster.panel.cells import MISSING_MARKS, UNCALCULATED, is_number, tidy, to_number
+from panelcluster.panel.cells import (
+    MISSING_MARKS,
+    UNCALCULATED,
+    decimal_evidence,
+    is_number,
+    split_flag,
+    tidy,
+    to_number,
+)
 from panelcluster.panel.dates import may_be_period
 
-_FLAGS = {"true": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +73,9 @@ class Columns:
         self._given = [tidy(mark) for mark in as_list(options.get("na_values"))]
         self._marks = {mark.casefold() for mark in self._given}
         self._own_marks = source.marks
-        self.decimal = options.get("decimal") or find_decimal(source, self.values)
+        self.decimal = options.get("decimal") or _find_decimal(source, self.values)
         self._plain: set[int] = set()
+        self._flags: dict[int, set[str]] = {}
         self.pieces: list[Piece] = []
         seen: list[set[str]] = [set() for _ in labels]
         n_rows = 0
@@ -93,13 +101,27 @@ class Columns:
                 f"No row has both a value of {listing([self.names[at] for at in labels[:1]])} and "
                 "data. Check that this is the right column, and that the export is complete."
             )
-        if mixed := sorted(self.percent & self._plain):
-            warn(
-                f"Only some numbers in {listing([self.names[column] for column in mixed])} have a "
-                "percent sign. Those were divided by 100, and the others were not.",
-                DataWarning,
-            )
+        warn_of(self._findings())
         self.percent |= source.percent.intersection(values)
+
+    def _findings(self) -> Iterator[Finding]:
+        if mixed := [self.names[at] for at in sorted(self.percent & self._plain)]:
+            problem = (
+                f"Only some numbers in {listing(mixed)} have a percent sign. Those were divided by "
+                "100, and the others were not."
+            )
+            yield Finding(DataWarning, "some_percent_signs", problem, "", {"columns": mixed})
+        as_text = {position for piece in self.pieces for position in piece.text}
+        if flagged := sorted(self._flags.keys() - as_text):
+            names = [self.names[at] for at in flagged]
+            flags = sorted(set().union(*(self._flags[at] for at in flagged)))
+            problem = (
+                f"Some numbers in {listing(names)} are followed by the flags {listing(flags)}. The "
+                "numbers were kept as they are, and the flags were left out."
+            )
+            remedy = "See the source for their meaning: at Eurostat, b marks a break in the series."
+            facts = {"columns": names, "flags": flags}
+            yield Finding(DataWarning, "flagged_numbers", problem, remedy, facts)
 
     def other_names(self) -> list[str]:
         """The names of the columns that are not labels, whether they were read or not."""
@@ -211,7 +233,7 @@ class Columns:
         number = to_number(text, self.decimal)
         if number is None and self._exact:  # a true number, among numbers typed as text
             number = to_number(text, ".")
-        return _FLAGS.get(text.casefold()) if number is None else number
+        return _BOOLEANS.get(text.casefold()) if number is None else number
 
     def _wordy(self, source: Source, times: Sequence[int]) -> list[int]:
         """Value columns that start with words, in which a mark such as NA may be a word too."""
@@ -237,11 +259,41 @@ class Columns:
                 text[position] = cells
             for cell, value in zip(texts, parsed, strict=True):
                 if value and not math.isnan(value):
+                    if not cell[-1].isdigit() and (flag := split_flag(cell)[1]):
+                        self._flags.setdefault(position, set()).add(flag)
                     (self.percent if "%" in cell else self._plain).add(position)
         _blank_codes(numbers, self._given)
         for own, position in zip(numbers.T, self.values, strict=True):
             _blank_codes(own, self._own_marks.get(position, []))
         return Piece(chunk.index, text, numbers)
+
+
+def _find_decimal(source: Source, values: Sequence[int]) -> str:
+    """The decimal mark that the first rows show, or else the first rows that show one."""
+
+    def evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:
+        # The point in a number that was stored as one says nothing of those typed as text.
+        return decimal_evidence(text for text in texts if "," in text or not source.exact)
+
+    decimal, unclear = evidence(row[at] for row in source.sample for at in values)
+    if decimal:
+        return decimal
+    if source.sep == "," and not any("," in text for text in unclear):
+        return "."
+    for chunk in source.chunks(Choice(text=values), ".", ()):
+        texts = (tidy(text) for at in values for text in chunk[at].dropna().unique())
+        decimal, more = evidence(texts)
+        if decimal:
+            return decimal
+        unclear += more[:1]
+    if unclear:
+        doubt = f"In numbers such as {show(unclear[0])}, the mark may be for decimals or thousands."
+        if source.sep == ";" or any("," in text for text in unclear):
+            raise InputError(f'{doubt} Give decimal="." or decimal=",".')
+        problem = f"{doubt} It was read as a decimal point."
+        remedy = 'If it separates thousands, give decimal=",".'
+        warn_of([Finding(DataWarning, "decimal_mark", problem, remedy, {"example": unclear[0]})])
+    return "."
 
 
 def _blank_codes(numbers: FloatArray, marks: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.headers import find_header
 from panelcluster.io.table import Choice, Source
 from panelcluster.io.text import Text, split
@@ -125,11 +125,12 @@ class DelimitedSource(Source):
                 short = number
         check_grid(longest, number - first_row + 1)
         if short:
-            warn(
+            problem = (
                 f"Row {short:,} has fewer cells than the header, and its last columns were read "
-                "as missing. Check that no cell was lost.",
-                DataWarning,
+                "as missing."
             )
+            remedy = "Check that no cell was lost."
+            warn_of([Finding(DataWarning, "short_row", problem, remedy, {"row": short})])
         return longest
 
 

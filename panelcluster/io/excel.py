@@ -1,5 +1,6 @@
 """Excel's .xlsx workbooks, through openpyxl, which keeps the formats of numbers."""
 
+import io
 import posixpath
 import re
 import warnings
@@ -20,6 +21,7 @@ from panelcluster.panel.limits import check_grid
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
 # In quotes or after a backslash the sign is only printed, and the number is not scaled.
 _LITERAL = re.compile(r'"[^"]*"|[\\_].')
+_STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 
 
 def recognises(start: bytes) -> bool:
@@ -30,6 +32,7 @@ def recognises(start: bytes) -> bool:
 def open_table(stream: IO[bytes], options: FileOptions) -> Text:
     """The sheet that is named, or the only one that holds numbers."""
     load = import_extra("openpyxl", "excel", "Reading Excel").load_workbook
+    stream = _as_transitional(stream)
     rows: list[list[str]] = []
     valueless, width = set(), 0
     formats: Counter[tuple[int, str]] = Counter()
@@ -62,6 +65,19 @@ def open_table(stream: IO[bytes], options: FileOptions) -> Text:
         votes[at] += n_cells if "%" in _LITERAL.sub("", form) else -n_cells
     text.percent = set(+votes)
     return text
+
+
+def _as_transitional(stream: IO[bytes]) -> IO[bytes]:
+    """A Strict Open XML workbook in the usual namespaces, the only ones that openpyxl knows."""
+    with zipfile.ZipFile(stream) as archive:
+        links = archive.read("_rels/.rels") if "_rels/.rels" in archive.namelist() else b""
+        if not _STRICT_NAMESPACE.search(links):
+            return stream
+        usual, copy = rb"http://schemas.openxmlformats.org/\1/2006/", io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as converted:
+            for name in dict.fromkeys(archive.namelist()):
+                converted.writestr(name, _STRICT_NAMESPACE.sub(usual, archive.read(name)))
+    return copy
 
 
 def _rows(sheet: Any, values_only: bool = False) -> Any:

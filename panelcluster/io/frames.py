@@ -1,17 +1,18 @@
-"""Columns to frames: long, wide, and long made wide."""
+"""Arrange the columns that were read as a DataFrame: long, wide, or long made wide."""
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from panelcluster._typing import IntArray
-from panelcluster._wording import count, listing, show
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import listing, show
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.file_options import FileOptions
+from panelcluster.io.repeats import comparable, rows_to_keep
 from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.date_parts import join_parts, remedy_for_repeats
 from panelcluster.panel.dates import parse_periods
@@ -45,11 +46,12 @@ def identifiers(table: Columns, position: int) -> pd.Index:
     for text in texts:
         spellings[" ".join(text.casefold().split()).removesuffix(".0").rstrip(".")].append(text)
     if twins := [tuple(group) for group in spellings.values() if len(group) > 1]:
-        warn(
+        problem = (
             f"These values of {show(table.names[position])} are nearly the same, and were read as "
-            f"different units: {listing(twins)}. If they are one unit, spell them alike.",
-            DataWarning,
+            f"different units: {listing(twins)}."
         )
+        remedy = "If they are one unit, spell them alike."
+        warn_of([Finding(DataWarning, "similar_units", problem, remedy, {"spellings": twins})])
     return pd.Index([str(text) for text in texts])
 
 
@@ -97,7 +99,7 @@ def long_frame(
     names = [level.name for level in levels]
     frame.index = pd.MultiIndex(levels=levels, codes=codes, names=names, verify_integrity=False)
     remedy = remedy_for_repeats(table.other_names())
-    return _in_order(table, frame, ranks * len(levels[-1]) + codes[-1], remedy)
+    return _in_order(table, frame, ranks * len(levels[-1]) + codes[-1], codes[-1], remedy)
 
 
 def wide_frame(table: Columns, times: Sequence[int], options: FileOptions) -> pd.DataFrame:
@@ -108,7 +110,7 @@ def wide_frame(table: Columns, times: Sequence[int], options: FileOptions) -> pd
         "with entity=. If the dates have several parts, list their columns in time=. Otherwise, "
         "remove the extra rows."
     )
-    return _in_order(table, table.numbers().set_axis(level[codes]), codes, remedy)
+    return _in_order(table, table.numbers().set_axis(level[codes]), codes, codes, remedy)
 
 
 def pivot(
@@ -134,20 +136,32 @@ def pivot(
         if keep.any():
             check_sparse_grid(unit_ranks[who][keep], date_ranks[when][keep])
     grid = np.full((len(columns), len(index)), np.nan)
-    filled = np.zeros(grid.size, dtype=bool)
-    for piece, when, who in zip(table.pieces, table.codes(time), table.codes(entity), strict=True):
-        when, who = date_ranks[when], unit_ranks[who]
-        keep = (when >= 0) & (who >= 0)
-        cells = (who * len(index) + when)[keep]
-        repeated = filled[cells] | pd.Index(cells).duplicated()
-        if repeated.any():
-            unit, date = divmod(int(cells[repeated.argmax()]), len(index))
-            raise InputError(
-                f"Row {piece.rows[keep][repeated.argmax()]:,} repeats "
-                f"{show((columns[unit], index[date]))}. {remedy}"
-            )
-        filled[cells] = True
-        grid.reshape(-1)[cells] = piece.numbers[keep, column]
+    filled, n_rows = np.zeros(grid.size, dtype=bool), 0
+
+    def pieces() -> Iterator[tuple[IntArray, FloatArray, IntArray]]:
+        """The place on the grid, the value and the row number of the rows that are wanted."""
+        codes = zip(table.pieces, table.codes(time), table.codes(entity), strict=True)
+        for piece, when, who in codes:
+            when, who = date_ranks[when], unit_ranks[who]
+            keep = (when >= 0) & (who >= 0)
+            rows = piece.rows.to_numpy()[keep]
+            yield (who * len(index) + when)[keep], piece.numbers[keep, column], rows
+
+    for cells, numbers, _ in pieces():
+        filled[cells], n_rows = True, n_rows + len(cells)
+        grid.reshape(-1)[cells] = numbers
+    if np.count_nonzero(filled) < n_rows:
+        cells, numbers, rows = map(np.concatenate, zip(*pieces(), strict=True))
+        who, when = np.divmod(cells, len(index))
+        kept = rows_to_keep(
+            cells,
+            numbers[:, None],
+            lambda at: (columns[who[at]], index[when[at]]),
+            remedy,
+            rows,
+            when if index.dtype.kind == "M" else None,
+        )
+        grid.reshape(-1)[cells[kept]] = numbers[kept]
     return pd.DataFrame(grid.T, index=index, columns=columns, copy=False)
 
 
@@ -158,16 +172,19 @@ def _sorted_codes(table: Columns, position: int, labels: pd.Index) -> tuple[IntA
     return codes, pd.Index(level, name=labels.name)
 
 
-def _in_order(table: Columns, frame: pd.DataFrame, ranks: IntArray, remedy: str) -> pd.DataFrame:
-    if (np.diff(ranks) > 0).all():
+def _in_order(
+    table: Columns, frame: pd.DataFrame, keys: IntArray, periods: IntArray, remedy: str
+) -> pd.DataFrame:
+    """`frame` sorted by `keys`, with one row for each. `periods` ranks the rows in time."""
+    if (np.diff(keys) > 0).all():
         return frame
-    order = np.argsort(ranks, kind="stable")
-    repeats = np.flatnonzero(np.diff(ranks[order]) == 0)
-    if len(repeats):
-        rows = table.rows()
-        first, second = order[repeats[0] : repeats[0] + 2]
-        raise InputError(
-            f"Rows {rows[first]:,} and {rows[second]:,} are both for {show(frame.index[first])} "
-            f"({count(len(repeats), 'repeated row')} in all). {remedy}"
-        )
+    order = np.argsort(keys, kind="stable")
+    if (np.diff(keys[order]) == 0).any():
+        numbers = frame.select_dtypes(float).columns
+        values = comparable(frame)
+        is_dated = frame.index[:1].get_level_values(-1).dtype.kind == "M"
+        rows, dates = table.rows().to_numpy(), periods if is_dated else None
+        kept = rows_to_keep(keys, values, lambda at: frame.index[at], remedy, rows, dates)
+        frame[numbers] = values[:, : len(numbers)]
+        order = order[kept[order]]
     return frame.take(order)

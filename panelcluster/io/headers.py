@@ -8,6 +8,7 @@ import numpy as np
 from panelcluster._wording import listing, show
 from panelcluster.errors import InputError
 from panelcluster.io.table import Source
+from panelcluster.io.vendors import FAILED_REQUEST
 from panelcluster.panel.cells import (
     FRACTION,
     YEAR,
@@ -15,6 +16,7 @@ from panelcluster.panel.cells import (
     is_number,
     is_period,
     spelled_as_date,
+    split_flag,
     to_number,
 )
 from panelcluster.panel.dates import is_date
@@ -119,7 +121,7 @@ def _row_with(rows: Rows, names: set[str]) -> int | None:
 
 def _n_names(row: Sequence[str]) -> int:
     """Dates are names only where periods run across: several, beside no date or decimal."""
-    cells = set(filter(None, row))
+    cells = {cell for cell in row if cell and not cell.startswith((FAILED_REQUEST, "$$ER"))}
     dates = {cell for cell in cells if not cell.isdigit() and spelled_as_date(cell)}
     if len(dates) > 1 and not is_period(row[0]) and not any(map(is_number, cells)):
         return len(cells) if row[0] else len(cells) + 1
@@ -130,7 +132,7 @@ def _is_data(row: Sequence[str], width: int) -> bool:
     """Whether a row holds observations. Whole numbers alone may be the names of units."""
     if len(row) > 2 and all(map(FRACTION.fullmatch, row[1:3])):
         return True
-    numbers = [cell for cell in row if is_number(cell)]
+    numbers = [split_flag(cell)[0] for cell in row if is_number(cell)]
     years = [int(cell) for cell in numbers if YEAR.fullmatch(cell)]
     if (
         2 < len(years) == len(numbers) < width

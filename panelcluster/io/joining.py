@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import count, listing, show
-from panelcluster.errors import InputError
+from panelcluster._wording import listing, show
+from panelcluster.errors import InputError, warn_of
+from panelcluster.io.repeats import agreeing_rows, without_repeats
 from panelcluster.io.request import Request, Values
 from panelcluster.panel.cells import fold
 from panelcluster.panel.limits import check_grid
@@ -71,12 +72,7 @@ def join_rows(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
             frame = frame.rename(index=str, level=level)
         parts.append(frame.rename(columns=lambda name: spellings[fold(name)]))
     joined = pd.concat(parts).rename_axis(frames[0].index.names).sort_index()
-    if len(repeated := joined.index[joined.index.duplicated()]):
-        raise InputError(
-            f"Several files have a row for {show(repeated[0])} "
-            f"({count(len(repeated), 'repeated row')} in all). Keep each row in one file."
-        )
-    return joined
+    return without_repeats(joined, "Keep each row in one file.")
 
 
 def join_variable(parts: Sequence[Values]) -> Values:
@@ -91,15 +87,23 @@ def join_variable(parts: Sequence[Values]) -> Values:
         )
     units, periods = _all_labels(frames)
     grid = np.full((len(periods), len(units)), np.nan)
+    repeated = []
     for frame in frames:
         cells = np.ix_(periods.get_indexer(frame.index), units.get_indexer(frame.columns))
         old, new = grid[cells], frame.to_numpy()
-        if len(both := np.argwhere(~np.isnan(old) & ~np.isnan(new))):
-            cell = frame.columns[both[0, 1]], frame.index[both[0, 0]]
+        both = ~np.isnan(old) & ~np.isnan(new)
+        if len(clashes := np.argwhere(both & (old != new))):
+            cell = frame.columns[clashes[0, 1]], frame.index[clashes[0, 0]]
             raise InputError(
-                f"Several files have a row for {show(cell)}. Keep each row in one file."
+                f"Several files have a row for {show(cell)}, and their values differ. Keep each "
+                "row in one file."
             )
+        if both.any():
+            row, column = np.argwhere(both)[0]
+            repeated.append((int(both.sum()), (frame.columns[column], frame.index[row])))
         grid[cells] = np.where(np.isnan(new), old, new)
+    if repeated:
+        warn_of([agreeing_rows(sum(n_rows for n_rows, _ in repeated), repeated[0][1])])
     return Values(pd.DataFrame(grid, periods, units, copy=False), percent, parts[0].name)
 
 

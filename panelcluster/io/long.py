@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._wording import listing
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import (
     check_long_size,
@@ -106,11 +106,10 @@ def _warn_of_better_periods(source: Source, index: pd.Index, keys: Sequence[int]
     if others and isinstance(index, pd.MultiIndex):
         units = index.droplevel(-1).factorize()[0]
         for finding in few_consecutive_rows(units, index.codes[-1].astype(np.intp)):
-            warn(
-                f"The periods were read from {listing([index.names[-1]])}. {finding.problem} To "
-                f"read them from {listing(others)}, give time=.",
-                DataWarning,
-            )
+            problem = f"The periods were read from {listing([index.names[-1]])}. {finding.problem}"
+            remedy = f"To read them from {listing(others)}, give time=."
+            facts = {**finding.facts, "other_columns": others}
+            warn_of([Finding(DataWarning, "other_time_column", problem, remedy, facts)])
 
 
 def _code_columns(source: Source, positions: Sequence[int]) -> list[int]:

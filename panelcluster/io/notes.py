@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import listing
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.table import Source
 from panelcluster.panel.cells import fold, is_number, tidy
 from panelcluster.panel.dates import is_date, may_be_period
@@ -53,10 +53,11 @@ def without_notes(
                 "Remove it, and keep one table in a file."
             )
         if len(cells) > 1 and words and heading:
-            message = f"Row {chunk.index[at]:,}, below the header, was skipped: {listing(cells)}."
-            if source.takes_header and not has_numbers:
-                message += f" If it holds the column names, give header={chunk.index[at]}."
-            warn(message, DataWarning)
+            row = int(chunk.index[at])
+            problem = f"Row {row:,}, below the header, was skipped: {listing(cells)}."
+            remedy = Phrase("If it holds the column names, give ", Option("header", row), ".")
+            advice = remedy if source.takes_header and not has_numbers else ""
+            warn_of([Finding(DataWarning, "skipped_row", problem, advice, {"row": row})])
     return chunk.take(np.flatnonzero(keep))
 
 

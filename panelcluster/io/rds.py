@@ -1,4 +1,4 @@
-"""R's .rds and .RData files, which hold a data frame, a matrix or an xts series."""
+"""R's .rds and .RData files, which hold a data frame, a matrix or a zoo series."""
 
 import warnings
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from panelcluster._arguments import import_extra
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.typed import TypedSource, in_memory, with_index_as_columns
+from panelcluster.io.typed import TypedSource, dates_from_seconds, in_memory, with_index_as_columns
 
 _WORKSPACE = (b"RDX2\n", b"RDX3\n")
 
@@ -27,6 +27,7 @@ def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
     rdata = import_extra("rdata", "stats", "Reading R's files")
     content = stream.read()
     classes = {"Date": _days, "POSIXct": _instants, "integer64": _long_integers, "zoo": _series}
+    classes |= {"yearmon": _months, "yearqtr": _months}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of classes such as tbl_df, which add nothing to the data
         extension = ".rda" if content.startswith(_WORKSPACE) else ".rds"
@@ -60,7 +61,13 @@ def _numbers(cells: Any) -> Any:
 
 def _days(cells: Any, attributes: Mapping[str, Any]) -> Any:
     seconds = np.floor(_numbers(cells)) * 86_400
-    return pd.DatetimeIndex(np.datetime64(0, "s") + seconds.astype("timedelta64[s]")).array
+    return pd.DatetimeIndex(dates_from_seconds(seconds, "1970-01-01")).array
+
+
+def _months(cells: Any, attributes: Mapping[str, Any]) -> Any:
+    """zoo stores a month or a quarter as the year plus the fraction of it that has passed."""
+    months = np.round(12 * (_numbers(cells) - 1970)).astype("timedelta64[M]")
+    return pd.DatetimeIndex((np.datetime64("1970-01") + months).astype("datetime64[s]")).array
 
 
 def _instants(cells: Any, attributes: Mapping[str, Any]) -> Any:

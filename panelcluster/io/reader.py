@@ -7,7 +7,7 @@ from typing import Unpack
 import pandas as pd
 
 from panelcluster._arguments import as_list
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, warn_of
 from panelcluster.io.across import find_across, read_across
 from panelcluster.io.file_options import Data, FileOptions, FilePath
 from panelcluster.io.joining import as_long_frame, as_one_unit, join_rows, join_units, join_variable
@@ -15,7 +15,7 @@ from panelcluster.io.long import read_long, read_long_variable
 from panelcluster.io.paths import is_several, list_files, unit_names
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.sources import open_section
-from panelcluster.io.vendors import add_vendor_marks, warn_of_codes
+from panelcluster.io.vendors import apply_conventions, day_numbers, suspected_codes
 from panelcluster.io.wide import names_a_heading, read_wide
 
 Names = str | Iterable[str] | None
@@ -106,7 +106,7 @@ def read_panel(
         )
         long = value is None and (len(found) > 1 or by_name or bool(request.entity))
         found = as_long_frame(found) if long else found[0].frame
-    warn_of_codes(found)
+    warn_of([*day_numbers(found), *suspected_codes(found)])
     return found
 
 
@@ -123,7 +123,7 @@ def read_values(
     """One variable from a file of any layout, made wide. The arguments are `read_panel`'s."""
     found = _read(path, _request(entity, time, columns, value, None, table, options, True))
     assert isinstance(found, list)
-    warn_of_codes(found[0].frame)
+    warn_of(day_numbers(found[0].frame))
     return found[0]
 
 
@@ -175,7 +175,7 @@ def _read(data: Data, request: Request) -> pd.DataFrame | list[Values]:
 
 def _read_file(path: FilePath | pd.DataFrame, request: Request) -> pd.DataFrame | list[Values]:
     with open_section(path, request.names, request.options, request.table) as (source, section):
-        add_vendor_marks(source, section)
+        apply_conventions(source, request.names, is_french=section.in_library_file)
         if section.time is None and (across := find_across(source, request)):
             variables = read_across(source, request, across)
         elif not request.entity or names_a_heading(source, request.entity):

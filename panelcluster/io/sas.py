@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -12,12 +13,19 @@ from panelcluster.io.archives import first_bytes
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.spss import through_readstat
 from panelcluster.io.table import Choice
-from panelcluster.io.typed import TypedSource
-from panelcluster.panel.dates import DAY_ZERO
+from panelcluster.io.typed import TypedSource, dates_from_seconds
 
 _DATA_SET = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _TRANSPORT = b"HEADER RECORD*******LIB"
-_DATES = ("DATE", "YYMMDD", "MMDDYY", "DDMMYY", "MONYY", "YYMM", "YYQ", "E8601DA", "B8601DA")
+# SAS counts from 1960: in seconds under its datetime formats, and in days under its date formats.
+_DATETIME_FORMAT = re.compile(
+    r"DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601(D[NTXZ]|LX)|NLDATM\w*"
+    r"|EURDFDT"
+)
+_DATE_FORMAT = re.compile(
+    r"DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|(B|E|IS)8601DA|JULIAN|YEAR"
+    r"|(WEEK|WORD)DAT[EX]|(YY)?WEEK[UVW]|NLDATE\w*|EURDF(DD|DE|MY|WDX|WKX)"
+)
 # Pandas does not document these members of its reader, without which it misreads the format.
 _NEEDED = ("fields", "nobs", "record_length", "record_start")
 
@@ -40,10 +48,12 @@ def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
     if transport and stream.seek(0, io.SEEK_END) % 80:
         raise InputError("The transport file is cut short or damaged. Export it again.")
     if transport and (b"LIBV8" in start or not set(_NEEDED) <= set(dir(reader(1)))):
-        return through_readstat(stream, options, "read_xport", "Reading this SAS transport file")
+        return through_readstat(
+            stream, options, "read_xport", "Reading this SAS transport file", _as_dates
+        )
 
     def read(n_rows: int, choice: Choice | None) -> Iterator[pd.DataFrame]:
-        return _corrected(reader(n_rows), stream) if transport else iter(reader(n_rows))
+        return _corrected(reader(n_rows), stream) if transport else _with_dates(reader(n_rows))
 
     return TypedSource(read, options.get("encoding"))
 
@@ -54,14 +64,31 @@ def _corrected(reader: Any, stream: IO[bytes]) -> Iterator[pd.DataFrame]:
     for frame in reader:
         for field, name in zip(reader.fields, frame.columns, strict=False):
             if field["ntype"] == "numeric":
-                frame[name] = frame[name].mask(frame[name].abs() < 1e-78, 0.0)
-                form = field["nform"].decode().upper()
-                if form.startswith(_DATES):
-                    seconds = frame[name] * (1 if form == "DATETIME" else 86_400)
-                    # Whole seconds reach 9999-12-31, the usual end of a spell that still runs.
-                    since = seconds.to_numpy().astype("timedelta64[s]")
-                    frame[name] = pd.Timestamp(DAY_ZERO["sas"]).as_unit("s").to_numpy() + since
+                numbers = frame[name].mask(frame[name].abs() < 1e-78, 0.0)
+                frame[name] = _as_dates(numbers, field["nform"].decode())
         yield frame
+
+
+def _with_dates(reader: Any) -> Iterator[pd.DataFrame]:
+    """The chunks of a data set, with the date formats that pandas does not know converted too."""
+    for frame in reader:
+        for form, name in zip(getattr(reader, "column_formats", ()), frame.columns, strict=False):
+            if frame[name].dtype.kind == "f":
+                frame[name] = _as_dates(
+                    frame[name], form.decode() if isinstance(form, bytes) else form
+                )
+        yield frame
+
+
+def _as_dates(numbers: pd.Series, form: str) -> pd.Series:
+    """A column of numbers as dates, if its format is one for dates or datetimes."""
+    name = form.upper().rstrip("0123456789. ")
+    seconds = (
+        1 if _DATETIME_FORMAT.fullmatch(name) else 86_400 if _DATE_FORMAT.fullmatch(name) else 0
+    )
+    if not seconds:
+        return numbers
+    return pd.Series(dates_from_seconds(numbers * seconds, "1960-01-01"), numbers.index)
 
 
 def _count_records(stream: IO[bytes], start: int, length: int) -> int:

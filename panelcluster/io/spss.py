@@ -1,11 +1,18 @@
 """SPSS files, and the call of pyreadstat that SAS transport files share."""
 
+import re
+from collections.abc import Callable
 from typing import IO
+
+import pandas as pd
 
 from panelcluster._arguments import import_extra
 from panelcluster.io.archives import check_unpacked
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.typed import TypedSource, in_memory, on_disk
+from panelcluster.io.typed import TypedSource, dates_from_seconds, in_memory, on_disk
+
+# Under every date format, SPSS stores the seconds since 14 October 1582.
+_DATE_FORMAT = re.compile(r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR)[\d.]*")
 
 
 def recognises(start: bytes) -> bool:
@@ -15,16 +22,32 @@ def recognises(start: bytes) -> bool:
 
 def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
     """The table. Values that the file declares missing are missing."""
-    return through_readstat(stream, options, "read_sav", "Reading SPSS")
+    return through_readstat(stream, options, "read_sav", "Reading SPSS", _as_dates)
+
+
+def _as_dates(numbers: pd.Series, form: str) -> pd.Series:
+    if not _DATE_FORMAT.fullmatch(form):
+        return numbers
+    return pd.Series(dates_from_seconds(numbers, "1582-10-14"), numbers.index)
 
 
 def through_readstat(
-    stream: IO[bytes], options: FileOptions, function: str, purpose: str
+    stream: IO[bytes],
+    options: FileOptions,
+    function: str,
+    purpose: str,
+    as_dates: Callable[[pd.Series, str], pd.Series],
 ) -> TypedSource:
-    """The table that a `function` of pyreadstat reads."""
+    """The table that a `function` of pyreadstat reads.
+
+    pyreadstat leaves some date formats as numbers. `as_dates` takes a column of numbers and its
+    format, and converts it if the format is one for dates.
+    """
     read = getattr(import_extra("pyreadstat", "stats", purpose), function)
     with on_disk(stream) as path:
         _, layout = read(path, metadataonly=True, encoding=options.get("encoding"))
         check_unpacked(8 * (layout.number_rows or 0) * layout.number_columns)
         frame, layout = read(path, encoding=options.get("encoding"))
+    for name in frame.select_dtypes(float):
+        frame[name] = as_dates(frame[name], str(layout.original_variable_types[name]).upper())
     return TypedSource(in_memory(frame, layout.variable_value_labels))

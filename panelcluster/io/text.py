@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from panelcluster._wording import show
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.archives import first_bytes
 from panelcluster.panel.cells import tidy
 
@@ -43,11 +43,12 @@ class Decoder:
         if not self._warned:
             self._warned = True
             example = text[max(found.start() - 15, 0) : found.end() + 15]
-            warn(
-                f"The file is not UTF-8, and was read as Western European Windows text: "
-                f'{show(example)}. If that looks wrong, give encoding= (such as "cp1251").',
-                DataWarning,
+            problem = (
+                "The file is not UTF-8, and was read as Western European Windows text: "
+                f"{show(example)}."
             )
+            remedy = 'If that looks wrong, give encoding= (such as "cp1251").'
+            warn_of([Finding(DataWarning, "encoding", problem, remedy, {"example": example})])
         return text
 
 

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
 from panelcluster._wording import show
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.table import Choice, Source
 from panelcluster.io.text import Decoder
 from panelcluster.panel.cells import tidy
@@ -59,12 +60,7 @@ class TypedSource(Source):
             for position in choice.labels:
                 cells = chunk[position]
                 if cells.dtype == "float32" and cells.max() > 2**24:
-                    warn(
-                        f"Column {show(self.names[position])} is stored in single precision, which "
-                        f"rounds numbers as large as {cells.max():.0f}. If they are dates or "
-                        "identifiers, make them again as long or double.",
-                        DataWarning,
-                    )
+                    warn_of([_single_precision(self.names[position], float(cells.max()))])
             yield chunk.loc[self._skipped + 1 :].copy(deep=False)
 
     def skip(self, n_rows: int) -> None:
@@ -94,6 +90,25 @@ class TypedSource(Source):
                     position, cells.astype(object).map(text, na_action="ignore").to_numpy()
                 )
         return frame
+
+
+def _single_precision(name: str, largest: float) -> Finding:
+    problem = (
+        f"Column {show(name)} is stored in single precision, which rounds numbers as large as "
+        f"{largest:.0f}."
+    )
+    remedy = "If they are dates or identifiers, make them again as long or double."
+    facts = {"column": name, "largest": largest}
+    return Finding(DataWarning, "single_precision", problem, remedy, facts)
+
+
+def dates_from_seconds(seconds: Any, origin: str) -> Any:
+    """Dates, from the seconds since the midnight that starts the day `origin`. NaN is missing.
+
+    Whole seconds are used because they reach 9999-12-31, the usual end of an open spell.
+    """
+    whole = np.round(np.asarray(seconds, dtype=float)).astype("timedelta64[s]")
+    return np.datetime64(origin, "s") + whole
 
 
 def in_memory(frame: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]] | None = None) -> Reader:

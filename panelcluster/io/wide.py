@@ -5,14 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from panelcluster._typing import FloatArray
 from panelcluster._wording import listing
-from panelcluster.errors import DataWarning, warn
+from panelcluster.errors import DataWarning, Finding, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import check_named, periods, wide_frame
 from panelcluster.io.headers import locate, respell
 from panelcluster.io.headings import label_columns
+from panelcluster.io.repeats import rows_to_keep
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
+from panelcluster.io.vendors import without_failed_requests
 from panelcluster.panel.cells import fold
 from panelcluster.panel.dates import may_be_period
 from panelcluster.panel.layout import WideLayout, dated_columns, time_readings, wide_layout
@@ -28,7 +31,8 @@ def read_wide(source: Source, request: Request, time: int | None = None) -> list
     """The table's variables. `time` is the position of the periods, if that is known."""
     _name_the_dates(source)
     layout = _layout(source, request, time)
-    times, others, owners = layout.times, layout.units, layout.own_dates
+    times, owners = layout.times, layout.own_dates
+    others = without_failed_requests(source, layout.units)
     labels = _find_labels(source, request, times, others, owners)
     if owners:  # the dates of a unit that was not chosen do not matter
         owners = {at: owners.get(at, times[0]) for at in labels}
@@ -48,7 +52,8 @@ def read_wide(source: Source, request: Request, time: int | None = None) -> list
         frame = wide_frame(table, times, request.options)
     if words := table.text_columns(allowed=request.columns is None and request.value is None):
         names = [source.names[at] for at in words]
-        warn(f"These columns hold text, and were left out: {listing(names)}.", DataWarning)
+        problem = f"These columns hold text, and were left out: {listing(names)}."
+        warn_of([Finding(DataWarning, "text_columns", problem, "", {"columns": names})])
     kept = check_named(frame, {at: unit for at, (_, unit) in labels.items() if at not in words})
     variables = []
     for variable in dict.fromkeys(labels[at][0] for at in kept):
@@ -151,6 +156,24 @@ def _on_their_dates(
         own = np.append(found, np.nan)[table.all_codes(at, required=False)]
         values = [value for value in table.values if owners[value] == at]
         block = numbers[values].set_axis([table.names[value] for value in values], axis=1)
+        block, own = _without_repeats(block, own, axis)
         dated = on_own_dates(block, pd.Index(own), table.names[at] or f"column {at + 1}")
         parts.append(dated.set_axis(values, axis=1))
     return on_one_axis(parts).set_axis(pd.Index(axis, name=table.names[times[0]] or None))
+
+
+def _without_repeats(
+    block: pd.DataFrame, ranks: FloatArray, axis: pd.Index
+) -> tuple[pd.DataFrame, FloatArray]:
+    """Some units' rows and the `ranks` of their dates on `axis`, with one row for each date."""
+    dated = np.flatnonzero(~np.isnan(ranks))
+    keys = ranks[dated].astype(np.intp)
+    if len(set(keys)) == len(keys):
+        return block, ranks
+    keep, values = np.ones(len(ranks), dtype=bool), block.to_numpy()[dated]
+    remedy = "Correct the date, or remove that column if it does not hold this unit's dates."
+    rows = block.index.to_numpy()[dated]
+    keep[dated] = rows_to_keep(
+        keys, values, lambda at: (block.columns[0], axis[keys[at]]), remedy, rows
+    )
+    return block[keep], ranks[keep]

@@ -24,6 +24,12 @@ _FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS}
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥] ?| ?[$€£¥]$")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+# Statistical offices flag a value, as in "12.3 p" for provisional. The letters are Eurostat's, and
+# "bn" is left out because it stands for billions more often than for its two flags.
+_FLAGGED = re.compile(
+    r"(.*[\d:%])( (?!bn$)[bcdefinprsuvz]{1,4}|(?<=:) m| [EPR]|[epr]| ?[(\[][a-z]{1,3}[)\]]"
+    r"| [a-z]*[@|][A-Z]| ?[*†]{1,3})"
+)
 _NUMBERS = {
     decimal: re.compile(
         rf"(?P<sign>[-+]?)(?=\{decimal}?\d)"
@@ -55,8 +61,9 @@ def to_number(text: str, decimal: str) -> float | None:
     """The number that tidy `text` spells: NaN for a missing-value mark, and None for a word."""
     found = _NUMBERS[decimal].fullmatch(text)
     if not found:
-        # Bloomberg gives a reason after the mark, as in "#N/A Invalid Security".
-        if text.casefold() in _FOLDED_MARKS or text.startswith("#N/A "):
+        text = split_flag(text)[0]
+        # Bloomberg and Datastream give a reason after the mark, as in "#N/A Invalid Security".
+        if text.casefold() in _FOLDED_MARKS or text.startswith(("#N/A ", "$$ER")):
             return math.nan
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
         if text.lower().lstrip("+-") in ("inf", "infinity"):
@@ -72,6 +79,16 @@ def to_number(text: str, decimal: str) -> float | None:
     if power and digits != whole:  # the mark in 2.704E+03 is never for thousands
         return None
     return float(f"{sign}{digits}.{part}e{int(power or 0) - 2 * len(percent)}")
+
+
+def split_flag(text: str) -> tuple[str, str]:
+    """A cell and the flag that follows it, which is "" if there is none.
+
+    >>> split_flag("12.3 p"), split_flag(": c"), split_flag("12.3 kg")
+    (('12.3', 'p'), (':', 'c'), ('12.3 kg', ''))
+    """
+    found = _FLAGGED.fullmatch(text)
+    return (found[1], found[2].strip()) if found else (text, "")
 
 
 def is_number(text: str) -> bool:

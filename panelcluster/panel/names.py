@@ -14,11 +14,13 @@ DATE_PARTS = {
 }
 _DATES = {"date", "dates", "datetime", "timestamp", "caldt", "datadate", "sasdate", "dateff"}
 _DATES |= {"mthcaldt", "dlycaldt", "yyyymm", "yyyymmdd"}
+# WRDS's labels for the same columns.
+_DATES |= {"names date", "data date", "monthly calendar date", "daily calendar date"}
 _TIMES = _DATES.union({"time", "period", "time_period", "t", "ym", "yq"}, *DATE_PARTS.values())
 # A column with one of these names is time only if there is no better one. WRDS's factors, for
 # example, have dateff beside date.
 _SECOND_BEST = {"datadate", "dateff", "fqtr", "fyear", "fyearq", "qtr", "semester", "yr", "yyyy"}
-_SECOND_BEST |= {"ym", "yq", "yyyymm", "yyyymmdd"}
+_SECOND_BEST |= {"ym", "yq", "yyyymm", "yyyymmdd", "data date"}
 # These are tickers too, and count only as parts of a date.
 _TICKERS = {"dd", "half", "mm", "mon", "wk"}
 _RANKS = {name: 1 if name in _SECOND_BEST else 2 for name in _TIMES - _TICKERS}
