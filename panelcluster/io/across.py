@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from panelcluster._typing import BoolArray, IntArray
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import identifiers, periods
@@ -187,9 +187,15 @@ def _find_units(source: Source, codes: pd.DataFrame, across: Across) -> list[int
         if holds_words(source, at) and codes[at].is_unique and (codes[at] >= 0).all():
             return [at]
     raise InputError(
-        "The periods seem to run across the file: "
-        f"{listing([period for _, period in across.columns.values()], 3)}. Name the column of "
-        "units with entity=. If these are the names of units, name the time column with time=."
+        Phrase(
+            "The periods seem to run across the file: "
+            f"{listing([period for _, period in across.columns.values()], 3)}. Name the column of "
+            "units with ",
+            Option("entity"),
+            ". If these are the names of units, name the time column with ",
+            Option("time"),
+            ".",
+        )
     )
 
 
@@ -242,5 +248,9 @@ def _one_for_each(frame: pd.DataFrame) -> pd.DataFrame:
             f"Several columns are for {show(frame.index[frame.index.duplicated()][0])}. Remove "
             "the extra ones, or start each heading with the name of its variable."
         )
-    remedy = "Remove the extra rows, or give entity= the columns that tell the units apart."
+    remedy = Phrase(
+        "Remove the extra rows, or give ",
+        Option("entity"),
+        " the columns that tell the units apart.",
+    )
     return frame if frame.columns.is_unique else without_repeats(frame.T, remedy).T

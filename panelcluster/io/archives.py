@@ -114,6 +114,10 @@ def _choose(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
         chosen = [name for name in files if member in (name, PurePosixPath(name).name)]
     if len(chosen) != 1:
         raise InputError(
-            f"The archive holds {listing(files, 10) or 'no files'}. Name one of them with member=."
+            Phrase(
+                f"The archive holds {listing(files, 10) or 'no files'}. Name one of them with ",
+                Option("member"),
+                ".",
+            )
         )
     return files[chosen[0]]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.notes import without_notes
@@ -212,18 +212,34 @@ class Columns:
             piece = next(piece for piece in self.pieces if position in piece.text)
             row = piece.rows[piece.text[position].isin(words)][0]
             remedy = (
-                f"The file was read with decimal={self.decimal!r}. Write all its numbers with one "
-                "decimal mark, or give the right decimal=."
+                Phrase(
+                    "The file was read with ",
+                    Option("decimal", self.decimal),
+                    ". Write all its numbers with one decimal mark, or give the right ",
+                    Option("decimal"),
+                    ".",
+                )
                 if other_mark
-                else "Correct the cells, or name marks of missing values in na_values=."
+                else Phrase(
+                    "Correct the cells, or name marks of missing values in ",
+                    Option("na_values"),
+                    ".",
+                )
             )
             if allowed:
-                remedy += " Or choose the other columns with columns=."
+                remedy = Phrase(
+                    remedy, " Or choose the other columns with ", Option("columns"), "."
+                )
             if allowed and len(self._labels) > self._n_times:
-                remedy += " If it is a column of text, list it in text=."
+                remedy = Phrase(
+                    remedy, " If it is a column of text, list it in ", Option("text"), "."
+                )
             raise InputError(
-                f"Column {show(self.names[position])} should hold numbers, but it has "
-                f"{listing(words)} (row {row:,}). {remedy}"
+                Phrase(
+                    f"Column {show(self.names[position])} should hold numbers, but it has "
+                    f"{listing(words)} (row {row:,}). ",
+                    remedy,
+                )
             )
         return sorted(wordy)
 
@@ -289,9 +305,13 @@ def _find_decimal(source: Source, values: Sequence[int]) -> str:
     if unclear:
         doubt = f"In numbers such as {show(unclear[0])}, the mark may be for decimals or thousands."
         if source.sep == ";" or any("," in text for text in unclear):
-            raise InputError(f'{doubt} Give decimal="." or decimal=",".')
+            raise InputError(
+                Phrase(
+                    f"{doubt} Give ", Option("decimal", "."), " or ", Option("decimal", ","), "."
+                )
+            )
         problem = f"{doubt} It was read as a decimal point."
-        remedy = 'If it separates thousands, give decimal=",".'
+        remedy = Phrase("If it separates thousands, give ", Option("decimal", ","), ".")
         warn_of([Finding(DataWarning, "decimal_mark", problem, remedy, {"example": unclear[0]})])
     return "."
 

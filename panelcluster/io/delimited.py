@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.headers import find_header
 from panelcluster.io.table import Choice, Source
@@ -34,7 +35,11 @@ class DelimitedSource(Source):
             head = list(islice(text.rows(text.lines()), min(header, sys.maxsize - 20) + 19))
         rows = head[self._header - 1 :]
         if not rows or not any(rows[0]):
-            raise InputError(f"header={header} is not a row of column names. Rows count from 1.")
+            raise InputError(
+                Phrase(
+                    Option("header", header), " is not a row of column names. Rows count from 1."
+                )
+            )
         self._numbers = [number for number, row in enumerate(rows, self._header) if any(row)][1:]
         body = [row for row in rows[1:] if any(row)]
         names = ["", *rows[0]] if self._has_row_names(len(rows[0]), body) else rows[0]
@@ -118,8 +123,14 @@ class DelimitedSource(Source):
                 longest = max(longest, len(row))
                 if any(map(tidy, row[width:])) and _has_numbers(row):
                     raise InputError(
-                        f"Row {number:,} has {len(row)} cells, and the header has {width}. Put "
-                        f"quotes around cells that hold {self.sep!r}, or give sep= or header=."
+                        Phrase(
+                            f"Row {number:,} has {len(row)} cells, and the header has {width}. "
+                            f"Put quotes around cells that hold {self.sep!r}, or give ",
+                            Option("sep"),
+                            " or ",
+                            Option("header"),
+                            ".",
+                        )
                     )
             elif short is None and 1 < len(row) < self._n_named and _has_numbers(row):
                 short = number

@@ -7,6 +7,7 @@ from typing import TypedDict
 import pandas as pd
 
 from panelcluster._arguments import check_choice, check_flag, check_integer
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.panel.forms import ArrowTable
 
@@ -32,22 +33,33 @@ class FileOptions(TypedDict, total=False):
 def check_options(options: FileOptions) -> None:
     """Refuse unknown options and impossible values."""
     for name in options:
-        check_choice("option", name, FileOptions.__annotations__)
+        if name not in FileOptions.__annotations__:
+            known = listing(FileOptions.__annotations__, 20)
+            raise InputError(f"The option {name!r} is not known. Use one of {known}.")
     if options.get("decimal") is not None:
         check_choice("decimal", options["decimal"], [".", ","])
     if options.get("header") is not None:
-        check_integer("header (a row number, counted from 1)", options["header"], 1)
+        check_integer("header", options["header"], 1)
     if options.get("dayfirst") is not None:
         check_flag("dayfirst", options["dayfirst"])
     for name in ("sep", "encoding", "sheet", "member", "date_format"):
         if not isinstance(options.get(name), str | None):
-            raise InputError(f"{name} must be text, and it is {options.get(name)!r}.")
+            raise InputError(
+                Phrase(Option(name, bare=True), f" must be text, and it is {options.get(name)!r}.")
+            )
     sep = options.get("sep")
     if sep is not None and (len(sep) != 1 or not sep.isascii() or sep in '"\r\n\0'):
-        raise InputError(f'sep must be one character, such as ";", and it is {sep!r}.')
+        raise InputError(
+            Phrase(
+                Option("sep", bare=True), f' must be one character, such as ";", and it is {sep!r}.'
+            )
+        )
     try:
         "".encode(options.get("encoding") or "utf-8")
     except LookupError:
         raise InputError(
-            f'encoding={options["encoding"]!r} is not known. Use a name such as "cp1251".'
+            Phrase(
+                Option("encoding", options["encoding"]),
+                ' is not known. Use a name such as "cp1251".',
+            )
         ) from None

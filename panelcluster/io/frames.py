@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.file_options import FileOptions
@@ -68,11 +68,25 @@ def check_named(frame: pd.DataFrame, names: Mapping[int, str]) -> list[int]:
     for position in (at for at, name in names.items() if not name):
         if len(cells := frame[position].dropna()):
             raise InputError(
-                f"Column {position + 1} has values, such as {show(cells.iloc[0])}, but no name. "
-                "Name it, give header=, or choose the others with columns=."
+                Phrase(
+                    f"Column {position + 1} has values, such as {show(cells.iloc[0])}, but no "
+                    "name. Name it, give ",
+                    Option("header"),
+                    ", or choose the others with ",
+                    Option("columns"),
+                    ".",
+                )
             )
     if not any(names.values()):
-        raise InputError("There is no column of values. Check the file, or give sep= or header=.")
+        raise InputError(
+            Phrase(
+                "There is no column of values. Check the file, or give ",
+                Option("sep"),
+                " or ",
+                Option("header"),
+                ".",
+            )
+        )
     return [at for at, name in names.items() if name]
 
 
@@ -105,10 +119,13 @@ def long_frame(
 def wide_frame(table: Columns, times: Sequence[int], options: FileOptions) -> pd.DataFrame:
     """The value columns under their positions, on a sorted index of periods."""
     codes, level = _sorted_codes(table, times[0], read_periods(table, times, options))
-    remedy = (
-        "If this is a long file, with a row for each unit and period, name the column of units "
-        "with entity=. If the dates have several parts, list their columns in time=. Otherwise, "
-        "remove the extra rows."
+    remedy = Phrase(
+        "If this is a long file, with a row for each unit and period, name the column of "
+        "units with ",
+        Option("entity"),
+        ". If the dates have several parts, list their columns in ",
+        Option("time"),
+        ". Otherwise, remove the extra rows.",
     )
     return _in_order(table, table.numbers().set_axis(level[codes]), codes, codes, remedy)
 

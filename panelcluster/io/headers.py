@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import InputError
 from panelcluster.io.table import Source
 from panelcluster.io.vendors import FAILED_REQUEST
@@ -61,7 +61,11 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
         ranks.append((timed and n_names >= n_filled, n_names, timed, paragraph))
     if not ranks or not max(ranks)[1]:
         raise InputError(
-            "No row of column names comes before the data. Add one, or give its number as header=."
+            Phrase(
+                "No row of column names comes before the data. Add one, or give its number as ",
+                Option("header"),
+                ".",
+            )
         )
     return ranks.index(max(ranks))
 
@@ -87,8 +91,14 @@ def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
         matches = [position for position in alike if names[position] == name] or alike
         if not matches:
             raise InputError(
-                f"There is no column {show(name)}. The columns are {listing(names, 12)}. "
-                "If these are not the names, give header= or sep=."
+                Phrase(
+                    f"There is no column {show(name)}. The columns are {listing(names, 12)}. If "
+                    "these are not the names, give ",
+                    Option("header"),
+                    " or ",
+                    Option("sep"),
+                    ".",
+                )
             )
         if len(matches) > 1:
             raise InputError(

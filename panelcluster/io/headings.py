@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.io.request import Request, has_all
 from panelcluster.panel.cells import fold
@@ -119,6 +119,12 @@ def _by_shape(
             return fields, units
     rows = [listing(list(dict.fromkeys(row.labels)), 3) for row in (first, second)]
     raise InputError(
-        f"The headings have {rows[0]} above {rows[1]}, and either could be the units. Name a "
-        "variable with value=, or several with columns=."
+        Phrase(
+            f"The headings have {rows[0]} above {rows[1]}, and either could be the units. Name a "
+            "variable with ",
+            Option("value"),
+            ", or several with ",
+            Option("columns"),
+            ".",
+        )
     )

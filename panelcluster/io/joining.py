@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import InputError, warn_of
 from panelcluster.io.repeats import agreeing_rows, without_repeats
 from panelcluster.io.request import Request, Values
@@ -42,9 +42,12 @@ def join_units(files: Sequence[list[Values]], request: Request) -> list[Values]:
     periods = [variables[0].frame.index for variables in files]
     if len(files) > 1 and periods[0].append(periods[1:]).is_unique:
         raise InputError(
-            "No two files share a period, so they are not one for each unit. If they are the parts "
-            "of a long table, name its column of units with entity=. If not, read them one by one "
-            "and join them."
+            Phrase(
+                "No two files share a period, so they are not one for each unit. If they are the "
+                "parts of a long table, name its column of units with ",
+                Option("entity"),
+                ". If not, read them one by one and join them.",
+            )
         )
     request.variables_among(parts[0].name for parts in by_name.values())
     joined = []

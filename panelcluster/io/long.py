@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import (
@@ -50,7 +50,11 @@ def read_long_variable(source: Source, request: Request) -> Values:
     """One column, made wide piece by piece so that a large file takes little memory."""
     units, times = _keys(source, request)
     if len(units) > 1:
-        raise InputError("A wide table has one label for each unit. Give entity= one column.")
+        raise InputError(
+            Phrase(
+                "A wide table has one label for each unit. Give ", Option("entity"), " one column."
+            )
+        )
     if request.value is not None or request.columns:
         values = locate(source.names, [request.value] if request.value else request.columns or [])
     else:
@@ -60,8 +64,14 @@ def read_long_variable(source: Source, request: Request) -> Values:
         values = _distinct(values, [*codes, *unfit]) or values
     if len(values) != 1 or values[0] in [*units, *times]:
         raise InputError(
-            "entity=, time= and value= must name three different columns, from "
-            f"{listing(source.names, 12)}."
+            Phrase(
+                Option("entity"),
+                ", ",
+                Option("time"),
+                " and ",
+                Option("value"),
+                f" must name three different columns, from {listing(source.names, 12)}.",
+            )
         )
     table = _columns(source, request, times, units, [], values)
     dates = read_periods(table, times, request.options)
@@ -78,7 +88,9 @@ def _keys(source: Source, request: Request) -> tuple[list[int], list[int]]:
     units = locate(source.names, request.entity)
     times = locate(source.names, request.time) or find_time(source, units)
     if len({*units, *times}) < len(units) + len(times):
-        raise InputError("entity= and time= must name different columns.")
+        raise InputError(
+            Phrase(Option("entity"), " and ", Option("time"), " must name different columns.")
+        )
     both = request.value is not None and request.columns  # which then names units
     respell(source, [name for name in request.names if not (both and name in both)])
     return units, times
@@ -107,7 +119,7 @@ def _warn_of_better_periods(source: Source, index: pd.Index, keys: Sequence[int]
         units = index.droplevel(-1).factorize()[0]
         for finding in few_consecutive_rows(units, index.codes[-1].astype(np.intp)):
             problem = f"The periods were read from {listing([index.names[-1]])}. {finding.problem}"
-            remedy = f"To read them from {listing(others)}, give time=."
+            remedy = Phrase(f"To read them from {listing(others)}, give ", Option("time"), ".")
             facts = {**finding.facts, "other_columns": others}
             warn_of([Finding(DataWarning, "other_time_column", problem, remedy, facts)])
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import import_extra
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.typed import TypedSource, dates_from_seconds, in_memory, with_index_as_columns
@@ -42,7 +42,13 @@ def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
         raise InputError("The file holds no table. Save a data frame in it.")
     chosen = [name for name in tables if options.get("member") in (None, name)]
     if len(chosen) != 1:
-        raise InputError(f"The file holds the tables {listing(tables, 10)}. Name one with member=.")
+        raise InputError(
+            Phrase(
+                f"The file holds the tables {listing(tables, 10)}. Name one with ",
+                Option("member"),
+                ".",
+            )
+        )
     return TypedSource(in_memory(with_index_as_columns(tables[chosen[0]])))
 
 

@@ -7,6 +7,7 @@ from typing import Unpack
 import pandas as pd
 
 from panelcluster._arguments import as_list
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, warn_of
 from panelcluster.io.across import find_across, read_across
 from panelcluster.io.file_options import Data, FileOptions, FilePath
@@ -141,9 +142,23 @@ def _request(
         [str(name) for name in as_list(x)] for x in (entity, time, columns, text)
     )
     if texts and not entities:
-        raise InputError("text= is for a long file. Name its column of units with entity=.")
+        raise InputError(
+            Phrase(
+                Option("text"),
+                " is for a long file. Name its column of units with ",
+                Option("entity"),
+                ".",
+            )
+        )
     if not isinstance(value, str | None):
-        raise InputError(f"value must be one name, and it is {value!r}. List several in columns=.")
+        raise InputError(
+            Phrase(
+                Option("value", bare=True),
+                f" must be one name, and it is {value!r}. List several in ",
+                Option("columns"),
+                ".",
+            )
+        )
     kept = None if columns is None else chosen
     return Request(entities, times, kept, value, texts, table, options, one_variable)
 

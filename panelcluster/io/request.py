@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import InputError
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.sections import Section
@@ -42,7 +42,11 @@ class Request:
             chosen = {name: name for name in names}
         if self.one_variable and len(names) > 1:
             raise InputError(
-                f"There are several variables: {listing(names, 12)}. Name one with value=."
+                Phrase(
+                    f"There are several variables: {listing(names, 12)}. Name one with ",
+                    Option("value"),
+                    ".",
+                )
             )
         return chosen
 
@@ -53,8 +57,12 @@ class Request:
             return None
         if names and not has_all(found, self.columns):
             raise InputError(
-                f"{listing(self.columns)} must all be variables, from {listing(names, 12)}, or all "
-                f"be units, from {listing(list(dict.fromkeys(found)))}. Correct columns=."
+                Phrase(
+                    f"{listing(self.columns)} must all be variables, from {listing(names, 12)}, "
+                    f"or all be units, from {listing(list(dict.fromkeys(found)))}. Correct ",
+                    Option("columns"),
+                    ".",
+                )
             )
         return spelled(found, self.columns, "unit")
 

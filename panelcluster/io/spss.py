@@ -13,6 +13,7 @@ from panelcluster.io.typed import TypedSource, dates_from_seconds, in_memory, on
 
 # Under every date format, SPSS stores the seconds since 14 October 1582.
 _DATE_FORMAT = re.compile(r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR)[\d.]*")
+_CLOCK_FORMAT = re.compile(r"(TIME|TIMEAMPM|HHMM|TOD|(B|E|IS)8601TM)[\d.]*")
 
 
 def recognises(start: bytes) -> bool:
@@ -40,14 +41,20 @@ def through_readstat(
 ) -> TypedSource:
     """The table that a `function` of pyreadstat reads.
 
-    pyreadstat leaves some date formats as numbers. `as_dates` takes a column of numbers and its
-    format, and converts it if the format is one for dates.
+    pyreadstat misses some date formats and misreads others, so the dates are converted here.
+    `as_dates` takes a column of numbers and its format, and converts it if that is one for dates.
     """
     read = getattr(import_extra("pyreadstat", "stats", purpose), function)
     with on_disk(stream) as path:
         _, layout = read(path, metadataonly=True, encoding=options.get("encoding"))
         check_unpacked(8 * (layout.number_rows or 0) * layout.number_columns)
-        frame, layout = read(path, encoding=options.get("encoding"))
+        frame, layout = read(
+            path, encoding=options.get("encoding"), disable_datetime_conversion=True
+        )
     for name in frame.select_dtypes(float):
-        frame[name] = as_dates(frame[name], str(layout.original_variable_types[name]).upper())
+        form = str(layout.original_variable_types[name]).upper()
+        if _CLOCK_FORMAT.fullmatch(form):
+            frame[name] = pd.DatetimeIndex(dates_from_seconds(frame[name], "1970-01-01")).time
+        else:
+            frame[name] = as_dates(frame[name], form)
     return TypedSource(in_memory(frame, layout.variable_value_labels))

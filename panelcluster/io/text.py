@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from panelcluster._wording import show
+from panelcluster._wording import Option, Phrase, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.archives import first_bytes
 from panelcluster.panel.cells import tidy
@@ -47,7 +47,9 @@ class Decoder:
                 "The file is not UTF-8, and was read as Western European Windows text: "
                 f"{show(example)}."
             )
-            remedy = 'If that looks wrong, give encoding= (such as "cp1251").'
+            remedy = Phrase(
+                "If that looks wrong, give ", Option("encoding"), ' (such as "cp1251").'
+            )
             warn_of([Finding(DataWarning, "encoding", problem, remedy, {"example": example})])
         return text
 
@@ -116,8 +118,12 @@ class Text:
             text, rest = self._file.read(size), self._file.readline(_MAX_LINE)
         except UnicodeError as error:
             raise InputError(
-                f"The text is not valid {self._encoding.removesuffix('-sig')} ({error}). "
-                "Give the right encoding=."
+                Phrase(
+                    f"The text is not valid {self._encoding.removesuffix('-sig')} ({error}). Give "
+                    "the right ",
+                    Option("encoding"),
+                    ".",
+                )
             ) from None
         if len(rest) == _MAX_LINE:
             raise InputError(f"A line is over {_MAX_LINE:,} characters long. Is this a table?")
@@ -153,7 +159,9 @@ def _marked_encoding(start: bytes) -> str:
 
 def _separator(lines: list[str]) -> str:
     """The separator that gives most rows one width. Commas come last: numbers hold them too."""
-    if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0])):
+    if lines and (
+        declared := re.fullmatch(Phrase('"?', Option("sep"), '([,;|\t])"?\\s*'), lines[0])
+    ):
         return declared[1]
 
     def agreement(sep: str) -> int:

@@ -105,10 +105,11 @@ def _single_precision(name: str, largest: float) -> Finding:
 def dates_from_seconds(seconds: Any, origin: str) -> Any:
     """Dates, from the seconds since the midnight that starts the day `origin`. NaN is missing.
 
-    Whole seconds are used because they reach 9999-12-31, the usual end of an open spell.
+    They are kept in milliseconds, because nanoseconds do not reach 9999-12-31, which is the usual
+    end of a spell that still runs.
     """
-    whole = np.round(np.asarray(seconds, dtype=float)).astype("timedelta64[s]")
-    return np.datetime64(origin, "s") + whole
+    elapsed = np.round(1000 * np.asarray(seconds, dtype=float)).astype("timedelta64[ms]")
+    return np.datetime64(origin, "ms") + elapsed
 
 
 def in_memory(frame: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]] | None = None) -> Reader:

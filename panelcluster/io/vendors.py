@@ -116,8 +116,12 @@ def day_numbers(frame: pd.DataFrame) -> list[Finding]:
     if not (labels.dtype.kind in "if" and 10_000 < labels.min() <= labels.max() < 80_000):
         return []
     problem = f"Periods such as {labels[0]} were read as counters."
-    remedy = (
-        'If they are day numbers, give date_format="excel", or date_format="sas" for SAS and Stata.'
+    remedy = Phrase(
+        "If they are day numbers, give ",
+        Option("date_format", "excel"),
+        ", or ",
+        Option("date_format", "sas"),
+        " for SAS and Stata.",
     )
     return [Finding(DataWarning, "day_numbers", problem, remedy, {"example": labels.tolist()[0]})]
 

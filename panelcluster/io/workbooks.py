@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.io.text import Text
 from panelcluster.panel.cells import fold, is_number, tidy
@@ -27,7 +27,11 @@ def choose_sheet(
         chosen = [title for title in titles if len(titles) == 1 or has_numbers(title)]
     if len(chosen) != 1:
         raise InputError(
-            f"The workbook has the sheets {listing(titles, 10)}. Name one with sheet=."
+            Phrase(
+                f"The workbook has the sheets {listing(titles, 10)}. Name one with ",
+                Option("sheet"),
+                ".",
+            )
         )
     return chosen[0]
 

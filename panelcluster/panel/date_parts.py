@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.panel.dates import is_date, parse_periods
 from panelcluster.panel.names import DATE_PARTS, date_part, plain, time_rank
@@ -55,9 +55,12 @@ def join_parts(names: Sequence[object], rows: Iterable[Sequence[object]]) -> pd.
         labels = [pattern.format_map(dict(zip(parts, row, strict=True))) for row in cells]
     else:
         raise InputError(
-            f"The columns {listing(names)} do not make up a date. time= takes a year with its "
-            "half, quarter, month or week; a year, month and day; or a date and a clock time. "
-            "Make one column of any others."
+            Phrase(
+                f"The columns {listing(names)} do not make up a date. ",
+                Option("time"),
+                " takes a year with its half, quarter, month or week; a year, month and day; or "
+                "a date and a clock time. Make one column of any others.",
+            )
         )
     for clock in clocks:
         labels = [
@@ -81,13 +84,18 @@ def joined_labels(parts: Sequence[pd.Index]) -> pd.Index:
 def remedy_for_repeats(others: Collection[object], *, one_entity: bool = False) -> str:
     """What to do about two rows for one unit and period, given the names of the other columns."""
     if unused := [name for name in others if time_rank(name) or date_part(name)]:
-        return (
-            f"If the periods need {listing(unused)}, give time= all the columns that make them "
-            "up. If not, remove the extra rows."
+        return Phrase(
+            f"If the periods need {listing(unused)}, give ",
+            Option("time"),
+            " all the columns that make them up. If not, remove the extra rows.",
         )
     if one_entity:
         return "Keep one row for each unit and period."
-    return "Drop or combine the copies, or add the column that tells the units apart to entity=."
+    return Phrase(
+        "Drop or combine the copies, or add the column that tells the units apart to ",
+        Option("entity"),
+        ".",
+    )
 
 
 def _which_part(name: object, cells: list[str], numbers: list[str], known: Collection[str]) -> str:

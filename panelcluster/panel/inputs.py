@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from panelcluster._typing import FloatArray
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.panel.forms import Entity, PanelData, PanelLike, Time, to_pandas
 from panelcluster.panel.labels import check_units, encode_periods
@@ -56,7 +56,14 @@ def as_panel(data: PanelLike, entity: Entity = None, time: Time = None) -> Panel
     frame = as_frame(data)
     if frame is None:
         if entity is not None or time is not None:
-            raise InputError("entity= and time= name columns, and an array has none. Omit them.")
+            raise InputError(
+                Phrase(
+                    Option("entity"),
+                    " and ",
+                    Option("time"),
+                    " name columns, and an array has none. Omit them.",
+                )
+            )
         return _from_array(_as_array(data), "y")
     if is_long(data, entity):
         return as_long(frame, entity, time).to_panel()
@@ -176,10 +183,12 @@ def _in_time_order(frame: pd.DataFrame) -> tuple[FloatArray, pd.Index]:
     if len(periods) < len(frame):
         repeated = periods[np.bincount(codes) > 1]
         raise InputError(
-            f"The index has duplicate periods: {listing(repeated)}. Keep one row for each."
-            + IF_LONG
+            Phrase(
+                f"The index has duplicate periods: {listing(repeated)}. Keep one row for each. ",
+                IF_LONG,
+            )
         )
-    values = as_floats(frame, IF_LONG)
+    values = as_floats(frame, Phrase(" ", IF_LONG))
     if (np.diff(codes) < 0).any():
         order = np.argsort(codes)
         for rows in np.array_split(values, 16):  # in parts, so that no second copy is made

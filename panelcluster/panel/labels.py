@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster._wording import count, listing
+from panelcluster._wording import Phrase, count, listing
 from panelcluster.errors import InputError
 from panelcluster.panel.dates import is_date, parse_periods
 from panelcluster.panel.names import is_time_name
@@ -108,9 +108,12 @@ def _as_time(labels: pd.Index) -> pd.Index:
         numbers = [int(match[2]) for match in counters if match]
         if len(set(numbers)) < len(labels) or len({match[1] for match in counters if match}) > 1:
             raise InputError(
-                f"The time labels {listing(labels)} cannot be put in time order. Convert them "
-                "with pandas.to_datetime, stating their format, or to numbers or an ordered "
-                f"Categorical. {str(error).partition('. ')[0]}."
+                Phrase(
+                    f"The time labels {listing(labels)} cannot be put in time order. Convert them "
+                    "with pandas.to_datetime, stating their format, or to numbers or an ordered "
+                    "Categorical. ",
+                    error.args[0],
+                )
             ) from None
         # Labels such as wave1, wave2, ..., wave10.
         return pd.CategoricalIndex(labels, categories=labels[np.argsort(numbers)], ordered=True)

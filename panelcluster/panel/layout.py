@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.panel.cells import (
     FRACTION,
@@ -189,8 +189,16 @@ def find_time(table: Preview, units: Sequence[int] = (), *, trends: bool = False
     found = _only_reading(table, readings) or ([] if units or trends else _leading_counter(table))
     if not found and table.needs_time:
         raise InputError(
-            f"None of the columns {listing(table.names, 8)} holds dates. Name the time column with "
-            "time=. If these are not the names, give header= or sep=."
+            Phrase(
+                f"None of the columns {listing(table.names, 8)} holds dates. Name the time column "
+                "with ",
+                Option("time"),
+                ". If these are not the names, give ",
+                Option("header"),
+                " or ",
+                Option("sep"),
+                ".",
+            )
         )
     return found
 
@@ -277,8 +285,12 @@ def dated_columns(table: Preview, taken: Sequence[int] = ()) -> list[int]:
 def _only_reading(table: Preview, readings: list[list[int]]) -> list[int]:
     if len(readings) > 1:
         raise InputError(
-            f"Any of {listing([table.names[at] for at, *_ in readings])} could be the time column. "
-            "Name it with time=, or list several there that make up a date."
+            Phrase(
+                f"Any of {listing([table.names[at] for at, *_ in readings])} could be the time "
+                "column. Name it with ",
+                Option("time"),
+                ", or list several there that make up a date.",
+            )
         )
     return readings[0] if readings else []
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster._wording import count, listing, show
+from panelcluster._wording import Option, Phrase, count, listing, show
 from panelcluster.errors import InputError
 from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.date_parts import (
@@ -77,9 +77,12 @@ def check_columns(frame: pd.DataFrame) -> None:
     """Refuse column names that do not tell the columns apart."""
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(
-            "The columns have several levels, so it is not clear which are units and which are "
-            "variables. Pass pc.read_panel(data), with value= to take one variable. Or put the "
-            "units into the index with DataFrame.stack."
+            Phrase(
+                "The columns have several levels, so it is not clear which are units and which "
+                "are variables. Pass pc.read_panel(data), with ",
+                Option("value"),
+                " to take one variable. Or put the units into the index with DataFrame.stack.",
+            )
         )
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
@@ -119,8 +122,13 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> Lo
         raise InputError("The data have no rows. Check the filter or the merge that made them.")
     if frame.index.nlevels == 1 and not entities:
         raise InputError(
-            "The data have a one-level index, so their units are not known. Pass entity= and "
-            "time= with the names of those columns, or use an (entity, time) MultiIndex."
+            Phrase(
+                "The data have a one-level index, so their units are not known. Pass ",
+                Option("entity"),
+                " and ",
+                Option("time"),
+                " with the names of those columns, or use an (entity, time) MultiIndex.",
+            )
         )
     keys = [labels_named(frame, name, "entity") for name in entities]
     taken = [name for name in [*entities, *times] if isinstance(name, Hashable)]
@@ -135,10 +143,23 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> Lo
     parts = [labels_named(frame, name, "time") for name in times]
     labels = joined_time(parts) if times else spare.pop()
     if both := [name for name in times if name in entities]:
-        raise InputError(f"entity= and time= both name {listing(both)}. Give each its own column.")
+        raise InputError(
+            Phrase(
+                Option("entity"),
+                " and ",
+                Option("time"),
+                f" both name {listing(both)}. Give each its own column.",
+            )
+        )
     keys = keys or spare
     if not keys:
-        raise InputError("The index holds only periods. Name the column of units with entity=.")
+        raise InputError(
+            Phrase(
+                "The index holds only periods. Name the column of units with ",
+                Option("entity"),
+                ".",
+            )
+        )
     if time is None and not entities:
         _check_level_order(keys[0], labels)
     unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
@@ -169,8 +190,12 @@ def _time_columns(
     if found := find_time(FramePreview(table), [names.index(name) for name in entities]):
         return [names[at] for at in found]
     raise InputError(
-        "The periods are not known. Pass time= with the name of their column. If they run "
-        "across the columns, read the frame with pc.read_panel first."
+        Phrase(
+            "The periods are not known. Pass ",
+            Option("time"),
+            " with the name of their column. If they run across the columns, read the frame with "
+            "pc.read_panel first.",
+        )
     )
 
 
@@ -178,8 +203,14 @@ def _check_level_order(units: pd.Index, periods: pd.Index) -> None:
     """Refuse a (time, entity) index."""
     if looks_like_time(units) and not looks_like_time(periods):
         raise InputError(
-            "The index has periods on its first level, and it must be (entity, time). "
-            "Use data.swaplevel(), or name the levels with entity= and time=."
+            Phrase(
+                "The index has periods on its first level, and it must be (entity, time). Use "
+                "data.swaplevel(), or name the levels with ",
+                Option("entity"),
+                " and ",
+                Option("time"),
+                ".",
+            )
         )
 
 
@@ -193,6 +224,9 @@ def _check_one_row_each(data: LongData) -> None:
         pairs = list(zip(data.units[units], data.periods[periods], strict=True))
         others = [name for name in data.frame.columns if name not in data.label_columns]
         raise InputError(
-            f"The data have duplicate rows for {count(len(pairs), 'unit-period pair')}: "
-            f"{listing(pairs, 3)}. {remedy_for_repeats(others)}"
+            Phrase(
+                f"The data have duplicate rows for {count(len(pairs), 'unit-period pair')}: "
+                f"{listing(pairs, 3)}. ",
+                remedy_for_repeats(others),
+            )
         )

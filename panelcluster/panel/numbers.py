@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster._wording import listing, show
+from panelcluster._wording import Phrase, listing, show
 from panelcluster.errors import InputError
 
 
@@ -33,8 +33,11 @@ def column_as_floats(column: pd.Series, advice: str = "") -> FloatArray:
     unreadable = cells[numbers.isna().to_numpy() & cells.notna().to_numpy()]
     if len(unreadable):
         raise InputError(
-            f"Column {show(column.name)} must hold numbers, and it holds text or other values: "
-            f"{listing(dict.fromkeys(map(str, unreadable)))}. Correct them, replace them with NaN, "
-            f"or leave the column out.{advice}"
+            Phrase(
+                f"Column {show(column.name)} must hold numbers, and it holds text or other values: "
+                f"{listing(dict.fromkeys(map(str, unreadable)))}. Correct them, replace them with "
+                "NaN, or leave the column out.",
+                advice,
+            )
         )
     return np.asarray(numbers, dtype=np.float64)

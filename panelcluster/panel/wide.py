@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError
 from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.date_parts import parts_of_a_date
@@ -22,7 +22,7 @@ from panelcluster.panel.long import check_columns, joined_time, label_names, lab
 from panelcluster.panel.names import is_time_name, is_unit_name
 from panelcluster.panel.numbers import as_floats
 
-IF_LONG = " If the data are long, pass entity= and time=."
+IF_LONG = Phrase("If the data are long, pass ", Option("entity"), " and ", Option("time"), ".")
 
 # A long table is narrow, and in a short one two columns can look like its keys by chance.
 _MAX_LONG_COLUMNS, _MIN_LONG_ROWS = 30, 24
@@ -142,10 +142,16 @@ def check_periods_run_down(frame: pd.DataFrame) -> None:
     """Refuse a wide table that has its periods across."""
     if looks_like_time(frame.columns) and not looks_like_time(frame.index):
         raise InputError(
-            f"The columns {listing(frame.columns, 3)} look like periods, and a wide table must "
-            "have periods down and units across. Pass data.T, or pc.read_panel(data) if some "
-            "columns hold labels. If the columns really are the units, pass the data in long "
-            "form, with entity= and time=."
+            Phrase(
+                f"The columns {listing(frame.columns, 3)} look like periods, and a wide table "
+                "must have periods down and units across. Pass data.T, or pc.read_panel(data) if "
+                "some columns hold labels. If the columns really are the units, pass the data in "
+                "long form, with ",
+                Option("entity"),
+                " and ",
+                Option("time"),
+                ".",
+            )
         )
 
 
@@ -154,9 +160,14 @@ def _check_no_label_columns(frame: pd.DataFrame) -> None:
     named = [name for name in frame.columns if is_time_name(name) or is_unit_name(name)]
     if suspects := named or _key_columns(frame):
         raise InputError(
-            f"The data have a one-level index of row numbers and a column {show(suspects[0])}, "
-            f"which looks like a label.{IF_LONG} If they have one row for each period, "
-            "pass time= or move the periods to a named index."
+            Phrase(
+                "The data have a one-level index of row numbers and a column "
+                f"{show(suspects[0])}, which looks like a label. ",
+                IF_LONG,
+                " If they have one row for each period, pass ",
+                Option("time"),
+                " or move the periods to a named index.",
+            )
         )
 
 
@@ -168,7 +179,7 @@ def columns_may_be_variables(frame: pd.DataFrame) -> list[Finding]:
     problem = (
         f"The columns {listing(frame.columns)} were read as the units, and the rows as the periods."
     )
-    remedy = f"{IF_LONG.strip()} If this is right, give the index a name."
+    remedy = Phrase(IF_LONG, " If this is right, give the index a name.")
     facts = {"columns": frame.columns.tolist()}
     return [Finding(DataWarning, "columns_as_units", problem, remedy, facts)]
 

@@ -305,7 +305,10 @@ def test_a_random_panel_against_joins_and_group_sums(read):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"returns": RETURNS + "1,19990128,0.5\n"}, r"Row 14 repeats \(1, 1999-01-28\)"),
+        (
+            {"returns": RETURNS + "1,19990128,0.5\n"},
+            r"Rows 2 and 14 are both for \(1, 1999-01-28\)",
+        ),
         ({"returns": RETURNS.replace("0.07", "7 pct")}, r"'7 pct' \(row 8\)"),
         ({"returns": RETURNS.replace("\n4,", "\n4.5,")}, "whole numbers.*'4.5'"),
         ({"returns": RETURNS.replace("dret", "dnav")}, "'dret', 'mret' is needed"),

@@ -359,9 +359,10 @@ def test_the_parts_of_a_long_table(tmp_path):
     expected = {("7", 2020): 1.5, ("7", 2021): 3.5, ("9", 2020): 2.5, ("A1", 2021): 4.5}
     assert read_panel(tmp_path, entity="id")["x"].to_dict() == expected
     assert read_panel(tmp_path, entity="id", value="x").unstack().dropna().to_dict() == expected
+    other = save(tmp_path, "id,year,x\n7,2020,1.6\n", "other.csv")
     for value in (None, "x"):
-        with pytest.raises(InputError, match=r"Several files have a row for \(7, 2020\)"):
-            read_panel([first, first], entity="id", value=value)
+        with pytest.raises(InputError, match=r"for \(7, 2020\), and their values differ"):
+            read_panel([first, other], entity="id", value=value)
 
 
 @pytest.mark.parametrize(

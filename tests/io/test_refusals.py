@@ -111,7 +111,7 @@ def test_files_that_cannot_be_read(tmp_path, message):
         ({"decimal": "'"}, "decimal="),
         ({"encoding": "klingon"}, "not known"),
         ({"encoding": "ascii"}, "not valid ascii"),
-        ({"header": 0}, "counted from 1"),
+        ({"header": 0}, "header must be an integer of at least 1"),
         ({"header": 99}, "header=99"),
         ({"dayfirst": "False"}, "True or False"),
         ({"date_format": "%Q"}, "does not fit"),
@@ -137,7 +137,7 @@ def test_bad_paths(tmp_path):
     [
         ("date,x\n44957,1.5\n44958,2\n", {}, 'date_format="excel"'),
         ("year,x\n2020,-99\n2021,0.5\n", {}, "na_values=-99"),
-        ("year\tx\n2020\t1.234\n", {}, 'read as decimal="."'),
+        ("year\tx\n2020\t1.234\n", {}, "read as a decimal point"),
         ("year,x\n2020,1.5%\n2021,2.5\n", {}, "Only some numbers in 'x' have a percent sign"),
         ("year,x,y\n2020,1.5\n2021,1,2\n", {}, "Row 2 has fewer cells"),
         ("year,x,note\n2020,1.5,good\n", {}, "left out: 'note'"),

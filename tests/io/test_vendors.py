@@ -182,15 +182,15 @@ def test_the_row_names_of_r_are_not_time(tmp_path, header, units, periods, joint
 ERRORS = '"$$ER: E100,INVALID CODE OR EXPRESSION ENTERED"', '"$$ER: 4540,NO DATA VALUES FOUND"'
 
 
-@pytest.mark.filterwarnings("ignore:Row 2, below the header")
 @pytest.mark.parametrize("has_codes", [False, True])
 def test_datastreams_failed_requests(tmp_path, has_codes):
     codes = f"Code,{ERRORS[0]},901(P),{ERRORS[1]},902(P)\n" if has_codes else ""
     first, second = ("", "") if has_codes else ERRORS
     text = f"Name,#ERROR,A,#ERROR,B\n{codes}2023-01-03,{first},10,{second},20\n"
     text += "2023-01-04,,11,,NA\n2023-01-05,,12.5,,19\n"
-    with pytest.warns(DataWarning, match="#ERROR were left out: numbers 2, 4"):
+    with pytest.warns(DataWarning, match="#ERROR were left out|Row 2, below") as caught:
         assert_same(read_panel(save(tmp_path, text)), RIGHT)
+    assert caught[0].message.finding.facts == {"columns": [2, 4]}
 
 
 def test_datastreams_failed_requests_in_rows(tmp_path):
