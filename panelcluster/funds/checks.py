@@ -1,4 +1,8 @@
-"""Checks for the mistakes that would give a fund study plausible, wrong numbers."""
+"""Checks for the mistakes that would give a fund study plausible, wrong numbers.
+
+What can only be a mistake, such as returns in percent, is refused. What could also be the truth,
+such as a fund that doubles in a day, gets a finding.
+"""
 
 from collections.abc import Iterator
 
@@ -8,8 +12,9 @@ import pandas as pd
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError
-from panelcluster.funds.factors import usual_name
-from panelcluster.funds.risk_free import RISK_FREE
+from panelcluster.estimators.sample import unit_slices
+from panelcluster.funds.factors import RISK_FREE, usual_name
+from panelcluster.panel.calendar import Calendar
 from panelcluster.panel.panel import Panel, describe_span
 
 # No equity fund or factor has a yearly volatility near 200%. In percent, all of them seem to.
@@ -18,16 +23,28 @@ _MAX_RISK_FREE = 0.3
 _MAX_VOLATILITY_RATIO = 30
 # The US Treasury bill rate has never reached this.
 _DOUBTFUL_RISK_FREE = 0.2
-# Missing values are coded -99.99 by French (-0.9999 as a decimal), and -55 to -99 by CRSP.
-_LOWEST_FACTOR, _MISSING_CODES_BELOW = -0.99, -50
+# French codes a missing factor as -99.99, which is -0.9999 once it is divided by 100.
+_LOWEST_FACTOR = -0.99
+# Even the smoothed returns of illiquid funds seldom have a first autocorrelation above the first
+# of these. Monthly year-to-date returns have about 0.8, and longer running totals have nearly 1.
+_DOUBTFUL_AUTOCORRELATION, _MAX_AUTOCORRELATION = 0.65, 0.9
+# The return of a money market fund is as persistent as the interest rate, but its changes have a
+# yearly volatility below this.
+_CASH_VOLATILITY = 0.01
+# A fund is misdated if its correlation with a factor of a nearby period is above the first number,
+# and beats its best correlation in its own period by the second. Foreign funds, whose markets close
+# before New York's, do follow the previous day's market, but by less.
+_MIN_SHIFTED_CORRELATION, _MIN_SHIFTED_GAIN = 0.5, 0.3
+_SHIFTS = (1, -1, 2, -2)
+# A correlation counts if it is this many standard errors from zero. Thousands of funds are checked.
+_MIN_Z = 5
 _FUND = "the typical fund"
 _FROM_PERCENT = Phrase("Divide them by 100, or read their file with ", Option("percent", True), ".")
 
 
-def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None:
-    """Refuse prices, percentages and annualized rates in place of decimal returns."""
+def check_scale(returns: Panel, factors: Panel, periods_per_year: float) -> None:
+    """Refuse percentages and annualized rates in place of decimal returns."""
     funds = _some_funds(returns)
-    _check_not_prices(returns)
     rows, risk_free = _factor_rows(factors)
     volatilities = {f"factor {name!r}": _volatility(row[None]) for name, row in rows.items()}
     largest_factor = max(volatilities.values(), default=np.inf)
@@ -60,7 +77,7 @@ def check_units(returns: Panel, factors: Panel, periods_per_year: float) -> None
 
 def check_compoundable(returns: Panel) -> None:
     """Refuse prices, percentages and codes, which compounding would disguise."""
-    _check_not_prices(returns)
+    check_not_prices(returns)
     values = returns.values[:, 0]
     if np.fmin.reduce(values, axis=None) < -1:
         unit, period = np.argwhere(values < -1)[0]
@@ -74,15 +91,15 @@ def check_compoundable(returns: Panel) -> None:
         )
 
 
-def _check_not_prices(returns: Panel) -> None:
+def check_not_prices(returns: Panel) -> None:
     """Refuse prices and gross returns."""
     funds = _some_funds(returns)
     values = funds[~np.isnan(funds)]
     if len(values) and _look_like_prices(values):
         raise InputError(
             Phrase(
-                "The returns look like prices or gross returns: nearly all are positive, and their "
-                f"median is {np.median(values):.4g}. Convert prices with ",
+                "The returns look like prices, gross returns or cumulative returns: nearly all are "
+                f"positive, and their median is {np.median(values):.4g}. Convert prices with ",
                 Call("pc.funds.prices_to_returns"),
                 ", or subtract 1 from gross returns.",
             )
@@ -121,7 +138,7 @@ def _look_like_prices(values: FloatArray) -> bool:
 
 
 def _volatility(rows: FloatArray) -> float:
-    """The median row's standard deviation, judged by its middle so that a false value is moot."""
+    """The typical row's standard deviation, from median deviations, which outliers do not move."""
     rows = rows[~np.isnan(rows).all(axis=1)]
     if not len(rows):
         return 0.0
@@ -134,17 +151,17 @@ def absurd_returns(returns: FloatArray, max_return: float) -> BoolArray:
     return (returns > max_return) | (returns < 1 / (1 + max_return) - 1)
 
 
-def check_not_habitual(returns: Panel, absurd: BoolArray) -> None:
+def check_absurd_returns_are_rare(returns: Panel, absurd: BoolArray) -> None:
     """Refuse funds that are in percent, or prices, for some of the time or among sound ones."""
     suspects = np.flatnonzero(absurd.sum(axis=1) >= 5)
     values = returns.values[suspects, 0]
-    beyond = absurd[suspects] & (np.abs(values) > 1) & (values > _MISSING_CODES_BELOW)
-    habitual = beyond.sum(axis=1) >= np.maximum(5, 0.05 * (~np.isnan(values)).sum(axis=1))
-    if habitual.any():
-        span = describe_span(returns.periods[beyond[habitual].any(axis=0)])
+    beyond = absurd[suspects] & (np.abs(values) > 1)
+    frequent = beyond.sum(axis=1) >= np.maximum(5, 0.05 * (~np.isnan(values)).sum(axis=1))
+    if frequent.any():
+        span = describe_span(returns.periods[beyond[frequent].any(axis=0)])
         raise InputError(
             Phrase(
-                f"The returns of {listing(returns.units[suspects[habitual]])} are often beyond "
+                f"The returns of {listing(returns.units[suspects[frequent]])} are often beyond "
                 f"100% from {span}, so they seem to be in percent, or to be prices. Give all "
                 "returns as decimals, or raise ",
                 Option("max_return", bare=True),
@@ -187,7 +204,7 @@ def absurd_finding(returns: Panel, absurd: BoolArray, dropped: bool) -> Finding:
         examples += f"; and {len(cells) - len(largest):,} more"
     outcome = "It is" if len(cells) == 1 else "They are"
     kept = Phrase(outcome, " kept: correct the data, or pass ", Option("drop_absurd", True), ".")
-    return _doubt(
+    return _finding(
         "absurd returns",
         f"Found {count(len(cells), 'absurd return')}: {examples}.",
         f"{outcome} left out." if dropped else kept,
@@ -213,7 +230,7 @@ def doubtful_inputs(returns: Panel, factors: Panel, periods_per_year: float) -> 
     """A finding for each sign of a mistake that could also be the truth."""
     lacking = np.isnan(factors.values[0]).any(axis=0) & ~np.isnan(returns.values).all(axis=(0, 1))
     if lacking.any():
-        yield _doubt(
+        yield _finding(
             "missing factors",
             f"A factor is missing in {count(int(lacking.sum()), 'period')} of the samples, which "
             f"are left out: {listing(factors.periods[lacking], 3)}.",
@@ -226,55 +243,145 @@ def doubtful_inputs(returns: Panel, factors: Panel, periods_per_year: float) -> 
     largest = max(volatilities.values())
     for what, volatility in (volatilities | {"The typical fund": _volatility(funds)}).items():
         if 0 < _MAX_VOLATILITY_RATIO * volatility < largest:
-            yield _doubt(
+            yield _finding(
                 "small scale",
                 f"{what} has 1/{largest / volatility:.0f} of the largest factor's volatility.",
                 "Check that decimals were not divided by 100 again.",
                 ratio=volatility / largest,
             )
     if (highest := float(np.nanmax(risk_free)) * periods_per_year) > _DOUBTFUL_RISK_FREE:
-        yield _doubt(
+        yield _finding(
             "high risk-free rate",
             f"The risk-free rate reaches {highest:.0%} a year.",
             "Check that it is a decimal return for one period, neither in percent nor annualized.",
             rate=highest,
         )
-    if "MKT" in rows and (shift := _better_shift(funds, rows["MKT"])):
-        yield _doubt(
-            "shifted dates",
-            f"The funds follow the market of the period {'before' if shift > 0 else 'after'} far "
-            "more closely than that of their own.",
-            "Check that their dates are not off by one.",
-            shift=shift,
-        )
     yield from _doubtful_funds(returns, factors)
 
 
-def _doubt(kind: str, problem: str, remedy: str, **facts: object) -> Finding:
+def _finding(kind: str, problem: str, remedy: str, **facts: object) -> Finding:
     return Finding(DataWarning, kind, problem, remedy, facts)
 
 
-def _better_shift(funds: FloatArray, market: FloatArray) -> int:
-    """1 or -1 if the funds clearly match the market one period earlier or later, and else 0."""
-    average, series = pd.DataFrame(funds).median(), pd.Series(market)
+def check_not_cumulative(returns: Panel, periods_per_year: float) -> list[Finding]:
+    """Look for running totals, such as year-to-date returns, in place of each period's return.
+
+    A running total stays close to its previous value, as a return does not. The data are refused if
+    that is beyond doubt for most funds. Otherwise a finding names the funds that it may be true of.
+    """
+    values = returns.values[:, 0]
+    traded = ~np.isnan(np.fmax.reduce(values, axis=0))
+    n_steps, steps, variances = np.zeros((3, len(values)))
     with np.errstate(all="ignore"):
-        fits = {shift: average.corr(series.shift(shift), min_periods=20) for shift in (-1, 0, 1)}
-    return next((shift for shift in (-1, 1) if fits[shift] > max(0.7, fits[0] + 0.3)), 0)
+        for block in unit_slices(*values.shape):
+            own = values[block][:, traded]
+            n_steps[block], steps[block] = _mean_squares(np.diff(own))
+            variances[block] = _mean_squares(_less_means(own))[1]
+        # This is von Neumann's estimate, which a trend does not pull down.
+        autocorrelations = 1 - steps / (2 * variances)
+        z_values = np.arctanh(autocorrelations) * np.sqrt(n_steps)
+    judged = (n_steps >= 10) & (steps * periods_per_year > _CASH_VOLATILITY**2)
+    persistent = judged & (autocorrelations > _DOUBTFUL_AUTOCORRELATION)
+    suspects = persistent & (z_values > _MIN_Z)
+    # Where most funds look alike, none of them was picked out of many by chance.
+    if 2 * np.count_nonzero(persistent & (z_values > _MIN_Z - 2)) > np.count_nonzero(judged):
+        suspects = persistent
+    if not suspects.any():
+        return []
+    typical = float(np.median(autocorrelations[suspects]))
+    problem = (
+        f"The returns of {listing(returns.units[suspects])} look like cumulative or year-to-date "
+        f"returns: their correlation with their previous value is {typical:.2f}."
+    )
+    remedy = (
+        "Give each period's own return. From cumulative returns c, it is (1 + c) / (1 + the "
+        "previous c) - 1, and a year-to-date return starts again from zero in each January."
+    )
+    if typical > _MAX_AUTOCORRELATION and 2 * suspects.sum() > len(values):
+        raise InputError(f"{problem} {remedy}")
+    funds = list(returns.units[suspects])
+    return [_finding("cumulative returns", problem, remedy, funds=funds, autocorrelation=typical)]
+
+
+def _mean_squares(rows: FloatArray) -> tuple[IntArray, FloatArray]:
+    """How many values each row has, and the mean of their squares."""
+    n_values = np.count_nonzero(~np.isnan(rows), axis=1)
+    return n_values, np.nansum(rows**2, axis=1) / n_values
+
+
+def _less_means(rows: FloatArray) -> FloatArray:
+    n_values = np.maximum(np.count_nonzero(~np.isnan(rows), axis=1), 1)
+    return np.asarray(rows - (np.nansum(rows, axis=1) / n_values)[:, None])
+
+
+def check_timing(
+    returns: Panel, regressors: Panel, fund_calendar: Calendar, factor_calendar: Calendar
+) -> list[Finding]:
+    """Name the funds that follow the factors of a nearby period better than those of their own.
+
+    If they are most of the funds, and their weeks are dated on another weekday than the factors',
+    then those weeks were not the same weeks after all, and the data are refused.
+    """
+    shifts = _best_shifts(returns.values[:, 0], regressors.values[0, 1:])
+    weekdays_differ = fund_calendar.frequency == "weekly" and fund_calendar != factor_calendar
+    if weekdays_differ and 2 * np.count_nonzero(shifts) > len(shifts):
+        raise InputError(
+            f"The calendars differ: the returns are {fund_calendar}, and the factors are "
+            f"{factor_calendar}. The funds follow the factors of a neighbouring week, so their "
+            "weeks end on different days. Use weeks that end on the same day, and date both by it."
+        )
+    findings = []
+    for shift in _SHIFTS:
+        if len(funds := returns.units[shifts == shift]):
+            distance = f"{count(abs(shift), 'period')} {'before' if shift > 0 else 'after'}"
+            problem = (
+                f"The returns of {listing(funds)} follow the factors of {distance} their date far "
+                f"more closely than those of the date itself, so they seem to be dated "
+                f"{'late' if shift > 0 else 'early'}, and their betas are too near zero."
+            )
+            remedy = f"Correct their dates, for example with pandas' .shift({-shift})."
+            findings.append(
+                _finding("shifted dates", problem, remedy, shift=shift, funds=list(funds))
+            )
+    return findings
+
+
+def _best_shifts(returns: FloatArray, factors: FloatArray) -> IntArray:
+    """For each fund, by how many periods it clearly lags the factors. For most funds that is 0."""
+    shifts = np.array([0, *_SHIFTS])
+    rows = pd.DataFrame(_less_means(factors).T)
+    shifted = np.hstack([rows.shift(shift).fillna(0.0) for shift in shifts])
+    limit = 10 * float(rows.std().max())  # so that one false return does not hide a correlation
+    best = np.zeros(len(returns), dtype=np.intp)
+    for block in unit_slices(*returns.shape):
+        own = _less_means(np.clip(returns[block], -limit, limit))
+        present = ~np.isnan(own)
+        own[~present] = 0.0
+        with np.errstate(all="ignore"):
+            scales = np.sqrt((own**2).sum(axis=1, keepdims=True) * (present @ shifted**2))
+            by_factor = np.nan_to_num(np.abs(own @ shifted) / scales)
+            correlations = by_factor.reshape(len(own), len(shifts), -1).max(axis=2)
+            highest = correlations.max(axis=1)
+            significant = highest > np.tanh(_MIN_Z / np.sqrt(present.sum(axis=1) - 3))
+        needed = np.maximum(_MIN_SHIFTED_CORRELATION, correlations[:, 0] + _MIN_SHIFTED_GAIN)
+        clear = significant & (highest > needed) & (present.sum(axis=1) >= 12)
+        best[block] = clear * shifts[correlations.argmax(axis=1)]
+    return best
 
 
 def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[Finding]:
     values = returns.values[:, 0]
-    idle = 2 * (values == 0).sum(axis=1) > (~np.isnan(values)).sum(axis=1)
-    if idle.any():
-        yield _doubt(
+    mostly_zero = 2 * (values == 0).sum(axis=1) > (~np.isnan(values)).sum(axis=1)
+    if mostly_zero.any():
+        yield _finding(
             "mostly zeros",
-            f"Most returns of {listing(returns.units[idle])} are exactly zero.",
+            f"Most returns of {listing(returns.units[mostly_zero])} are exactly zero.",
             "Leave a return blank, or NaN, where a fund has none.",
-            funds=list(returns.units[idle]),
+            funds=list(returns.units[mostly_zero]),
         )
     named = [unit for unit in returns.units.tolist() if isinstance(unit, str)]
     if copies := [unit for unit in named if usual_name(unit) in factors.variables]:
-        yield _doubt(
+        yield _finding(
             "factors among funds",
             f"The funds include {listing(copies)}, named like factors.",
             "Leave out any factor.",

@@ -10,9 +10,8 @@ import pandas as pd
 
 from panelcluster._arguments import as_list, check_flag
 from panelcluster._typing import BoolArray
-from panelcluster._wording import Option, Phrase
-from panelcluster.errors import InputError
-from panelcluster.funds import crsp_styles
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds.crsp_tables import (
     DATE,
     FUND,
@@ -29,6 +28,10 @@ from panelcluster.funds.crsp_tables import (
 )
 from panelcluster.funds.share_classes import merge_share_classes
 from panelcluster.io import Data, FileOptions, fold, list_files, naming
+from panelcluster.panel.calendar import frame_on_shared_periods
+
+_DAY = pd.Timedelta(days=1)
+_EARLIEST, _LATEST = pd.Timestamp("1700-01-01"), pd.Timestamp("2200-01-01")
 
 
 def read_crsp(
@@ -109,13 +112,14 @@ def read_crsp(
     own = ("sep", "header", "sheet", "member")
     shared = cast(FileOptions, {name: value for name, value in options.items() if name not in own})
     if not all(isinstance(prefix, str) for prefix in as_list(objective)):
-        raise InputError(f'objective must be the start of a code, such as "ED", not {objective!r}.')
+        wanted = f' must be the start of a code, such as "ED", not {objective!r}.'
+        raise InputError(Phrase(Option("objective", bare=True), wanted))
     first, last = _period("start", start), _period("end", end)
     # The small tables come first, so that a fault in them shows before the long read.
     codes = spells = None
     if styles is not None:
         codes = pd.concat([read_styles(f, shared) for f in list_files(styles)], ignore_index=True)
-        spells = crsp_styles.wanted_spells(codes, tuple(map(str.upper, as_list(objective))))
+        spells = _wanted_spells(codes, tuple(map(str.upper, as_list(objective))))
     links = None
     if share_classes is not None:
         links = pd.concat([read_links(f, merge_by, shared) for f in list_files(share_classes)])
@@ -148,8 +152,8 @@ def read_crsp(
     del parts
     keep = ~np.isnan(returns.to_numpy(float))
     if codes is not None and spells is not None:
-        crsp_styles.warn_of_unknown(pd.Index(classes), codes)
-        keep = keep & crsp_styles.within(spells, returns)
+        _warn_of_classes_without_style(pd.Index(classes), codes)
+        keep = keep & _within_spells(spells, returns)
         returns = returns.where(keep)
     if not keep.any():
         raise InputError(
@@ -157,7 +161,8 @@ def read_crsp(
             f"{max(spans):%Y-%m-%d}: check its returns, and the dates, styles and kinds of fund "
             "that you asked for."
         )
-    returns = _trimmed(returns, keep).rename_axis(index="date", columns=FUND)
+    returns = frame_on_shared_periods(_trimmed(returns, keep))
+    returns = returns.rename_axis(index="date", columns=FUND)
     if links is None:
         return returns
     return merge_share_classes(returns, links, joined(weights)).dropna(axis=1, how="all")
@@ -176,7 +181,7 @@ def is_crsp(columns: Iterable[object]) -> bool:
     """Whether these are the columns of a CRSP export of returns, by their names or labels."""
     headers = list(map(str, columns))
     # Labels such as "Fund Number" and "Daily Return" could head anybody's file.
-    if not re.search(r"crsp|total return per share", fold(" ".join(headers))):
+    if not re.search(r"crsp|return per share", fold(" ".join(headers))):
         return False
     names = set(map(fold, crsp_names(headers)))
     return {fold(FUND), DATE} <= names and not names.isdisjoint(["dret", "mret"])
@@ -227,3 +232,55 @@ def _trimmed(returns: pd.DataFrame, filled: BoolArray) -> pd.DataFrame:
         return returns
     values = returns.to_numpy().T[np.ix_(funds, dates)].T
     return pd.DataFrame(values, returns.index[dates], returns.columns[funds], copy=False)
+
+
+def _wanted_spells(rows: pd.DataFrame, prefixes: tuple[str, ...]) -> pd.DataFrame:
+    """The spells in which a class's code starts with one of `prefixes`.
+
+    `rows` has the columns fund, code, first and last. CRSP's codes start months after a launch,
+    and some are blank. So a code holds until the next one, and the first for earlier dates too.
+    """
+    rows = rows.fillna({"first": _EARLIEST, "last": _LATEST}).sort_values(["fund", "first", "last"])
+    by_fund = rows.groupby("fund")
+    until_next = (by_fund["first"].shift(-1) - _DAY).fillna(_LATEST)
+    reach = by_fund["last"].cummax()
+    # A spell that lies inside another is not the one to fill the gap that follows.
+    fill = until_next.groupby([rows["fund"], reach]).transform("max")
+    spells = rows.assign(
+        first=rows["first"].where(rows["fund"].duplicated(), _EARLIEST),
+        last=rows["last"].mask((rows["last"] == reach) & (fill > reach), fill),
+    )
+    spells = spells[spells["code"].str.normalize("NFKC").str.upper().str.startswith(prefixes)]
+    if spells.empty:
+        raise InputError(
+            Phrase(
+                f"No crsp_obj_cd in the table of styles starts with {listing(prefixes)}. Check the "
+                "table, or give another ",
+                Option("objective"),
+                ".",
+            )
+        )
+    return spells
+
+
+def _warn_of_classes_without_style(funds: pd.Index, rows: pd.DataFrame) -> None:
+    """Name the share classes that have no code at any date."""
+    if len(unknown := funds.difference(pd.Index(rows["fund"])).astype(np.int64)):
+        problem = (
+            "Share classes that have no code in the table of styles were left out: "
+            f"{listing(unknown)}."
+        )
+        remedy = "Export the styles for all funds and dates."
+        warn_of([Finding(DataWarning, "no style", problem, remedy, {"classes": list(unknown)})])
+
+
+def _within_spells(spells: pd.DataFrame, returns: pd.DataFrame) -> BoolArray:
+    """Which cells of `returns` lie in one of their share class's spells, ends included."""
+    spells = spells[spells["fund"].isin(returns.columns)]
+    days = pd.DatetimeIndex(returns.index).normalize()
+    starts, stops = days.searchsorted(spells["first"]), days.searchsorted(spells["last"], "right")
+    inside = np.zeros(returns.shape[::-1], dtype=bool)
+    columns = returns.columns.get_indexer(pd.Index(spells["fund"]))
+    for column, start, stop in zip(columns, starts, stops, strict=True):
+        inside[column, start:stop] = True
+    return inside.T

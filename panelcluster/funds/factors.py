@@ -1,31 +1,28 @@
-"""The factors under their usual names, on one calendar, and apart from the risk-free rate."""
+"""What each column of a table of factors is: a known factor, the risk-free rate, or a mistake.
+
+The usual spellings of the factors become MKT, SMB, HML, UMD and RF. An interest rate is told from a
+factor by its name or by its behaviour, and a factor that repeats another is left out.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster._wording import Option, Phrase, listing
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError
-from panelcluster.funds import calendar
-from panelcluster.funds.compounding import compound
-from panelcluster.funds.risk_free import (
-    RISK_FREE,
-    behaves_like_a_rate,
-    is_quoted_rate,
-    quoted_as_returns,
-)
+from panelcluster.panel import calendar
 from panelcluster.panel.forms import FrameLike
-from panelcluster.panel.inputs import as_frame, as_shared
 from panelcluster.panel.panel import Panel
-from panelcluster.panel.wide import has_unit_level, indexed_by_time
 
 Factors: TypeAlias = FrameLike | Sequence[FrameLike]
 
+RISK_FREE = "RF"
 # Matched against a name's letters and digits. The long ones are WRDS's labels.
 _SPELLINGS = {
     "MKT": r"mkt|mktrf|rmrf|mktexcess|excessreturnonthemarket",
@@ -35,12 +32,20 @@ _SPELLINGS = {
     RISK_FREE: r"(us)?(rfr?|rfree|riskfree|riskless)(ret|return)?(rate)?(onemonth.*)?",
 }
 _USUAL = re.compile("|".join(f"(?P<{name}>{form})" for name, form in _SPELLINGS.items()))
-_LONG_SHORT = ("SMB", "HML", "UMD", "RMW", "CMA", "R_ME", "R_IA", "R_ROE", "R_EG")
+LONG_SHORT = ("SMB", "HML", "UMD", "RMW", "CMA", "R_ME", "R_IA", "R_ROE", "R_EG")
 # Bills are the risk-free rate, unless another column is: then they may be an asset.
 _BILLS = re.compile(r"(us)?(1m|3m|onemonth)?(t|treasury)bills?(rate|return)?(1m|3m)?|t[39]0ret")
 # The study's own names, for its constant and for the style table's columns.
 _TAKEN = ("const", "count", "alpha", "sigma")
-_ONLY_A_RATE = "The factors hold only the risk-free rate. Add at least one factor."
+ONLY_A_RATE = "The factors hold only the risk-free rate. Add at least one factor."
+# The codes of FRED, and Yahoo's ^IRX, for short rates in percent a year.
+_QUOTED = re.compile(
+    r"[dw]?tb(4wk|[36](ms)?|1yr)|[dw]?gs[136]mo?|dff|fedfunds|effr|sofr|irx", re.IGNORECASE
+)
+_HIGHEST_RATE = 0.25  # a year, which no US short rate has reached
+# One factor repeats another if their difference has under this share of its standard deviation,
+# which is a correlation of 0.995. Within twice that share, the betas are too noisy to group on.
+_REPEATS, _NEARLY_REPEATS = 0.1, 0.2
 
 
 def usual_name(name: object) -> str:
@@ -58,122 +63,100 @@ def _letters(name: object) -> str:
     return re.sub(r"[\W_]|\(?\b(in )?(percent|pct)\b", "", str(name).lower())
 
 
-def dated_parts(factors: Factors) -> list[pd.DataFrame]:
-    """One table or several, each on sorted dates and under the usual names."""
-    parts = factors if isinstance(factors, list | tuple) and factors else [factors]
-    return [_dated(part) for part in parts]
-
-
-def _dated(factors: object) -> pd.DataFrame:
-    frame = as_frame(factors, "factor")
-    if frame is None or has_unit_level(frame):
-        raise InputError(
-            "factors must be a DataFrame with dates down and factors across, or a list of them."
-        )
-    panel = as_shared(indexed_by_time(frame))
-    names = [usual_name(name) for name in panel.variables]
-    table = pd.DataFrame(panel.values[0].T, calendar.as_dates(panel.periods, "factors"), names)
-    table = table.dropna(how="all")
-    if len(table) < 2:
-        raise InputError(
-            f"The factors {listing(names)} have values on fewer than two dates. Check how they "
-            "were read."
-        )
-    return table
-
-
-def factor_table(
-    factors: Factors, frequency: str | None = None, excess: bool = False
-) -> tuple[pd.DataFrame, str]:
-    """One table from one or several, on the calendar of its frequency, and that frequency.
-
-    Finer tables are compounded to any `frequency`. With `excess`, no rate is looked for.
-    """
-    parts = dated_parts(factors)
-    quoted = [part[name] for part in parts for name in part if _is_quoted(part, name)]
-    parts = [part.drop(columns=[n for n in part if _is_quoted(part, n)]) for part in parts]
-    parts = [part for part in parts if len(part.columns)]
-    if not parts:
-        raise InputError(_ONLY_A_RATE)
-    if frequency is not None:
-        finer = [part for part in parts if _frequency(part) != frequency]
-        parts = [part for part in parts if _frequency(part) == frequency]
-        for own in dict.fromkeys(map(_frequency, finer)):
-            alike = _joined([part for part in finer if _frequency(part) == own], own)
-            dates = calendar.as_dates(alike.index, "factors")
-            # The study reports the periods that its factors lack, if they are in its samples.
-            parts.append(compound_table(alike.set_axis(dates), frequency)[0])
-    else:
-        found = {f"factors {listing(part.columns)}": _frequency(part) for part in parts}
-        calendar.check_same_frequency(found)
-        frequency = _frequency(parts[0])
-    table = _joined(parts, frequency)
-    bills = [name for name in table.columns if is_risk_free(name)]
-    if RISK_FREE not in table and bills:
-        table = table.rename(columns={bills[0]: RISK_FREE})
-    if RISK_FREE not in table and quoted and not excess:
-        table[RISK_FREE] = quoted_as_returns(quoted[0], table.index, frequency)
+def in_usual_order(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with MKT, SMB, HML, UMD and RF first."""
     usual = [name for name in _SPELLINGS if name in table]
-    return table[[*usual, *(name for name in table if name not in usual)]], frequency
+    return table[[*usual, *(name for name in table if name not in usual)]]
 
 
-def _is_quoted(table: pd.DataFrame, name: object) -> bool:
-    """Whether a column is a published rate. Its changes, under the same name, are a factor."""
-    return is_quoted_rate(name) and bool((table[name].dropna() >= 0).mean() > 0.9)
+def is_quoted_rate(name: object) -> bool:
+    """Whether `name` is the code of a rate that is published in percent a year."""
+    return bool(_QUOTED.fullmatch(str(name).strip(" ^")))
 
 
-def _frequency(table: pd.DataFrame) -> str:
-    return calendar.frequency(pd.DatetimeIndex(table.index))
+def behaves_like_a_rate(column: pd.Series, periods_per_year: float) -> bool:
+    """Whether a series is steadily positive or moves slowly, as a rate does and no factor does.
 
-
-def _joined(parts: list[pd.DataFrame], frequency: str) -> pd.DataFrame:
-    labelled = [
-        part.set_axis(calendar.on_calendar(pd.DatetimeIndex(part.index), frequency, "factors"))
-        for part in parts
-    ]
-    table = pd.concat(labelled, axis=1, sort=True)
-    if table.columns.has_duplicates:
-        raise InputError(
-            f"The factors have {listing(table.columns[table.columns.duplicated()].unique())} more "
-            "than once, perhaps under different spellings. Keep one column for each."
-        )
-    return table
-
-
-def compound_table(
-    table: pd.DataFrame, frequency: str, trading_days: pd.DatetimeIndex | None = None
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """`compound` for a table, in which factors compound as the portfolios behind them do.
-
-    The market's excess return is the market less bills, each compounded by itself. Both legs of a
-    long-short factor grow with the market, so it is compounded on top of the market.
+    A squared market return is never negative either, but it is neither steady nor slow. A series
+    from which its mean was subtracted never counts, which lets a user keep a rate as a regressor.
     """
-    names = [usual_name(name) if isinstance(name, str) else "" for name in table.columns]
-    names = ["MKT" if name == "R_MKT" else name for name in names]
-    values = table.to_numpy(float).T
-    bases = {}
-    if "MKT" in names:
-        bills = values[names.index(RISK_FREE)] if RISK_FREE in names else np.zeros(len(table))
-        market = bills + values[names.index("MKT")]
-        bases = {
-            at: bills if name == "MKT" else market
-            for at, name in enumerate(names)
-            if name in ("MKT", *_LONG_SHORT)
-        }
-        values = np.vstack([values, *bases.values()])
-        values[list(bases)] += values[len(names) :]
-    values, dates, findings = compound(
-        values, pd.DatetimeIndex(table.index), frequency, trading_days
-    )
-    values[list(bases)] -= values[len(names) :]
-    return pd.DataFrame(values[: len(names)].T, dates, table.columns, copy=False), findings
+    values = column.dropna()
+    if len(values) < 12 or values.isin([0, 1]).all() or values.median() > 0.5:
+        return False
+    yearly = values.abs().max() * periods_per_year
+    mean, deviation, positive = values.mean(), values.std(), (values >= 0).mean() > 0.97
+    steady = positive and (deviation < mean or yearly < 0.02)
+    slow = values.diff().std() ** 2 < 0.2 * deviation**2 and abs(mean) > 0.1 * deviation
+    return bool(steady or slow) if yearly < _HIGHEST_RATE else bool(positive and slow)
+
+
+def quoted_as_returns(rate: pd.Series, labels: pd.Index, frequency: str) -> pd.Series:
+    """A rate in percent a year, quoted at any frequency, as a return for each of `labels`."""
+    rate = rate.dropna()
+    if not (rate.max() > 2 or np.allclose(rate, rate.round(2), rtol=0, atol=1e-7)):
+        raise InputError(
+            Phrase(
+                f"{show(rate.name)} is published in percent a year, and these numbers seem to have "
+                "been rescaled. Give it as published, or name it RF and give it as a decimal "
+                "return for one period, or pass ",
+                Option("excess", True),
+                " if the returns are excess returns already.",
+            )
+        )
+    dates = pd.DatetimeIndex(rate.index)
+    own = calendar.frequency_of(dates)
+    if own == frequency == "daily":
+        # The bond market closes on some days when stocks trade.
+        rate = rate.reindex(labels, method="ffill", tolerance=pd.Timedelta(days=5))
+    else:
+        coarser = min(own, frequency, key=calendar.periods_per_year)
+        means = rate.groupby(calendar.periods_of(dates, coarser)).mean()
+        wanted = calendar.periods_of(calendar.as_dates(labels, "factors"), coarser)
+        rate = means.reindex(wanted).set_axis(labels)
+    return rate / 100 / calendar.periods_per_year(frequency)
+
+
+def without_repeats(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Leave out each factor that repeats another, such as the market's total return beside MKT.
+
+    The two betas could not be told apart. Of a total and an excess return, the excess return stays.
+    """
+    names = [name for name in table.columns if name != RISK_FREE]
+    rate = table[RISK_FREE].to_numpy() if RISK_FREE in table else 0.0
+    columns = {name: table[name].to_numpy() for name in names}
+    findings, repeats = [], []
+    for first, second in combinations(names, 2):
+        if first in repeats or second in repeats:
+            continue
+        gap = columns[second] - columns[first]
+        both = ~np.isnan(gap + rate)
+        if both.sum() < 12 or not (deviation := columns[first][both].std()) > 0:
+            continue
+        same, second_is_total, first_is_total = (
+            (gap - sign * rate)[both].std() / deviation for sign in (0, 1, -1)
+        )
+        distance = min(same, second_is_total, first_is_total)
+        if distance >= _NEARLY_REPEATS:
+            continue
+        swap = first not in _SPELLINGS and first_is_total < min(same, second_is_total)
+        kept, other = (second, first) if swap else (first, second)
+        problem = f"The factor {show(other)} is nearly the same as {show(kept)}"
+        if distance < _REPEATS:
+            repeats.append(other)
+            problem += ", apart from any risk-free rate, and is left out."
+        else:
+            problem += ", so their two betas are mostly noise."
+        remedy = "Give each factor once, as an excess return."
+        facts = {"factor": other, "repeats": kept, "dropped": other in repeats}
+        findings.append(Finding(DataWarning, "repeated factor", problem, remedy, facts))
+    return table.drop(columns=repeats), findings
 
 
 def without_rates(
     table: pd.DataFrame, frequency: str, excess: bool
 ) -> tuple[pd.DataFrame, list[Finding]]:
     """`table` without the columns that behave like interest rates, and a finding for those."""
-    per_year = calendar.periods_in_a_year(frequency)
+    per_year = calendar.periods_per_year(frequency)
     others = [name for name in table.columns if name not in _SPELLINGS]
     rates = [name for name in others if behaves_like_a_rate(table[name], per_year)]
     problem = f"The column {listing(rates)} behaves like an interest rate, not like a factor"
@@ -207,7 +190,7 @@ def split_risk_free(factors: Panel, excess: bool) -> tuple[Panel, FloatArray | f
             )
         )
     if not names:
-        raise InputError(_ONLY_A_RATE)
+        raise InputError(ONLY_A_RATE)
     if constants := [name for name in factors.constants() if name != RISK_FREE]:
         raise InputError(
             f"The factor {listing(constants)} is constant over the samples. Leave it out: the "

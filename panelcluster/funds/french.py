@@ -8,10 +8,11 @@ import pandas as pd
 
 from panelcluster._arguments import as_list, check_flag
 from panelcluster._wording import Option, Phrase
-from panelcluster.errors import DataWarning, InputError, warn
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds import scale
-from panelcluster.funds.risk_free import is_quoted_rate
+from panelcluster.funds.factors import is_quoted_rate
 from panelcluster.io import Data, FileOptions, Values, fold, naming, read_values
+from panelcluster.panel.calendar import frame_on_shared_periods
 from panelcluster.panel.dates import parse_periods, require_dates
 
 _RETURNS = re.compile(r"return|factor", re.I)
@@ -57,7 +58,8 @@ def read_french(
     DataFrame
         On a sorted DatetimeIndex, with months and years at their first day. Returns are decimals.
         Counts, firm sizes and ratios stay as they are, and so do FRED's rates, such as DTB3, which
-        `fund_study` converts. -99.99 and -999 are missing.
+        `fund_study` converts. -99.99 and -999 are missing, and so, with a warning, are other
+        codes among returns, such as -99.
 
     Examples
     --------
@@ -81,10 +83,13 @@ def read_french(
 def french_table(found: Values, percent: bool | None) -> pd.DataFrame:
     """A table on dates, with its returns as decimals."""
     frame, section = found.frame.set_axis(_as_dates(found.frame.index)), found.section
+    frame = frame_on_shared_periods(frame)
     holds_returns = _holds_returns(section.title, section.number)
     bare = [name for name in frame if name not in found.percent and not is_quoted_rate(name)]
     if holds_returns is False or not bare:
         return frame
+    if holds_returns and not section.in_library_file:
+        frame = scale.without_codes(frame)
     if percent is not None:
         return scale.divided(frame, bare if check_flag("percent", percent) else [])
     if holds_returns is None:
@@ -103,10 +108,8 @@ def french_table(found: Values, percent: bool | None) -> pd.DataFrame:
     if others and scale.in_percent(frame[others], section.in_library_file):
         stated += others
         if not section.in_library_file and "mktrf" in (fold(str(name)) for name in others):
-            warn(
-                "The factors have WRDS's names but are in percent. They were divided by 100.",
-                DataWarning,
-            )
+            problem = "The factors have WRDS's names but are in percent. They were divided by 100."
+            warn_of([Finding(DataWarning, "percent factors", problem, facts={"names": others})])
     return scale.divided(frame, stated)
 
 

@@ -1,17 +1,17 @@
-"""Prices to returns."""
+"""Turning fund prices into returns, without ever carrying a price forward."""
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import check_flag
-from panelcluster._typing import BoolArray
-from panelcluster._wording import count, listing
-from panelcluster.errors import DataWarning, InputError, warn, warn_of
+from panelcluster._typing import BoolArray, FloatArray
+from panelcluster._wording import count, listing, show
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds.stale import drop_runs, stale_findings, stale_runs
+from panelcluster.panel import calendar
 from panelcluster.panel.dates import parse_periods
+from panelcluster.panel.inputs import as_frame
 from panelcluster.panel.wide import has_unit_level, indexed_by_time
-
-_LONGEST_HOLIDAY = 13  # days from one price to the next, as over the Lunar New Year
 
 
 def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.DataFrame:
@@ -21,6 +21,9 @@ def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.D
     forward: a missing one makes that day's return and the next missing. So does a gap in the
     dates that is too long for a holiday, such as a blank month. Prices that are not positive count
     as missing, with a warning.
+
+    Funds may date the same month or week differently, and some may have prices on weekends, which
+    are then skipped. A last row for a month or week that had not ended is left out, with a warning.
 
     Parameters
     ----------
@@ -42,68 +45,148 @@ def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.D
                    A
     2023-01-17  0.02
     """
-    if not isinstance(prices, pd.DataFrame) or has_unit_level(prices):
+    frame = None if isinstance(prices, pd.Series) else as_frame(prices)
+    if frame is None or has_unit_level(frame):
         raise InputError("prices must be a DataFrame with dates down and funds across.")
     drop_stale = check_flag("drop_stale", drop_stale)
-    prices = indexed_by_time(prices).dropna(how="all").infer_objects()
-    others = prices.loc[:, [dtype.kind not in "fiu" for dtype in prices.dtypes]]
-    if words := others.dropna(axis=1, how="all").columns.tolist():
-        raise InputError(
-            f"These columns of prices are not numbers: {listing(words)}. Put the dates in the "
-            "index, and leave out other text."
+    frame, findings = _on_sorted_dates(indexed_by_time(frame))
+    funds = frame.columns
+    values, dates = calendar.on_shared_periods(frame.to_numpy().T, frame.index)
+    calendar.check_one_calendar(values, funds, dates)
+    live, unfinished = calendar.live_rows(dates)
+    kept = ~live & ~_closed_days(values, dates)
+    if not kept.all():
+        values, dates = values[:, kept], dates[kept]
+    if len(dates) < 2:
+        raise InputError(f"Returns need prices on two dates or more, and there are {len(dates)}.")
+    findings += unfinished + _thinly_priced_dates(values, dates)
+    values, invalid = _positive_prices(values, funds, dates)
+    returns = values[:, 1:] / values[:, :-1] - 1
+    findings += invalid + _funds_without_returns(values, returns, funds)
+    if (late := _after_holes(dates)).any():
+        returns[:, late] = np.nan
+        problem = (
+            f"No fund has a price for more than a period before {listing(dates[1:][late])}, which "
+            "is too long for a market holiday. The returns on these dates are missing."
         )
-    if len(prices) < 2:
-        raise InputError(f"Returns need prices on two dates or more, and there are {len(prices)}.")
-    if not isinstance(prices.index, pd.DatetimeIndex | pd.PeriodIndex) or prices.index.hasnans:
-        prices = prices.set_axis(parse_periods(prices.index))
-    if prices.index.has_duplicates:
-        repeated = prices.index[prices.index.duplicated()].unique()
-        raise InputError(f"These dates appear more than once: {listing(repeated)}. Keep one row.")
-    prices = prices.sort_index()
+        findings.append(_finding("hole in prices", problem, dates=list(dates[1:][late])))
+    runs = stale_runs(returns)
+    warn_of(findings + stale_findings(runs, funds, dates[1:], drop_stale))
+    if drop_stale:
+        drop_runs(returns, runs)
+    return pd.DataFrame(returns.T, dates[1:], funds, copy=False)
+
+
+def _finding(kind: str, problem: str, remedy: str = "", **facts: object) -> Finding:
+    return Finding(DataWarning, kind, problem, remedy, facts)
+
+
+def _on_sorted_dates(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """The rows that have a price, as floats, with one row for each date in time order."""
+    if not all(dtype.kind in "fiu" for dtype in set(prices.dtypes.tolist())):
+        prices = prices.dropna(how="all").infer_objects()
+        others = prices.loc[:, [dtype.kind not in "fiu" for dtype in prices.dtypes]]
+        if words := others.dropna(axis=1, how="all").columns.tolist():
+            raise InputError(
+                f"These columns of prices are not numbers: {listing(words)}. Put the dates in the "
+                "index, and leave out other text."
+            )
     values = prices.to_numpy(float, na_value=np.nan)
-    n_prices = np.count_nonzero(~np.isnan(values), axis=1)
-    if np.count_nonzero(values < 0) > 0.1 * n_prices.sum():
+    priced = ~np.isnan(values).all(axis=1)
+    dates = prices.index[priced]
+    if len(dates) < 2:
+        raise InputError(f"Returns need prices on two dates or more, and there are {len(dates)}.")
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.hasnans:
+        dates = parse_periods(dates)
+    prices = pd.DataFrame(values[priced], dates, prices.columns, copy=False)
+    prices = (prices[::-1] if dates[0] > dates[-1] else prices).sort_index(kind="stable")
+    return _one_row_each(prices)
+
+
+def _one_row_each(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """Join the rows of a date if they agree, or if the later is a live quote for the last date."""
+    days = prices.index
+    if isinstance(days, pd.DatetimeIndex):
+        # A live quote may have a time of day, where the other rows have none.
+        days = days.normalize() if days[:-1].is_normalized else days
+    if days.is_unique:
+        return prices, []
+    repeated = days[days.duplicated()].unique()
+    rows = prices.groupby(days)
+    disagree = ((rows.max() - rows.min()) > 0).any(axis=1)
+    if len(clashes := disagree.index[:-1][disagree.iloc[:-1]]) or len(disagree) < 2:
+        raise InputError(
+            f"These dates appear more than once, with different prices: "
+            f"{listing(clashes if len(clashes) else repeated)}. Keep one row for each."
+        )
+    problem = f"These dates appear more than once, and were kept once: {listing(repeated)}."
+    if disagree.iloc[-1]:
+        problem += f" The last row for {show(days[-1])} was taken for the latest quote, and used."
+    return rows.last(), [_finding("repeated dates", problem, dates=list(repeated))]
+
+
+def _closed_days(prices: FloatArray, dates: pd.Index) -> BoolArray:
+    """The weekends and holidays on which only some of the funds have a price."""
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        return np.zeros(len(dates), dtype=bool)
+    days = calendar.as_dates(dates, "prices")
+    unchanged = np.append(False, ~(np.abs(np.diff(prices)) > 0).any(axis=0))
+    return calendar.closed_days(~np.isnan(prices), days, unchanged)
+
+
+def _positive_prices(
+    prices: FloatArray, funds: pd.Index, dates: pd.Index
+) -> tuple[FloatArray, list[Finding]]:
+    """`prices` with NaN for those that are zero, negative or infinite, and a finding for those."""
+    invalid = (prices <= 0) | np.isinf(prices)
+    if not invalid.any():
+        return prices, []
+    # A code such as -99 may fill many cells, but it takes one value, and returns take many.
+    negative = prices[prices < 0]
+    is_code = (negative <= -9).all() and len(np.unique(negative)) < 5
+    if len(negative) > 0.1 * np.count_nonzero(~np.isnan(prices)) and not is_code:
         raise InputError(
             "Over a tenth of these prices are negative, so they look like returns. Use them as "
             "they are, without converting them."
         )
-    invalid = (values <= 0) | np.isinf(values)
-    if invalid.any():
-        cells = [(prices.columns[j], prices.index[i]) for i, j in np.argwhere(invalid)[:5]]
-        warn(
-            f"{count(int(invalid.sum()), 'price')} of zero, below zero or infinite counted as "
-            f"missing, starting with {listing(cells)}.",
-            DataWarning,
-        )
-        values = np.where(invalid, np.nan, values)
-    sparse = n_prices[1:-1] < 0.1 * np.minimum(n_prices[:-2], n_prices[2:])
-    if sparse.any():
-        warn(
-            f"Few funds have a price on {listing(prices.index[1:-1][sparse])}, so the others lose "
-            "the next return too. If these are market holidays, drop their rows.",
-            DataWarning,
-        )
-    returns = values[1:] / values[:-1] - 1
-    if (late := _after_gaps(prices.index)).any():
-        warn(
-            f"No fund has a price for more than a period before {listing(prices.index[1:][late])}, "
-            "which is too long for a market holiday. The returns on these dates are missing.",
-            DataWarning,
-        )
-        returns[late] = np.nan
-    runs = stale_runs(returns.T)
-    warn_of(stale_findings(runs, prices.columns, prices.index[1:], drop_stale))
-    if drop_stale:
-        drop_runs(returns.T, runs)
-    return pd.DataFrame(returns, prices.index[1:], prices.columns)
+    cells = [(funds[fund], dates[date]) for date, fund in np.argwhere(invalid.T)[:5]]
+    problem = (
+        f"{count(int(invalid.sum()), 'price')} of zero, below zero or infinite counted as "
+        f"missing, starting with {listing(cells)}."
+    )
+    finding = _finding("invalid prices", problem, count=int(invalid.sum()), first=cells)
+    return np.where(invalid, np.nan, prices), [finding]
 
 
-def _after_gaps(periods: pd.Index) -> BoolArray:
-    """Which steps between sorted `periods` pass over a week or a month that has no prices."""
-    if isinstance(periods, pd.PeriodIndex):
-        periods = periods.to_timestamp()
-    if not isinstance(periods, pd.DatetimeIndex):
-        return np.zeros(len(periods) - 1, dtype=bool)
-    days = np.asarray((periods[1:] - periods[:-1]).days)
-    late: BoolArray = days > max(_LONGEST_HOLIDAY, 1.5 * np.quantile(days, 0.5, method="lower"))
-    return late
+def _thinly_priced_dates(prices: FloatArray, dates: pd.Index) -> list[Finding]:
+    """A finding for dates with under a tenth as many prices as the dates on either side."""
+    n_prices = np.count_nonzero(~np.isnan(prices), axis=0)
+    thin = dates[1:-1][n_prices[1:-1] < 0.1 * np.minimum(n_prices[:-2], n_prices[2:])]
+    if not len(thin):
+        return []
+    problem = f"Few funds have a price on {listing(thin)}, so the others lose the next return too."
+    remedy = "If these are market holidays, drop their rows."
+    return [_finding("few prices", problem, remedy, dates=list(thin))]
+
+
+def _funds_without_returns(
+    prices: FloatArray, returns: FloatArray, funds: pd.Index
+) -> list[Finding]:
+    """A finding for funds that get hardly any returns, such as monthly funds among daily ones."""
+    n_prices, n_returns = (np.count_nonzero(~np.isnan(x), axis=1) for x in (prices, returns))
+    sparse = funds[(n_prices >= 12) & (20 * n_returns < n_prices)]
+    if not len(sparse):
+        return []
+    problem = (
+        f"The frequencies are mixed: {listing(sparse)} hardly ever have prices on consecutive "
+        "dates of the table, so they have hardly any returns."
+    )
+    remedy = "Convert the prices of each frequency apart."
+    return [_finding("mixed frequencies", problem, remedy, funds=list(sparse))]
+
+
+def _after_holes(dates: pd.Index) -> BoolArray:
+    """Which steps between sorted `dates` pass over a period, or over more than a holiday."""
+    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+        return np.zeros(len(dates) - 1, dtype=bool)
+    return calendar.spans_several_periods(calendar.as_dates(dates, "prices"))

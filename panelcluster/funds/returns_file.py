@@ -3,18 +3,20 @@
 from collections.abc import Hashable, Iterable
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import as_list, check_flag
 from panelcluster._wording import Option, Phrase
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, warn_of
 from panelcluster.funds import scale
 from panelcluster.funds.crsp import is_crsp, read_crsp
 from panelcluster.funds.crsp_tables import DATE, FUND, crsp_names
 from panelcluster.funds.french import french_table
 from panelcluster.funds.prices import prices_to_returns
 from panelcluster.io import Data, FileOptions, column_names, fold, naming, read_values
-from panelcluster.panel.forms import Entity, PanelLike, Time
+from panelcluster.panel import calendar
+from panelcluster.panel.forms import Entity, PanelLike, Time, to_pandas
 from panelcluster.panel.inputs import as_panel
 from panelcluster.panel.panel import Panel
 
@@ -74,7 +76,13 @@ def read_returns(
     Returns
     -------
     DataFrame
-        Returns, with dates down and funds across.
+        Returns, with dates down and funds across. A month or a week has one row, even if the funds
+        date it differently.
+
+    Warns
+    -----
+    DataWarning
+        If a code such as -99 was counted as missing, or a row for an unfinished period left out.
 
     Examples
     --------
@@ -132,15 +140,28 @@ def read_returns(
             return prices_to_returns(found.frame, drop_stale=drop_stale)
         if found.section.in_library_file:
             return french_table(found, percent or None)
-    bare: list[Hashable] = [name for name in found.frame.columns if name not in found.percent]
-    return _as_decimals(found.frame, bare, percent, found.name)
+        frame = _on_one_calendar(scale.without_codes(found.frame))
+    bare: list[Hashable] = [name for name in frame.columns if name not in found.percent]
+    return _as_decimals(frame, bare, percent, found.name)
 
 
 def returns_panel(returns: PanelLike, entity: Entity = None, time: Time = None) -> Panel:
     """Fund returns in any form of panel, or as CRSP's table with its codes for missing returns."""
+    returns = to_pandas(returns)
     if entity is None and isinstance(returns, pd.DataFrame) and is_crsp(returns.columns):
         return as_panel(read_crsp(returns))
     return as_panel(returns, entity, time)
+
+
+def _on_one_calendar(returns: pd.DataFrame) -> pd.DataFrame:
+    """The returns with one row for each period, and none for a period that had not ended."""
+    returns = calendar.frame_on_shared_periods(returns)
+    values = returns.to_numpy(float).T
+    calendar.check_one_calendar(values, returns.columns, returns.index)
+    filled = np.flatnonzero(~np.isnan(values).all(axis=0))
+    live, findings = calendar.live_rows(returns.index[filled])
+    warn_of(findings)
+    return returns.drop(returns.index[filled[live]]) if findings else returns
 
 
 def _are_crsps(names: list[str]) -> bool:

@@ -1,11 +1,11 @@
-"""Merging the share classes of a fund."""
+"""Merging the share classes of a fund into one return, weighted by the assets that CRSP reports."""
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import count, listing
-from panelcluster.errors import DataWarning, warn
+from panelcluster.errors import DataWarning, Finding, warn_of
 
 _MAX_AGE = 12  # months. Early in the database, funds report their assets once a quarter or a year.
 
@@ -36,12 +36,12 @@ def merge_share_classes(
             unweighted.append(group)
         merged[row] = mean_return(block, weight)
     if unweighted:
-        warn(
+        problem = (
             f"On some dates, no share class of {count(len(unweighted), 'fund')} has assets from an "
-            f"earlier month, so the classes have equal weights there: {listing(unweighted)}. "
-            "Start the table of assets at least a month before the returns.",
-            DataWarning,
+            f"earlier month, so the classes have equal weights there: {listing(unweighted)}."
         )
+        remedy = "Start the table of assets at least a month before the returns."
+        warn_of([Finding(DataWarning, "equal weights", problem, remedy, {"funds": unweighted})])
     columns = pd.Index(list(groups), dtype=np.int64, name=links.columns.name)
     return pd.DataFrame(merged.T, index=returns.index, columns=columns, copy=False)
 
@@ -54,7 +54,7 @@ def mean_return(returns: FloatArray, weights: FloatArray | float = 1.0) -> Float
 
 
 def _lagged_assets(assets: pd.DataFrame, returns: pd.DataFrame) -> tuple[FloatArray, IntArray]:
-    """Classes × months of the latest assets before each month, or 0; and each return's month."""
+    """Each class's latest assets before each month, or 0; and the month of each return."""
     wanted, reported = (
         frame.index.to_numpy().astype("datetime64[M]").astype(np.intp)
         for frame in (returns, assets)
@@ -66,17 +66,19 @@ def _lagged_assets(assets: pd.DataFrame, returns: pd.DataFrame) -> tuple[FloatAr
 
 
 def _spells(links: pd.DataFrame, returns: pd.DataFrame) -> pd.DataFrame:
-    """The column of `returns`, and its rows from start to stop, that belong to each group."""
+    """One row for each spell of a class in a fund, with its column and its rows of `returns`."""
     links = links[links["fund"].isin(returns.columns)].drop_duplicates()
     unclear = links.loc[links.duplicated(["fund", "first"]), "fund"].unique()
     alone = returns.columns.difference(pd.Index(links["fund"]))
     name = links.columns.name
-    for funds, problem in [(alone, f"no {name}"), (unclear, f"more than one {name} at a time")]:
+    for funds, fault in [(alone, f"no {name}"), (unclear, f"more than one {name} at a time")]:
         if len(funds):
-            warn(
-                f"Share classes with {problem} stay funds of their own, labelled with minus their "
-                f"crsp_fundno: {listing(funds)}.",
-                DataWarning,
+            problem = (
+                f"Share classes with {fault} stay funds of their own, labelled with minus their "
+                f"crsp_fundno: {listing(funds)}."
+            )
+            warn_of(
+                [Finding(DataWarning, "unlinked classes", problem, facts={"classes": list(funds)})]
             )
     links = links[~links["fund"].isin(unclear)].sort_values(["fund", "first"], na_position="first")
     # A link holds until the next one. The first also holds for earlier dates.

@@ -11,13 +11,14 @@ from panelcluster.errors import DataWarning, Finding
 from panelcluster.estimators.sample import unit_slices
 from panelcluster.panel.panel import describe_span
 
-_CHANCE = 1e-3  # a run is stale if rounding would give it to fewer than this share of like funds
-# Prices in cents repeat in spells. So a repeat is taken to continue this many times as often as
-# one starts, up to a limit that even the quietest fund's run ends by.
-_CLUSTERING, _MOST_LIKELY = 4, 0.7
+# A run is stale if rounding alone would give one so long to under this share of similar funds.
+_CHANCE = 1e-3
+# A price that is rounded to cents repeats in spells, when the market is quiet. So the chance that a
+# run continues is taken to be this many times the chance that one starts, up to a limit.
+_CLUSTERING, _MAX_CHANCE_TO_CONTINUE = 4, 0.7
 
 
-class Run(NamedTuple):
+class ZeroRun(NamedTuple):
     """A fund's zero returns, from position `first` to `last`."""
 
     fund: int
@@ -26,7 +27,7 @@ class Run(NamedTuple):
     length: int
 
 
-def stale_runs(returns: FloatArray) -> list[Run]:
+def stale_runs(returns: FloatArray) -> list[ZeroRun]:
     """The runs of zeros in funds × periods that are too long to come from rounding."""
     runs = []
     for block in unit_slices(*returns.shape):
@@ -37,22 +38,23 @@ def stale_runs(returns: FloatArray) -> list[Run]:
     return runs
 
 
-def _runs_of(fund: int, returns: FloatArray) -> list[Run]:
+def _runs_of(fund: int, returns: FloatArray) -> list[ZeroRun]:
     observed = np.flatnonzero(~np.isnan(returns))
     edges = np.diff((returns[observed] == 0).astype(int), prepend=0, append=0)
     starts, stops = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
     lengths = stops - starts
     # The number of runs tells how often this price repeats, and no long run can inflate it.
     rate = (len(starts) - 0.5) / (len(observed) - lengths.sum() + 1)
+    # A run inside the history could have begun on any date, and one at either end on only one.
     places = np.where((starts == 0) | (stops == len(observed)), 1, len(observed))
-    chances = places * min(_CLUSTERING * rate, _MOST_LIKELY) ** lengths.astype(float)
+    chances = places * min(_CLUSTERING * rate, _MAX_CHANCE_TO_CONTINUE) ** lengths.astype(float)
     return [
-        Run(fund, int(observed[starts[at]]), int(observed[stops[at] - 1]), int(lengths[at]))
+        ZeroRun(fund, int(observed[starts[at]]), int(observed[stops[at] - 1]), int(lengths[at]))
         for at in np.flatnonzero((chances < _CHANCE) & (lengths >= 3))
     ]
 
 
-def drop_runs(returns: FloatArray, runs: list[Run]) -> None:
+def drop_runs(returns: FloatArray, runs: list[ZeroRun]) -> None:
     """Blank the runs, and the return after each, which makes up for the whole run."""
     for run in runs:
         later = np.flatnonzero(~np.isnan(returns[run.fund, run.last + 1 :]))
@@ -60,7 +62,7 @@ def drop_runs(returns: FloatArray, runs: list[Run]) -> None:
 
 
 def stale_findings(
-    runs: list[Run], funds: pd.Index, periods: pd.Index, dropped: bool
+    runs: list[ZeroRun], funds: pd.Index, periods: pd.Index, dropped: bool
 ) -> list[Finding]:
     """A finding that names the longest runs, if there are any. Its facts list them all."""
     if not runs:

@@ -17,6 +17,7 @@ from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
+from panelcluster.panel.calendar import check_one_calendar
 from panelcluster.panel.panel import Panel
 
 # The checks of the residuals read at least this many units, and about this many observations.
@@ -43,6 +44,9 @@ class DesignedModel(GroupedModel):
 
     def _set_design(self, design: Design) -> None:
         design.check_identified()
+        if design.time_effects or design.cce:
+            consequence = ", so each calendar would get time effects of its own"
+            check_one_calendar(design.data.endog[:, 0], self.units, self.periods, consequence)
         self._design, self._observed = design, design.observed()
         self._needs_runs = design.dynamics.reach > 0
 

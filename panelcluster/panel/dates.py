@@ -1,7 +1,11 @@
-"""Time labels, however they are spelled, to values that sort as time."""
+"""Reading time labels, such as "31JAN2023", "2023Q1" or "wave 7", as values that sort as time.
+
+A whole column is read at once, because one label often cannot settle its own spelling: 01/02/2023
+is 1 February only if the column also holds a label such as 13/02/2023.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -10,21 +14,32 @@ import pandas as pd
 
 from panelcluster._typing import IntArray
 from panelcluster._wording import listing, show
-from panelcluster.errors import InputError
-from panelcluster.panel.clocks import CLOCK, with_clock
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
+MONTH_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _MONTHS = {
     spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for number, name in enumerate(MONTH_NAMES, 1)
     for spelling in (name, name[:3], name[:4])
 }
 _YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAME = r"(?P<month>[a-z]{3,9})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_WEEK = r"(?P<week>0?[1-9]|[1-4]\d|5[0-3])"
 _GAP = r"[-/., ]*"
 # `first` and `second` are a day and a month, in an order that the whole column must settle.
 _SPELLINGS = [
@@ -46,11 +61,22 @@ _SPELLINGS = [
         ("quarter", rf"q(?P<quarter>[1-4]){_GAP}{_ANY_YEAR}"),
         ("quarter", rf"(?P<quarter>[1-4])q{_GAP}{_ANY_YEAR}"),
         ("half-year", rf"{_YEAR}[-/: ]?[hs](?P<half>[12])"),
-        ("week", rf"{_YEAR}[-/: ]?w(?P<week>0?[1-9]|[1-4]\d|5[0-3])"),
+        ("week", rf"{_YEAR}[-/: ]?w{_WEEK}"),
+        ("day", rf"{_YEAR}-w{_WEEK}-(?P<weekday>[1-7])"),
     ]
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)
+_PACKED = {
+    "%Y%m%d": re.compile(rf"{_YEAR}[01]\d[0-3]\d", re.ASCII),
+    "%Y%m": re.compile(rf"{_YEAR}[01]\d", re.ASCII),
+}
+# Stata's weeks, such as 2023w7, count from 1 January, and a year has 52 of them.
+_STATA_WEEK = re.compile(r"\d{4}w([1-9]|[1-4]\d|5[0-2])", re.ASCII)
+_CLOCK = re.compile(
+    r"(?:,? |t|:)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
+    r" ?(?P<noon>[ap]m)? ?(?:z|utc|gmt|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$"
+)
 _COUNTER = re.compile(r"([a-z_ ]*|[a-z]+-)([-+]?\d{1,18})(?:\.0+)?", re.ASCII)
 _FRACTION = re.compile(r"-?\d{1,15}(?:\.\d+)?", re.ASCII)
 # A spreadsheet that takes 2023, 202301 or 20230131 for a number may separate its thousands.
@@ -68,7 +94,8 @@ def parse_periods(
     """`labels` in the same order, as values that sort as time.
 
     Days, weeks, months and quarters become dates, each period at its first day. Years and period
-    counters become integers.
+    counters become integers. A week such as 2021-W01 follows ISO 8601 and starts on a Monday,
+    while Stata's 2021w1 starts on 1 January.
 
     Parameters
     ----------
@@ -96,7 +123,9 @@ def parse_periods(
         else:
             texts = [" ".join(str(label).split()) for label in distinct.tolist()]
             periods = (
-                _formatted(texts, date_format) if date_format else _recognised(texts, dayfirst)
+                _parse_with_format(texts, date_format)
+                if date_format
+                else _parse_any_spelling(texts, dayfirst)
             )
         if isinstance(periods, pd.DatetimeIndex):
             # One resolution whatever the source: the one that this pandas gives to dates.
@@ -107,7 +136,7 @@ def parse_periods(
 
 
 def require_dates(periods: pd.Index) -> pd.DatetimeIndex:
-    """`periods` from `parse_periods`, where counters will not do."""
+    """Refuse a result of `parse_periods` that holds years or counters, where dates are needed."""
     if not isinstance(periods, pd.DatetimeIndex):
         raise InputError(
             f"Periods such as {periods[0]} are not days or months. If they are day numbers, give "
@@ -141,7 +170,7 @@ def ungrouped(text: str) -> str:
     return re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text
 
 
-def _formatted(texts: list[str], date_format: str) -> pd.Index:
+def _parse_with_format(texts: list[str], date_format: str) -> pd.Index:
     try:
         if date_format in DAY_ZERO:
             dates = [DAY_ZERO[date_format] + timedelta(float(text)) for text in texts]
@@ -152,14 +181,16 @@ def _formatted(texts: list[str], date_format: str) -> pd.Index:
     return pd.DatetimeIndex(dates)
 
 
-def _recognised(texts: list[str], dayfirst: bool | None) -> pd.Index:
-    if all(map(_ISO.fullmatch, texts)):
-        with suppress(ValueError):  # the slow way below names the bad label
-            return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
+def _parse_any_spelling(texts: list[str], dayfirst: bool | None) -> pd.Index:
+    """Labels in any known spelling. The commonest spellings go straight to pandas, for speed."""
+    for date_format, spelling in {"ISO8601": _ISO, **_PACKED}.items():
+        if texts and all(map(spelling.fullmatch, texts)):
+            with suppress(ValueError):  # the slower code below names the bad label
+                return pd.DatetimeIndex(pd.to_datetime(texts, format=date_format))
     texts = [ungrouped(text) for text in texts]
     matches = [_match(text) for text in texts]
     dates = [match for match in matches if match]
-    numbers = _numbers(texts, len(dates))
+    numbers = _as_numbers(texts, len(dates))
     if numbers is not None:
         return numbers
     if len(dates) < len(texts):
@@ -173,13 +204,16 @@ def _recognised(texts: list[str], dayfirst: bool | None) -> pd.Index:
         kinds = " and ".join(f"{name}s ({show(text)})" for name, text in examples.items())
         raise InputError(f"The time labels mix {kinds}. Keep one frequency.")
     fields = [found for _, found in dates]
-    return with_clock(_settled(texts, fields, dayfirst), fields)
+    if all("week" in parts for parts in fields) and not all(map(_STATA_WEEK.fullmatch, texts)):
+        with suppress(ValueError):  # a 53rd week that ISO 8601 lacks is counted from 1 January
+            return _with_times_of_day([_iso_week(parts) for parts in fields], fields)
+    return _with_times_of_day(_resolve_day_and_month(texts, fields, dayfirst), fields)
 
 
 def _match(text: str) -> tuple[str, _Fields] | None:
-    """The frequency of a label and its parts."""
+    """The frequency of a label, and its parts by name. None if it has no known spelling."""
     text = _WEEKDAY.sub("", text.strip().lower())
-    clock = CLOCK.search(text)
+    clock = _CLOCK.search(text)
     text = text[: clock.start()] if clock else re.sub(r"^(\d+)\.0+$", r"\1", text)
     for frequency, pattern in _SPELLINGS:
         if found := pattern.fullmatch(text):
@@ -189,7 +223,7 @@ def _match(text: str) -> tuple[str, _Fields] | None:
     return None
 
 
-def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
+def _as_numbers(texts: list[str], n_dates: int) -> pd.Index | None:
     """Years, counters such as 7 or "wave 7", and years with fractions. None for anything else."""
     counters = [found for text in texts if (found := _COUNTER.fullmatch(text.lower()))]
     if len(counters) == len(texts) and len({found[1] for found in counters}) == 1:
@@ -214,9 +248,11 @@ def _numbers(texts: list[str], n_dates: int) -> pd.Index | None:
     return None
 
 
-def _settled(texts: list[str], fields: list[_Fields], dayfirst: bool | None) -> list[datetime]:
+def _resolve_day_and_month(
+    texts: list[str], fields: list[_Fields], dayfirst: bool | None
+) -> list[datetime]:
     """The dates, with day and month in the one order that fits them all."""
-    years = _years(fields)
+    years = _full_years(fields)
     open_order = [text for text, parts in zip(texts, fields, strict=True) if "first" in parts]
     orders = [True, False] if dayfirst is None and open_order else [bool(dayfirst)]
     readings, failures = [], []
@@ -235,19 +271,22 @@ def _settled(texts: list[str], fields: list[_Fields], dayfirst: bool | None) -> 
         )
     if len(readings) == 2 and readings[0] != readings[1]:
         # The first of each month, read the wrong way, is a few days of each January.
-        readings.sort(key=_unevenness)
-        if _unevenness(readings[0]) > 1.2 or _unevenness(readings[1]) < 10:
+        readings.sort(key=_longest_over_usual_step)
+        if (
+            _longest_over_usual_step(readings[0]) > 1.2
+            or _longest_over_usual_step(readings[1]) < 10
+        ):
             unclear = next(t for t, a, b in zip(texts, *readings, strict=True) if a != b)
             raise InputError(
                 f"Dates such as {show(unclear)} can be read day first or month first. "
                 "Read the file with dayfirst=True or dayfirst=False."
             )
     if open_order and dayfirst is None:
-        _check_order(open_order[0], fields, readings[0])
+        _check_day_month_order(open_order[0], fields, readings[0])
     return readings[0]
 
 
-def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> None:
+def _check_day_month_order(example: str, fields: list[_Fields], dates: list[datetime]) -> None:
     """Refuse the two cases in which the only order that fits may still be wrong."""
     others = [date for date, parts in zip(dates, fields, strict=True) if "first" not in parts]
     if len(others) > 1 and all(date.day <= 12 for date in others):
@@ -259,7 +298,7 @@ def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> 
     if not others and all(len(parts["year"]) == len(parts["first"]) == 2 for parts in fields):
         backward = [_date(p | {"first": p["year"]}, 2000 + int(p["first"]), True) for p in fields]
         valid = [date for date in backward if date]
-        uneven = len(valid) == len(dates) and _unevenness(dates) > 1.2
+        uneven = len(valid) == len(dates) and _longest_over_usual_step(dates) > 1.2
         if uneven and _steps(valid).max() < _steps(dates).max():
             raise InputError(
                 f"Dates such as {show(example)} may start with the year. Read the file with "
@@ -267,8 +306,8 @@ def _check_order(example: str, fields: list[_Fields], dates: list[datetime]) -> 
             )
 
 
-def _years(fields: list[_Fields]) -> list[int]:
-    """Four-digit years. Two-digit ones form one stretch, which starts in 1900 or later."""
+def _full_years(fields: list[_Fields]) -> list[int]:
+    """Four-digit years. Two-digit ones get the centuries that keep them closest together."""
     short = sorted({int(parts["year"]) for parts in fields if len(parts["year"]) == 2})
     if len(short) == 100:
         raise InputError("Two-digit years span a century. Write them with four digits.")
@@ -288,7 +327,16 @@ def _date(parts: _Fields, year: int, dayfirst: bool) -> datetime | None:
         start = datetime(year, (_MONTHS.get(month) or int(month)) + later, int(day))
     except ValueError:
         return None
-    return start + timedelta(weeks=int(parts.get("week", 1)) - 1)
+    return start + timedelta(
+        weeks=int(parts.get("week", 1)) - 1, days=int(parts.get("weekday", 1)) - 1
+    )
+
+
+def _iso_week(parts: _Fields) -> datetime:
+    """The Monday, or the stated day, of a week of ISO 8601, whose first holds 4 January."""
+    return datetime.fromisocalendar(
+        int(parts["year"]), int(parts["week"]), int(parts.get("weekday", 1))
+    )
 
 
 def _steps(dates: list[datetime]) -> IntArray:
@@ -296,7 +344,51 @@ def _steps(dates: list[datetime]) -> IntArray:
     return np.diff(days) if len(days) > 1 else np.ones(1, dtype=np.intp)
 
 
-def _unevenness(dates: list[datetime]) -> float:
+def _longest_over_usual_step(dates: list[datetime]) -> float:
     """The longest step between dates, over the usual step."""
     steps = _steps(dates)
     return float(steps.max() / np.median(steps))
+
+
+def _with_times_of_day(
+    days: Sequence[datetime], fields: Sequence[Mapping[str, str]]
+) -> pd.DatetimeIndex:
+    """Each day at its own local time, so that no label depends on another's zone.
+
+    The one exception is a series that runs through the hour which the end of summer time repeats.
+    """
+    local = pd.DatetimeIndex(
+        [day + _time_of_day(parts) for day, parts in zip(days, fields, strict=True)]
+    )
+    offsets = np.array([_seconds_from_utc(parts) for parts in fields], dtype="timedelta64[s]")
+    if len(set(offsets)) < 2:
+        return local
+    order = np.argsort(local.to_numpy() - offsets, kind="stable")
+    clock, changes = local[order], np.flatnonzero(np.diff(offsets[order])).tolist()
+    # Exchanges in different zones alternate all the time, and one place changes twice a year.
+    one_place = len(changes) <= 2 * len(set(clock.year)) and np.ptp(offsets) <= np.timedelta64(
+        1, "h"
+    )
+    repeated = [at for at in changes if clock[at + 1] <= clock[at] and 0 < clock[at].hour <= 3]
+    if not (one_place and repeated):
+        return local
+    problem = (
+        f"The clocks go back at {show(clock[repeated[0]])}, so local times do not tell the periods "
+        "apart. All times were read as UTC."
+    )
+    remedy = "To keep local days, leave out the repeated hour."
+    warn_of([Finding(DataWarning, "repeated hour", problem, remedy, {"time": clock[repeated[0]]})])
+    return pd.DatetimeIndex(local.to_numpy() - offsets)
+
+
+def _time_of_day(parts: Mapping[str, str]) -> timedelta:
+    hour = int(parts.get("hour", 0))
+    if parts.get("noon"):
+        hour = hour % 12 + (12 if parts["noon"] == "pm" else 0)
+    minutes, seconds = int(parts.get("minute", 0)), float(parts.get("seconds") or 0)
+    return timedelta(hours=hour, minutes=minutes, seconds=seconds)
+
+
+def _seconds_from_utc(parts: Mapping[str, str]) -> int:
+    zone = parts.get("zone") or "+0"
+    return 3600 * int(zone) + 60 * int(zone[0] + (parts.get("zone_minutes") or "0"))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from panelcluster._typing import FloatArray
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
+from panelcluster.panel.calendar import on_shared_periods
 from panelcluster.panel.forms import Entity, PanelData, PanelLike, Time, to_pandas
 from panelcluster.panel.labels import check_units, encode_periods
 from panelcluster.panel.limits import check_grid
@@ -131,7 +132,7 @@ def as_shared(frame: pd.DataFrame) -> Panel:
     """Variables that are indexed by time alone."""
     check_columns(frame)
     names = variable_names(frame.columns)
-    values, periods = _in_time_order(frame)
+    values, periods = on_shared_periods(*_in_time_order(frame))
     return Panel(values[None], pd.RangeIndex(1), periods, names, shared=True).require_finite()
 
 
@@ -173,7 +174,7 @@ def _some_columns_are_units(columns: pd.Index, units: pd.Index) -> list[Finding]
 def _from_wide(frame: pd.DataFrame, name: str) -> Panel:
     check_grid(frame.shape[1], len(frame))
     check_units(frame.columns)
-    values, periods = _in_time_order(frame)
+    values, periods = on_shared_periods(*_in_time_order(frame))
     return Panel(values[:, None], frame.columns.copy(deep=True), periods, (name,)).require_finite()
 
 
@@ -287,4 +288,6 @@ def _regressors_by_position(
             "DataFrame with the same index as endog."
         )
     order = np.argsort(encode_periods(indexed_by_time(endog, time).index)[0])
+    if len(order) > n_periods:  # the units' dates were aligned, so positions follow the panel
+        return replace(regressors, units=panel.units, periods=panel.periods)
     return Panel(regressors.values[:, :, order], panel.units, panel.periods, regressors.variables)

@@ -10,14 +10,12 @@ from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster.panel.calendar import MAX_LAGS
 from panelcluster.panel.consecutive import few_consecutive
 from panelcluster.panel.limits import limits
 from panelcluster.panel.long import LongData
 
 Polynomial = tuple[float, ...]  # in the lag operator, from the power 0 up
-
-MAX_LAGS = 366  # a year of days
-_HANDMADE_LAGS = 12  # how far back a regressor is looked for in the dependent variable
 
 
 @saved_as("dynamics", "reach lagged_outcome outcome filters")
@@ -39,13 +37,6 @@ class Dynamics:
         """A constant, then the dependent variable's first lags."""
         lags = range(1, order + 1)
         return cls(order, tuple(lags), filters={lag: power(lag) for lag in lags})
-
-    def with_copies(self, endog: FloatArray, exog: FloatArray) -> "Dynamics":
-        """With the lags that only their values show: a column made by hand, or np.log(lag(y))."""
-        found = _lags_among(endog, exog, self.reach)
-        filters = {j: (0.0,) * lag + self.outcome for j, lag in found.items()} | {**self.filters}
-        lagged = tuple(sorted({*found, *self.lagged_outcome}))
-        return Dynamics(self.reach, lagged, self.outcome, dict(sorted(filters.items())))
 
     @property
     def order(self) -> int:
@@ -92,22 +83,3 @@ def earlier_rows(data: LongData, lag: int) -> IntArray:
     rows = np.full((len(data.units), lag + len(data.periods)), -1)
     rows[data.unit_codes, data.period_codes + lag] = np.arange(len(data.unit_codes))
     return rows[data.unit_codes, data.period_codes]
-
-
-def _lags_among(endog: FloatArray, exog: FloatArray, reach: int) -> dict[int, int]:
-    """The regressors whose values are the dependent variable's past, and how far back."""
-    if len(exog) < len(endog):
-        return {}
-    few, lags = slice(None, None, max(1, len(endog) // 10)), max(reach, _HANDMADE_LAGS)
-    outcome = np.hstack([np.full((len(endog[few]), lags), np.nan), endog[few, 0]])
-    # Values that repeat, as a dummy's do, would match by chance.
-    outcome[:, 1:][outcome[:, 1:] == outcome[:, :-1]] = np.nan
-    past = np.lib.stride_tricks.sliding_window_view(outcome, endog.shape[2], axis=1)[:, :-1]
-    found, tolerance = {}, 1e-6 * np.abs(past)  # Stata's files hold single precision
-    for column, values in enumerate(exog[few].swapaxes(0, 1)):
-        gaps = np.abs(values[:, None] - past)
-        same, other = (gaps <= tolerance).sum(axis=(0, 2)), (gaps > tolerance).sum(axis=(0, 2))
-        # A plain shift of long data is wrong in each unit's first row.
-        if len(matches := np.flatnonzero(same > 5 + 5 * other)):
-            found[column] = lags - int(matches[-1])
-    return found

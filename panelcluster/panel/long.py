@@ -9,6 +9,7 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import Option, Phrase, count, listing, show
 from panelcluster.errors import InputError
+from panelcluster.panel.calendar import shared_periods, with_skipped_periods
 from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.date_parts import (
     joined_labels,
@@ -22,7 +23,6 @@ from panelcluster.panel.layout import FramePreview, find_time, other_columns
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.numbers import column_as_floats
 from panelcluster.panel.panel import Panel
-from panelcluster.panel.spacing import with_skipped_periods
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class LongData:
 
     def to_panel(self) -> Panel:
         """The columns that are not labels, on the grid."""
-        return self.spread(self.frame.drop(columns=self.label_columns))
+        return self.spread(self.frame.drop(columns=self.label_columns)).on_shared_periods()
 
     def on_full_calendar(self) -> "LongData":
         """The same rows, on a time axis that holds the periods which they all skip."""
@@ -163,7 +163,7 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> Lo
     if time is None and not entities:
         _check_level_order(keys[0], labels)
     unit_codes, units = encode_units(keys[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(keys))
-    period_codes, periods = encode_periods(labels)
+    period_codes, periods = shared_periods(unit_codes, *encode_periods(labels))
     check_grid(len(units), len(periods))
     check_sparse_grid(unit_codes, period_codes)
     label_columns = [name for name in [*entities, *times] if name in frame.columns]

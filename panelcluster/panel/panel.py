@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from panelcluster._typing import BoolArray, FloatArray, IntArray
+from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import count, listing, show
-from panelcluster.errors import DataWarning, InputError, warn
-from panelcluster.panel.spacing import with_skipped_periods
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
+from panelcluster.panel.calendar import match_periods, on_shared_periods, with_skipped_periods
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,13 @@ class Panel:
         values = np.full((*self.values.shape[:2], len(periods)), np.nan)
         values[:, :, positions] = self.values
         return replace(self, values=values, periods=periods)
+
+    def on_shared_periods(self) -> "Panel":
+        """This panel, with one label for each period that its units date in different ways."""
+        values, periods = on_shared_periods(
+            self.values.reshape(-1, len(self.periods)), self.periods
+        )
+        return replace(self, values=values.reshape(*self.values.shape[:2], -1), periods=periods)
 
     def require_one_variable(self, model: str) -> "Panel":
         """This panel, once it is known to hold one variable."""
@@ -85,7 +92,7 @@ def align(endog: Panel, exog: Panel, warn_of_holes: bool = True) -> Panel:
     """`exog` on the units and periods of `endog`, matched by label."""
     values = exog.values
     if not exog.periods.equals(endog.periods):
-        found = _match_periods(endog.periods, exog.periods)
+        found = match_periods(endog.periods, exog.periods, ("one input", "the other"))
         _check_common_periods(endog, exog, found >= 0)
         if warn_of_holes:
             _warn_of_holes(endog, found >= 0)
@@ -104,29 +111,12 @@ def align(endog: Panel, exog: Panel, warn_of_holes: bool = True) -> Panel:
     return replace(exog, values=values, units=units, periods=endog.periods)
 
 
-def _match_periods(wanted: pd.Index, available: pd.Index) -> IntArray:
-    """Positions in `available`, or -1. A Period matches the one date that lies in it."""
-    if isinstance(wanted, pd.PeriodIndex):
-        available = _as_periods_like(available, wanted)
-    elif isinstance(available, pd.PeriodIndex):
-        wanted = _as_periods_like(wanted, available)
-    return available.get_indexer(wanted)
-
-
-def _as_periods_like(labels: pd.Index, other: pd.PeriodIndex) -> pd.Index:
-    if not isinstance(labels, pd.DatetimeIndex):
-        return labels
-    periods = labels.tz_localize(None).to_period(other.freqstr)
-    return periods if periods.is_unique else labels
-
-
 def _check_common_periods(endog: Panel, exog: Panel, matched: BoolArray) -> None:
     if not matched.any():
         raise InputError(
             f"The inputs have no dates in common: one covers {describe_span(endog.periods)} "
             f"({endog.periods.dtype}), and the other {describe_span(exog.periods)} "
-            f"({exog.periods.dtype}). Give both the same kind of time label, over the same span. "
-            'For monthly dates, .to_period("M") aligns starts and ends.'
+            f"({exog.periods.dtype}). Give both the same kind of time label, over the same span."
         )
 
 
@@ -135,9 +125,12 @@ def _warn_of_holes(endog: Panel, matched: BoolArray) -> None:
     holes = first + np.flatnonzero(~matched[first:last])
     holes = holes[~np.isnan(endog.values[:, :, holes]).all(axis=(0, 1))]
     if len(holes):
-        warn(
+        problem = (
             f"The regressors lack {count(len(holes), 'period')} inside the span that the inputs "
-            f"share, which are left out: {listing(endog.periods[holes])}. Check that both use "
-            "the same calendar.",
-            DataWarning,
+            f"share, which are left out: {listing(endog.periods[holes])}."
         )
+        remedy, facts = (
+            "Check that both use the same calendar.",
+            {"periods": list(endog.periods[holes])},
+        )
+        warn_of([Finding(DataWarning, "missing regressors", problem, remedy, facts)])

@@ -29,7 +29,8 @@ def cut_windows(periods: pd.Index, observed: IntArray, every: str | int) -> Wind
         starts = np.flatnonzero(~keys.duplicated())
     else:
         keys = periods[observed]
-        starts = np.arange(0, len(observed), check_integer("every", every, 1))
+        length = min(check_integer("every", every, 1), max(len(observed), 1))
+        starts = np.arange(0, len(observed), length)
     positions = np.split(observed, starts[1:])
     lengths = np.array([len(window) for window in positions])
     usual = np.quantile(lengths, 0.5, method="higher")

@@ -89,8 +89,8 @@ CASES = {
     "a path": (lambda: GroupedMeans("panel.csv"), "read_panel"),
     "a vector": (lambda: GroupedMeans(np.zeros(5)), r"shape \(5,\).*\(periods, units\)"),
     "no common dates": (
-        lambda: GroupedOLS(WIDE, FACTORS.shift(1, freq="D")),
-        "no dates in common.*2000-01-01 to 2003-12-01.*2000-01-02 to 2003-12-02.*Give both",
+        lambda: GroupedOLS(WIDE, FACTORS.shift(48, freq="MS")),
+        "no dates in common.*2000-01-01 to 2003-12-01.*2004-01-01 to 2007-12-01.*Give both",
     ),
     "no common units": (
         lambda: GroupedOLS(WIDE, INDEXED[["x"]].rename(index=str.upper, level="firm")),
