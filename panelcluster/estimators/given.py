@@ -14,6 +14,7 @@ from panelcluster.errors import InputError
 from panelcluster.estimators.estimates import SAVED_ESTIMATES, UnitEstimates, choose_tested
 from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.estimators.sample import unit_slices
+from panelcluster.panel.forms import to_pandas
 from panelcluster.panel.labels import encode_units
 from panelcluster.panel.long import check_columns
 from panelcluster.panel.numbers import as_floats
@@ -147,6 +148,7 @@ def read_estimates(
 
 
 def _table(params: object, name: str) -> pd.DataFrame:
+    params = to_pandas(params)
     if isinstance(params, np.ndarray) and params.ndim in (1, 2):
         params = pd.DataFrame(params).rename(columns=lambda column: f"p{column + 1}")
     if not isinstance(params, pd.DataFrame | pd.Series) or params.empty:

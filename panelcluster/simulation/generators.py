@@ -10,6 +10,7 @@ from panelcluster._arguments import check_choice, check_integer
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import InputError
+from panelcluster.panel.forms import to_pandas
 from panelcluster.simulation import processes
 from panelcluster.simulation.generator_checks import (
     by_unit,
@@ -182,6 +183,7 @@ def draw_factor_panel(
         **{key: coefficient_rows(key, options[key]) for key in options.keys() & {"ar", "ma"}},
     )
     shape = (n_periods, beta_rows.shape[1])
+    factors = to_pandas(factors)
     if isinstance(factors, pd.Series):
         factors = factors.to_frame("f1" if factors.name is None else factors.name)
     values = rng.standard_normal(shape) if factors is None else check_array("factors", factors, 2)

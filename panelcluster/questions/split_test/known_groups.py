@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from panelcluster._typing import IntArray
 from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.errors import DataWarning, Finding, InputError
+from panelcluster.panel.forms import to_pandas
 
 _GROUPS = Option("groups", bare=True)
 GroupLabels = pd.Series | pd.DataFrame | Mapping[Any, Any] | Sequence[Any] | NDArray[Any]
@@ -28,8 +29,10 @@ def count_findings(n_groups: int | None, labels: pd.Series) -> list[Finding]:
 
 def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
     """The label of each of the model's units, missing where `groups` has none."""
-    if isinstance(groups, pd.DataFrame) and groups.shape[1] == 1:
-        groups = groups.iloc[:, 0]
+    table = to_pandas(groups)
+    if isinstance(table, pd.DataFrame) and table.shape[1] == 1:
+        # A polars or Arrow column has no labels, so it is in the order of the units.
+        groups = table.iloc[:, 0] if table is groups else table.iloc[:, 0].tolist()
     if isinstance(groups, Mapping):
         groups = pd.Series(dict(groups))
     if not isinstance(groups, pd.Series):

@@ -24,6 +24,7 @@ from panelcluster.inference.covariances import parse_covariance
 from panelcluster.inference.dependence import DependenceCheck
 from panelcluster.inference.pesaran import CDTest, cd_test
 from panelcluster.inference.theorem import equal_groups_test
+from panelcluster.panel.forms import to_pandas
 from panelcluster.panel.numbers import as_floats
 from panelcluster.questions.explained.method import explained
 from panelcluster.questions.explained.results import ExplainedResults
@@ -539,6 +540,7 @@ class GroupedResults(Summarized, ParameterResults):
 
 def points_of(params: Any, names: list[str]) -> tuple[FloatArray, pd.Index]:
     """Units × the parameters `names`, and the units, from any form that `predict_group` takes."""
+    params = to_pandas(params)
     if isinstance(params, dict):
         params = pd.Series(params)
     if isinstance(params, pd.Series):
