@@ -1,6 +1,7 @@
 """The share explained, against literal formulas and known truths."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import panelcluster as pc
-from panelcluster.questions.explained.halves import cut_blocks
+from panelcluster.questions.explained import halves as halving
+from panelcluster.questions.explained.halves import Halves, cut_blocks
 from tests.bands import band
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.PanelClusterWarning")
@@ -129,6 +131,53 @@ def test_persistent_errors_get_a_wider_gap_and_longer_blocks():
     assert persistent[1][0][0] - persistent[0][-1][-1] > 12
 
 
+@pytest.mark.parametrize(
+    ("rho", "n_periods", "gap", "n_blocks"),
+    [
+        (0.04, 200, 0, 10),
+        (0.06, 200, 1, 10),
+        (0.8, 200, 16, 4),  # 0.8¹⁶ × √100 is 0.28, and 92 periods hold 3.5 blocks of 26.7
+        (1.1, 200, 50, 2),  # a quarter of the sample at most
+        (None, 100, 5, 6),  # an estimator without influence terms is taken to have 0.5
+    ],
+)
+def test_the_gap_and_the_blocks_for_100_units(monkeypatch, rho, n_periods, gap, n_blocks):
+    monkeypatch.setattr(halving, "typical_first_autocorrelation", lambda _: rho)
+    units = SimpleNamespace(n_regressors=1, params=range(100), has_influence=rho is not None)
+    first, second = cut_blocks(units, np.arange(n_periods), 0)
+    assert (second[0][0] - first[-1][-1] - 1, len(first), len(second)) == (gap, n_blocks, n_blocks)
+
+
+@pytest.mark.parametrize(("ratio", "n_noisy", "n_left_out"), [(90, 5, 0), (110, 5, 5), (110, 6, 0)])
+def test_units_100_times_noisier_in_one_half_are_left_out_if_rare(ratio, n_noisy, n_left_out):
+    first = np.tile(np.array([0.0, 1, -1])[:, None, None], (1, 100, 1))
+    second = first.copy()
+    second[:, :n_noisy] *= np.sqrt(ratio)
+    assert list(Halves(first, second).left_out(np.ones(1))) == list(range(n_left_out))
+
+
+def test_a_regressor_may_vanish_from_one_half_unless_it_is_grouped_on():
+    y, x = regressions(missing=0)
+    x["event"] = 1.0 * x.index.isin([*range(10, 30), *range(100, 120)])
+    res = pc.GroupedOLS(y, x, cluster_on=["a", "b"]).fit(3)
+    a, b = (
+        pd.DataFrame(np.linalg.lstsq(x.loc[rows], y.loc[rows], rcond=None)[0][1:3].T)
+        for rows in map(np.concatenate, blocks_of(res))
+    )
+    between, total = between_and_total(a, b, res.groups)
+    assert_allclose(res.explained().share, between / total)
+    with pytest.raises(pc.UndefinedTestError, match="both halves"):
+        pc.GroupedOLS(y, x).fit(3).explained()
+
+
+@pytest.mark.parametrize(("scale", "noted"), [(0.5, False), (0.1, True)])
+def test_the_summary_says_when_one_parameter_makes_up_the_total(scale, noted):
+    y, x = regressions()
+    text = str(pc.GroupedOLS(y, x * [1, scale, 1]).fit(3).explained().summary())
+    assert ("standardize=True" in text) == noted
+
+
+@pytest.mark.slow
 def test_the_interval_covers_under_a_common_shock_with_gaps():
     covered, widths = [], []
     for seed in range(300):

@@ -1,7 +1,9 @@
 """The share of the units' true dispersion that lies between the groups.
 
-Two halves of the test sample have independent noise, so the cross products of their estimates
-measure dispersion net of noise: D around the overall mean, and B between the groups' means.
+The variance of the units' estimates overstates that of their true parameters, because it includes
+estimation noise. Estimates from two halves of the test sample have independent noise, so their
+covariance across units does not. We call that covariance D, and the part of it that lies between
+the groups' means B. The share explained is B / D.
 """
 
 from dataclasses import dataclass
@@ -15,44 +17,60 @@ from panelcluster._wording import count
 from panelcluster.errors import UndefinedTestError
 from panelcluster.questions.explained.halves import Halves
 
-_LEVEL = 0.05  # at which D must differ from zero
+# A ratio whose denominator may be zero means nothing, so D must be significant at this level.
+_LEVEL = 0.05
+# Estimates that differ by less than this share of their size differ by rounding alone.
+_ROUNDING = 1e-12
 
 
 @saved_as("true dispersion", "sums covariances df left_out")
 @dataclass(frozen=True)
 class Dispersion:
-    """B and D per unit: a row for each parameter in its own scale, and a last one for all."""
+    """The dispersion between groups (B) and in total (D), with their sampling covariance.
 
-    sums: FloatArray  # (b + 1, 2)
-    covariances: FloatArray  # (b + 1, 2, 2), by the jackknife
-    df: int
-    left_out: dict[int, str]  # the reason for each unit that does not count
+    Each of the b parameters has a row, in its own units. A last row holds the sum over the
+    parameters, each divided by the scale that k-means gave it.
+    """
+
+    sums: FloatArray  # (b + 1, 2): B and D, as averages over the units
+    covariances: FloatArray  # (b + 1, 2, 2): their covariance, from the jackknife
+    df: int  # the jackknife's degrees of freedom
+    left_out: dict[int, str]  # the reason for each unit that was not used
 
     @property
     def shares(self) -> FloatArray:
-        """B / D within 0 to 1, and NaN where D cannot be told from zero."""
+        """B / D, limited to the range from 0 to 1. It is NaN where D is not significant."""
         between, total = self.sums.T
         return np.asarray(between / np.where(self._positive(_LEVEL), total, np.nan)).clip(0, 1)
 
     def intervals(self, alpha: float) -> FloatArray:
-        """Fieller's intervals: the shares s from 0 to 1 at which B − sD does not differ from 0."""
+        """Fieller's (1954) interval for each share, as a row with its two bounds.
+
+        It holds the shares s for which a t-test does not reject B − sD = 0. That condition is a
+        quadratic inequality in s. Where D is not significant, the interval runs from 0 to 1.
+        """
         squares = self.sums[:, :, None] * self.sums[:, None]
-        form = squares - self._critical(alpha) ** 2 * self.covariances
-        leading = np.where(self._positive(alpha), form[:, 1, 1], np.nan)
-        middle = form[:, 0, 1] / leading
-        reach = np.sqrt(np.maximum(middle**2 - form[:, 0, 0] / leading, 0))
-        bounds = np.column_stack([middle - reach, middle + reach])
+        quadratic = squares - self._critical(alpha) ** 2 * self.covariances
+        leading = np.where(self._positive(alpha), quadratic[:, 1, 1], np.nan)
+        middle = quadratic[:, 0, 1] / leading
+        half_width = np.sqrt(np.maximum(middle**2 - quadratic[:, 0, 0] / leading, 0))
+        bounds = np.column_stack([middle - half_width, middle + half_width])
         return np.clip(np.where(np.isnan(bounds), [0.0, 1.0], bounds), 0, 1)
 
     def _critical(self, alpha: float) -> float:
         return float(-special.stdtrit(self.df, alpha / 2))
 
     def _positive(self, alpha: float) -> BoolArray:
+        """Whether each D is significantly above zero."""
         return self.sums[:, 1] > self._critical(alpha) * np.sqrt(self.covariances[:, 1, 1])
 
 
 def dispersion(halves: Halves, labels: IntArray, scale: FloatArray) -> Dispersion:
-    """The dispersion of these groups. The sum over parameters divides each by its `scale`."""
+    """B and D for the groups in `labels`. In their totals, each parameter is divided by `scale`.
+
+    The two halves are independent, so the jackknife covariance is the sum of two parts. Each part
+    leaves out one half's blocks of dates in turn, while the other half's estimates stay fixed.
+    """
     left_out = halves.left_out(scale)
     kept = np.delete(np.arange(len(labels)), list(left_out))
     halves, labels = halves.for_units(kept), labels[kept]
@@ -65,18 +83,31 @@ def dispersion(halves: Halves, labels: IntArray, scale: FloatArray) -> Dispersio
     first, second = (
         half - half.mean(axis=1, keepdims=True) for half in (halves.first, halves.second)
     )
-    # Rounding alone must not pass for dispersion.
-    floor = 1e-12 * np.abs(halves.first[0]).max(axis=0)
-    first = first * (np.abs(first[0]).max(axis=0) > floor)
+    rounding = _ROUNDING * np.abs(halves.first[0]).max(axis=0)
+    first = first * (np.abs(first[0]).max(axis=0) > rounding)
     covariances = np.zeros((len(scale) + 1, 2, 2))
     for varied, fixed in ((first, second[0]), (second, first[0])):
-        partners = np.array([_group_means(fixed, labels), fixed])
-        sums = np.einsum("jnb,snb->jbs", varied, partners, optimize=True) / len(labels)
-        overall = (sums / scale[:, None] ** 2).sum(axis=1, keepdims=True)
-        sums = np.concatenate([sums, overall], axis=1)
-        gaps = sums[1:] - sums[1:].mean(axis=0)
-        covariances += np.einsum("jbs,jbr->bsr", gaps, gaps) * (1 - 1 / len(gaps))
-    return Dispersion(sums[0], covariances, len(first) + len(second) - 4, left_out)
+        sums = _between_and_total(varied, fixed, labels, scale)
+        covariances += _jackknife_covariance(sums[1:])
+    n_blocks = len(first) - 1 + len(second) - 1
+    return Dispersion(sums[0], covariances, n_blocks - 2, left_out)
+
+
+def _between_and_total(
+    varied: FloatArray, fixed: FloatArray, labels: IntArray, scale: FloatArray
+) -> FloatArray:
+    """B and D for each set of centred estimates in `varied`, shaped (sets, b + 1, 2)."""
+    partners = np.array([_group_means(fixed, labels), fixed])
+    sums = np.einsum("jnb,snb->jbs", varied, partners, optimize=True) / len(labels)
+    overall = (sums / scale[:, None] ** 2).sum(axis=1, keepdims=True)
+    return np.concatenate([sums, overall], axis=1)
+
+
+def _jackknife_covariance(replicates: FloatArray) -> FloatArray:
+    """The covariance of each row's statistics, from their values with each block left out."""
+    deviations = replicates - replicates.mean(axis=0)
+    products = np.einsum("jbs,jbr->bsr", deviations, deviations)
+    return np.asarray(products * (1 - 1 / len(replicates)))
 
 
 def _group_means(values: FloatArray, labels: IntArray) -> FloatArray:

@@ -9,7 +9,10 @@ from panelcluster.questions.split_test.record import FitRecord
 
 
 def explained(record: FitRecord, model: object, progress: bool | None) -> ExplainedResults:
-    """Halve the test sample, and measure the dispersion within and between the groups."""
+    """Estimate each unit on two halves of the test sample, and measure the share explained.
+
+    `model` is needed only for estimators that must be run again on parts of the sample.
+    """
     estimates = record.test_sample("explained")
     if not len(record.test_positions):
         raise InputError(

@@ -13,7 +13,7 @@ from panelcluster.results.plots.style import DARK, headline
 
 
 def plot_explained(table: pd.DataFrame, alpha: float, ax: Any, fig: Figure | None) -> Figure:
-    """Each row's ``share``, from ``lower`` to ``upper``. The last row is the total."""
+    """Draw each row's ``share`` with a line from ``lower`` to ``upper``. The total comes last."""
     panel = single_panel(ax, fig, 0.8 + 0.32 * len(table))
     headline(panel, f"What the groups explain, with {100 * (1 - alpha):g}% intervals")
     for row, (share, lower, upper) in enumerate(table[["share", "lower", "upper"]].values, 1):

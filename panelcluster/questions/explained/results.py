@@ -20,13 +20,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# When one parameter has more than this share of the dispersion, the summary says so, because the
+# total then describes that parameter alone.
 _DOMINANT = 0.95
 
 
 @saved_as("explained", "_dispersion _n_groups _names _scale _units _facts")
 @dataclass(frozen=True, repr=False, eq=False)
 class ExplainedResults(Summarized):
-    """The share of the units' true dispersion that lies between the groups, out of sample."""
+    """The share of the units' true dispersion that lies between the groups, out of sample.
+
+    The true dispersion is the variance of the units' parameters once estimation noise is removed.
+    This measure is the package's own extension. Its interval is that of Fieller (1954).
+    """
 
     _dispersion: Dispersion
     _n_groups: int
@@ -41,7 +47,7 @@ class ExplainedResults(Summarized):
 
     @property
     def share(self) -> float:
-        """From 0 to 1, with the parameters weighted as k-means weights them.
+        """The share explained, from 0 to 1, with the parameters weighted as k-means weights them.
 
         It is NaN if the true dispersion cannot be told from zero.
         """
@@ -54,14 +60,14 @@ class ExplainedResults(Summarized):
 
     @property
     def dropped(self) -> pd.Series:
-        """The reason for each unit of the fit that does not count here."""
+        """The units of the fit that were left out of the share, each with the reason."""
         reasons = self._dispersion.left_out
         units = self._units[np.array(list(reasons), dtype=np.intp)]
         return pd.Series(list(reasons.values()), units, dtype=object, name="reason")
 
     @property
     def findings(self) -> list[Finding]:
-        """The units that were left out, if any, as data."""
+        """A finding that lists the units which were left out, or an empty list."""
         return dropped_units(self._dispersion.left_out, self._units)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
@@ -70,7 +76,7 @@ class ExplainedResults(Summarized):
         Parameters
         ----------
         alpha : float
-            One less the level.
+            The significance level. The default gives a 95% interval.
         """
         low, high = self._dispersion.intervals(check_level("alpha", alpha))[-1]
         return float(low), float(high)
@@ -84,7 +90,7 @@ class ExplainedResults(Summarized):
         Parameters
         ----------
         alpha : float
-            One less the intervals' level.
+            The significance level. The default gives 95% intervals.
         """
         found = self._dispersion
         lower, upper = found.intervals(check_level("alpha", alpha)).T
@@ -119,7 +125,7 @@ class ExplainedResults(Summarized):
         Parameters
         ----------
         alpha : float
-            One less the intervals' level.
+            The significance level. The default gives 95% intervals.
         """
         table = self.summary_frame(alpha)
         rows = [
@@ -136,7 +142,8 @@ class ExplainedResults(Summarized):
     def _notes(self, table: pd.DataFrame) -> list[str]:
         notes = [
             "The spread is the standard deviation of the true parameters, net of noise. True "
-            "groups would explain all of it. Slices of one cloud explain more with each slice."
+            "groups would explain all of it. If the units form one cloud instead, the share rises "
+            "with every group that is added."
         ]
         weights = table["weight"].iloc[:-1]
         if len(weights) > 1 and weights.max() > _DOMINANT and (self._scale == 1).all():
@@ -160,7 +167,7 @@ class ExplainedResults(Summarized):
         Parameters
         ----------
         alpha : float
-            One less the intervals' level.
+            The significance level. The default gives 95% intervals.
         ax, fig : optional
             The axes, or the empty figure, to draw on.
         """

@@ -1,4 +1,13 @@
-"""The groups that each unit's test estimate cannot rule out."""
+"""Membership sets: the groups that each unit's test estimate cannot rule out.
+
+The idea of a confidence set for each unit's group, found by inverting one-sided tests against the
+rival groups, is due to Dzemski and Okui (2024). Applying it to the test sample, with the centres
+held fixed at their train values, is this package's extension.
+
+References
+----------
+Dzemski, A. and R. Okui (2024). Confidence set for group membership. Quantitative Economics 15(2).
+"""
 
 import numpy as np
 from scipy import special
@@ -16,7 +25,7 @@ from panelcluster.questions.split_test.record import FitRecord
 
 
 def membership(record: FitRecord, alpha: float, progress: bool | None) -> MembershipResults:
-    """Test each unit's test estimate against each group's train centre."""
+    """Compare each unit's estimate on the test sample with each group's train centre."""
     alpha = check_level("alpha", alpha)
     estimates = record.test_sample("membership")
     units = noisy_points(estimates, record.options, progress)
@@ -50,17 +59,19 @@ def membership(record: FitRecord, alpha: float, progress: bool | None) -> Member
 
 
 def membership_pvalues(units: NoisyPoints, centres: FloatArray) -> FloatArray:
-    """Units × groups: p-values of "no centre is nearer to the unit's true parameters than this".
+    """For each unit and group, the p-value of the null that the unit belongs to that group.
 
-    Being nearer to another centre is linear in the estimate, so each rival has a one-sided t-test,
-    and Bonferroni's rule joins them. A unit whose noise is unknown rules nothing out.
+    The null says that no other centre is nearer to the unit's true parameters. A rival centre is
+    nearer if the unit lies past the midpoint between the two, which is a linear condition. So each
+    rival has a one-sided t-test, and Bonferroni's rule combines them. A unit whose covariance is
+    unknown gets a p-value of 1 for every group.
     """
     n_units, n_groups = len(units.points), len(centres)
     largest = np.empty((n_units, n_groups))
     for group, centre in enumerate(centres):
-        steps = np.delete(centres, group, axis=0) - centre
-        past_midpoint = (units.points - centre) @ steps.T - (steps**2).sum(axis=1) / 2
-        outer = (steps[:, :, None] * steps[:, None]).reshape(len(steps), -1)
+        to_rivals = np.delete(centres, group, axis=0) - centre
+        past_midpoint = (units.points - centre) @ to_rivals.T - (to_rivals**2).sum(axis=1) / 2
+        outer = (to_rivals[:, :, None] * to_rivals[:, None]).reshape(len(to_rivals), -1)
         variances = np.maximum(units.covariances.reshape(n_units, -1) @ outer.T, 0)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = past_midpoint / np.sqrt(variances)

@@ -16,7 +16,7 @@ def answer(request: ReportRequest) -> Part:
 
 
 def membership_part(results: MembershipResults, groups: pd.Series) -> Part:
-    """The groups that each unit may belong to. `groups` has its own."""
+    """The section on the groups that each unit may belong to. `groups` holds its train group."""
     names = results.columns.to_numpy()
     possible = dict(zip(results.index, (list(names[row]) for row in results.values), strict=True))
     keys = {"alpha": results.alpha, "status": results.status, "possible": possible}

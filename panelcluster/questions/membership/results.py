@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 STATUSES = ("sure", "open", "ruled out")
 
 
-class _Found(NamedTuple):
-    pvalues: FloatArray
+class _MembershipSets(NamedTuple):
+    """All that the results are made from, which is also what is saved."""
+
+    pvalues: FloatArray  # (units, groups)
     alpha: float
     units: pd.Index
     groups: pd.Index
     labels: IntArray  # each unit's group in the train sample
-    shown: list[str]  # the groups' names, given labels or numbers
+    shown: list[str]  # how each group is printed: by its name, its given label or its number
     facts: Facts
 
 
@@ -35,10 +37,11 @@ class _Found(NamedTuple):
 class MembershipResults(pd.DataFrame, Summarized):
     """A boolean DataFrame of units × groups: True where a group cannot be ruled out.
 
-    Whatever is derived from it is a plain DataFrame.
+    Each row is a confidence set for one unit's group, an idea due to Dzemski and Okui (2024). A
+    selection from this frame, or any other frame that is derived from it, is a plain DataFrame.
     """
 
-    _found: _Found
+    _found: _MembershipSets
 
     def __init__(
         self,
@@ -51,27 +54,29 @@ class MembershipResults(pd.DataFrame, Summarized):
         facts: Facts,
     ) -> None:
         super().__init__(pvalues >= alpha, units, groups)  # type: ignore[call-arg]
-        found = _Found(pvalues, alpha, units, groups, labels, shown, facts)
-        object.__setattr__(self, "_found", found)  # pandas would take it for a column
+        found = _MembershipSets(pvalues, alpha, units, groups, labels, shown, facts)
+        # pandas would take an ordinary assignment for an attempt to add a column.
+        object.__setattr__(self, "_found", found)
 
     def __str__(self) -> str:
         return repr(self)
 
     @property
     def alpha(self) -> float:
-        """The level of the tests."""
+        """The significance level at which a group is ruled out."""
         return self._found.alpha
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """Units × groups: the level above which each group is ruled out."""
+        """For each unit and group, the p-value of the null that the unit belongs to that group."""
         return pd.DataFrame(self._found.pvalues.copy(), self._found.units, self._found.groups)
 
     @property
     def status(self) -> pd.Series:
         """What the test sample says of each unit's own group, the one from the train sample.
 
-        ``sure`` if all others are ruled out, ``ruled out`` if it is itself, and else ``open``.
+        The status is ``sure`` if every other group is ruled out, ``ruled out`` if the unit's own
+        group is, and ``open`` if both its own group and another remain possible.
         """
         found = self._found
         possible = found.pvalues >= found.alpha
@@ -82,7 +87,10 @@ class MembershipResults(pd.DataFrame, Summarized):
         )
 
     def summary_frame(self) -> pd.DataFrame:
-        """For each group: its ``units``, their `status`, and the ``others`` that may belong."""
+        """A row for each group, with its number of ``units`` and how many have each `status`.
+
+        The column ``others`` counts the units of other groups that may belong to this one.
+        """
         found = self._found
         counts = np.zeros((len(found.groups), len(STATUSES)), dtype=np.intp)
         np.add.at(counts, (found.labels, self.status.cat.codes.to_numpy()), 1)
