@@ -90,7 +90,7 @@ def to_frequency(
     check_frequency(frequency)
     frame = as_frame(returns, "return")
     if frame is None:
-        raise InputError("returns must be a DataFrame with dates down and funds across.")
+        raise InputError("The returns must be a DataFrame with dates down and funds across.")
     panel = returns_panel(frame, entity, time).require_one_variable("to_frequency")
     if quoted := next(filter(is_quoted_rate, panel.units), None):
         raise InputError(

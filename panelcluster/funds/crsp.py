@@ -15,9 +15,8 @@ from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds.crsp_tables import (
     DATE,
     FUND,
-    History,
+    ClassTable,
     Table,
-    crsp_names,
     joined,
     one_of,
     open_crsp,
@@ -27,7 +26,7 @@ from panelcluster.funds.crsp_tables import (
     read_styles,
 )
 from panelcluster.funds.share_classes import merge_share_classes
-from panelcluster.io import Data, FileOptions, fold, list_files, naming
+from panelcluster.io import Data, FileOptions, crsp_names, fold, list_files, naming
 from panelcluster.panel.calendar import frame_on_shared_periods
 
 _DAY = pd.Timedelta(days=1)
@@ -132,22 +131,22 @@ def read_crsp(
     with_assets = links is not None and assets is None
     parts, spans, classes = [], [], []
     for file in list_files(path):
-        history = _history(file, with_assets, options)
-        dates = np.ones(len(history.dates), dtype=bool)
+        table = _read_classes(file, with_assets, options)
+        dates = np.ones(len(table.dates), dtype=bool)
         if first:
-            dates &= history.dates >= first.start_time
+            dates &= table.dates >= first.start_time
         if last:
-            dates &= history.dates < (last + 1).start_time
-        funds = ~history.funds.isin(passive)
-        classes += history.funds[funds].tolist()
+            dates &= table.dates < (last + 1).start_time
+        funds = ~table.funds.isin(passive)
+        classes += table.funds[funds].tolist()
         if spells is not None:
-            funds &= history.funds.isin(spells["fund"])
+            funds &= table.funds.isin(spells["fund"])
         with naming(file):
-            parts.append(history.wide(history.names[0], dates, funds))
+            parts.append(table.wide(table.names[0], dates, funds))
             if with_assets:
-                weights.append(history.wide("mtna", funds=funds))
-        spans += [history.dates.min(), history.dates.max()]
-        del history
+                weights.append(table.wide("mtna", funds=funds))
+        spans += [table.dates.min(), table.dates.max()]
+        del table
     returns = joined(parts)
     del parts
     keep = ~np.isnan(returns.to_numpy(float))
@@ -168,13 +167,13 @@ def read_crsp(
     return merge_share_classes(returns, links, joined(weights)).dropna(axis=1, how="all")
 
 
-def _history(file: Table, with_assets: bool, options: FileOptions) -> History:
+def _read_classes(file: Table, with_assets: bool, options: FileOptions) -> ClassTable:
     with open_crsp(file, [FUND, DATE], options) as source:
         name = one_of(source, ["dret", "mret"], "Export daily or monthly returns.")
         if with_assets and not present(source, ["mtna"]):
             remedy = Phrase("Give its table as ", Option("assets"), ".")
             raise InputError(Phrase("Merging share classes needs mtna. ", remedy))
-        return History(source, [name, "mtna"] if with_assets else [name], options)
+        return ClassTable(source, [name, "mtna"] if with_assets else [name], options)
 
 
 def is_crsp(columns: Iterable[object]) -> bool:
@@ -222,7 +221,7 @@ def _period(name: str, value: str | None) -> pd.Period | None:
 
 def _read_assets(path: Table, options: FileOptions) -> pd.DataFrame:
     with open_crsp(path, [FUND, DATE, "mtna"], options) as source:
-        return History(source, ["mtna"], options).wide("mtna")
+        return ClassTable(source, ["mtna"], options).wide("mtna")
 
 
 def _trimmed(returns: pd.DataFrame, filled: BoolArray) -> pd.DataFrame:

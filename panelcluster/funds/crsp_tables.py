@@ -19,6 +19,7 @@ from panelcluster.io import (
     FilePath,
     Source,
     check_long_size,
+    crsp_names,
     fold,
     locate,
     open_table,
@@ -33,35 +34,9 @@ Table: TypeAlias = FilePath | pd.DataFrame
 FUND, DATE = "crsp_fundno", "caldt"
 # For each flag, the letters of index-based, pure and enhanced index funds, and of ETFs and ETNs.
 FLAGS = {"index_fund_flag": ("B", "D", "E", "Y"), "et_flag": ("F", "N", "Y")}
-# WRDS's Excel exports head each column with its label, and not with its name.
-_LABELS = {
-    FUND: r"(crsp )?fund (identifier|number)",
-    DATE: r"(calendar )?date",
-    "mret": r"total return per share as of month end|(total )?monthly (total )?return.*",
-    "dret": r"(total )?daily (total )?return.*|total return per share.* day.*",
-    "mtna": r"total net assets as of month end|monthly total net assets",
-    "crsp_obj_cd": r"crsp (objective|style) code.*",
-    "begdt": r"(begin(ning)?|start)\b.*\bdate.*",
-    "enddt": r"end(ing)?\b.*\bdate.*",
-    "crsp_cl_grp": r"classes of a fund.*|.*class group.*",
-    "wficn": r"wharton financial institution.*",
-    "index_fund_flag": r".*index fund.*",
-    "et_flag": r".*\betf\b.*",
-}
 # WRDS writes the special missing values of SAS, such as .R, as bare letters.
 _MISSING = (*ascii_uppercase, -99)
 _NO_END = re.compile(r"9999\D?12\D?31|(31\D?(12|dec)|12\D?31)\D?9999", re.I)
-
-
-def crsp_names(headers: Sequence[str]) -> list[str]:
-    """`headers`, with CRSP's name for each that is its label, or has it in brackets."""
-    names, taken = list(headers), set(map(fold, headers))
-    for name, label in _LABELS.items():
-        form = re.compile(rf"{label}|.*\({name}\).*", re.IGNORECASE)
-        found = [at for at, header in enumerate(names) if form.fullmatch(header)]
-        if len(found) == 1 and fold(name) not in taken:
-            names[found[0]] = name
-    return names
 
 
 @contextmanager
@@ -92,8 +67,8 @@ def one_of(source: Source, names: Sequence[str], remedy: str) -> str:
     return found[0]
 
 
-class History:
-    """Columns of numbers by share class and date, held compactly until they are made wide."""
+class ClassTable:
+    """A long table of numbers by share class and date, held compactly until it is made wide."""
 
     def __init__(self, source: Source, names: Sequence[str], options: FileOptions) -> None:
         self._time, self._fund, *values = locate(source.names, [DATE, FUND, *names])

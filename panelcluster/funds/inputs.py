@@ -218,7 +218,7 @@ def _dated_factors(factors: object) -> pd.DataFrame:
     frame = as_frame(factors, "factor")
     if frame is None or has_unit_level(frame):
         raise InputError(
-            "factors must be a DataFrame with dates down and factors across, or a list of them."
+            "The factors must be a DataFrame with dates down and factors across, or a list of them."
         )
     panel = as_shared(indexed_by_time(frame))
     names = [usual_name(name) for name in panel.variables]

@@ -47,7 +47,7 @@ def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.D
     """
     frame = None if isinstance(prices, pd.Series) else as_frame(prices)
     if frame is None or has_unit_level(frame):
-        raise InputError("prices must be a DataFrame with dates down and funds across.")
+        raise InputError("The prices must be a DataFrame with dates down and funds across.")
     drop_stale = check_flag("drop_stale", drop_stale)
     frame, findings = _on_sorted_dates(indexed_by_time(frame))
     funds = frame.columns

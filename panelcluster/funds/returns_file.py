@@ -11,14 +11,18 @@ from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, warn_of
 from panelcluster.funds import scale
 from panelcluster.funds.crsp import is_crsp, read_crsp
-from panelcluster.funds.crsp_tables import DATE, FUND, crsp_names
+from panelcluster.funds.crsp_tables import DATE, FUND
 from panelcluster.funds.french import french_table
 from panelcluster.funds.prices import prices_to_returns
-from panelcluster.io import Data, FileOptions, column_names, fold, naming, read_values
+from panelcluster.io import Data, FileOptions, column_names, crsp_names, fold, naming, read_values
 from panelcluster.panel import calendar
 from panelcluster.panel.forms import Entity, PanelLike, Time, to_pandas
 from panelcluster.panel.inputs import as_panel
 from panelcluster.panel.panel import Panel
+
+_CRSP_UNITS = (FUND, "permno")
+_CRSP_DATES = (DATE, "mthcaldt", "dlycaldt", "date")
+_CRSP_RETURNS = ("dret", "mret", "ret", "mthret", "dlyret")
 
 
 def read_returns(
@@ -48,8 +52,8 @@ def read_returns(
     Parameters
     ----------
     path : path, list of paths or DataFrame
-        Whatever `read_panel` takes, such as a folder with a file for each fund. A CRSP export is
-        known by its columns, and a file of Kenneth French's portfolios by its preamble.
+        Whatever `read_panel` takes, such as a folder with a file for each fund. A CRSP export of
+        funds or stocks is known by its columns, and a file of Kenneth French's by its preamble.
     entity, time, value : str, optional
         The columns of funds, dates and numbers in a long file. `time` is found if it is left out,
         and so is `value` if there is only one other column. `value` also picks one field, such as
@@ -132,6 +136,8 @@ def read_returns(
             )
         frame = read_crsp(path, **for_crsp, **options)
         return _as_decimals(frame, list(frame.columns), percent, "")
+    if not prices and not columns:
+        entity, time, value = _crsp_columns(headers, entity, time, value)
     found = read_values(
         path, entity=entity, time=time, value=value, columns=columns, table=table, **options
     )
@@ -151,6 +157,23 @@ def returns_panel(returns: PanelLike, entity: Entity = None, time: Time = None) 
     if entity is None and isinstance(returns, pd.DataFrame) and is_crsp(returns.columns):
         return as_panel(read_crsp(returns))
     return as_panel(returns, entity, time)
+
+
+def _crsp_columns(
+    headers: list[str], entity: str | None, time: str | Iterable[str] | None, value: str | None
+) -> tuple[str | None, str | Iterable[str] | None, str | None]:
+    """Fill in the columns that were not named, if the file has CRSP's identifier and returns.
+
+    This serves CRSP's stock files, and fund files whose labels `is_crsp` is not sure of.
+    """
+    known = dict(zip(map(fold, crsp_names(headers)), headers, strict=True))
+    unit, date, returns = (
+        next((known[name] for name in map(fold, names) if name in known), None)
+        for names in (_CRSP_UNITS, _CRSP_DATES, _CRSP_RETURNS)
+    )
+    if unit is None or returns is None:
+        return entity, time, value
+    return entity or unit, time or date, value or returns
 
 
 def _on_one_calendar(returns: pd.DataFrame) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.sources import open_section
 from panelcluster.io.vendors import apply_conventions, day_numbers, suspected_codes
 from panelcluster.io.wide import names_a_heading, read_wide
+from panelcluster.panel.calendar import frame_on_shared_periods
 
 Names = str | Iterable[str] | None
 
@@ -108,7 +109,7 @@ def read_panel(
         long = value is None and (len(found) > 1 or by_name or bool(request.entity))
         found = as_long_frame(found) if long else found[0].frame
     warn_of([*day_numbers(found), *suspected_codes(found)])
-    return found
+    return frame_on_shared_periods(found)
 
 
 def read_values(

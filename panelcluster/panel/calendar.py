@@ -262,7 +262,14 @@ def on_shared_periods(values: FloatArray, axis: pd.Index) -> tuple[FloatArray, p
 
 
 def frame_on_shared_periods(frame: pd.DataFrame) -> pd.DataFrame:
-    """`shared_periods` for a frame of numbers with sorted periods down and units across."""
+    """`shared_periods` for a sorted frame: wide and of numbers, or on a (units, time) index."""
+    if isinstance(index := frame.index, pd.MultiIndex):
+        units = index.codes[0] if index.nlevels == 2 else index.droplevel(-1).factorize()[0]
+        rows, axis = shared_periods(units, index.codes[-1], index.levels[-1])
+        if len(axis) == len(index.levels[-1]):
+            return frame
+        levels, codes = [*index.levels[:-1], axis], [*index.codes[:-1], rows]
+        return frame.set_axis(pd.MultiIndex(levels, codes, names=index.names))
     values, axis = on_shared_periods(frame.to_numpy(float).T, frame.index)
     return frame if len(axis) == len(frame) else pd.DataFrame(values.T, axis, frame.columns)
 

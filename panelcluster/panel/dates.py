@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import IntArray
-from panelcluster._wording import listing, show
+from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 
 MONTH_NAMES = [
@@ -85,6 +85,7 @@ _WORD = re.compile(r"[^\W\d]{2}")
 
 DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
 
+_DATE_FORMAT, _DAY_FIRST = Option("date_format"), Option("dayfirst")
 _Fields = dict[str, str]
 
 
@@ -139,8 +140,14 @@ def require_dates(periods: pd.Index) -> pd.DatetimeIndex:
     """Refuse a result of `parse_periods` that holds years or counters, where dates are needed."""
     if not isinstance(periods, pd.DatetimeIndex):
         raise InputError(
-            f"Periods such as {periods[0]} are not days or months. If they are day numbers, give "
-            'date_format="excel", or date_format="sas" for SAS and Stata.'
+            Phrase(
+                f"Periods such as {periods[0]} are not days or months. "
+                "If they are day numbers, give ",
+                Option("date_format", "excel"),
+                ", or ",
+                Option("date_format", "sas"),
+                " for SAS and Stata.",
+            )
         )
     return periods
 
@@ -177,7 +184,8 @@ def _parse_with_format(texts: list[str], date_format: str) -> pd.Index:
         else:
             dates = [datetime.strptime(text, date_format).replace(tzinfo=None) for text in texts]
     except (ValueError, re.error) as error:
-        raise InputError(f"date_format={date_format!r} does not fit: {error}.") from None
+        option = Option("date_format", date_format)
+        raise InputError(Phrase(option, f" does not fit: {error}.")) from None
     return pd.DatetimeIndex(dates)
 
 
@@ -196,8 +204,12 @@ def _parse_any_spelling(texts: list[str], dayfirst: bool | None) -> pd.Index:
     if len(dates) < len(texts):
         unknown = [text for text, match in zip(texts, matches, strict=True) if not match]
         raise InputError(
-            f"These time labels are not dates: {listing(unknown)}. Write them as 2023-01-31, "
-            "2023-01, 2023Q1 or 2023, or give their format as date_format= when reading the file."
+            Phrase(
+                f"These time labels are not dates: {listing(unknown)}. Write them as 2023-01-31, "
+                "2023-01, 2023Q1 or 2023, or give their format as ",
+                _DATE_FORMAT,
+                " when reading the file.",
+            )
         )
     examples = {frequency: text for (frequency, _), text in zip(dates, texts, strict=True)}
     if len(examples) > 1:
@@ -234,8 +246,12 @@ def _as_numbers(texts: list[str], n_dates: int) -> pd.Index | None:
         years = [value for value in values if 1700 <= value < 2200]
         if n_dates and years and n_dates + len(years) == len(values):
             raise InputError(
-                f"The time labels mix years ({years[0]}) and dates ({max(values)}). Keep one "
-                "frequency. If the file holds several tables, choose one with table=."
+                Phrase(
+                    f"The time labels mix years ({years[0]}) and dates ({max(values)}). Keep one "
+                    "frequency. If the file holds several tables, choose one with ",
+                    Option("table"),
+                    ".",
+                )
             )
         if max(values) - min(values) > 800_000 and {len(text) for text in texts} == {6}:
             return None  # 991231 then 000103: as numbers they would sort the wrong way
@@ -262,12 +278,16 @@ def _resolve_day_and_month(
         if not failures[-1]:
             readings.append([date for date in dates if date])
     if not readings:
-        order_hint = (
-            ", write day and month in one order that agrees with dayfirst=" if open_order else ""
-        )
+        one_order = Phrase(", write day and month in one order that agrees with ", _DAY_FIRST)
         raise InputError(
-            f"These time labels are not valid dates: {listing(min(failures, key=len))}. "
-            f"Correct them{order_hint}, or give their format as date_format=."
+            Phrase(
+                f"These time labels are not valid dates: {listing(min(failures, key=len))}. "
+                "Correct them",
+                one_order if open_order else "",
+                ", or give their format as ",
+                _DATE_FORMAT,
+                ".",
+            )
         )
     if len(readings) == 2 and readings[0] != readings[1]:
         # The first of each month, read the wrong way, is a few days of each January.
@@ -278,8 +298,14 @@ def _resolve_day_and_month(
         ):
             unclear = next(t for t, a, b in zip(texts, *readings, strict=True) if a != b)
             raise InputError(
-                f"Dates such as {show(unclear)} can be read day first or month first. "
-                "Read the file with dayfirst=True or dayfirst=False."
+                Phrase(
+                    f"Dates such as {show(unclear)} can be read day first or month first. "
+                    "Read the file with ",
+                    Option("dayfirst", True),
+                    " or ",
+                    Option("dayfirst", False),
+                    ".",
+                )
             )
     if open_order and dayfirst is None:
         _check_day_month_order(open_order[0], fields, readings[0])
@@ -291,9 +317,13 @@ def _check_day_month_order(example: str, fields: list[_Fields], dates: list[date
     others = [date for date, parts in zip(dates, fields, strict=True) if "first" not in parts]
     if len(others) > 1 and all(date.day <= 12 for date in others):
         raise InputError(
-            f"Dates such as {show(example)} are mixed with dates such as {show(others[0])}, all "
-            "on days 1 to 12. A spreadsheet may have swapped their days and months. Export the "
-            "dates again, or give dayfirst= if they are right."
+            Phrase(
+                f"Dates such as {show(example)} are mixed with dates such as {show(others[0])}, "
+                "all on days 1 to 12. A spreadsheet may have swapped their days and months. Export "
+                "the dates again, or give ",
+                _DAY_FIRST,
+                " if they are right.",
+            )
         )
     if not others and all(len(parts["year"]) == len(parts["first"]) == 2 for parts in fields):
         backward = [_date(p | {"first": p["year"]}, 2000 + int(p["first"]), True) for p in fields]
@@ -301,8 +331,13 @@ def _check_day_month_order(example: str, fields: list[_Fields], dates: list[date
         uneven = len(valid) == len(dates) and _longest_over_usual_step(dates) > 1.2
         if uneven and _steps(valid).max() < _steps(dates).max():
             raise InputError(
-                f"Dates such as {show(example)} may start with the year. Read the file with "
-                'date_format= (such as "%y/%m/%d") if they do, and with dayfirst= if they do not.'
+                Phrase(
+                    f"Dates such as {show(example)} may start with the year. Read the file with ",
+                    _DATE_FORMAT,
+                    ' (such as "%y/%m/%d") if they do, and with ',
+                    _DAY_FIRST,
+                    " if they do not.",
+                )
             )
 
 

@@ -13,12 +13,12 @@ from tests.firms import recorded
 
 
 def stamped_days(n_units=100, n_days=20):
-    """Each day has one shared shock, and each unit reports at its own minute of that day."""
+    """Each half of a day has one shared shock, and each unit reports at its own minute of it."""
     rng = np.random.default_rng(0)
     loadings = np.arange(n_units) % 2
     values = np.outer(rng.normal(size=n_days), loadings) + rng.normal(size=(n_days, n_units)) / 10
     day, unit = np.indices(values.shape).reshape(2, -1)
-    time = pd.Timestamp("2020-01-06") + pd.to_timedelta(day * 1440 + unit, "min")
+    time = pd.Timestamp("2020-01-06") + pd.to_timedelta(day * 720 + unit, "min")
     return pd.DataFrame({"unit": unit, "time": time, "y": values.ravel()}), loadings
 
 
@@ -27,7 +27,7 @@ def test_own_timestamps_warn_and_rounded_ones_do_not(cov_type):
     data, groups = stamped_days()
     with finds(pc.VarianceWarning, "separate calendars", nobs=10, n_terms=1 + 40):
         pc.GroupedMeans(data, entity="unit", time="time").fit(groups=groups, cov_type=cov_type)
-    data["time"] = data["time"].dt.floor("D")
+    data["time"] = data["time"].dt.floor("12h")
     model = pc.GroupedMeans(data, entity="unit", time="time")
     assert not model.fit(groups=groups, cov_type=cov_type).findings
 

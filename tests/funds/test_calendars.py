@@ -225,7 +225,17 @@ def test_a_second_market_index_is_kept_with_a_warning():
     assert not prepared(factors=FACTORS.assign(sector=RETURNS["F0"])).findings
 
 
-def test_wrds_labels_on_a_daily_export(tmp_path):
-    header = "Fund Identifier,Date,Net Asset Value per Share,Daily Return per share\n"
-    read = read_returns(save(tmp_path, header + "7,1999-01-04,10,0.01\n7,1999-01-05,11,0.1\n"))
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Fund Identifier,Date,Net Asset Value per Share,Daily Return per share",
+        "Fund Identifier,Date,Net Asset Value,Daily Return",
+        "PERMNO,date,PRC,RET",
+        "PERMNO,Names Date,Price or Bid/Ask Average,Returns",
+        "PERMNO,DlyCalDt,DlyPrc,DlyRet",
+    ],
+)
+def test_crsps_funds_and_stocks_are_known_by_their_names_or_labels(header, tmp_path):
+    rows = ["7,1999-01-04,9,C", "7,1999-01-05,9,-99", "7,1999-01-06,10,0.01", "7,1999-01-07,11,0.1"]
+    read = read_returns(save(tmp_path, "\n".join([header, *rows]))).dropna()
     assert read[7].tolist() == [0.01, 0.1]

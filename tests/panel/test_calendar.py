@@ -68,6 +68,16 @@ def test_regressors_are_matched_by_period(first, second):
     np.testing.assert_array_equal(as_regressors(exog, endog, as_panel(endog)).values[0, 0], exog)
 
 
+@pytest.mark.parametrize("value", [None, "y"])
+def test_a_file_is_read_onto_one_calendar(value, tmp_path):
+    path, right = tmp_path / "long.csv", table(dates("ME"))
+    FORMS["long"](halves(*SAME["last trading days"])).rename("y").to_csv(path)
+    read = pc.read_panel(path, entity="unit", value=value)
+    wide = read if value else read["y"].unstack("unit")
+    np.testing.assert_allclose(wide, right)
+    assert wide.index.tolist() == right.index.tolist()
+
+
 def test_time_effects_and_lags_see_one_calendar():
     data = FORMS["long"](halves(*SAME["month starts"])).to_frame("y")
     found, right = (
