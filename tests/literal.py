@@ -24,6 +24,7 @@ class Unit:
     influence: np.ndarray  # n × b
     leverage: np.ndarray
     classical: np.ndarray  # (SSR / n)(X'X)⁻¹
+    bread: np.ndarray | None = None  # (X'X)⁻¹, or None for means
 
     @property
     def n(self):
@@ -49,6 +50,7 @@ def ols_unit(y, x, sample, clustered):
         influence=influence[:, clustered],
         leverage=np.array([x[t] @ bread @ x[t] for t in times]),
         classical=(fit.ssr / len(times) * bread)[np.ix_(clustered, clustered)],
+        bread=bread[np.ix_(clustered, clustered)],
     )
 
 
@@ -103,6 +105,7 @@ def without_bias(unit):
         params=jacobian @ (unit.params - at_zero / (unit.n + 1)),
         influence=unit.influence @ jacobian.T,
         classical=jacobian @ unit.classical @ jacobian.T,
+        bread=jacobian @ unit.bread @ jacobian.T,
     )
 
 
@@ -147,6 +150,15 @@ def unit_covariance(unit, cov_type, small_sample, maxlags, kernel):
         "HC3": 1 / (1 - unit.leverage) ** 2,
     }[cov_type]
     return sum(scale * np.outer(term, term) for scale, term in zip(scales, psi, strict=True))
+
+
+def restricted_covariance(unit, own, group):
+    """The unit's covariance with its coefficients held at the group's pooled estimate."""
+    precisions = [np.linalg.inv(u.bread) for u in group]
+    moments = sum(weight @ u.params for weight, u in zip(precisions, group, strict=True))
+    gap = unit.params - np.linalg.solve(sum(precisions), moments)
+    extra_ssr, df = gap @ np.linalg.solve(unit.bread, gap), unit.n - unit.k
+    return (df * own + extra_ssr * unit.bread) / (df + len(gap))
 
 
 def group_scores(members, times, small_sample):
@@ -207,7 +219,7 @@ class Wald:
         self.params = np.concatenate(means)
         self.restrictions = contrasts(self.sizes, self.b, min_share)
         self.df = len(self.restrictions)
-        self.johansen = small_sample and cov_type == "cluster"
+        self.parts = []  # for Johansen's F: a group, a matrix in its block, and degrees of freedom
 
         times = np.array(sorted({t for unit in units for t in unit.times}))
         self.n_periods = P = len(times)
@@ -231,6 +243,7 @@ class Wald:
                 spread = sum(np.outer(u.params - mean, u.params - mean) for u in group)
                 blocks.append(spread / (size * max(size - 1, 1) if small_sample else size**2))
             self.cov = block_diag(*blocks)
+            self.parts = [(g, blocks[g], size - 1) for g, size in enumerate(self.sizes)]
         else:
             blocks = [
                 sum(unit_covariance(u, cov_type, small_sample, maxlags, kernel) for u in group)
@@ -238,7 +251,18 @@ class Wald:
                 for group in members
             ]
             self.cov = block_diag(*blocks)
+            for g, group in enumerate(members if cov_type not in ("HAC", "hansen") else []):
+                for u in group:
+                    own = unit_covariance(u, cov_type, small_sample, maxlags, kernel)
+                    if u.bread is not None:
+                        own = 0.75 * own + 0.25 * restricted_covariance(u, own, group)
+                    self.parts.append((g, own / len(group) ** 2, u.n - u.k))
         self.hotelling = terms if small_sample else None
+        self.johansen = small_sample and bool(self.parts)
+        if self.johansen and cov_type != "cluster":
+            divisor, df_denom = self.reference(self.restrictions)
+            critical = stats.chi2.isf(0.05, self.df) / divisor
+            self.johansen = stats.f.sf(critical, self.df, df_denom) > 0.055
         self.statistic, self.pvalue = self.test(self.restrictions)
 
     def reference(self, matrix):
@@ -248,13 +272,15 @@ class Wald:
             return self.hotelling * q / (self.hotelling - q + 1), self.hotelling - q + 1
         if not self.johansen:
             return q, np.inf
-        shares = self.cov @ matrix.T @ np.linalg.inv(matrix @ self.cov @ matrix.T) @ matrix
-        a = 0
-        for g, size in enumerate(self.sizes):
-            own = slice(g * self.b, (g + 1) * self.b)
-            if matrix[:, own].any():
-                block = shares[own, own]
-                a += (np.trace(block @ block) + np.trace(block) ** 2) / (2 * (size - 1))
+        pieces = []
+        for g, block, df in self.parts:
+            own = matrix[:, g * self.b : (g + 1) * self.b]
+            if own.any():
+                pieces.append((own @ block @ own.T, df))
+        total, a = sum(piece for piece, _ in pieces), 0
+        for piece, df in pieces:
+            share = np.linalg.solve(total, piece)
+            a += (np.trace(share @ share) + np.trace(share) ** 2) / (2 * df)
         return q + 2 * a - 6 * a / (q + 2), q * (q + 2) / (3 * a)
 
     def test(self, matrix, value=0.0):

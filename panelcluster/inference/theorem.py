@@ -1,9 +1,15 @@
 """The paper's test, on estimates and groups alone. Simulations can call it as it is."""
 
+from dataclasses import replace
+
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.wald import WaldTest, wald
+from panelcluster.inference.wald import WaldTest, size_of_chi2, wald
+
+# With enough test periods the units' variances are as good as known. The paper's χ² reference is
+# then kept, provided that it would reject no more than this share of true nulls at the 5% level.
+CHI2_SIZE_LIMIT = 0.055
 
 
 def equal_groups_test(
@@ -17,4 +23,8 @@ def equal_groups_test(
     a = grouping.means(estimates.working_params).ravel()
     A = grouping.restrictions(len(estimates.tested))
     V = covariance.of_groups(estimates, grouping)
-    return wald(A, A @ a, V), V
+    test = wald(A, A @ a, V)
+    if V.unit_parts is not None and size_of_chi2(test) <= CHI2_SIZE_LIMIT:
+        V = replace(V, unit_parts=None)
+        test = wald(A, A @ a, V)
+    return test, V

@@ -10,7 +10,12 @@ from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
 from panelcluster._wording import Option, Phrase, count
 from panelcluster.errors import InputError, UndefinedTestError
-from panelcluster.inference.covariances.base import GroupCovariance
+from panelcluster.inference.covariances.base import (
+    GroupCovariance,
+    VarianceParts,
+    block_diagonal,
+    diagonal_blocks,
+)
 from panelcluster.inference.covariances.by_unit import NOT_DEFINITE
 
 # A contrast must keep this share of its variance given the others, or its digits are noise.
@@ -86,24 +91,39 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
     if covariance.hotelling_df is not None:
         df_denom = covariance.hotelling_df - q + 1
         fvalue = statistic * df_denom / (covariance.hotelling_df * q)
-    elif covariance.johansen_df is not None:
-        a = _johansen_term(whiten @ rows, covariance)
-        fvalue, df_denom = statistic / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a)
+    elif (parts := covariance.parts) is not None:
+        a = _johansen_term(whiten @ rows, parts)
+        fvalue, df_denom = statistic / _divisor(q, a), q * (q + 2) / (3 * a)
     else:
         return WaldTest(statistic, q, float(special.chdtrc(q, statistic)), statistic / q, np.inf)
     pvalue = float(special.fdtrc(q, df_denom, fvalue))
     return WaldTest(statistic, q, pvalue, fvalue, float(df_denom))
 
 
-def _johansen_term(white_rows: FloatArray, covariance: GroupCovariance) -> float:
-    """Johansen's a: how much of the tested variance rests on groups with few units."""
-    assert covariance.johansen_df is not None
-    n_groups = len(covariance.johansen_df)
-    size = len(covariance.matrix) // n_groups
-    shares = np.nan_to_num(covariance.matrix) @ white_rows.T @ white_rows
-    blocks = np.einsum("gigj->gij", shares.reshape(n_groups, size, n_groups, size))
-    terms = np.einsum("gij,gji->g", blocks, blocks) + np.einsum("gii->g", blocks) ** 2
-    return float((terms / (2 * np.maximum(covariance.johansen_df, 1))).sum())
+def size_of_chi2(test: WaldTest) -> float:
+    """How often a 5% test would reject with a χ² reference, if Johansen's F is the right one."""
+    q, a = test.df, test.df * (test.df + 2) / (3 * test.df_denom)
+    return float(special.fdtrc(q, test.df_denom, special.chdtri(q, 0.05) / _divisor(q, a)))
+
+
+def _divisor(q: int, a: float) -> float:
+    """What W is divided by to follow Johansen's F."""
+    return q + 2 * a - 6 * a / (q + 2)
+
+
+def _johansen_term(rows: FloatArray, parts: VarianceParts) -> float:
+    """Johansen's (1980) a, which grows as the tested variance rests on fewer degrees of freedom.
+
+    It is Σ [tr(M²) + tr(M)²] / (2·df) over the parts, where M is a part's share of the variance of
+    the combinations `rows`.
+    """
+    size = parts.matrices.shape[1]
+    blocks = np.zeros((rows.shape[1] // size, size, size))
+    np.add.at(blocks, parts.groups, parts.matrices)
+    precision = rows.T @ np.linalg.solve(rows @ block_diagonal(blocks) @ rows.T, rows)
+    shares = parts.matrices @ diagonal_blocks(precision, len(blocks))[parts.groups]
+    terms = np.einsum("nij,nji->n", shares, shares) + np.einsum("nii->n", shares) ** 2
+    return float((terms / (2 * parts.df)).sum())
 
 
 def _no_variance(variance: FloatArray, diagonal: FloatArray) -> UndefinedTestError:

@@ -72,7 +72,7 @@ def test_repeated_codes_for_missing_values_do_not_hide_one_another():
 @pytest.mark.parametrize(("value", "n_found"), [(7.9, 0), (8.1, 1)])
 def test_a_value_is_suspect_from_four_times_the_next_largest(value, n_found):
     values = np.tile([-0.1, 0, 0.1, 0, 0], (20, 4))
-    values[2:, 2] = 1
+    values[:, 7] = values[:, 12] = 1
     values[0, 2], values[1, 2] = 2, value
     assert len(extreme_cells(values)[0]) == n_found
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,16 +19,49 @@ DEFAULT_REPS, MAX_REPS = 999, 10_000_000
 Settings = dict[str, int | str]
 
 
-@saved_as("covariance", "matrix settings hotelling_df johansen_df")
+class VarianceParts(NamedTuple):
+    """The separately estimated parts of a covariance, from which Johansen's F gets its degrees."""
+
+    matrices: FloatArray  # (parts, b, b): what each adds to its group's block
+    groups: IntArray  # the group of each part
+    df: FloatArray  # the degrees of freedom with which each part is estimated
+
+
+def _read_covariance(cls: Any, fields: Fields) -> Any:
+    parts = fields.pop("unit_parts")
+    return cls(**fields, unit_parts=parts and VarianceParts(*parts))
+
+
+@saved_as(
+    "covariance",
+    "matrix settings hotelling_df johansen_df",
+    added={"unit_parts": None},
+    write=lambda covariance: {"unit_parts": covariance.unit_parts and tuple(covariance.unit_parts)},
+    read=_read_covariance,
+)
 @dataclass(frozen=True)
 class GroupCovariance:
-    """A covariance of working parameters. Without either field of degrees, the reference is χ²."""
+    """The covariance of the groups' stacked working parameters, and what sets its reference.
+
+    The reference is Hotelling's F if `hotelling_df` is set, Johansen's F if `johansen_df` or
+    `unit_parts` is, and otherwise χ².
+    """
 
     matrix: FloatArray  # NaN in the block of a group whose variance cannot be estimated
     settings: Settings = field(default_factory=dict)  # options, with defaults filled in
     hotelling_df: float | None = None
-    johansen_df: IntArray | None = None  # for each group
+    johansen_df: IntArray | None = None  # for each group, if the groups' blocks are the parts
+    unit_parts: VarianceParts | None = None  # if the units' covariances are the parts
     of_units: FloatArray | None = None  # each unit's, if they were summed; the checks reuse them
+
+    @property
+    def parts(self) -> VarianceParts | None:
+        """The parts behind Johansen's F, or None if that is not the reference."""
+        if self.johansen_df is None:
+            return self.unit_parts
+        n_groups = len(self.johansen_df)
+        blocks = diagonal_blocks(np.nan_to_num(self.matrix), n_groups)
+        return VarianceParts(blocks, np.arange(n_groups), np.maximum(self.johansen_df, 1.0))
 
 
 def _saved_covariance(base: Any, fields: Fields) -> Any:
@@ -137,6 +170,12 @@ class Covariance(ABC):
             )
         settings: Settings = {"maxlags": self.lags(n_periods), "kernel": self.kernel}
         return {key: value for key, value in settings.items() if key in self.keys}
+
+
+def diagonal_blocks(matrix: FloatArray, n_groups: int) -> FloatArray:
+    """Each group's own block of a matrix of stacked parameters, shaped (groups, b, b)."""
+    size = len(matrix) // n_groups
+    return np.asarray(np.einsum("gigj->gij", matrix.reshape(n_groups, size, n_groups, size)))
 
 
 def block_diagonal(blocks: FloatArray) -> FloatArray:

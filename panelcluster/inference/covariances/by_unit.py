@@ -8,9 +8,20 @@ from panelcluster._typing import FloatArray
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
-from panelcluster.inference.covariances.base import Covariance, GroupCovariance, block_diagonal
+from panelcluster.estimators.ols import RegressionEstimates
+from panelcluster.inference.covariances.base import (
+    Covariance,
+    GroupCovariance,
+    VarianceParts,
+    block_diagonal,
+    diagonal_blocks,
+)
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import fit_kernel_sum, kernel_sum
+
+# With one degree of freedom a unit, Johansen's F rejects about 7% of true nulls at a weight of 0,
+# and under 3% at a weight of 1. The weight affects only the reference's degrees of freedom.
+RESTRICTED_WEIGHT = 0.25
 
 
 def independent(covariances: FloatArray, grouping: Grouping) -> FloatArray:
@@ -28,7 +39,41 @@ class ByUnit(Covariance):
     def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
         settings = self.lag_settings(len(estimates.positions))
         units = self.of_units(estimates)
-        return GroupCovariance(independent(units, grouping), settings, of_units=units)
+        parts = None
+        if self.small_sample and not self.allows_serial:
+            parts = _variance_parts(units, estimates, grouping)
+        matrix = independent(units, grouping)
+        return GroupCovariance(matrix, settings, unit_parts=parts, of_units=units)
+
+
+def _variance_parts(
+    covariances: FloatArray, estimates: UnitEstimates, grouping: Grouping
+) -> VarianceParts | None:
+    """Each unit's part of its group's covariance, with the degrees of freedom of its residuals."""
+    df = estimates.nobs - estimates.n_regressors
+    if (df < 1).any():
+        return None  # Estimates made elsewhere do not say how many observations they had.
+    if isinstance(estimates, RegressionEstimates):
+        covariances = _with_distance_from_group(covariances, estimates, grouping)
+    matrices = covariances / np.square(grouping.sizes[grouping.labels, None, None])
+    return VarianceParts(matrices, grouping.labels, df.astype(float))
+
+
+def _with_distance_from_group(
+    covariances: FloatArray, estimates: RegressionEstimates, grouping: Grouping
+) -> FloatArray:
+    """Move each covariance part of the way to the one that imposes the group's coefficients.
+
+    A unit of high leverage can decide its group's mean. If its few residuals are small by chance,
+    its own covariance hides that, but its distance from the group still shows it.
+    """
+    precisions, params = estimates.precisions(), estimates.working_params[:, :, None]
+    centres = np.linalg.solve(grouping.means(precisions), grouping.means(precisions @ params))
+    gaps = params - centres[grouping.labels]
+    squares, size = gaps.swapaxes(1, 2) @ precisions @ gaps, params.shape[1]
+    df = (estimates.nobs - estimates.n_regressors)[:, None, None]
+    restricted = (df * covariances + squares * np.linalg.inv(precisions)) / (df + size)
+    return np.asarray(covariances + RESTRICTED_WEIGHT * (restricted - covariances))
 
 
 class NonRobust(ByUnit):
@@ -136,8 +181,7 @@ class Hansen(ByUnit):
         return self.lags(n_periods)
 
     def group_findings(self, grouping: Grouping, covariance: GroupCovariance) -> list[Finding]:
-        n_groups, matrix = len(grouping.sizes), covariance.matrix
-        blocks = np.einsum("gigj->gij", matrix.reshape((n_groups, len(matrix) // n_groups) * 2))
+        blocks = diagonal_blocks(covariance.matrix, len(grouping.sizes))
         groups = (np.flatnonzero(np.linalg.eigvalsh(blocks)[:, 0] < 0) + 1).tolist()
         if not groups:
             return []

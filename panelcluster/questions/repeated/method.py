@@ -22,7 +22,6 @@ from panelcluster.questions.split_test.record import FitRecord, decisive, findin
 from panelcluster.questions.split_test.sample_checks import serial_in_random_halves
 from panelcluster.questions.split_test.samples import join_samples
 from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings
-from panelcluster.questions.split_test.variance_checks import unsafe_tail
 from panelcluster.results.tables import extent
 
 MAX_SPLITS = 10_000
@@ -84,7 +83,7 @@ def fit_splits(
             record = group_and_test(labels, samples, n_groups, settings, known)
             strongest = [decisive([*strongest, record])]
             records.append(replace(record, estimates=None, bootstrap=None))
-    findings = _joint_findings(model, strongest[0], records, plan.method, blocks)
+    findings = _joint_findings(model, strongest[0], records, blocks)
     warn_of(findings)
     notes = [*(each.message for each in findings), *summary_text.covariance_notes(strongest[0])]
     notes += summary_text.floor_notes(strongest[0], RULES[plan.method], len(records))
@@ -120,14 +119,11 @@ def _with_enough_draws(settings: FitSettings, plan: SplitPlan) -> FitSettings:
 
 
 def _joint_findings(
-    model: ModelCore, strongest: FitRecord, records: list[FitRecord], method: str, blocks: bool
+    model: ModelCore, strongest: FitRecord, records: list[FitRecord], blocks: bool
 ) -> list[Finding]:
     findings = [each for each in findings_of([strongest, *records]) if each.kind != "dropped"]
     if not (blocks or model._needs_runs or any(each.kind == "interleaved" for each in findings)):
         findings += serial_in_random_halves(model._estimate(model._observed))
-    if method != "median" and np.isinf(strongest.test.df_denom):
-        unit_df = strongest.unit_nobs - strongest.n_regressors
-        findings += unsafe_tail(strongest.covariance, strongest.grouping, unit_df, len(records))
     dropped = {unit: why for record in records for unit, why in record.dropped.items()}
     return findings + dropped_units(dropped, model.units, "They are missing in one split or more.")
 

@@ -57,6 +57,14 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         covariance = self._record.covariance
         if covariance.johansen_df is not None:
             return np.repeat(covariance.johansen_df.astype(float), len(self._record.tested))
+        if (parts := covariance.unit_parts) is not None:
+            # For one restriction, Johansen's degrees of freedom are Welch and Satterthwaite's.
+            to_tested, means = self._record.to_tested, self._record.grouping.means
+            variances = (to_tested @ parts.matrices * to_tested).sum(axis=2)
+            sizes = self._record.grouping.sizes[:, None]
+            with np.errstate(invalid="ignore"):  # A group without variance has no degrees either.
+                shares = variances / (sizes * means(variances))[parts.groups]
+            return np.asarray(1 / (sizes * means(shares**2 / parts.df[:, None]))).ravel()
         return np.full(len(self.params), covariance.hotelling_df or np.inf, dtype=float)
 
     @cached_property

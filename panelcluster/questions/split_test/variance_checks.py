@@ -1,19 +1,16 @@
 """Findings about a covariance that misses the true variance."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
-from panelcluster._typing import IntArray
 from panelcluster._wording import Call, Option, Phrase
-from panelcluster.errors import DependenceWarning, Finding, SmallGroupWarning, VarianceWarning
+from panelcluster.errors import DependenceWarning, Finding, VarianceWarning
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.across_periods import MIN_BLOCKS
 from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.wald import WaldTest, wald
+from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.consecutive import few_consecutive
 
 _BOOTSTRAP = Option("cov_type", "bootstrap")
@@ -162,34 +159,3 @@ def _size_with(variance: float, periods: float, test: WaldTest) -> float:
     # The estimate and its variance lose the same periods, which undoes about half of the harm.
     df_left = max(1.0, degrees * periods**0.5 - q + 1)
     return float(special.fdtrc(q, df_left, critical * df_left / (df_left + q - 1)))
-
-
-def unsafe_tail(
-    covariance: GroupCovariance, grouping: Grouping, unit_df: IntArray, n_tests: int
-) -> list[Finding]:
-    """Whether a χ² reference is unsafe for a rule that leans on the smallest of many p-values.
-
-    A few units on a few periods give their group a noisy variance, which shows in the far tail.
-    Johansen's F allows for that noise, so the two references are compared there.
-    """
-    level, group_df = 0.05 / n_tests, np.bincount(grouping.labels, unit_df)
-    rows = grouping.restrictions(len(covariance.matrix) // len(grouping.sizes))
-    test = wald(rows, np.ones(len(rows)), replace(covariance, johansen_df=group_df))
-    critical = special.chdtri(test.df, level) * test.fvalue / test.statistic
-    if special.fdtrc(test.df, test.df_denom, critical) <= 1.5 * level:
-        return []
-    fewest = int(group_df[grouping.tested].min())
-    problem = (
-        f"The split with the smallest p-value has a group with only {fewest} degrees of freedom "
-        "for its variance. So small a p-value is not reliable, and the joint p-value is too small."
-    )
-    remedy = Phrase(
-        "Use ",
-        Option("method", "median"),
-        ", fewer groups, ",
-        Option("min_share", bare=True),
-        ", or ",
-        Call("fit_forward"),
-        ".",
-    )
-    return [Finding(SmallGroupWarning, "far tail", problem, remedy, {"df": fewest})]
