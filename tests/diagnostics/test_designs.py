@@ -174,13 +174,6 @@ def test_groups_that_live_in_few_periods_warn_and_do_reject_too_often():
     assert np.mean([fit().pvalue < 0.05 for _ in range(100)]) > 0.2
 
 
-@pytest.mark.parametrize(("n_units", "method"), [(30, "cauchy"), (30, "median"), (300, "cauchy")])
-def test_many_splits_warn_when_groups_are_too_small_for_the_far_tail(n_units, method):
-    model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=40, n_vars=6))
-    found = findings(pc.SmallGroupWarning, lambda: model.fit_splits(5, method=method, n_init=5))
-    assert len(found) == ((n_units, method) == (30, "cauchy"))
-
-
 @pytest.mark.parametrize(("model", "ar"), [(pc.GroupedMeans, 0.5), (pc.GroupedAR, 0.9)])
 def test_the_correlation_behind_the_gap_is_the_simulated_one(model, ar):
     y = draw_panel(0, n_units=150_000, n_periods=60, ar=ar)

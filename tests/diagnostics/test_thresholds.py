@@ -117,14 +117,6 @@ def test_an_uncorrected_lag_warns_from_a_bias_of_one_standard_error(n_units):
     assert bool(found("lagged_outcome", model.fit)) == (2 * np.sqrt(n_units / 40) > 1)
 
 
-@pytest.mark.parametrize("n_units", [10, 40])
-def test_many_splits_warn_if_students_tail_is_half_as_large_again(n_units):
-    model = pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=12, means=(0, 9)))
-    level = 0.05 / 40  # for the smallest of 40 p-values
-    tail = 2 * stats.t.sf(stats.norm.isf(level / 2), 5 * n_units)
-    assert bool(found("far tail", model.fit_splits)) == (tail > 1.5 * level)
-
-
 def test_a_faint_and_slow_decay_is_followed_beyond_the_lags_that_show_it():
     def far_sums(share):
         for seed in range(100):

@@ -106,6 +106,16 @@ def test_johansens_f_for_one_mean_is_welchs_anova():
     assert_allclose(ours.pvalue, welch.pvalue)
 
 
+def test_the_default_reference_for_single_units_is_welchs_anova_on_their_periods():
+    y = np.random.default_rng(0).normal(size=(10, 3)) * [1, 2, 5]
+    ours = pc.GroupedMeans(y).fit(groups=[1, 2, 3])
+    welch = anova_oneway(y[5:].T, use_var="unequal")
+    assert_allclose(ours.pvalue, welch.pvalue)
+    assert_allclose(ours.pvalues, stats.ttest_1samp(y[5:], 0).pvalue)
+    paper = pc.GroupedMeans(y).fit(groups=[1, 2, 3], small_sample=False)
+    assert_allclose(paper.pvalue, stats.chi2.sf(paper.statistic, 2))
+
+
 def test_ewc_with_every_cosine_is_hotellings_test_on_the_group_differences():
     ours, _ = fit_both("mean", True, "ewc", {"n_terms": len(TEST) - 1})
     y, P = panel("mean").y[TEST, :, 0], len(TEST)

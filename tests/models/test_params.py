@@ -45,11 +45,13 @@ def ols_with_influence(frame):
     return dict(zip(NAMES, fit.params, strict=True)), fit.cov_params(), influence
 
 
-def assert_same_fit(found, expected):
+def assert_same_fit(found, expected, sees_regressors=True):
     assert found.groups.tolist() == expected.groups.tolist()
     assert_allclose(found.unit_params, expected.unit_params)
     assert_allclose(found.cov_params(), expected.cov_params(), atol=1e-14)
-    assert_allclose([found.statistic, found.pvalue], [expected.statistic, expected.pvalue])
+    assert_allclose(found.statistic, expected.statistic)
+    # Johansen's degrees of freedom are refined only where the regressors are known.
+    assert_allclose(found.pvalue, expected.pvalue, rtol=1e-7 if sees_regressors else 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_the_estimators_own_covariance_is_used_with_cluster_on(data):
 
     found = pc.GroupedParams(data, robust, ["x2", "const"]).fit(2, split=SPLIT)
     expected = pc.GroupedOLS(data["y"], data[NAMES], ["x2", "const"])
-    assert_same_fit(found, expected.fit(2, split=SPLIT, cov_type="HC3"))
+    assert_same_fit(found, expected.fit(2, split=SPLIT, cov_type="HC3"), False)
 
 
 def test_parameters_are_matched_by_name_across_units(data):
@@ -144,7 +146,7 @@ def test_failing_units_are_dropped_with_their_reasons(data):
     for unit, reason in enumerate(reasons):
         assert found.dropped.str.contains(reason)[unit]
     rest = data[data["id"] > 5]
-    assert_same_fit(found, pc.GroupedOLS(rest["y"], rest[NAMES]).fit(2, split=SPLIT))
+    assert_same_fit(found, pc.GroupedOLS(rest["y"], rest[NAMES]).fit(2, split=SPLIT), False)
 
 
 def test_logit_slopes_with_a_separated_unit_and_one_that_stops_early():

@@ -174,7 +174,9 @@ class GroupedResults(Summarized, ParameterResults):
         """The reason for each unit that was left out."""
         record = self._record
         units = record.all_units[np.array(list(record.dropped), dtype=np.intp)]
-        return pd.Series(list(record.dropped.values()), units, dtype=object, name="reason")
+        return pd.Series(
+            list(map(str, record.dropped.values())), units, dtype=object, name="reason"
+        )
 
     @property
     def findings(self) -> list[Finding]:
