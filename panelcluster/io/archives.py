@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import zipfile
 import zlib
@@ -23,6 +24,7 @@ _DAMAGE = (
     lzma.LZMAError,
 )
 _MAX_NESTING = 3
+_KEPT_IN_MEMORY = 2**25  # bytes, which is as much as the reader of text holds at a time anyway
 ZIP_MARK = b"PK\x03\x04"
 
 
@@ -35,8 +37,7 @@ def unpack(path: Path, member: str | None, stack: ExitStack) -> IO[bytes]:
             if inner is None:
                 stream.seek(0)
                 return stream
-            stream = stack.enter_context(inner)
-            _measure(stream)
+            stream = _measured(stack.enter_context(inner))
     except InputError:
         raise
     except _DAMAGE as error:
@@ -94,12 +95,17 @@ def _inner(stream: IO[bytes], member: str | None, stack: ExitStack) -> IO[bytes]
     return None
 
 
-def _measure(stream: IO[bytes]) -> None:
-    """Count the unpacked bytes, keeping none: the size that a header states may be false."""
-    size = 0
+def _measured(stream: IO[bytes]) -> IO[bytes]:
+    """Count the unpacked bytes, because the size that a header states may be false.
+
+    A small file is kept in memory, so that it need not be unpacked a second time.
+    """
+    size, blocks = 0, []
     while block := stream.read(2**20):
         size += len(block)
         check_unpacked(size)
+        blocks = [*blocks, block] if size <= _KEPT_IN_MEMORY else []
+    return io.BytesIO(b"".join(blocks)) if blocks else stream
 
 
 def _choose(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:

@@ -15,6 +15,7 @@ from panelcluster.io.file_options import FileOptions
 from panelcluster.io.notes import without_notes
 from panelcluster.io.table import Choice, Source
 from panelcluster.panel.cells import (
+    FRACTION,
     MISSING_MARKS,
     UNCALCULATED,
     decimal_evidence,
@@ -70,20 +71,18 @@ class Columns:
         self.percent: set[int] = set()
         self._labels, self._n_times = list(labels), n_times
         self._exact = source.exact
-        self._given = [tidy(mark) for mark in as_list(options.get("na_values"))]
+        self._given = given_marks(options)
         self._marks = {mark.casefold() for mark in self._given}
         self._own_marks = source.marks
-        self.decimal = options.get("decimal") or _find_decimal(source, self.values)
+        self.decimal = options.get("decimal") or find_decimal(source, self.values)
         self._plain: set[int] = set()
         self._flags: dict[int, set[str]] = {}
         self.pieces: list[Piece] = []
         seen: list[set[str]] = [set() for _ in labels]
         n_rows = 0
-        # Pandas reads the marks that it is told at full speed. `to_number` knows the others.
-        marks = {*MISSING_MARKS, "nan", "null", "n/a", *filter(str.isalpha, self._given)}
         times = labels[:n_times]
         choice = Choice(times, [*labels[n_times:], *self._wordy(source, times)], values)
-        for chunk in source.chunks(choice, self.decimal, marks):
+        for chunk in source.chunks(choice, self.decimal, known_marks(self._given)):
             for position, texts in zip(labels, seen, strict=True):
                 chunk[position] = _categorical(chunk[position])
                 texts.update(chunk[position].cat.categories.tolist())
@@ -255,16 +254,20 @@ class Columns:
         """Value columns that start with words, in which a mark such as NA may be a word too."""
         rows = [row for row in source.sample if times and may_be_period(row[times[0]])]
         rows = rows[: 3 + 10_000 // (1 + len(self.values))]
-        return [at for at in self.values if any(self._number(row[at], at) is None for row in rows)]
+        cells = ((at, row[at]) for row in rows for at in self.values if row[at])
+        doubtful = (
+            cell for cell in cells if not FRACTION.fullmatch(cell[1]) or self.decimal != "."
+        )
+        return sorted({at for at, text in doubtful if self._number(text, at) is None})
 
     def _piece(self, chunk: pd.DataFrame) -> Piece:
-        text = {position: _categorical(chunk[position]) for position in self._labels}
+        text = {at: _used_only(pd.Categorical(chunk[at])) for at in self._labels}
         kinds = [dtype.kind for dtype in chunk.dtypes[self.values]]
         ready = np.isin(kinds, list("fiub"))
         positions = np.array(self.values, dtype=np.intp)
-        numbers = np.empty((len(chunk), len(positions)), order="F")
+        numbers = np.zeros((len(chunk), len(positions)), order="F")
         numbers[:, ready] = chunk[positions[ready]].to_numpy(float, na_value=np.nan)
-        self._plain.update(positions[ready][np.nan_to_num(numbers[:, ready]).any(axis=0)].tolist())
+        self._plain.update(positions[ready & (np.abs(numbers) > 0).any(axis=0)].tolist())
         for column in np.flatnonzero(~ready):
             position = self.values[column]
             cells = _categorical(chunk[position])
@@ -278,19 +281,31 @@ class Columns:
                     if not cell[-1].isdigit() and (flag := split_flag(cell)[1]):
                         self._flags.setdefault(position, set()).add(flag)
                     (self.percent if "%" in cell else self._plain).add(position)
-        _blank_codes(numbers, self._given)
+        blank_codes(numbers, self._given)
         for own, position in zip(numbers.T, self.values, strict=True):
-            _blank_codes(own, self._own_marks.get(position, []))
+            blank_codes(own, self._own_marks.get(position, []))
         return Piece(chunk.index, text, numbers)
 
 
-def _find_decimal(source: Source, values: Sequence[int]) -> str:
+def given_marks(options: FileOptions) -> list[str]:
+    """The user's marks of a missing value, as text."""
+    return [tidy(mark) for mark in as_list(options.get("na_values"))]
+
+
+def known_marks(given: Iterable[str]) -> set[str]:
+    """The marks to tell pandas of, which reads them at full speed. `to_number` knows the others."""
+    return {*MISSING_MARKS, "nan", "null", "n/a", *filter(str.isalpha, given)}
+
+
+def find_decimal(source: Source, values: Sequence[int]) -> str:
     """The decimal mark that the first rows show, or else the first rows that show one."""
 
     def evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:
         # The point in a number that was stored as one says nothing of those typed as text.
         return decimal_evidence(text for text in texts if "," in text or not source.exact)
 
+    if source.sep == "," and not any("," in "".join(row) for row in source.sample):
+        return "."
     decimal, unclear = evidence(row[at] for row in source.sample for at in values)
     if decimal:
         return decimal
@@ -316,9 +331,10 @@ def _find_decimal(source: Source, values: Sequence[int]) -> str:
     return "."
 
 
-def _blank_codes(numbers: FloatArray, marks: Sequence[str]) -> None:
+def blank_codes(numbers: FloatArray, marks: Sequence[str]) -> None:
+    """Put NaN, in place, for the numbers that are among `marks`."""
     for code in (to_number(mark, ".") for mark in marks):
-        if code is not None:
+        if code is not None and not math.isnan(code):
             # Stata's single precision turns -99.99 into -99.98999786.
             numbers[(numbers == code) | (numbers == float(np.float32(code)))] = np.nan
 
@@ -332,9 +348,15 @@ def _check_calculated(texts: pd.Index) -> None:
             )
 
 
+def _used_only(cells: pd.Categorical) -> pd.Categorical:
+    """`cells` without the texts that only the rows of titles and notes had."""
+    counts = np.bincount(cells.codes.astype(np.intp) + 1, minlength=len(cells.categories) + 1)
+    return cells if counts[1:].all() else cells.remove_unused_categories()
+
+
 def _categorical(column: "pd.Series[float]") -> pd.Categorical:
     """Tidy text, each distinct text held once. Blank cells are missing."""
-    codes, distinct = pd.factorize(column)
+    codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
     texts = np.array([tidy(value) or None for value in distinct.tolist()], dtype=object)
     merged, categories = pd.factorize(texts)
     return pd.Categorical.from_codes(

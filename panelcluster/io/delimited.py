@@ -29,6 +29,7 @@ class DelimitedSource(Source):
 
     def __init__(self, text: Text, wanted: Sequence[str], header: int | None) -> None:
         self._text = text
+        self._short_rows: set[int] = set()
         self._header = header or find_header(text.head, wanted) + 1
         head = text.head
         if header:  # which may lie below the head
@@ -65,7 +66,8 @@ class DelimitedSource(Source):
         first_row, text = self._header + 1, choice.labels
         if len(self.names) > 100:  # pandas copies the marks for each column, which is slow
             missing = {"", "NA", *set(missing).intersection(chain.from_iterable(self.sample))}
-        marks: Any = {at: [""] if at in text else missing for at in range(len(self.names))}
+        by_column = {at: [""] if at in text else missing for at in range(len(self.names))}
+        marks: Any = by_column if text else missing
         precision: Any = {"float_precision": "round_trip"} if self.exact and _ROUNDS else {}
         for block in self._text.blocks(self._header):
             width = self._checked_width(block, first_row)
@@ -77,7 +79,7 @@ class DelimitedSource(Source):
                     header=0,
                     names=range(width),
                     # Not "category", under which pandas 3.1 reads 001690 as a number.
-                    dtype=dict.fromkeys(text, object),
+                    dtype=dict.fromkeys(text, object) or None,
                     decimal=decimal,
                     na_values=marks,
                     keep_default_na=False,
@@ -135,7 +137,8 @@ class DelimitedSource(Source):
             elif short is None and 1 < len(row) < self._n_named and _has_numbers(row):
                 short = number
         check_grid(longest, number - first_row + 1)
-        if short:
+        if short and short not in self._short_rows:  # a file may be read more than once
+            self._short_rows.add(short)
             problem = (
                 f"Row {short:,} has fewer cells than the header, and its last columns were read "
                 "as missing."

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import filterfalse, islice
 
 import numpy as np
 
@@ -39,7 +40,11 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     # Dates are the surer sign: notes may hold numbers, and whole numbers may be names.
     if 2 * len(dated) <= len(numeric) or len(dated) < 2:
         dated = []
-    filled = (at for at in dated if sum(map(is_number, rows[at])) > is_number(rows[at][time]))
+    filled = (
+        at
+        for at in dated
+        if sum(map(is_number, filter(None, rows[at]))) > is_number(rows[at][time])
+    )
     start = next(filled, numeric[0] if numeric else len(rows))
     # A title with commas in it may split into more cells than the table has.
     n_columns = max(map(len, rows[start:]), default=width)
@@ -74,14 +79,15 @@ def date_column(rows: Rows) -> int:
     """The column with the most periods in the first rows. Dates count for more than years."""
     hits: Counter[int] = Counter()
     for row in rows[:60]:
-        hits.update(
-            {at: 2 if len(cell) > 4 else 1 for at, cell in enumerate(row) if is_period(cell)}
-        )
+        periods = set(filter(is_period, filterfalse(FRACTION.fullmatch, set(row))))
+        hits.update({at: 2 if len(x) > 4 else 1 for at, x in enumerate(row) if x in periods})
     return min(hits, key=lambda at: (-hits[at], at), default=0)
 
 
 def locate(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """The positions of columns, whatever their letter case. An exact match comes first."""
+    if not wanted:
+        return []
     folded: dict[str, list[int]] = {}
     for position, name in enumerate(names):
         folded.setdefault(fold(name), []).append(position)
@@ -140,9 +146,9 @@ def _n_names(row: Sequence[str]) -> int:
 
 def _is_data(row: Sequence[str], width: int) -> bool:
     """Whether a row holds observations. Whole numbers alone may be the names of units."""
-    if len(row) > 2 and all(map(FRACTION.fullmatch, row[1:3])):
+    if len(list(islice(filter(FRACTION.fullmatch, row), 2))) == 2:  # most rows, at little cost
         return True
-    numbers = [split_flag(cell)[0] for cell in row if is_number(cell)]
+    numbers = [split_flag(cell)[0] for cell in row if cell and is_number(cell)]
     years = [int(cell) for cell in numbers if YEAR.fullmatch(cell)]
     if (
         2 < len(years) == len(numbers) < width

@@ -1,6 +1,5 @@
 """Texts that hold several tables, one under another, as Kenneth French's files do."""
 
-import csv
 import io
 import re
 from dataclasses import dataclass
@@ -15,6 +14,8 @@ from panelcluster.panel.cells import fold, is_number, is_period
 from panelcluster.panel.names import time_rank
 
 _LIBRARY = re.compile(r"this file was created|kenneth r\. french|indicated by -99\.99", re.I)
+_END_OF_RUN = re.compile(r"\n(?! *\d\d\d\d)")
+_KEPT_ROWS = 8  # at the top of each table
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +48,8 @@ def has_library_preamble(text: Text) -> bool:
 
 def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
     """The table with this number, or with these words in its title."""
-    rows = list(text.rows(text.lines()))
+    whole = "".join(text.blocks(0))
+    numbers, offsets, rows = _outline(text, whole)
     time = date_column(rows)
     starts = [at for at in range(len(rows) - 1) if _is_header(rows, at, time)]
     if not starts:
@@ -62,15 +64,43 @@ def select_section(text: Text, table: int | str) -> tuple[Text, Section]:
     ]
     number = choose_table(titles, table)
     top, start, stop = tops[number], starts[number], [*tops, len(rows)][number + 1]
-    part = io.StringIO()
+    while stop > start + 2 and not any(is_number(x) or is_period(x) for x in rows[stop - 1]):
+        stop -= 1  # blank lines and the copyright notice
     # Blank lines in place of the earlier tables keep the row numbers in errors true.
-    csv.writer(part, delimiter=text.sep).writerows([[]] * top + rows[top:stop])
+    part = "\n" * numbers[top] + whole[offsets[top] : offsets[stop]]
     notes = " ".join(cell for row in rows[: starts[0]] + rows[-5:] for cell in row)
     nameless = None if rows[start][time] else time
-    section = Section(number, titles[number], bool(_LIBRARY.search(notes)), start + 1, nameless)
-    chosen = Text(io.BytesIO(part.getvalue().encode()), text.sep, "utf-8", exact=text.exact)
+    section = Section(
+        number, titles[number], bool(_LIBRARY.search(notes)), numbers[start] + 1, nameless
+    )
+    chosen = Text(io.BytesIO(part.encode()), text.sep, "utf-8", exact=text.exact)
     chosen.percent = text.percent
     return chosen, section
+
+
+def _outline(text: Text, whole: str) -> tuple[list[int], list[int], list[list[str]]]:
+    """The rows that can tell where tables start, each with its number and its offset in `whole`.
+
+    A line that starts with a date is neither a title nor a header, so the middle of a long run of
+    such lines is left out. The offsets end with the length of the text.
+    """
+    numbers, offsets, rows = [], [0], []
+    lines, number = io.StringIO(whole), 0
+    # A quoted cell may span lines, so a text with quotes is split in full.
+    can_skip, n_dated = '"' not in whole, 0
+    for row in text.rows(iter(lines.readline, "")):
+        numbers.append(number)
+        rows.append(row)
+        number, position = number + 1, lines.tell()
+        n_dated = n_dated + 1 if row and row[0].isdecimal() and is_period(row[0]) else 0
+        if can_skip and n_dated == _KEPT_ROWS:
+            end = _END_OF_RUN.search(whole, position - 1)
+            last = whole.rfind("\n", position - 1, end.start() if end else position) + 1
+            if last > position:
+                number += whole.count("\n", position, last)
+                position = lines.seek(last)
+        offsets.append(position)
+    return numbers, offsets, rows
 
 
 def choose_table(titles: list[str], table: int | str) -> int:

@@ -4,8 +4,11 @@ import codecs
 import csv
 import io
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import accumulate
 from typing import IO
 
 from panelcluster._wording import Option, Phrase, show
@@ -15,6 +18,8 @@ from panelcluster.panel.cells import tidy
 
 BLOCK_SIZE = 2**25
 _MAX_LINE = 2**26
+# The header is sought in the first lines: 200 of them, or as few as 20 if they are very long.
+_HEAD_LINES, _FEWEST_LINES, _HEAD_SIZE = 200, 20, 2**16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -59,8 +64,6 @@ class Text:
 
     Attributes
     ----------
-    head : list of list of str
-        The tidy cells of the first rows.
     sep : str
         The separator.
     exact : bool
@@ -81,14 +84,18 @@ class Text:
         errors = "surrogateescape" if guessed else "strict"
         self._file = io.TextIOWrapper(stream, self._encoding, errors)
         self._decode = Decoder()
-        lines, size = [], 0
-        for line in self.lines():
-            lines.append(line)
-            size += len(line)
-            if len(lines) >= 200 or (len(lines) >= 20 and size > 2**17):
-                break
+        start = self._read(2**12)
+        while _head_is_short(start) and (more := self._read(len(start))):
+            start += more
+        lines = io.StringIO(start).readlines()[:_HEAD_LINES]
+        lines = lines[: max(_FEWEST_LINES, bisect(list(accumulate(map(len, lines))), _HEAD_SIZE))]
         self.sep = sep or _separator(lines)
-        self.head = list(self.rows(lines))
+        self._first_lines = lines
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The tidy cells of the first rows."""
+        return list(self.rows(self._first_lines))
 
     def lines(self) -> Iterator[str]:
         """The lines from the first on."""
@@ -97,7 +104,8 @@ class Text:
 
     def rows(self, lines: Iterable[str]) -> Iterator[list[str]]:
         """The tidy cells of `lines`."""
-        return ([tidy(cell) for cell in row] for row in split(lines, self.sep))
+        rows = split(lines, self.sep)
+        return (list(map(str.strip if "".join(row).isascii() else tidy, row)) for row in rows)
 
     def blocks(self, skip: int) -> Iterator[str]:
         """The text after the first `skip` rows, in pieces that end where a row ends."""
@@ -105,7 +113,7 @@ class Text:
             pass
         while block := self._read(BLOCK_SIZE):
             rest: list[str] = []
-            in_quotes = block.count('"') % 2
+            in_quotes = '"' in block and block.count('"') % 2
             # The bound is for a lone quote, as in 12" pipe, which never closes.
             while in_quotes and len(rest) < 1000:
                 rest.append(self._read(0))
@@ -130,6 +138,11 @@ class Text:
         # Exports pad with NUL, at which pandas would cut a cell short, and DOS ends with ^Z.
         text = (text + rest).replace("\0", "").replace("\x1a", "")
         return self._decode(text if text.endswith("\n") or not text + rest else text + "\n")
+
+
+def _head_is_short(start: str) -> bool:
+    n_lines = start.count("\n")
+    return n_lines < _FEWEST_LINES or (n_lines < _HEAD_LINES and len(start) < _HEAD_SIZE)
 
 
 def split(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
@@ -164,9 +177,11 @@ def _separator(lines: list[str]) -> str:
     ):
         return declared[1]
 
+    # Each line is taken by itself because, under a wrong separator, a quote may never close.
+    unquoted = [re.sub(r'"[^"]*"', "", line) if '"' in line else line for line in lines]
+
     def agreement(sep: str) -> int:
-        # Each line by itself: under a wrong separator, a quote may never close.
-        widths = (re.sub(r'"[^"]*"', "", line).count(sep) for line in lines if sep in line)
+        widths = (line.count(sep) for line in unquoted)
         return max(Counter(width for width in widths if width).values(), default=0)
 
     best = max("\t;|,", key=agreement)

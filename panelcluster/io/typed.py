@@ -84,7 +84,9 @@ class TypedSource(Source):
                 continue
             cells = frame.iloc[:, position]
             if isinstance(dtype, pd.PeriodDtype) and dtype.name.startswith("period[W"):
-                frame.isetitem(position, cells.dt.start_time.to_numpy())
+                # A week is dated by its last day, but the ISO week by the Monday that starts it.
+                day = cells.dt.start_time if dtype.name == "period[W-SUN]" else cells.dt.end_time
+                frame.isetitem(position, day.dt.normalize().to_numpy())
             elif infer_dtype(cells) in ("bytes", "mixed", "unknown-array"):
                 frame.isetitem(
                     position, cells.astype(object).map(text, na_action="ignore").to_numpy()

@@ -12,6 +12,7 @@ from panelcluster.io.columns import Columns
 from panelcluster.io.frames import check_named, periods, wide_frame
 from panelcluster.io.headers import locate, respell
 from panelcluster.io.headings import label_columns
+from panelcluster.io.plain import read_plain
 from panelcluster.io.repeats import rows_to_keep
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
@@ -37,6 +38,26 @@ def read_wide(source: Source, request: Request, time: int | None = None) -> list
     if owners:  # the dates of a unit that was not chosen do not matter
         owners = {at: owners.get(at, times[0]) for at in labels}
         times = sorted(set(owners.values())) or times
+    frame, words, in_percent = _read_values(source, request, times, labels, owners)
+    kept = check_named(frame, {at: unit for at, (_, unit) in labels.items() if at not in words})
+    variables = []
+    for variable in dict.fromkeys(labels[at][0] for at in kept):
+        units = {at: labels[at][1] for at in kept if labels[at][0] == variable}
+        part = frame if frame.columns.equals(pd.Index(units)) else frame[list(units)]
+        part.columns = pd.Index(units.values())
+        percent = frozenset(units[at] for at in in_percent if at in units)
+        variables.append(Values(part, percent, variable))
+    return variables
+
+
+def _read_values(
+    source: Source, request: Request, times: list[int], labels: _Labels, owners: dict[int, int]
+) -> tuple[pd.DataFrame, list[int], set[int]]:
+    """The value columns on their dates, those that hold text, and those with percent signs."""
+    if len(times) == 1 and not owners:
+        frame = read_plain(source, times[0], list(labels), request.options)
+        if frame is not None:
+            return frame, [], set()
     n_units = len({unit for _, unit in labels.values() if unit})
     table = Columns(
         source,
@@ -54,15 +75,7 @@ def read_wide(source: Source, request: Request, time: int | None = None) -> list
         names = [source.names[at] for at in words]
         problem = f"These columns hold text, and were left out: {listing(names)}."
         warn_of([Finding(DataWarning, "text_columns", problem, "", {"columns": names})])
-    kept = check_named(frame, {at: unit for at, (_, unit) in labels.items() if at not in words})
-    variables = []
-    for variable in dict.fromkeys(labels[at][0] for at in kept):
-        units = {at: labels[at][1] for at in kept if labels[at][0] == variable}
-        part = frame if frame.columns.equals(pd.Index(units)) else frame[list(units)]
-        part.columns = pd.Index(units.values())
-        percent = frozenset(units[at] for at in table.percent if at in units)
-        variables.append(Values(part, percent, variable))
-    return variables
+    return frame, words, table.percent
 
 
 def names_a_heading(source: Source, entity: list[str]) -> bool:

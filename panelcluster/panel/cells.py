@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from string import ascii_lowercase
 
 from panelcluster.panel.dates import is_date, ungrouped
@@ -52,6 +53,7 @@ def tidy(value: object) -> str:
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).replace("\xa0", " ").strip()
 
 
+@lru_cache(maxsize=2**14)
 def fold(name: str) -> str:
     """A name without its letter case, and with spaces, hyphens and underscores made alike."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", tidy(name))).casefold()
@@ -93,6 +95,8 @@ def split_flag(text: str) -> tuple[str, str]:
 
 def is_number(text: str) -> bool:
     """Whether tidy `text` is a number with either decimal mark."""
+    if FRACTION.fullmatch(text):
+        return True
     values = (to_number(text, decimal) for decimal in ".,")
     return any(value is not None and not math.isnan(value) for value in values)
 
@@ -102,9 +106,11 @@ def is_period(text: str) -> bool:
     return bool(YEAR.fullmatch(text)) or spelled_as_date(text)
 
 
+@lru_cache(maxsize=2**10)
 def spelled_as_date(text: str) -> bool:
     """Whether `text` is a date, and not a number with decimals such as 2023.10 or 1.2023."""
-    if FRACTION.fullmatch(text):  # most cells, which need not be tried against every spelling
+    # Most cells are fractions or words, which need not be tried against every spelling.
+    if FRACTION.fullmatch(text) or not re.search(r"\d", text):
         return False
     if len(text) > 9:  # 20,230,131 is a date, but 201,201 may well be an amount
         text = ungrouped(text)

@@ -5,7 +5,7 @@ is 1 February only if the column also holds a label such as 13/02/2023.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -67,10 +67,6 @@ _SPELLINGS = [
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)
-_PACKED = {
-    "%Y%m%d": re.compile(rf"{_YEAR}[01]\d[0-3]\d", re.ASCII),
-    "%Y%m": re.compile(rf"{_YEAR}[01]\d", re.ASCII),
-}
 # Stata's weeks, such as 2023w7, count from 1 January, and a year has 52 of them.
 _STATA_WEEK = re.compile(r"\d{4}w([1-9]|[1-4]\d|5[0-2])", re.ASCII)
 _CLOCK = re.compile(
@@ -82,6 +78,9 @@ _FRACTION = re.compile(r"-?\d{1,15}(?:\.\d+)?", re.ASCII)
 # A spreadsheet that takes 2023, 202301 or 20230131 for a number may separate its thousands.
 _GROUPED = re.compile(r"[12]\d{0,2}(?:[, '’]\d{3}){1,2}|[12]\d(?:\.\d{3}){2}", re.ASCII)
 _WORD = re.compile(r"[^\W\d]{2}")
+_SLASHED = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}", re.ASCII)
+# Dates get one resolution whatever their source: the one that this version of pandas gives them.
+_RESOLUTION = pd.DatetimeIndex([datetime(2000, 1, 1)]).unit
 
 DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1)}
 
@@ -113,6 +112,8 @@ def parse_periods(
     >>> parse_periods(pd.Index(["2023m10", "2023m9"])).strftime("%Y-%m-%d").tolist()
     ['2023-10-01', '2023-09-01']
     """
+    if not date_format and (dates := plain_dates(labels, dayfirst)) is not None:
+        return dates
     codes, distinct = pd.factorize(labels)
     if (codes < 0).any():
         raise InputError("Some time labels are missing. Fill them in, or drop their rows.")
@@ -129,11 +130,55 @@ def parse_periods(
                 else _parse_any_spelling(texts, dayfirst)
             )
         if isinstance(periods, pd.DatetimeIndex):
-            # One resolution whatever the source: the one that this pandas gives to dates.
-            periods = periods.as_unit(pd.DatetimeIndex([datetime(2000, 1, 1)]).unit)
+            periods = periods.as_unit(_RESOLUTION)
     except (pd.errors.OutOfBoundsDatetime, OverflowError) as error:
         raise InputError(f"A time label is out of range ({error}). Correct it.") from None
     return periods.take(codes).rename(labels.name)
+
+
+def plain_dates(labels: pd.Index, dayfirst: bool | None = None) -> pd.DatetimeIndex | None:
+    """Convert all labels at once, if they are all like 20230131, 202301, 2023-01-31 or 1/31/2023.
+
+    This is a fast path. It gives None for other spellings, for an impossible date, and where the
+    order of day and month is open. `parse_periods` then takes the labels one at a time.
+    """
+    if not len(labels) or labels.hasnans:
+        return None
+    first = labels[0]
+    if labels.dtype.kind == "i":
+        return _from_digits(labels.to_numpy(np.int64), labels.name)
+    if labels.inferred_type != "string":
+        return None
+    if first.isdecimal():
+        is_digits = all(label.isdecimal() and len(label) == len(first) for label in labels.tolist())
+        return plain_dates(labels.astype(np.int64)) if is_digits and len(first) in (6, 8) else None
+    formats = ["%Y-%m-%d"] if len(first) == 10 and _ISO.fullmatch(first) else []
+    if found := _SLASHED.fullmatch(first):
+        orders = [True, False] if dayfirst is None else [dayfirst]
+        formats = [found[1].join(["%d", "%m", "%Y"] if x else ["%m", "%d", "%Y"]) for x in orders]
+    readings = []
+    for date_format in formats:
+        with suppress(ValueError):
+            readings.append(pd.to_datetime(labels, format=date_format, cache=False))
+    if len(readings) != 1 or readings[0].hasnans or not readings[0].is_normalized:
+        return None  # pandas also takes words such as "NaT" and "now" for dates
+    return readings[0].as_unit(_RESOLUTION)
+
+
+def _from_digits(numbers: IntArray, name: Hashable) -> pd.DatetimeIndex | None:
+    """Numbers such as 20230131, or such as 202301, as dates. None unless all are valid."""
+    months, days = np.divmod(numbers, 100) if numbers[0] > 999_999 else (numbers, 1)
+    years, months = np.divmod(months, 100)
+    if not (1700 <= years.min() <= years.max() < 2200 and 1 <= months.min() <= months.max() <= 12):
+        return None
+    span = np.arange(12 * (years.min() - 1970), 12 * (years.max() - 1969) + 1)
+    starts = span.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    position = 12 * (years - years.min()) + months - 1
+    if np.any((days < 1) | (days > np.diff(starts)[position])):
+        return None
+    per_day = np.timedelta64(1, "D") // np.timedelta64(1, _RESOLUTION)
+    ticks = (starts[position] + days - 1) * per_day
+    return pd.DatetimeIndex(ticks.view(f"datetime64[{_RESOLUTION}]"), name=name)
 
 
 def require_dates(periods: pd.Index) -> pd.DatetimeIndex:
@@ -190,11 +235,10 @@ def _parse_with_format(texts: list[str], date_format: str) -> pd.Index:
 
 
 def _parse_any_spelling(texts: list[str], dayfirst: bool | None) -> pd.Index:
-    """Labels in any known spelling. The commonest spellings go straight to pandas, for speed."""
-    for date_format, spelling in {"ISO8601": _ISO, **_PACKED}.items():
-        if texts and all(map(spelling.fullmatch, texts)):
-            with suppress(ValueError):  # the slower code below names the bad label
-                return pd.DatetimeIndex(pd.to_datetime(texts, format=date_format))
+    """Labels in any known spelling. ISO dates with their clock times go straight to pandas."""
+    if texts and all(map(_ISO.fullmatch, texts)):
+        with suppress(ValueError):  # the slower code below names the bad label
+            return pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
     texts = [ungrouped(text) for text in texts]
     matches = [_match(text) for text in texts]
     dates = [match for match in matches if match]

@@ -9,7 +9,7 @@ import pandas as pd
 from panelcluster._typing import IntArray
 from panelcluster._wording import Phrase, count, listing
 from panelcluster.errors import InputError
-from panelcluster.panel.dates import is_date, parse_periods
+from panelcluster.panel.dates import is_date, parse_periods, plain_dates
 from panelcluster.panel.names import is_time_name
 
 _COUNTER = re.compile(r"(\D*)(\d+)")
@@ -98,7 +98,8 @@ def _as_time(labels: pd.Index) -> pd.Index:
     if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels % 1 == 0).all():
         labels = labels.astype("int64")  # years, as Stata and statsmodels store them
     if labels.dtype.kind in "iu":
-        return _packed_dates(labels)
+        dates = plain_dates(labels.astype("int64"))  # numbers such as 202301 and 20230131
+        return labels if dates is None else dates
     if labels.inferred_type != "string" and labels.dtype != object:
         return labels
     try:
@@ -117,15 +118,6 @@ def _as_time(labels: pd.Index) -> pd.Index:
             ) from None
         # Labels such as wave1, wave2, ..., wave10.
         return pd.CategoricalIndex(labels, categories=labels[np.argsort(numbers)], ordered=True)
-
-
-def _packed_dates(numbers: pd.Index) -> pd.Index:
-    """202301 and 20230131 as the dates that they stand for. Other numbers stay as they are."""
-    for date_format, scale in (("%Y%m", 100), ("%Y%m%d", 10_000)):
-        if len(numbers) and 1700 * scale < numbers.min() <= numbers.max() < 2200 * scale:
-            with suppress(InputError):
-                return parse_periods(numbers, date_format=date_format)
-    return numbers
 
 
 def looks_like_time(labels: pd.Index) -> bool:
