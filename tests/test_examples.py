@@ -33,7 +33,7 @@ FINDINGS = {
 # A Python block, and the text block that shows its output if one follows at once.
 BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 # These need large or made-up files, so each has a test beside its subject's.
-TESTED_ELSEWHERE = {"files", "wrds"}
+TESTED_ELSEWHERE = {"files", "fund-data"}
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -56,6 +56,8 @@ _MIN_DATES = 6
 _EXCEPTIONS = 0.1
 # A series is evenly spaced, but for holes, if this share of its steps have one length.
 _MIN_SHARE_OF_EVEN_STEPS = 1 / 3
+# This many units are enough to see that a panel has one date for each period.
+_SOME_UNITS = 50
 # The longest lag that a model takes, a year of days. No lag crosses this many blank periods.
 MAX_LAGS = 366
 
@@ -298,20 +300,27 @@ def _may_differ(values: FloatArray, axis: pd.Index) -> bool:
     """A quick look at a few units, which proves for most panels that they share a calendar."""
     if not isinstance(axis, pd.DatetimeIndex):
         return False
-    some = ~np.isnan(values[:: 1 + len(values) // 50])
+    some = ~np.isnan(values[:: 1 + len(values) // _SOME_UNITS])
     return not some.all(axis=1).any() and _repeats_periods(*np.nonzero(some), axis)
 
 
 def _repeats_periods(units: IntArray, rows: IntArray, axis: pd.DatetimeIndex) -> bool:
     """Whether the axis has several dates in one period, at the frequency of these units."""
     frequency = _units_frequency(units, rows, axis)
-    return len(rows) == len(np.unique(units)) or periods_of(axis, frequency).has_duplicates
+    too_few_dates = np.bincount(units).max(initial=0) < 2
+    return too_few_dates or periods_of(axis, frequency).has_duplicates
 
 
 def _units_frequency(units: IntArray, rows: IntArray, axis: pd.DatetimeIndex) -> str:
     """The name of the usual step from one of a unit's dates to its next."""
-    owners, rows = np.divmod(np.unique(units.astype(np.int64) * len(axis) + rows), len(axis))
+    owners, rows = _in_order(units, rows, len(axis))
     return _frequency_of_steps(np.diff(_day_numbers(axis)[rows])[np.diff(owners) == 0])
+
+
+def _in_order(units: IntArray, rows: IntArray, n_dates: int) -> tuple[IntArray, IntArray]:
+    """The distinct pairs of a unit and a date, sorted by unit and then by date."""
+    cells = np.sort(units.astype(np.intp) * n_dates + rows)
+    return np.divmod(cells[np.diff(cells, prepend=-1) > 0], n_dates)
 
 
 def _unit_calendars(
@@ -339,7 +348,7 @@ def _merged_axis(
     """Each date's position on an axis with one label a period, and that axis; or else None."""
     if not isinstance(axis, pd.DatetimeIndex):
         return None
-    few = units < 50
+    few = units < _SOME_UNITS
     if not _repeats_periods(units[few], rows[few], axis):
         return None
     frequency = _units_frequency(units, rows, axis)
@@ -365,8 +374,8 @@ def _merged_axis(
 
 def _crowded_periods(units: IntArray, rows: IntArray, periods: IntArray) -> IntArray:
     """The periods in which some unit has two dates. `periods` numbers the period of each date."""
-    cells = np.unique(units.astype(np.int64) * len(periods) + rows)
-    owners, own = cells // len(periods), periods[cells % len(periods)]
+    owners, rows = _in_order(units, rows, len(periods))
+    own = periods[rows]
     return np.unique(own[1:][(np.diff(owners) == 0) & (np.diff(own) == 0)])
 
 

@@ -1,4 +1,9 @@
-"""Panels whose units do not share a calendar, as with fiscal year-ends or raw timestamps."""
+"""Warnings for panels whose units are hardly ever observed in consecutive periods.
+
+That happens when `calendar.py` cannot give the units one calendar, as with fiscal years that end in
+different months. The time axis then holds the dates of all the units, each unit has only a few of
+them, and a lag, which looks one place back on that axis, is nearly always missing.
+"""
 
 import numpy as np
 
@@ -27,7 +32,7 @@ def few_consecutive(observed: BoolArray) -> list[Finding]:
 
 
 def few_consecutive_rows(units: IntArray, periods: IntArray) -> list[Finding]:
-    """The same for long data, from each row's place on a grid that need not exist."""
+    """`few_consecutive` for long data, from the number of each row's unit and period."""
     n_periods = int(periods.max()) + 1
     cells = np.sort(units.astype(np.int64) * (n_periods + 1) + periods)
     n_rows = np.bincount(units)

@@ -21,26 +21,37 @@ Polynomial = tuple[float, ...]  # in the lag operator, from the power 0 up
 @saved_as("dynamics", "reach lagged_outcome outcome filters")
 @dataclass(frozen=True)
 class Dynamics:
-    """The lags of a regression.
+    """Which regressors are lags of the dependent variable, as polynomials in the lag operator L.
 
-    The dependent variable is `outcome` applied to some series, and each regressor in `filters` is
-    another polynomial in the same series. In ``diff(y) ~ lag(y)`` they are 1 − L and L.
+    In ``diff(y) ~ lag(y)``, the dependent variable is (1 − L)y and the regressor is Ly. The bias
+    corrections need these polynomials to work out how past errors move the regressors.
+
+    Attributes
+    ----------
+    reach : int
+        The longest lag in the regression, which is how many periods back a row reads.
+    lagged_outcome : tuple of int
+        The positions of all the regressors that depend on the dependent variable's past.
+    outcome : tuple of float
+        The polynomial that makes the dependent variable from the underlying series.
+    filters : dict
+        By position, the polynomial of each regressor that is a linear function of that series.
     """
 
-    reach: int = 0  # how many periods back a row reads
-    lagged_outcome: tuple[int, ...] = ()  # every regressor that past errors move
+    reach: int = 0
+    lagged_outcome: tuple[int, ...] = ()
     outcome: Polynomial = (1.0,)
     filters: Mapping[int, Polynomial] = field(default_factory=dict)
 
     @classmethod
     def autoregression(cls, order: int) -> "Dynamics":
-        """A constant, then the dependent variable's first lags."""
+        """The dynamics of a regression on a constant and the dependent variable's first lags."""
         lags = range(1, order + 1)
         return cls(order, tuple(lags), filters={lag: power(lag) for lag in lags})
 
     @property
     def order(self) -> int:
-        """p if the `filters` are the dependent variable's lags 1 to p in order, and else 0."""
+        """The p of an AR(p), if the `filters` are the lags 1 to p in order, and otherwise 0."""
         lags = [(0.0,) * lag + self.outcome for lag in range(1, len(self.filters) + 1)]
         return len(lags) if list(self.filters.values()) == lags else 0
 
@@ -55,8 +66,11 @@ def check_lags(name: str, lags: object, n_periods: int, periods_per_lag: int = 1
     lags = check_integer(name, lags, 1, MAX_LAGS)
     if lags > (limit := max(0, n_periods - 2) // periods_per_lag):
         raise UndefinedTestError(
-            f"{name} must be at most {limit} in a panel of {n_periods} periods, and it is {lags}. "
-            "Use fewer lags or a longer panel."
+            Phrase(
+                Option(name, bare=True) if name.isidentifier() else name,
+                f" must be at most {limit} in a panel of {n_periods} periods, and it is {lags}. "
+                "Use fewer lags or a longer panel.",
+            )
         )
     return lags
 
@@ -79,7 +93,7 @@ def check_autoregression(lags: object, values: FloatArray) -> int:
 
 
 def earlier_rows(data: LongData, lag: int) -> IntArray:
-    """For each row, that of the same unit `lag` periods before, or -1."""
+    """For each row, the number of the same unit's row `lag` periods earlier, or -1 if none."""
     rows = np.full((len(data.units), lag + len(data.periods)), -1)
     rows[data.unit_codes, data.period_codes + lag] = np.arange(len(data.unit_codes))
     return rows[data.unit_codes, data.period_codes]

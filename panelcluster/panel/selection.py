@@ -57,7 +57,7 @@ def _runs_backwards(sample: tuple[Any, Any], periods: pd.Index) -> bool:
 
 
 def locate(label: Any, periods: pd.Index) -> tuple[int, int]:
-    """The half-open range of positions that a label covers. "1999" covers all its dates."""
+    """The first position that a label covers, and the one after its last, as in a slice."""
     try:
         if pd.api.types.is_list_like(label) or pd.isna(label):
             raise ValueError
@@ -89,7 +89,7 @@ def _locate_date(label: Any, periods: pd.DatetimeIndex | pd.PeriodIndex) -> tupl
 
 
 def _locate_period(label: Any, periods: pd.PeriodIndex) -> tuple[int, int]:
-    """A week that straddles two years belongs to the one in which it ends."""
+    """`locate` among Periods. A week that straddles two years belongs to the one it ends in."""
     # The data's own spelling comes first, since "2023Q1" may be a fiscal quarter.
     if isinstance(label, str | Real) and len(
         own := np.flatnonzero(periods.astype(str) == str(label))

@@ -15,15 +15,23 @@ _CALENDAR = {"year": "Y", "quarter": "Q", "month": "M"}
 
 @dataclass(frozen=True)
 class Windows:
-    """The windows' labels, and the positions of each one's periods on the time axis."""
+    """The windows' labels, and the positions of each one's periods on the time axis.
+
+    `stubs` has the positions of a first or last window that was left out, because it is under half
+    as long as the others.
+    """
 
     labels: pd.Index
     positions: list[IntArray]
-    stubs: list[IntArray]  # a first or last stretch that is under half a window, and is left out
+    stubs: list[IntArray]
 
 
 def cut_windows(periods: pd.Index, observed: IntArray, every: str | int) -> Windows:
-    """Years are labelled by number, quarters and months by Period, others by their first period."""
+    """Cut the `observed` positions into years, quarters or months, or into runs of `every`.
+
+    A year is labelled by its number, a quarter or a month by its Period, and a run by its first
+    period.
+    """
     if isinstance(every, str):
         keys = _calendar_keys(periods[observed], every)
         starts = np.flatnonzero(~keys.duplicated())

@@ -1,4 +1,4 @@
-"""The manual's page on WRDS, run on made-up files with eight known styles."""
+"""The manual's page on fund data. Its CRSP study runs on made-up files with eight known styles."""
 
 import json
 import re
@@ -12,7 +12,7 @@ import pytest
 from panelcluster.cli import main
 from tests.io.made import save, zipped
 
-PAGE = Path(__file__).parents[2] / "docs" / "wrds.md"
+PAGE = Path(__file__).parents[2] / "docs" / "fund-data.md"
 N_FUNDS = 48
 
 
@@ -49,9 +49,16 @@ def styles(tmp_path, monkeypatch):
     return pd.Series(style, funds)[::2]
 
 
+def test_the_small_examples_print_what_the_page_shows(capsys):
+    names, outputs = {}, blocks("text")
+    for code, shown in zip(blocks("python")[:-1], outputs, strict=True):
+        exec(code, names)
+        assert capsys.readouterr().out.split() == shown.split()
+
+
 def test_the_python_steps_and_the_commands_find_the_styles(styles, capsys):
     names = {}
-    exec("\n".join(blocks("python")), names)
+    exec(blocks("python")[-1], names)
     groups = names["study"].groups
     assert len(groups) == N_FUNDS
     assert len(set(zip(groups, styles[groups.index], strict=True))) == groups.nunique() == 8
