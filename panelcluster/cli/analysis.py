@@ -67,7 +67,7 @@ class Analysis:
         if args.bootstrap is None and not self._resamples:
             refuse(args, ["bootstrap_block"], "is for --bootstrap")
         if args.track is None:
-            refuse(args, ["carry_over"], "is for --track")
+            refuse(args, ["step", "carry_over"], "is for --track")
         self._asked = self._questions()
         self._check_splits()
 

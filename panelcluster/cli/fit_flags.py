@@ -162,6 +162,12 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
         help="who moved? Group each year, or each quarter, month or this many periods",
     )
     group.add_argument(
+        "--step",
+        type=window,
+        metavar="STEP",
+        help="for --track: roll the windows forward by a quarter, a month or this many periods",
+    )
+    group.add_argument(
         "--carry-over",
         action="store_true",
         default=None,

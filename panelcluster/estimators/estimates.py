@@ -19,6 +19,8 @@ SAVED_ESTIMATES = "names tested params nobs failures autoregressive"
 
 # Below this share of the data's size, a residual is rounding error and the fit is exact.
 ROUNDING = 1e-14
+# An estimate's floating-point error is below this share of the data's size.
+ROUNDING_BOUND = 1e-12
 _CACHED_VALUES = 2**22
 _ENOUGH_UNITS = 200
 
@@ -139,6 +141,16 @@ class UnitEstimates(ABC):
             covariances = self.to_tested @ self.classical_covariances(small_sample=True)
         return np.asarray((covariances * self.to_tested).sum(axis=2))
 
+    def rounding_errors(self) -> FloatArray:
+        """Units × tested parameters: a generous bound on the estimates' floating-point error."""
+        sizes = np.abs(self.params[:, self.tested])
+        # The median enters because a unit's estimate may be a difference from the other units.
+        return np.asarray(ROUNDING_BOUND * (sizes + np.median(sizes, axis=0)))
+
+    def with_kept_fits(self) -> Self:
+        """The same estimates, for a caller that will pass over their residuals several times."""
+        return self
+
     def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
         """The units that have an estimate, but too little for its variance."""
         return too_few(self.nobs, min_nobs) if len(self.positions) else {}
@@ -229,9 +241,17 @@ class LinearEstimates(UnitEstimates):
 
     def fits(self) -> Iterator[FitBlock]:
         """The units' fits, a block at a time. Those of a large sample are not kept."""
-        if self.params.size * len(self.positions) > _CACHED_VALUES:
+        is_large = self.params.size * len(self.positions) > _CACHED_VALUES
+        if is_large and "_kept_fits" not in vars(self):
             return map(self.fit_block, self.sample.blocks())
         return iter(self._kept_fits)
+
+    def with_kept_fits(self) -> Self:
+        if self.params.size * len(self.positions) > 4 * _CACHED_VALUES:
+            return self
+        copy = replace(self)  # the fits are freed with this copy, and do not outlive their use
+        _ = copy._kept_fits
+        return copy
 
     @cached_property
     def _kept_fits(self) -> list[FitBlock]:

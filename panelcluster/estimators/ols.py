@@ -13,6 +13,7 @@ from panelcluster.estimators import least_squares
 from panelcluster.estimators.estimates import (
     COLLINEAR,
     ROUNDING,
+    ROUNDING_BOUND,
     SAVED_ESTIMATES,
     FitBlock,
     LinearEstimates,
@@ -83,6 +84,13 @@ class RegressionEstimates(LinearEstimates):
             basis *= block.present[:, None]
         weights = self._loadings[units] @ basis
         return FitBlock(block.units, block.present, basis, weights, residuals[:, None])
+
+    def rounding_errors(self) -> FloatArray:
+        # Rounding in the largest term of a fit reaches every coefficient, as noise in y would.
+        errors_per_sigma = np.linalg.norm(self.roots, axis=2)
+        largest = (np.abs(self.ols_params) / errors_per_sigma).max(axis=1, keepdims=True)
+        largest += np.median(largest)
+        return np.asarray(ROUNDING_BOUND * largest * errors_per_sigma[:, self.tested])
 
     def residual_deviations(self) -> FloatArray:
         """Each unit's s, where s² = SSR / (n − k)."""

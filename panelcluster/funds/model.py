@@ -74,6 +74,8 @@ class FundModel(GroupedOLS):
     ) -> None:
         self._set_regression(returns, regressors, cluster_on)
         self._returns, self._plan = returns, plan
+        self._periods_per_year = plan.periods_per_year
+        self._robust_by_default = bool(plan.options.get("robust"))
 
     def _with_defaults(self, method: Callable[..., Results], options: dict[str, Any]) -> Results:
         """Call `method` with the study's options under these."""

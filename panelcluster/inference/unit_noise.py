@@ -1,41 +1,53 @@
-"""Each unit's own covariance, with degrees of freedom for tests of that unit alone."""
+"""Each unit's own covariance, with degrees of freedom for tests of that unit alone.
 
+The split-sample test averages over many units, so errors in their variances cancel. A test of one
+unit has no such help, and must allow for the error in that unit's estimated covariance.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from panelcluster._progress import track
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
 from panelcluster.inference.covariances import Covariance
-from panelcluster.inference.covariances.by_unit import ByUnit, NonRobust
-from panelcluster.inference.long_run import cosine_covariance, default_terms
+from panelcluster.inference.covariances.by_unit import HAC, ByUnit, NonRobust
+from panelcluster.inference.long_run import cosine_covariance, cosines, default_terms
 
 
 @dataclass(frozen=True)
 class NoisyPoints:
-    """Estimates of the grouped parameters. A unit whose noise is unknown has a NaN covariance."""
+    """The units' estimates of the grouped parameters, with their sampling covariances.
+
+    A unit with too few observations for a covariance has NaN in `covariances` and `df`.
+    """
 
     points: FloatArray  # (units, b)
     covariances: FloatArray  # (units, b, b)
-    df: FloatArray
+    df: FloatArray  # the degrees of freedom of each unit's covariance
 
     @property
     def unknown(self) -> BoolArray:
-        """Whether each unit's noise is unknown."""
+        """Whether each unit lacks a covariance."""
         return np.isnan(self.df)
 
     def for_units(self, keep: IntArray) -> "NoisyPoints":
-        """Some of the units."""
+        """Return the same for some of the units."""
         return NoisyPoints(self.points[keep], self.covariances[keep], self.df[keep])
 
     def scaled(self, scale: FloatArray) -> "NoisyPoints":
-        """With each parameter divided by its scale."""
+        """Return the same with each parameter divided by its scale."""
         return NoisyPoints(self.points / scale, self.covariances / np.outer(scale, scale), self.df)
 
 
 def unit_formula(estimates: UnitEstimates, covariance: Covariance) -> ByUnit | None:
-    """The type for one unit. None is `ewc`, which stands in for all that allow serial errors."""
+    """The covariance type for a single unit, given the type that the user chose.
+
+    None means equal-weighted cosines (``ewc``), which replace every type that allows serial
+    correlation, because their t distribution stays accurate far into the tail.
+    """
     if not estimates.has_influence:
         return NonRobust()
     if isinstance(covariance, ByUnit) and not covariance.allows_serial:
@@ -44,7 +56,7 @@ def unit_formula(estimates: UnitEstimates, covariance: Covariance) -> ByUnit | N
 
 
 def formula_name(estimates: UnitEstimates, covariance: Covariance) -> str:
-    """That type, for a summary."""
+    """The name of `unit_formula`'s type, for a summary."""
     if not estimates.has_influence:
         return "the estimator's own"
     return getattr(unit_formula(estimates, covariance), "name", "ewc")
@@ -53,48 +65,111 @@ def formula_name(estimates: UnitEstimates, covariance: Covariance) -> str:
 def noisy_points(
     estimates: UnitEstimates, covariance: Covariance, progress: bool | None = None
 ) -> NoisyPoints:
-    """The estimates of units that did not fail, and their noise."""
+    """Give each unit the covariance of `unit_formula`. No unit may be among the failures."""
+
+    def covariances(own: UnitEstimates) -> tuple[FloatArray, FloatArray]:
+        if (formula := unit_formula(own, covariance)) is None:
+            return _cosine_covariances(own, progress)
+        # An estimator that does not count its observations is taken at its word.
+        df = np.where(own.nobs > own.n_regressors, own.nobs - own.n_regressors, np.inf)
+        return formula.of_units(own), df
+
+    return _with_covariances(estimates, covariances)
+
+
+def newey_west_points(estimates: UnitEstimates) -> NoisyPoints:
+    """Give each unit Newey and West's covariance, with their rule for the number of lags.
+
+    The degrees of freedom are Tukey's equivalent ones: those of the residuals, divided by the sum
+    of the kernel's squared weights over all leads and lags.
+    """
+
+    def covariances(own: UnitEstimates) -> tuple[FloatArray, FloatArray]:
+        squared_weights = 2 * np.square(HAC().lag_weights(own.positions)).sum() - 1
+        return HAC().of_units(own), (own.nobs - own.n_regressors) / squared_weights
+
+    return _with_covariances(estimates, covariances)
+
+
+def _with_covariances(
+    estimates: UnitEstimates, formula: Callable[[UnitEstimates], tuple[FloatArray, FloatArray]]
+) -> NoisyPoints:
+    """Apply `formula` to the units that have enough observations, and add the rounding error.
+
+    Without the rounding error, a unit that fits exactly would have no variance, and a difference
+    in its sixteenth digit would be significant.
+    """
     n_units, size = len(estimates.params), len(estimates.tested)
     covariances, df = np.full((n_units, size, size), np.nan), np.full(n_units, np.nan)
     unfit = estimates.unfit_for_variance(estimates.n_regressors + 1)
     able = np.delete(np.arange(n_units), list(unfit))
     if len(able):
         own = estimates.for_units(able) if unfit else estimates
-        if (formula := unit_formula(own, covariance)) is None:
-            working, df[able] = _cosine_covariances(own, progress)
-            if own.autoregressive:
-                working = _at_least(working, own.classical_covariances(small_sample=True))
-        else:
-            working = formula.of_units(own)
-            # An estimator that does not count its observations is taken at its word.
-            df[able] = np.where(own.nobs > own.n_regressors, own.nobs - own.n_regressors, np.inf)
-        covariances[able] = own.to_tested @ working @ own.to_tested.T
+        working, df[able] = formula(own)
+        rounding = np.square(own.rounding_errors())[:, :, None] * np.eye(size)
+        covariances[able] = own.to_tested @ working @ own.to_tested.T + rounding
     return NoisyPoints(estimates.params[:, estimates.tested], covariances, df)
-
-
-def _at_least(covariances: FloatArray, floors: FloatArray) -> FloatArray:
-    """Each scaled up to its floor's trace. On own lags, cosines alone give too heavy a far tail."""
-    own, floor = (np.einsum("nii->n", matrices) for matrices in (covariances, floors))
-    return np.asarray(covariances * np.maximum(floor / np.where(own > 0, own, 1), 1)[:, None, None])
 
 
 def _cosine_covariances(
     estimates: UnitEstimates, progress: bool | None
-) -> tuple[FloatArray, IntArray]:
-    """`ewc` over each unit's own periods, since cosines over all would overlap in a short span."""
+) -> tuple[FloatArray, FloatArray]:
+    """Each unit's ``ewc`` covariance of its working parameters, and its number of cosines."""
     n_units, size = len(estimates.params), len(estimates.tested)
-    covariances, n_terms = np.zeros((n_units, size, size)), np.ones(n_units, dtype=np.intp)
-    for units, terms in track(estimates.influence(), None, "blocks of units", progress):
-        present = np.asarray(terms.any(axis=1))
-        lengths = present.sum(axis=1)
-        for length in np.unique(lengths[lengths > 1]).tolist():
-            alike = np.flatnonzero(lengths == length)
-            own = terms[alike]
-            if length < terms.shape[2]:
-                own = own.swapaxes(1, 2)[present[alike]].reshape(-1, length, size).swapaxes(1, 2)
-            number = max(1, default_terms(length, estimates.n_regressors, 1))
-            covariances[units][alike], n_terms[units][alike] = (
-                cosine_covariance(own, number),
-                number,
-            )
-    return covariances * estimates.dof_factors[:, None, None], n_terms
+    covariances, n_terms = np.zeros((n_units, size, size)), np.ones(n_units)
+    k = estimates.n_regressors
+    if isinstance(estimates, LinearEstimates):
+        for fit in track(estimates.fits(), None, "blocks of units", progress):
+            if fit.shares_weights:
+                found = _with_shared_weights(fit.weights[0], fit.residuals[:, 0], k)
+            else:
+                found = _over_own_periods(fit.influence, k)
+            covariances[fit.units], n_terms[fit.units] = found
+    else:
+        for units, terms in track(estimates.influence(), None, "blocks of units", progress):
+            covariances[units], n_terms[units] = _over_own_periods(terms, k)
+    covariances *= estimates.dof_factors[:, None, None]
+    if estimates.autoregressive:
+        # In an autoregression the cosines alone reject too often in the far tail, so each
+        # covariance is scaled up until its trace is at least the classical one.
+        classical = np.einsum("nii->n", estimates.classical_covariances(small_sample=True))
+        own = np.einsum("nii->n", covariances)
+        covariances *= np.maximum(classical / np.where(own > 0, own, 1), 1)[:, None, None]
+    return covariances, n_terms
+
+
+def _over_own_periods(terms: FloatArray, n_regressors: int) -> tuple[FloatArray, FloatArray]:
+    """The cosine covariances of influence terms shaped (units, b, periods), and their terms.
+
+    The cosines span only the periods in which a unit is observed. Over a short history, cosines
+    that spanned the whole sample would be nearly collinear.
+    """
+    n_units, size, _ = terms.shape
+    covariances, n_terms = np.zeros((n_units, size, size)), np.ones(n_units)
+    present = np.asarray(terms.any(axis=1))
+    lengths = present.sum(axis=1)
+    # Units with the same number of observations share their cosines, so they are put side by side.
+    order = np.argsort(lengths, kind="stable")
+    rows, start = terms[order].swapaxes(1, 2)[present[order]], 0
+    histories = np.unique(lengths[order], return_index=True, return_counts=True)
+    for length, first, count in zip(*histories, strict=True):
+        own, alike = rows[start : start + count * length], order[first : first + count]
+        start += len(own)
+        if length > 1:
+            number = max(1, default_terms(int(length), n_regressors, 1))
+            series = own.reshape(count, length, size).swapaxes(1, 2)
+            covariances[alike], n_terms[alike] = cosine_covariance(series, number), number
+    return covariances, n_terms
+
+
+def _with_shared_weights(
+    weights: FloatArray, residuals: FloatArray, n_regressors: int
+) -> tuple[FloatArray, FloatArray]:
+    """`_over_own_periods` for units with the same regressors and no gaps, in one matrix product."""
+    (size, n_periods), n_units = weights.shape, len(residuals)
+    if not weights.any(axis=0).all():
+        return _over_own_periods(weights * residuals[:, None], n_regressors)
+    number = max(1, default_terms(n_periods, n_regressors, 1))
+    waves = weights.T[:, :, None] * cosines(n_periods, number)[:, None]
+    projections = (residuals @ waves.reshape(n_periods, -1)).reshape(n_units, size, number)
+    return gram(projections) / number, np.full(n_units, float(number))

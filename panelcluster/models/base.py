@@ -379,16 +379,17 @@ class GroupedModel(ModelCore):
         n_groups: int,
         every: str | int = "year",
         *,
+        step: str | int | None = None,
         alpha: float = 0.05,
         cov_type: str | None = None,
         standardize: bool = False,
-        robust: bool = True,
+        robust: bool | None = None,
         carry_over: bool = False,
         n_init: int = FIT.n_init,
         seed: int = 0,
         progress: bool | None = None,
     ) -> TrackResults:
-        """Group the units in each window of time, and find who moved between the groups.
+        """Group the units in each window of time, and find who moved and whose parameters drifted.
 
         Groups are numbered so that as many units as possible keep their number from one window to
         the next. Units may enter and leave.
@@ -399,16 +400,23 @@ class GroupedModel(ModelCore):
         every : {"year", "quarter", "month"} or int
             A calendar window, or a number of periods. A first or last window of under half the
             usual length is left out.
+        step : {"quarter", "month"} or int, optional
+            For rolling windows: how far apart they start, as a calendar word if `every` is one and
+            otherwise in periods. Each window is then compared with the latest one that does not
+            overlap it.
         alpha : float
-            The expected share of false ones among the moves that are marked as beyond noise.
+            The false discovery rate, over all units and windows, at which moves are marked as
+            beyond noise and drifts are counted.
         cov_type : str, optional
             For each unit's noise, as in `fit`. The default allows for serial correlation and
             changing variances. In short windows without either, ``nonrobust`` has more power.
         standardize : bool
             Whether k-means divides each parameter by its spread in the first window.
-        robust : bool
+        robust : bool, optional
             Whether k-means gives noisy units less weight, so that one false value does not take a
-            group for itself in one window.
+            group for itself in one window. By default it does, and the groups are numbered to
+            agree with those of `fit` with its own defaults. Give both calls the same value to get
+            exactly the same groups from the same periods.
         carry_over : bool
             Whether k-means starts from the last window's groups, and keeps that cut unless a fresh
             search fits over 10% better. One cloud can be cut in many ways that fit about as well.
@@ -429,11 +437,12 @@ class GroupedModel(ModelCore):
         Warns
         -----
         PanelClusterWarning
-            Of what the model knows against its data, such as a fund's absurd returns.
+            Of what the model knows against its data, such as a fund's absurd returns, or if
+            very noisy units make the first window's groups differ from those of `fit`.
 
         References
         ----------
-        Our own extension. The moves' p-values are adjusted as in Benjamini and Hochberg (1995).
+        Our own extension. The p-values are adjusted as in Benjamini and Hochberg (1995).
 
         Examples
         --------
@@ -447,6 +456,7 @@ class GroupedModel(ModelCore):
             self,
             n_groups,
             every,
+            step=step,
             alpha=alpha,
             cov_type=cov_type,
             standardize=standardize,

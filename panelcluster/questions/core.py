@@ -39,6 +39,8 @@ class ModelCore(ABC):
     _design: Design | None = None
     _rows: LongData | None = None
     _needs_runs: bool = False  # whether the estimator may read periods as consecutive
+    _robust_by_default: bool = False  # whether `fit` uses robust k-means unless told otherwise
+    _periods_per_year: float | None = None  # set if the dependent variable is a return in decimals
 
     def __repr__(self) -> str:
         parts = [", ".join(self.endog_names), count(len(self.units), "unit")]

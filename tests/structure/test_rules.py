@@ -8,10 +8,11 @@ from sklearn.cluster import KMeans
 from statsmodels.stats.multitest import multipletests
 
 import panelcluster as pc
+from panelcluster.inference.false_discovery import qvalues
 from panelcluster.inference.unit_noise import NoisyPoints
 from panelcluster.questions.explained.dispersion import Dispersion
 from panelcluster.questions.separation import valley as separation
-from panelcluster.questions.tracking.paths import Window, carried_over, move_pvalues
+from panelcluster.questions.tracking.paths import Grouped, carried_over, move_pvalues
 
 
 def two_types():
@@ -42,12 +43,14 @@ def test_moves_take_the_smaller_of_two_bounds_and_then_benjamini_and_hochbergs_r
 
     def window(group, points):
         noisy = NoisyPoints(points, np.tile(np.eye(2) / 2, (5, 1, 1)), np.full(5, 30.0))
-        return Window(np.arange(5), noisy, np.full(5, group), centres)
+        return Grouped(np.arange(5), points, noisy.for_units, np.full(5, group), centres)
 
     _, found = move_pvalues(window(0, np.zeros((5, 2))), window(1, np.outer(ratios, [1, 0])))
     bonferroni, scheffe = 6 * stats.t.sf(ratios, 60), stats.f.sf(ratios**2 / 2, 2, 60)
     assert len(set(bonferroni < scheffe)) == 2
-    assert_allclose(found, multipletests(np.minimum(bonferroni, scheffe), method="fdr_bh")[1])
+    assert_allclose(
+        qvalues(found), multipletests(np.minimum(bonferroni, scheffe), method="fdr_bh")[1]
+    )
 
 
 def test_there_is_a_share_only_if_the_dispersion_is_significant_at_five_percent():
@@ -66,8 +69,7 @@ def test_a_tube_reaches_half_the_segments_length_from_its_line():
 def test_the_earlier_cut_stays_if_it_fits_within_a_tenth_of_the_best(excess):
     # The earlier cut parts a rectangle's left from its right, and the best its top from its bottom.
     corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) * [1, np.sqrt(1 + excess)]
-    noisy = NoisyPoints(corners, np.zeros((4, 2, 2)), np.ones(4))
-    earlier = Window(np.arange(4), noisy, np.array([0, 0, 1, 1]), corners[[0, 2]] * [1, 0])
-    best = Window(np.arange(4), noisy, np.array([0, 1, 0, 1]), corners[:2] * [0, 1])
+    earlier = Grouped(np.arange(4), corners, None, np.array([0, 0, 1, 1]), corners[[0, 2]] * [1, 0])
+    best = Grouped(np.arange(4), corners, None, np.array([0, 1, 0, 1]), corners[:2] * [0, 1])
     kept = carried_over(earlier, best, None, 4.0)
     assert kept.labels.tolist() == (earlier if excess < 0.1 else best).labels.tolist()

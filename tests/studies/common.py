@@ -1,6 +1,10 @@
 """What the study scripts share: their arguments, and Markdown tables."""
 
 import argparse
+import warnings
+
+import numpy as np
+from joblib import Parallel, delayed
 
 
 def arguments(description, reps, parts):
@@ -18,6 +22,16 @@ def chosen_parts(parser, parts):
         parser.error(f"unknown part: {', '.join(sorted(unknown))}")
     chosen.parts = chosen.parts or list(parts)
     return chosen
+
+
+def mean_outcome(outcome, name, chosen):
+    """The mean of `outcome(rng)` over the chosen number of draws, which are seeded by `name`."""
+
+    def one(rep):
+        with warnings.catch_warnings(action="ignore"):
+            return outcome(np.random.default_rng([rep, *name.encode()]))
+
+    return np.mean(Parallel(chosen.jobs)(map(delayed(one), range(chosen.reps))), axis=0)
 
 
 def percent(row):

@@ -18,7 +18,10 @@ _MOST_TICKS = 6
 def plot_paths(
     centres: pd.DataFrame, shares: pd.DataFrame, windows: Sequence[str], ax: Any, fig: Figure | None
 ) -> Figure:
-    """`centres` by window and group, and the `shares` that moved into each window but the first."""
+    """Draw a panel of `centres` for each parameter, and one of the `shares` of units that moved.
+
+    The first windows have no earlier one to be compared with, and so have no row in `shares`.
+    """
     number = centres.shape[1] + 1
     columns = 2 if number in (2, 4) else 3
     *axes, last = panels(ax, fig, number, columns, (3.3, 2.3))
@@ -27,7 +30,7 @@ def plot_paths(
         for at, path in enumerate(centres[name].to_numpy().reshape(len(windows), -1).T):
             panel.plot(path, markersize=5 if len(windows) < 30 else 2, **style.look(at))
         panel.set_ylabel(style.short(name, 22), **style.LITERAL)
-    steps = np.arange(1, len(windows))
+    steps = np.arange(len(windows) - len(shares), len(windows))
     last.bar(steps, shares["moved"], color="0.8", label="all moves")
     last.bar(steps, shares["beyond_noise"], color="0.25", label="beyond noise")
     last.set_ylim(0, 1.4 * np.fmax(shares["moved"].max(), 0.01))
@@ -36,7 +39,7 @@ def plot_paths(
     last.legend(loc="upper left", fontsize=8, frameon=False, ncols=2, columnspacing=1)
     for panel in (*axes, last):
         _windows_across(panel, windows)
-    # On the figure if it is ours, where the legend hides no path.
+    # If the figure is ours, the legend goes beside the panels, where it hides no path.
     holder = figure_of(last) if ax is None else axes[0]
     legend = holder.legend(
         axes[0].lines,

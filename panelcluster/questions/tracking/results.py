@@ -2,24 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._saving import saved_as
-from panelcluster._wording import Option, Phrase, count
-from panelcluster.errors import Finding
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Call, Option, Phrase, count, show
+from panelcluster.errors import Finding, InputError
+from panelcluster.inference.false_discovery import qvalues
+from panelcluster.questions.tracking.drift import Drift
 from panelcluster.questions.tracking.paths import Paths
 from panelcluster.results.naming import checked_names
 from panelcluster.results.summarized import Summarized
-from panelcluster.results.tables import Facts, SafeSummary, Table, number
+from panelcluster.results.tables import Facts, SafeSummary, Table, number, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _WIDEST = 12  # groups, beyond which the transitions do not fit in a summary
+_LARGEST_DRIFTS = 5  # how many the summary lists
 RECUT = Phrase(
     "Groups are matched so that the most units stay. k-means can cut one cloud differently in each "
     "window, which shows as a leap of a centre and many moves. ",
@@ -28,15 +33,33 @@ RECUT = Phrase(
 )
 
 
-@saved_as("track", "_paths alpha _names _units _windows _facts findings _notes _group_names")
+@saved_as("portfolios", "dates variables means")
+@dataclass(frozen=True)
+class Portfolios:
+    """Each group's mean of the dependent variables, on the dates after the first window."""
+
+    dates: pd.Index
+    variables: tuple[str, ...]
+    means: FloatArray  # (dates, variables, groups)
+
+
+@saved_as(
+    "track",
+    "_paths alpha _names _units _windows _facts findings _notes _group_names",
+    added={"_drift": None, "_portfolios": None, "_in_percent": False},
+)
 @dataclass(frozen=True, repr=False, eq=False)
 class TrackResults(Summarized):
     """The groups in each window, numbered to match from one window to the next.
 
+    Each window is compared with the latest one that ends before it starts. That is the one before
+    it, unless the windows overlap.
+
     Attributes
     ----------
     alpha : float
-        The expected share of false ones among the moves that are marked as beyond noise.
+        The false discovery rate: the expected share of false ones among the moves that are marked
+        as beyond noise, and among the drifts that the summary counts.
     findings : list of Finding
         What the model warned of, as data.
     """
@@ -50,6 +73,9 @@ class TrackResults(Summarized):
     findings: list[Finding]
     _notes: list[str]
     _group_names: tuple[str, ...] | None = None
+    _drift: Drift | None = None  # None in files of release 0.2.0
+    _portfolios: Portfolios | None = None
+    _in_percent: bool = False  # whether distances are in percent a year
 
     def __repr__(self) -> str:
         moves = self._paths.pvalues
@@ -75,11 +101,18 @@ class TrackResults(Summarized):
         present = pd.Series(self._group_index, range(1, len(self._group_index) + 1))
         return replace(self, _group_names=checked_names(names, present))
 
+    def _renumbered(self, order: IntArray) -> Self:
+        """Return the same results, in which the group at position ``order[g]`` comes at g."""
+        portfolios = self._portfolios
+        if portfolios is not None:
+            portfolios = replace(portfolios, means=portfolios.means[:, :, order])
+        return replace(self, _paths=self._paths.renumbered(order), _portfolios=portfolios)
+
     @property
     def groups(self) -> pd.DataFrame:
         """Units × windows: each unit's group, missing where it has no estimate.
 
-        Groups are numbered from 1, largest first in the first window.
+        Groups are numbered from 1, as `fit` numbers them when it trains on the first window.
         """
         values = pd.Series(self._group_index).convert_dtypes().array
         columns = [values.take(labels, allow_fill=True) for labels in self._paths.labels.T]
@@ -94,7 +127,8 @@ class TrackResults(Summarized):
     @property
     def transitions(self) -> pd.DataFrame:
         """How often a unit went from each group (down) to each (across), in all the steps."""
-        before, after = self._paths.labels[:, :-1], self._paths.labels[:, 1:]
+        labels, earlier = self._paths.labels, self._paths.earlier
+        before, after = labels[:, earlier[earlier >= 0]], labels[:, earlier >= 0]
         both, groups = (before >= 0) & (after >= 0), self._group_index
         counts = np.bincount(before[both] * len(groups) + after[both], minlength=len(groups) ** 2)
         return pd.DataFrame(
@@ -106,7 +140,8 @@ class TrackResults(Summarized):
         """A row for each change of group, with the strongest first in each window.
 
         The columns are the ``unit``, the ``window`` of its arrival, the groups ``from`` and ``to``,
-        the ``pvalue`` of no true move, adjusted over that window's units, and ``beyond_noise``.
+        the ``pvalue`` of no true move, and ``beyond_noise``. The p-values are adjusted for the
+        false discovery rate over all units and windows.
         """
         paths = self._paths
         order = np.lexsort((paths.pvalues, paths.moves[:, 1]))
@@ -114,21 +149,88 @@ class TrackResults(Summarized):
         columns = {
             "unit": self._units[units].to_flat_index(),
             "window": self._windows[windows],
-            "from": self._group_index[paths.labels[units, windows - 1]],
+            "from": self._group_index[paths.labels[units, paths.earlier[windows]]],
             "to": self._group_index[paths.labels[units, windows]],
             "pvalue": paths.pvalues[order],
             "beyond_noise": paths.pvalues[order] <= self.alpha,
         }
         return pd.DataFrame(columns)
 
+    @property
+    def drift(self) -> pd.DataFrame:
+        """For each unit and pair of windows, how far its parameters moved, and a test of no change.
+
+        The rows are indexed by ``unit`` and by the later ``window``. A unit can drift a long way
+        without changing its group, so this table finds changes that `movers` does not.
+
+        ``distance``
+            The standard deviation of the change in the unit's fitted values, √(d'Σd), for the
+            change d in its grouped slopes and the covariance Σ of their regressors. For funds it
+            is a tracking error, in percent a year. For means, and for your own estimator, it is
+            the Euclidean length of d.
+        ``pvalue``
+            Of the null that the grouped parameters are equal in both windows. It is NaN if the
+            unit has too few observations in one of them.
+        ``qvalue``
+            The p-value adjusted by Benjamini and Hochberg's rule, over all the rows.
+        """
+        if self._drift is None:
+            raise InputError(_from_an_earlier_release("the tests of drift"))
+        units, windows = self._drift.pairs.T
+        levels = [self._units[units].to_flat_index(), self._windows[windows]]
+        columns = {
+            "distance": self._drift.distances,
+            "pvalue": self._drift.pvalues,
+            "qvalue": self._drift_qvalues,
+        }
+        rows = pd.MultiIndex.from_arrays(levels, names=["unit", "window"])
+        return pd.DataFrame(columns, rows, copy=True).iloc[np.lexsort((windows, units))]
+
+    @cached_property
+    def _drift_qvalues(self) -> FloatArray:
+        return np.empty(0) if self._drift is None else qvalues(self._drift.pvalues)
+
+    def group_returns(self) -> pd.DataFrame:
+        """What each group would have earned, had it been formed from past data alone.
+
+        When a window ends, its groups become equal-weighted portfolios, which are held until the
+        next window ends. A unit counts on each date on which it has a value, so one that closes
+        is in its portfolio until its last day. No row depends on any later data.
+
+        Returns
+        -------
+        DataFrame
+            Dates × groups, from the end of the first window. The values are the groups' means of
+            the dependent variable, which in a fund study is the excess return in decimals. If
+            there are several variables, the columns are (variable, group).
+
+        Raises
+        ------
+        InputError
+            For a `GroupedParams` model, whose dependent variable only your estimator knows.
+        """
+        if self._drift is None:
+            raise InputError(_from_an_earlier_release("the groups' returns"))
+        if (found := self._portfolios) is None:
+            raise InputError(
+                "The groups' returns are means of the dependent variable, and only your estimator "
+                "knows which column that is. Average it yourself, by the columns of `groups`."
+            )
+        columns = self._group_index
+        if len(found.variables) > 1:
+            variables = pd.Index(found.variables, name="variable")
+            columns = pd.MultiIndex.from_product([variables, columns])
+        return pd.DataFrame(found.means.reshape(-1, len(columns)), found.dates, columns, copy=True)
+
     def summary_frame(self) -> pd.DataFrame:
-        """For each window, counts of its ``units`` and of the changes since the window before.
+        """For each window, counts of its ``units`` and of the changes since the earlier window.
 
         Those are the units that ``entered``, ``left`` and ``moved``, and moved ``beyond_noise``.
         """
         paths, present = self._paths, self._paths.labels >= 0
-        change = np.diff(present.astype(np.int8), prepend=present[:, :1])
         arrivals, length = paths.moves[:, 1], len(self._windows)
+        earlier = np.where(paths.earlier >= 0, paths.earlier, np.arange(length))
+        change = present.astype(np.int8) - present[:, earlier]
         columns = {
             "units": present.sum(axis=0),
             "entered": (change > 0).sum(axis=0),
@@ -139,37 +241,75 @@ class TrackResults(Summarized):
         return pd.DataFrame(columns, self._windows)
 
     def _shares(self) -> pd.DataFrame:
-        """In each step, the shares of the units in both windows that moved, and beyond noise."""
-        steps = self.summary_frame().iloc[1:]
+        """Of the units in both windows of a pair, the shares that moved, and moved beyond noise."""
+        steps = self.summary_frame()[self._paths.earlier >= 0]
         return steps[["moved", "beyond_noise"]].div(steps["units"] - steps["entered"], axis=0)
 
     def verdict(self) -> str:
-        """The finding, in one sentence."""
+        """The finding, in a sentence on the moves and one on the drift."""
         chances, moves = self.transitions.to_numpy().sum(), self._paths.pvalues
         if not chances:
             return "No unit is in two consecutive windows, so none can be followed."
+        overlap = (self._paths.earlier[1:] < np.arange(len(self._windows) - 1)).any()
+        following = "the first that does not overlap it" if overlap else "the next"
         if not len(moves):
-            return "No unit changes group from one window to the next."
+            return f"No unit changes group from one window to {following}.{self._drift_verdict()}"
         real, share = np.count_nonzero(moves <= self.alpha), len(moves) / chances
         return (
-            f"From one window to the next, {share:.{1 if share < 0.1 else 0}%} of the units change "
-            f"group; the change exceeds noise in {real:,} of {count(len(moves), 'move')}."
+            f"From one window to {following}, {_percent(share)} of the units change group; the "
+            f"change exceeds noise in {real:,} of {count(len(moves), 'move')}."
+            f"{self._drift_verdict()}"
         )
 
-    def summary(self) -> SafeSummary:
-        """The windows, the transitions and the centres' ends, as a statsmodels Summary."""
-        shares, windows = self._shares(), list[list[str]]()
-        for at, (window, *counts) in enumerate(self.summary_frame().itertuples()):
-            cells = [
-                f"{value:,}" if at or not column else "" for column, value in enumerate(counts)
+    def _drift_verdict(self) -> str:
+        adjusted = self._drift_qvalues[~np.isnan(self._drift_qvalues)]
+        if not len(adjusted):
+            return ""
+        found = np.count_nonzero(adjusted <= self.alpha)
+        return (
+            f" A unit's own parameters change significantly in {found:,} of "
+            f"{count(len(adjusted), 'comparison')} ({_percent(found / len(adjusted))})."
+        )
+
+    def _window_table(self) -> Table:
+        """A row for each window, with each count's share of the units that are in both windows."""
+        counts = self.summary_frame()
+        if self._drift is not None:
+            drifted = self._drift.pairs[self._drift_qvalues <= self.alpha, 1]
+            counts["drifted"] = np.bincount(drifted, minlength=len(counts))
+        rows = []
+        for earlier, (window, units, entered, left, *changes) in zip(
+            self._paths.earlier, counts.itertuples(), strict=True
+        ):
+            cells, in_both = [f"{entered:,}", f"{left:,}"], units - entered
+            cells += [f"{n:,} ({n / in_both:.0%})" if in_both else "0" for n in changes]
+            rows.append(
+                [_label(window), f"{units:,}", *(cells if earlier >= 0 else [""] * len(cells))]
+            )
+        return Table(rows, ["window", *(name.replace("_", " ") for name in counts.columns)])
+
+    def _drift_tables(self) -> list[Table]:
+        """A table of the largest significant drifts, if there are any."""
+        if not (self._drift_qvalues <= self.alpha).any():
+            return []
+        significant = self.drift.loc[lambda table: table["qvalue"] <= self.alpha]
+        rows = [
+            [
+                unit if isinstance(unit, str) else show(unit),
+                _label(window),
+                number(far),
+                probability(q),
             ]
-            for column, share in enumerate(shares.iloc[at - 1] if at else (), 3):
-                cells[column] += "" if np.isnan(share) else f" ({share:.0%})"
-            windows.append([_label(window), *cells])
-        tables = [
-            Table(self._facts, title="Groups over time"),
-            Table(windows, ["window", "units", "entered", "left", "moved", "beyond noise"]),
+            for (unit, window), far, _, q in significant.nlargest(
+                _LARGEST_DRIFTS, "distance"
+            ).itertuples()
         ]
+        distance = "distance (% a year)" if self._in_percent else "distance"
+        return [Table(rows, ["unit", "window", distance, "q-value"], "The largest drifts")]
+
+    def summary(self) -> SafeSummary:
+        """The windows, transitions, centres and largest drifts, as a statsmodels Summary."""
+        tables = [Table(self._facts, title="Groups over time"), self._window_table()]
         groups = [str(group) for group in self._group_index]
         if len(groups) <= _WIDEST:
             numbers = [str(at) for at in range(1, len(groups) + 1)]
@@ -185,12 +325,19 @@ class TrackResults(Summarized):
         ]
         title = "Centres in the first and last window"
         tables.append(Table(rows, ["group", "window", *self._names], title))
+        tables += self._drift_tables()
         notes = [
             self.verdict(),
             "A move is beyond noise if the unit's own estimate went significantly towards its new "
             "group, and further than those who stayed. Other moves may be noise, or a border that "
             f"shifted. Of those marked, at most {100 * self.alpha:g}% are expected to be false.",
         ]
+        if self._drift is not None:
+            notes.append(
+                "A unit has drifted if its own parameters differ significantly between the two "
+                "windows, whether or not it changed group, at the same false discovery rate. The "
+                "distance measures how much that change moves its fitted values."
+            )
         if self._paths.n_untested:
             notes.append(
                 f"{count(self._paths.n_untested, 'move')} could not be tested: the unit has too "
@@ -224,3 +371,11 @@ class TrackResults(Summarized):
 
 def _label(window: object) -> str:
     return str(window).removesuffix(" 00:00:00")
+
+
+def _percent(share: float) -> str:
+    return f"{share:.{1 if share < 0.1 else 0}%}"
+
+
+def _from_an_earlier_release(what: str) -> Phrase:
+    return Phrase(f"These results were saved without {what}. Run ", Call("track"), " again.")
