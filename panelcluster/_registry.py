@@ -54,6 +54,7 @@ QUESTIONS = (
         "in reports",
     ),
     Question("membership", "questions.membership", "Who surely belongs?", "in reports"),
+    Question("compare", "questions.comparison", "Are the stated labels right?", "by option"),
     Question("track", "questions.tracking", "Who moved?", "by option"),
     Question("selection", "questions.selection"),
     Question("repeated", "questions.repeated"),

@@ -9,7 +9,7 @@ import pandas as pd
 from panelcluster._registry import QUESTIONS
 from panelcluster._wording import Phrase
 from panelcluster.cli.console import Console
-from panelcluster.cli.inputs import given, refuse
+from panelcluster.cli.inputs import given, known_groups, refuse
 from panelcluster.cli.values import group_names, group_numbers
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds.results import FundStudyResults
@@ -125,6 +125,7 @@ class Analysis:
         `options` are those of `fit` that the model does not hold already.
         """
         args, console = self._args, self._console
+        labels = known_groups(args.compare, model.units, "--compare") if args.compare else None
         console.stage("Grouping and testing")
         fit, parts = (None, []) if args.forward_only else self._fit(model, options, groups)
         if args.bootstrap is not None and fit is not None and not self._resamples:
@@ -134,7 +135,8 @@ class Analysis:
         if args.n_splits is not None:
             console.stage("Testing over many splits")
             parts.append(self._many_splits(model, options))
-        parts += ask(request_for(fit, model, args.seed, vars(args)), self._asked, console.stage)
+        request = request_for(fit, model, args.seed, vars(args) | {"compare": labels})
+        parts += ask(request, self._asked, console.stage)
         return title_of(fit), parts if fit is None else [*parts, dropped_part(fit)]
 
     def _fit(

@@ -154,6 +154,12 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
             purpose = f"ask: {question.title}"
             group.add_argument(f"--{question.name}", action=BooleanOptionalAction, help=purpose)
     group.add_argument(
+        "--compare",
+        type=non_empty,
+        metavar="FILE",
+        help="are the stated labels right? A table with a header row, the unit, then its label",
+    )
+    group.add_argument(
         "--track",
         nargs="?",
         const="year",

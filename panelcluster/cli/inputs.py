@@ -50,7 +50,7 @@ def refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
 
 def input_files(args: Namespace) -> list[tuple[str, str]]:
     """The role and the path of each file that is read."""
-    roles = ("file", "returns", "styles", "share_classes", "assets", "known_groups")
+    roles = ("file", "returns", "styles", "share_classes", "assets", "known_groups", "compare")
     files = [
         (role.replace("_", " "), path)
         for role, typed in given(args, roles).items()
@@ -116,7 +116,7 @@ def _factors(**options: Any) -> pd.DataFrame:
     return read_french(**_one_time(options), percent=percent)
 
 
-def known_groups(path: str, units: pd.Index) -> pd.Series:
+def known_groups(path: str, units: pd.Index, typed: str = "--known-groups") -> pd.Series:
     """Each unit's label, from a table such as the groups.csv that --out writes."""
     try:
         rows = _rows(path, units.nlevels + 1)
@@ -126,7 +126,7 @@ def known_groups(path: str, units: pd.Index) -> pd.Series:
         options = [term.name for term in message.terms if isinstance(term, Option)]
         needs = f"{path!r} cannot be read without the option {listing(options)}."
         raise InputError(
-            f"{needs if options else message} --known-groups takes CSV or Excel with a header row: "
+            f"{needs if options else message} {typed} takes CSV or Excel with a header row: "
             f"{count(units.nlevels, 'column')} for the unit, then one for its group."
         ) from error
     spelled = {}

@@ -13,6 +13,7 @@ from panelcluster._wording import Call, Gap, Member, Option, Term, in_python
 _RENAMED = {
     "block": "bootstrap_block",
     "every": "track",
+    "labels": "compare",
     "n_groups": "groups",
     "n_jobs": "jobs",
     "reps": "bootstrap",

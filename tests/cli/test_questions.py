@@ -173,3 +173,18 @@ def test_no_difference_is_claimed_on_a_group_of_one(run, groups):
     answer = run.json(f"{WIDE} --groups {groups}")["answers"]["groups"]
     assert "may rest on a group of one" in answer
     assert "groups differ" not in answer
+
+
+def test_stated_labels_come_from_a_file_and_windows_can_roll(run, model):
+    labels = pd.Series(np.repeat(["low", "high"], [35, 25]), model.units, name="style")
+    labels.rename_axis("unit").to_csv("labels.csv")
+    found = run.json(f"{WIDE} --compare labels.csv --track 40 --step 20")
+    assert found["compare"]["label_share"] == pytest.approx(model.fit().compare(labels).label_share)
+    assert list(found["compare"]["misfits"]) == ["u59"]
+    drift = model.track(2, 40, step=20).drift
+    assert [row["pvalue"] for row in found["track"]["drift"]] == pytest.approx(
+        list(drift["pvalue"])
+    )
+    assert "is for --track" in run.error(f"{WIDE} --step 20")
+    labels.add_prefix("other").to_csv("labels.csv")
+    assert "--compare has no label" in run.error(f"{WIDE} --compare labels.csv")

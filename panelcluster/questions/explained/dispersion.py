@@ -93,6 +93,23 @@ def dispersion(halves: Halves, labels: IntArray, scale: FloatArray) -> Dispersio
     return Dispersion(sums[0], covariances, n_blocks - 2, left_out)
 
 
+def difference_in_between(
+    halves: Halves, labels: IntArray, other_labels: IntArray, scale: FloatArray
+) -> tuple[float, float]:
+    """B for one labelling of the units less B for another, and its jackknife standard error."""
+    kept = np.delete(np.arange(len(labels)), list(halves.left_out(scale)))
+    halves, variance = halves.for_units(kept), 0.0
+    first, second = (
+        half - half.mean(axis=1, keepdims=True) for half in (halves.first, halves.second)
+    )
+    for varied, fixed in ((first, second[0]), (second, first[0])):
+        one, other = (
+            _between_and_total(varied, fixed, each[kept], scale) for each in (labels, other_labels)
+        )
+        variance += _jackknife_covariance((one - other)[1:])[-1, 0, 0]
+    return float((one - other)[0, -1, 0]), float(np.sqrt(variance))
+
+
 def _between_and_total(
     varied: FloatArray, fixed: FloatArray, labels: IntArray, scale: FloatArray
 ) -> FloatArray:

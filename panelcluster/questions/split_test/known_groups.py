@@ -27,8 +27,12 @@ def count_findings(n_groups: int | None, labels: pd.Series) -> list[Finding]:
     ]
 
 
-def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
-    """The label of each of the model's units, missing where `groups` has none."""
+def labels_by_unit(groups: Any, units: pd.Index, argument: str = "groups") -> pd.Series:
+    """The label of each of the model's units, missing where `groups` has none.
+
+    Errors call `groups` by the name of the user's `argument`.
+    """
+    name = Option(argument, bare=True)
     table = to_pandas(groups)
     if isinstance(table, pd.DataFrame) and table.shape[1] == 1:
         # A polars or Arrow column has no labels, so it is in the order of the units.
@@ -38,20 +42,23 @@ def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
     if not isinstance(groups, pd.Series):
         if np.ndim(groups) != 1 or len(groups) != len(units):
             raise InputError(
-                "groups must be a Series or dict of labels by unit, or one label for each of the "
-                f"{len(units):,} units, in the order of model.units."
+                Phrase(
+                    name,
+                    " must be a Series or dict of labels by unit, or one label for each of "
+                    f"the {len(units):,} units, in the order of model.units.",
+                )
             )
         groups = pd.Series(list(groups), units)
-    _check_not_row_numbers(groups.index, units)
+    _check_not_row_numbers(groups.index, units, name)
     if groups.index.nlevels == units.nlevels + 1:  # a column of a panel on (entity, time)
         groups = groups.droplevel(-1)
     if groups.index.has_duplicates:
-        groups = _one_for_each_unit(groups.dropna())
+        groups = _one_for_each_unit(groups.dropna(), name)
     found = groups.index.get_indexer(units) if groups.index.nlevels == units.nlevels else []
     if np.max(found, initial=-1) < 0:
         raise InputError(
             Phrase(
-                _GROUPS,
+                name,
                 f" has no label for any unit: it is indexed by {listing(groups.index, 3)}, and "
                 f"the units are {listing(units, 3)}. Index it by unit.",
             )
@@ -60,7 +67,7 @@ def labels_by_unit(groups: Any, units: pd.Index) -> pd.Series:
     return labels.reset_index(drop=True)
 
 
-def _check_not_row_numbers(index: pd.Index, units: pd.Index) -> None:
+def _check_not_row_numbers(index: pd.Index, units: pd.Index, name: Option) -> None:
     """pandas' default index would match units that are numbered, and match them wrongly."""
     if (
         index.name is not None
@@ -71,19 +78,23 @@ def _check_not_row_numbers(index: pd.Index, units: pd.Index) -> None:
     shifted = len(index) == len(units) and not units.isin(index).all()
     if shifted or (len(index) >= 2 * len(units) and units.name is not None):
         raise InputError(
-            f"groups is indexed by {len(index):,} row numbers, and the units are "
-            f"{listing(units, 3)}. Give it a named index of units, as data.set_index(entity) does."
+            Phrase(
+                name,
+                f" is indexed by {len(index):,} row numbers, and the units are "
+                f"{listing(units, 3)}. Give it a named index of units, as data.set_index(entity) "
+                "does.",
+            )
         )
 
 
-def _one_for_each_unit(groups: pd.Series) -> pd.Series:
+def _one_for_each_unit(groups: pd.Series, name: Option) -> pd.Series:
     """A long table repeats a unit's label in each of its rows."""
     pairs = pd.MultiIndex.from_arrays([groups.index.factorize()[0], pd.factorize(groups)[0]])
     groups = groups[~pairs.duplicated()]
     if groups.index.has_duplicates:
         repeated = groups.index[groups.index.duplicated()].unique()
         raise InputError(
-            Phrase(_GROUPS, f" has several labels for {listing(repeated)}. Give each unit one.")
+            Phrase(name, f" has several labels for {listing(repeated)}. Give each unit one.")
         )
     return groups
 

@@ -26,11 +26,14 @@ from panelcluster.inference.pesaran import CDTest, cd_test
 from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.panel.forms import to_pandas
 from panelcluster.panel.numbers import as_floats
+from panelcluster.questions.comparison.method import compare
+from panelcluster.questions.comparison.results import ComparisonResults
 from panelcluster.questions.explained.method import explained
 from panelcluster.questions.explained.results import ExplainedResults
 from panelcluster.questions.membership.method import membership
 from panelcluster.questions.membership.results import MembershipResults
 from panelcluster.questions.split_test import summary_text
+from panelcluster.questions.split_test.known_groups import GroupLabels
 from panelcluster.questions.split_test.model_view import ModelView
 from panelcluster.questions.split_test.parameters import ParameterResults
 from panelcluster.questions.split_test.pooled import pooled_fits
@@ -443,6 +446,46 @@ class GroupedResults(Summarized, ParameterResults):
         [[True, False], [False, True], [True, True]]
         """
         return membership(self._record, alpha, progress)
+
+    def compare(self, labels: GroupLabels) -> ComparisonResults:
+        """Set the groups against labels that the units already have, such as funds' stated styles.
+
+        Parameters
+        ----------
+        labels : Series or dict
+            A label for each unit. Units without one are left out, with a warning.
+
+        Returns
+        -------
+        ComparisonResults
+            With the `crosstab` of groups and labels and their adjusted Rand index `ari`; the
+            `share` and the `label_share` that each explains in the test sample, with the `pvalue`
+            of their difference; and the `misfits`, whose own label does not fit.
+
+        Raises
+        ------
+        InputError
+            If the labels match no unit, or give all the units the same label.
+
+        Warns
+        -----
+        DataWarning
+            If the shares or the misfits cannot be found, as when the fit's data were removed.
+
+        References
+        ----------
+        Our own extension. The adjusted Rand index is that of Hubert and Arabie (1985).
+
+        Examples
+        --------
+        >>> import numpy as np, panelcluster as pc
+        >>> noise = np.random.default_rng(0).normal(size=(100, 30))
+        >>> res = pc.GroupedMeans(noise + np.repeat([0, 2], [20, 10])).fit(2)
+        >>> res.compare(["low"] * 21 + ["high"] * 9).misfits[["label", "nearest"]]
+           label nearest
+        20   low    high
+        """
+        return compare(self._record, self.model._source, labels)
 
     def report(self, folder: str | os.PathLike[str], *, track: str | int | None = None) -> Path:
         """Write a page of the findings, with tables and figures, as the command's ``--out`` does.

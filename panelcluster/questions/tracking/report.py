@@ -59,7 +59,7 @@ def labelled_like(record: FitRecord, results: TrackResults) -> tuple[TrackResult
     if not alike.all():
         remark += f" No tracked group resembles {listing(names[~alike])}."
     shown = [
-        str(name) if is_alike else f"{number} (unlike {name})"
+        str(name) if is_alike else f"unmatched {number}"
         for (number, name), is_alike in zip(names.items(), alike, strict=True)
     ]
     return replace(results, _group_names=tuple(shown)), remark
