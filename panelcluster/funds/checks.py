@@ -34,8 +34,10 @@ _CASH_VOLATILITY = 0.01
 # A fund is misdated if its correlation with a factor of a nearby period is above the first number,
 # and beats its best correlation in its own period by the second. Foreign funds, whose markets close
 # before New York's, do follow the previous day's market, but by less.
-_MIN_SHIFTED_CORRELATION, _MIN_SHIFTED_GAIN = 0.5, 0.3
+_MIN_SHIFTED_CORRELATION, _MIN_GAIN = 0.5, 0.3
 _SHIFTS = (1, -1, 2, -2)
+# Reading true returns as year-to-date ones lowers their correlation with a factor by a quarter.
+_MIN_YEAR_TO_DATE_GAIN = 0.1
 # A correlation counts if it is this many standard errors from zero. Thousands of funds are checked.
 _MIN_Z = 5
 _FUND = "the typical fund"
@@ -263,11 +265,14 @@ def _finding(kind: str, problem: str, remedy: str, **facts: object) -> Finding:
     return Finding(DataWarning, kind, problem, remedy, facts)
 
 
-def check_not_cumulative(returns: Panel, periods_per_year: float) -> list[Finding]:
+def check_not_cumulative(
+    returns: Panel, periods_per_year: float, regressors: Panel | None = None
+) -> list[Finding]:
     """Look for running totals, such as year-to-date returns, in place of each period's return.
 
-    A running total stays close to its previous value, as a return does not. The data are refused if
-    that is beyond doubt for most funds. Otherwise a finding names the funds that it may be true of.
+    A running total stays close to its previous value, as a return does not, and its changes follow
+    the factors better than it does itself. The data are refused if that is beyond doubt for most
+    funds. Otherwise a finding names the funds that it may be true of.
     """
     values = returns.values[:, 0]
     traded = ~np.isnan(np.fmax.reduce(values, axis=0))
@@ -286,12 +291,14 @@ def check_not_cumulative(returns: Panel, periods_per_year: float) -> list[Findin
     # Where most funds look alike, none of them was picked out of many by chance.
     if 2 * np.count_nonzero(persistent & (z_values > _MIN_Z - 2)) > np.count_nonzero(judged):
         suspects = persistent
+    if regressors is not None and periods_per_year <= 12:
+        suspects = suspects | (judged & _look_year_to_date(returns, regressors))
     if not suspects.any():
         return []
     typical = float(np.median(autocorrelations[suspects]))
     problem = (
         f"The returns of {listing(returns.units[suspects])} look like cumulative or year-to-date "
-        f"returns: their correlation with their previous value is {typical:.2f}."
+        f"returns: each value builds on the one before, with a correlation of {typical:.2f}."
     )
     remedy = (
         "Give each period's own return. From cumulative returns c, it is (1 + c) / (1 + the "
@@ -303,10 +310,43 @@ def check_not_cumulative(returns: Panel, periods_per_year: float) -> list[Findin
     return [_finding("cumulative returns", problem, remedy, funds=funds, autocorrelation=typical)]
 
 
+def _look_year_to_date(returns: Panel, regressors: Panel) -> BoolArray:
+    """Which funds follow the factors better once their values are read as year-to-date returns.
+
+    A few years of months are too few to show that by their autocorrelation alone.
+    """
+    values, factors = returns.values[:, 0], regressors.values[0, 1:]
+    years = pd.PeriodIndex(returns.periods).year
+    previous = np.where(np.diff(years, prepend=0) > 0, 0.0, np.roll(values, 1, axis=1))
+    as_given = _correlations(values, factors)[0].max(axis=1)
+    correlations, by_chance = _correlations(values - previous, factors)
+    return np.asarray(
+        correlations.max(axis=1) > np.maximum(by_chance, as_given + _MIN_YEAR_TO_DATE_GAIN)
+    )
+
+
+def _correlations(returns: FloatArray, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each fund's absolute correlation with each factor, and the most that chance would give it."""
+    factors = _less_means(factors)
+    limit = 10 * np.sqrt(_mean_squares(factors)[1].max())  # so that no false return hides it
+    columns = np.nan_to_num(factors).T
+    correlations, n_returns = np.zeros((len(returns), len(factors))), np.zeros(len(returns))
+    with np.errstate(all="ignore"):
+        for block in unit_slices(*returns.shape):
+            own = _less_means(np.clip(returns[block], -limit, limit))
+            present = ~np.isnan(own)
+            own[~present] = 0.0
+            scales = np.sqrt((own**2).sum(axis=1, keepdims=True) * (present @ columns**2))
+            correlations[block] = np.nan_to_num(np.abs(own @ columns) / scales)
+            n_returns[block] = present.sum(axis=1)
+        by_chance = np.tanh(_MIN_Z / np.sqrt(n_returns - 3))
+    return correlations, np.where(n_returns >= 12, by_chance, np.inf)
+
+
 def _mean_squares(rows: FloatArray) -> tuple[IntArray, FloatArray]:
     """How many values each row has, and the mean of their squares."""
     n_values = np.count_nonzero(~np.isnan(rows), axis=1)
-    return n_values, np.nansum(rows**2, axis=1) / n_values
+    return n_values, np.nansum(rows**2, axis=1) / np.maximum(n_values, 1)
 
 
 def _less_means(rows: FloatArray) -> FloatArray:
@@ -349,24 +389,12 @@ def check_timing(
 def _best_shifts(returns: FloatArray, factors: FloatArray) -> IntArray:
     """For each fund, by how many periods it clearly lags the factors. For most funds that is 0."""
     shifts = np.array([0, *_SHIFTS])
-    rows = pd.DataFrame(_less_means(factors).T)
-    shifted = np.hstack([rows.shift(shift).fillna(0.0) for shift in shifts])
-    limit = 10 * float(rows.std().max())  # so that one false return does not hide a correlation
-    best = np.zeros(len(returns), dtype=np.intp)
-    for block in unit_slices(*returns.shape):
-        own = _less_means(np.clip(returns[block], -limit, limit))
-        present = ~np.isnan(own)
-        own[~present] = 0.0
-        with np.errstate(all="ignore"):
-            scales = np.sqrt((own**2).sum(axis=1, keepdims=True) * (present @ shifted**2))
-            by_factor = np.nan_to_num(np.abs(own @ shifted) / scales)
-            correlations = by_factor.reshape(len(own), len(shifts), -1).max(axis=2)
-            highest = correlations.max(axis=1)
-            significant = highest > np.tanh(_MIN_Z / np.sqrt(present.sum(axis=1) - 3))
-        needed = np.maximum(_MIN_SHIFTED_CORRELATION, correlations[:, 0] + _MIN_SHIFTED_GAIN)
-        clear = significant & (highest > needed) & (present.sum(axis=1) >= 12)
-        best[block] = clear * shifts[correlations.argmax(axis=1)]
-    return best
+    shifted = np.hstack([pd.DataFrame(factors.T).shift(shift) for shift in shifts]).T
+    by_factor, by_chance = _correlations(returns, shifted)
+    correlations = by_factor.reshape(len(returns), len(shifts), -1).max(axis=2)
+    needed = np.maximum(_MIN_SHIFTED_CORRELATION, correlations[:, 0] + _MIN_GAIN)
+    clear = correlations.max(axis=1) > np.maximum(needed, by_chance)
+    return np.asarray(clear * shifts[correlations.argmax(axis=1)])
 
 
 def _doubtful_funds(returns: Panel, factors: Panel) -> Iterator[Finding]:

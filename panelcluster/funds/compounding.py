@@ -11,7 +11,7 @@ from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.estimators.sample import unit_slices
-from panelcluster.funds.checks import check_compoundable
+from panelcluster.funds.checks import check_compoundable, check_not_cumulative
 from panelcluster.funds.factors import LONG_SHORT, RISK_FREE, is_quoted_rate, usual_name
 from panelcluster.funds.returns_file import returns_panel
 from panelcluster.panel import calendar
@@ -101,7 +101,9 @@ def to_frequency(
     calendar.check_one_calendar(panel.values[:, 0], panel.units, panel.periods)
     dates = calendar.as_dates(panel.periods, "returns")
     table = pd.DataFrame(panel.values[:, 0].T, dates, panel.units, copy=False)
-    if calendar.frequency_of(dates[table.notna().any(axis=1)]) == frequency:
+    own = calendar.frequency_of(dates[table.notna().any(axis=1)])
+    warn_of(check_not_cumulative(panel, calendar.periods_per_year(own)))
+    if own == frequency:
         return table
     days = None
     if trading_days is not None:

@@ -114,7 +114,7 @@ def study_data(
     per_year = calendar.periods_per_year(frequency)
     checks.check_not_prices(funds)
     if own == frequency:
-        findings += checks.check_not_cumulative(funds, per_year)
+        findings += checks.check_not_cumulative(funds, per_year, regressors)
     checks.check_scale(funds, aligned, per_year)
     checks.check_funds_frequency(funds, min_coverage * sum(map(len, samples.values())))
     findings += checks.doubtful_inputs(funds, aligned, per_year)

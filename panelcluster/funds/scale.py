@@ -21,22 +21,22 @@ _IN_HEADER = re.compile(r"[(\[,]\s*(in )?(%|percent|pct)|[^\d ] (in )?(%|percent
 # For one day, a typical return is 0.001 to 0.02 as a decimal, and 0.1 to 2 in percent.
 _SMALL, _LARGE = 0.03, 0.07
 _EITHER = Phrase(Option("percent", True), " or ", Option("percent", False))
-# Each code, with how many times as large as any other value of its sign it must be. A return in
-# percent can be -55 by chance, is hardly ever -99, and cannot be -999.
-_CODES = {
-    **dict.fromkeys([-44.0, -55.0, -66.0, -77.0, -88.0], 10),
-    **dict.fromkeys([-99.0, -99.9, -99.99, 999.0, 999.99, 9999.0, 99999.0], 2),
-    **dict.fromkeys([-999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0], 0),
-}
+# The codes that vendors use for a missing value. CRSP's run from -44 to -99.
+_CODES = [-44, -55, -66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999]
+_CODES += [999, 999.99, 9999, 99999]
 
 
 def missing_codes(
     values: FloatArray, funds: pd.Index, periods: pd.Index
 ) -> tuple[tuple[IntArray, ...], list[Finding]]:
-    """The cells of `values`, shaped (funds, periods), that hold codes, and a finding for them."""
+    """The cells of `values`, shaped (funds, periods), that hold codes, and a finding for them.
+
+    A return in percent can be -55 by chance. So such a number counts as a code only if it is over
+    twice as large as any other of its sign, or if it is a loss of more than 100 percent.
+    """
     cells = np.nonzero(np.abs(values) >= min(map(abs, _CODES)))
     candidates = values[cells].round(4)  # Stata's single precision turns -99.99 into -99.989998
-    listed = np.isin(candidates, list(_CODES))
+    listed = np.isin(candidates, _CODES)
     cells, candidates = (cells[0][listed], cells[1][listed]), candidates[listed]
     if not len(candidates):
         return cells, []
@@ -46,7 +46,7 @@ def missing_codes(
     codes = [
         float(code)
         for code in np.unique(candidates)
-        if abs(code) > _CODES[code] * largest[int(np.sign(code))]
+        if code < -100 or abs(code) > 2 * largest[int(np.sign(code))]
     ]
     rows, columns = (axis[np.isin(candidates, codes)] for axis in cells)
     if not codes:
@@ -147,7 +147,8 @@ def in_percent(returns: pd.DataFrame, in_library_file: bool) -> bool:
 def _has_places(returns: pd.DataFrame, places: int) -> bool:
     """Whether no number has more decimal places than this."""
     values = returns.to_numpy(float)
-    return not (np.abs(values - values.round(places)) >= 1e-6).any()
+    with np.errstate(invalid="ignore"):  # an infinite value is refused later, by name
+        return not (np.abs(values - values.round(places)) >= 1e-6).any()
 
 
 def _days_per_row(returns: pd.DataFrame) -> float:

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import listing, show
-from panelcluster.errors import DataWarning, Finding, InputError
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.panel.dates import MONTH_NAMES, parse_periods
 
 
@@ -192,6 +192,21 @@ def check_same_calendar(calendars: dict[str, Calendar], consequence: str = "") -
                 "periods end on the same days. If the dates are only labels for the same "
                 f'periods, as for fiscal years, convert them with pandas\' .to_period("{alias}").'
             )
+
+
+def _warn_of_mondays(calendars: list[Calendar]) -> None:
+    """A Monday usually labels the week that it starts, but some weeks do end on Mondays."""
+    if calendars and calendars[0].frequency == "weekly":
+        mondays = [calendar for calendar in calendars if calendar.dated_at_start]
+        others = [calendar for calendar in calendars if not calendar.dated_at_start]
+        if mondays and others:
+            problem = (
+                f"Some of the data are {mondays[0]}, and some are {others[0]}. Each Monday was "
+                "taken for the start of its week, so that both calendars have the same weeks."
+            )
+            remedy = "If those weeks end on Monday, the results are wrong: use one kind of week."
+            facts = {"weekday": _WEEKDAYS[others[0].day]}
+            warn_of([Finding(DataWarning, "weeks by their Monday", problem, remedy, facts)])
 
 
 def _local_days(periods: pd.DatetimeIndex | pd.PeriodIndex) -> pd.DatetimeIndex:
@@ -367,6 +382,7 @@ def _merged_axis(
     used = np.unique(rows)
     if len(np.unique(positions[used])) == len(used):
         return None
+    _warn_of_mondays(calendars)
     labels = np.flatnonzero(starts)
     np.maximum.at(labels, positions[used], used)
     return positions, axis[labels]
@@ -403,6 +419,7 @@ def match_periods(wanted: pd.Index, available: pd.Index, names: tuple[str, str])
     for frequency in _frequencies_to_try(own.frequency) if own.same_periods(other) else []:
         periods, others = periods_of(wanted, frequency), periods_of(available, frequency)
         if others.is_unique and periods.is_unique:
+            _warn_of_mondays([own, other])
             return np.where(found >= 0, found, others.get_indexer(periods))
     return found
 
@@ -426,12 +443,15 @@ def closed_days(present: BoolArray, dates: pd.DatetimeIndex, unchanged: BoolArra
     weekend = np.asarray(dates.day_of_week > _FRIDAY)
     if not present[:, weekend].any() or frequency_of(dates) != "daily":
         return np.zeros(len(dates), dtype=bool)
-    n_dates = present.sum(axis=1)
-    on_weekdays = present[:, weekend].sum(axis=1) < _EXCEPTIONS * n_dates
-    trading = present[on_weekdays & (n_dates >= _MIN_DATES)]
     days = _day_numbers(dates)
-    first = np.sort(days[trading.argmax(axis=1)])
-    last = np.sort(days[::-1][trading[:, ::-1].argmax(axis=1)])
+    first, last = days[present.argmax(axis=1)], days[::-1][present[:, ::-1].argmax(axis=1)]
+    on_weekdays = present[:, weekend].sum(axis=1) < _EXCEPTIONS * present.sum(axis=1)
+    on_weekdays &= (first + 3) // 7 < (last + 3) // 7  # it has lived through a weekend
+    trading, first, last = (
+        present[on_weekdays],
+        np.sort(first[on_weekdays]),
+        np.sort(last[on_weekdays]),
+    )
     # A unit counts as alive over the weekends next to its first and its last date.
     reach = 2 * weekend
     n_alive = np.searchsorted(first, days + reach, "right") - np.searchsorted(last, days - reach)

@@ -162,6 +162,8 @@ def test_cumulative_returns_are_refused_or_named():
     for options in ({}, {"frequency": "monthly"}):
         with pytest.raises(pc.InputError, match="cumulative"):
             prepared(totals, **options)
+    with pytest.raises(pc.InputError, match="cumulative"):
+        to_frequency(totals, "monthly")
     year_to_date = (1 + RETURNS).groupby(DAYS.year).cumprod() - 1
     with pytest.raises(pc.InputError, match="year-to-date"):
         prepared(year_to_date)
@@ -176,13 +178,22 @@ def test_monthly_year_to_date_returns_are_named():
     assert len(kinds(data)["cumulative returns"]["funds"]) > 20
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_two_years_of_monthly_year_to_date_returns_are_named(seed):
+    rng = np.random.default_rng(seed)
+    factors = pd.DataFrame({"MKT": rng.normal(0, 0.04, 24), "RF": 0.0}, MONTHLY.index)
+    returns = compounded(NOISE, "ME").add(factors["MKT"], axis=0)
+    returns[FEW] = (1 + returns[FEW]).groupby(returns.index.year).cumprod() - 1
+    assert kinds(prepared(returns, factors))["cumulative returns"]["funds"] == FEW
+
+
 def test_a_money_market_fund_is_not_taken_for_cumulative():
     assert not prepared(RETURNS.assign(F0=np.linspace(1e-5, 2e-4, len(DAYS)))).findings
 
 
 @pytest.mark.parametrize("reader", [read_returns, read_french])
 @pytest.mark.parametrize(
-    ("scale", "codes"), [(1, [-99, -88]), (1, [-9999, -66]), (1, [999]), (100, [-9999, -99])]
+    ("scale", "codes"), [(1, [-99, -88]), (1, [-9999, -66]), (1, [999]), (100, [-9999, -88])]
 )
 def test_missing_value_codes_in_a_file(reader, scale, codes, tmp_path):
     right = MONTHLY.round(4)
@@ -196,7 +207,7 @@ def test_missing_value_codes_in_a_file(reader, scale, codes, tmp_path):
 
 def test_a_large_loss_in_percent_is_not_a_code():
     percents = (100 * MONTHLY).round(2)
-    percents.iloc[3, 3] = -55
+    percents.iloc[3, 3:5] = -55, -41.27
     assert read_returns(percents, percent=True).iloc[3, 3] == -0.55
 
 

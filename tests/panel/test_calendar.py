@@ -8,6 +8,7 @@ import panelcluster as pc
 from panelcluster.panel.calendar import live_rows, with_skipped_periods
 from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.inputs import as_panel, as_regressors
+from tests.findings import finds
 
 pytestmark = pytest.mark.filterwarnings("error")
 N_PERIODS = 24
@@ -41,7 +42,6 @@ SAME = {
     "year starts": (dates("YS"), dates("YE")),
     "a fiscal year": (dates("BYE-JUN"), dates("YE-JUN")),
     "half-years": (dates("2BQE", "2010-06-01"), dates("2QE", "2010-06-01")),
-    "weeks by their Monday": (dates("W-MON", "2010-01-03"), dates("W-FRI", "2010-01-03")),
     "weeks by their Sunday": (dates("W-FRI"), dates("W-SUN")),
     "times of day": (dates("B"), dates("B") + pd.Timedelta(hours=16)),
     "a zone": tuple(dates(rule).tz_localize("Asia/Tokyo") for rule in ("MS", "ME")),
@@ -76,6 +76,16 @@ def test_a_file_is_read_onto_one_calendar(value, tmp_path):
     wide = read if value else read["y"].unstack("unit")
     np.testing.assert_allclose(wide, right)
     assert wide.index.tolist() == right.index.tolist()
+
+
+def test_weeks_by_their_monday_are_aligned_with_a_warning():
+    mondays, fridays = dates("W-MON", "2010-01-03"), dates("W-FRI", "2010-01-03")
+    with finds(pc.DataWarning, "weeks by their Monday", weekday="Friday"):
+        panel = as_panel(FORMS["long"](halves(mondays, fridays)))
+    np.testing.assert_array_equal(panel.values[:, 0], table(fridays).T)
+    exog = table(mondays)["u0"].rename("x")
+    with finds(pc.DataWarning, "weeks by their Monday"):
+        np.testing.assert_array_equal(as_regressors(exog, table(fridays), panel).values[0, 0], exog)
 
 
 def test_time_effects_and_lags_see_one_calendar():
