@@ -37,7 +37,8 @@ _CASH_VOLATILITY = 0.01
 _MIN_SHIFTED_CORRELATION, _MIN_GAIN = 0.5, 0.3
 _SHIFTS = (1, -1, 2, -2)
 # Reading true returns as year-to-date ones lowers their correlation with a factor by a quarter.
-_MIN_YEAR_TO_DATE_GAIN = 0.1
+# In a short sample it can rise by chance, but then the returns are not positively autocorrelated.
+_MIN_YEAR_TO_DATE_GAIN, _MIN_YEAR_TO_DATE_AUTOCORRELATION = 0.1, 0.2
 # A correlation counts if it is this many standard errors from zero. Thousands of funds are checked.
 _MIN_Z = 5
 _FUND = "the typical fund"
@@ -292,7 +293,8 @@ def check_not_cumulative(
     if 2 * np.count_nonzero(persistent & (z_values > _MIN_Z - 2)) > np.count_nonzero(judged):
         suspects = persistent
     if regressors is not None and periods_per_year <= 12:
-        suspects = suspects | (judged & _look_year_to_date(returns, regressors))
+        building = judged & (autocorrelations > _MIN_YEAR_TO_DATE_AUTOCORRELATION)
+        suspects = suspects | (building & _look_year_to_date(returns, regressors))
     if not suspects.any():
         return []
     typical = float(np.median(autocorrelations[suspects]))

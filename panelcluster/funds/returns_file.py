@@ -127,23 +127,19 @@ def read_returns(
     # Naming CRSP's own columns must not turn its codes for missing returns into numbers.
     foreign = [Option(option) for option, names in named.items() if not _are_crsps(names)]
     foreign += [Option(name) for name, x in [("columns", columns), ("table", table)] if x]
+    layout: dict[str, Any] = {"columns": columns, "table": table, **options}
+    if prices and not for_crsp:
+        return _read_prices(path, drop_stale, entity=entity, time=time, value=value, **layout)
     headers = column_names(path, [*named["entity"], *named["time"]], options)
     if for_crsp or (is_crsp(headers) and not foreign):
         if foreign or prices:
-            clash = foreign[0] if foreign else Option("prices", True)
-            raise InputError(
-                Phrase("A CRSP export holds returns in known columns. Leave out ", clash, ".")
-            )
+            raise _not_for_crsp(foreign[0] if foreign else Option("prices", True))
         frame = read_crsp(path, **for_crsp, **options)
         return _as_decimals(frame, list(frame.columns), percent, "")
-    if not prices and not columns:
+    if not columns:
         entity, time, value = _crsp_columns(headers, entity, time, value)
-    found = read_values(
-        path, entity=entity, time=time, value=value, columns=columns, table=table, **options
-    )
+    found = read_values(path, entity=entity, time=time, value=value, **layout)
     with naming(path):
-        if prices:
-            return prices_to_returns(found.frame, drop_stale=drop_stale)
         if found.section.in_library_file:
             return french_table(found, percent or None)
         frame = _on_one_calendar(scale.without_codes(found.frame))
@@ -157,6 +153,26 @@ def returns_panel(returns: PanelLike, entity: Entity = None, time: Time = None) 
     if entity is None and isinstance(returns, pd.DataFrame) and is_crsp(returns.columns):
         return as_panel(read_crsp(returns))
     return as_panel(returns, entity, time)
+
+
+def _read_prices(path: Data, drop_stale: bool, **arguments: Any) -> pd.DataFrame:
+    """Returns from a file of prices. Only a file that fails is opened again to look for CRSP."""
+    try:
+        prices = read_values(path, **arguments).frame
+    except InputError:
+        if not arguments["value"] and is_crsp(column_names(path, [], {})):
+            raise _not_for_crsp(Option("prices", True)) from None
+        raise
+    if is_crsp([prices.index.name, *prices.columns]):
+        raise _not_for_crsp(Option("prices", True))
+    with naming(path):
+        return prices_to_returns(prices, drop_stale=drop_stale)
+
+
+def _not_for_crsp(option: Option) -> InputError:
+    return InputError(
+        Phrase("A CRSP export holds returns in known columns. Leave out ", option, ".")
+    )
 
 
 def _crsp_columns(

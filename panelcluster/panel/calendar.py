@@ -185,12 +185,16 @@ def check_same_calendar(calendars: dict[str, Calendar], consequence: str = "") -
     (first_name, first), *others = calendars.items()
     for name, calendar in others:
         if not calendar.same_periods(first):
-            alias = FREQUENCIES[first.frequency].alias
+            remedy = (
+                "Use weeks that end on the same day, or start from daily data."
+                if first.frequency == "weekly"
+                else "Use periods that end on the same days. If the dates are only labels for the "
+                "same periods, convert them with pandas' "
+                f'.to_period("{FREQUENCIES[first.frequency].alias}").'
+            )
             raise InputError(
                 f"The calendars differ: the periods of {first_name} are {first}, and those of "
-                f"{name} are {calendar}. They end on different days{consequence}. Use data whose "
-                "periods end on the same days. If the dates are only labels for the same "
-                f'periods, as for fiscal years, convert them with pandas\' .to_period("{alias}").'
+                f"{name} are {calendar}. They end on different days{consequence}. {remedy}"
             )
 
 
@@ -599,10 +603,12 @@ def _scale_of_dates(dates: pd.DatetimeIndex) -> _Scale:
 
 def _scale_of_numbers(numbers: NDArray[Any]) -> _Scale:
     """The numbers themselves, unless they count trading days or are codes such as 20234."""
-    whole, steps = numbers.dtype.kind != "f", np.diff(numbers)
-    has_weekends = np.median(steps) == 1 and np.count_nonzero(steps == 3) > 1
-    if whole and has_weekends and len(np.unique(numbers % 7)) == 5:
-        return _Scale(numbers, pd.Index, _weekmask(numbers.astype(np.intp)))
+    whole, step = numbers.dtype.kind != "f", np.median(np.diff(numbers))
+    days = np.round((numbers - numbers[0]) / step)  # they may count seconds, as Unix times do
+    has_weekends = np.count_nonzero(np.diff(days) == 3) > 1 and len(np.unique(days % 7)) == 5
+    if whole and has_weekends:
+        counts = days.astype(np.intp)
+        return _Scale(counts, lambda at: pd.Index(numbers[0] + at * int(step)), _weekmask(counts))
     # A year and its part may be written as 20234 or 202352, or as 2023.4 or 2023.12.
     for base in (10, 100):
         divisor = 1 if whole else base

@@ -8,6 +8,7 @@ import panelcluster as pc
 from panelcluster.funds import prices_to_returns, read_french, read_returns, to_frequency
 from panelcluster.funds.inputs import study_data
 from tests.findings import finds
+from tests.firms import recorded
 from tests.io.made import save
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -185,6 +186,19 @@ def test_two_years_of_monthly_year_to_date_returns_are_named(seed):
     returns = compounded(NOISE, "ME").add(factors["MKT"], axis=0)
     returns[FEW] = (1 + returns[FEW]).groupby(returns.index.year).cumprod() - 1
     assert kinds(prepared(returns, factors))["cumulative returns"]["funds"] == FEW
+
+
+def test_real_monthly_funds_are_not_taken_for_misdated_or_cumulative(real_data):
+    with recorded():
+        returns = read_returns(real_data / "funds/monthly_prices.csv.gz", prices=True)
+    names = ("Research_Data_Factors", "Momentum_Factor")
+    factors = [read_french(real_data / f"french/F-F_{name}_CSV.zip") for name in names]
+    for year in range(2020, 2024):
+        positions = pc.Split.periods(str(year), str(year + 1)).positions
+        assert set(kinds(study_data(returns, factors, positions))) <= {
+            "stale prices",
+            "absurd returns",
+        }
 
 
 def test_a_money_market_fund_is_not_taken_for_cumulative():

@@ -142,6 +142,7 @@ AXES = {
     "every day": dates("D", n=65),
     "trading days": dates("B", n=65),
     "trading days as Periods": dates("B", n=65).to_period("D"),
+    "trading days as Unix numbers": pd.Index(dates("B", n=65).as_unit("s").asi8),
     "trading days as numbers": pd.Index(dates("B", n=65).to_julian_date().astype(int)),
 }
 HOLES = {"a long hole": np.arange(10, 55), "many holes": np.arange(2, 62, 5), "one": [30]}
