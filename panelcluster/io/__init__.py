@@ -1,7 +1,10 @@
-"""Panels from files, as people save them. Other folders import from here alone.
+"""Read panels from files, as people save them. Other folders import from here alone.
 
-`read_panel` and `read_values` take any layout. A reader of tables whose columns are known opens
-them with `open_table`, reads `Columns`, and makes them wide with `pivot`.
+A file is read in four steps. `sources` unpacks it and opens its table with the module for its
+format. `panel.layout` decides which columns hold time. `columns` turns the cells into labels and
+numbers. `long`, `wide` or `across` then arranges them as a frame. `read_panel` and `read_values`
+run all four. A reader that knows its columns, as the one for CRSP does, uses `open_table`,
+`Columns` and `pivot` directly.
 """
 
 from panelcluster.io.columns import Columns

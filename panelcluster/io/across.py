@@ -14,11 +14,11 @@ from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import identifiers, periods
 from panelcluster.io.headers import locate, respell
-from panelcluster.io.headings import filled_across
 from panelcluster.io.repeats import without_repeats
 from panelcluster.io.request import Request, Values, has_all
 from panelcluster.io.table import Source
 from panelcluster.io.vendors import FAILED_REQUEST, failed_requests
+from panelcluster.io.wide import filled_across
 from panelcluster.panel.cells import fold, is_number, is_period, split_flag, to_number
 from panelcluster.panel.layout import first_cells, holds_words, other_columns, time_readings
 from panelcluster.panel.limits import check_grid
@@ -37,15 +37,19 @@ _SUMMARIES = {"total", "grand total", "sum", "average", "mean", "median"}
 
 
 @dataclass(frozen=True, slots=True)
-class Across:
-    """The columns of periods, each with its variable and period; and the rows of headings."""
+class PeriodColumns:
+    """The columns whose headings hold periods.
+
+    `columns` gives the variable and the period at each position, as ('sales', '2020') for
+    sales2020. `n_headings` counts the further rows of headings below the header.
+    """
 
     columns: dict[int, tuple[str, str]]
     n_headings: int
 
 
-def find_across(source: Source, request: Request) -> Across | None:
-    """The table's periods, if they run across it."""
+def find_across(source: Source, request: Request) -> PeriodColumns | None:
+    """Find the columns that are headed by periods. Return None if the periods run down instead."""
     if request.time and (len(request.time) > 1 or has_all(source.names, request.time)):
         return None
     found = _periods_in_headings(source)
@@ -68,8 +72,12 @@ def find_across(source: Source, request: Request) -> Across | None:
     return found if bare or named or request.entity else None
 
 
-def read_across(source: Source, request: Request, across: Across) -> list[Values]:
-    """The variables, which differ by a word in the headings or by a column such as Series Name."""
+def read_across(source: Source, request: Request, across: PeriodColumns) -> list[Values]:
+    """Read each variable as a frame with periods down and units across.
+
+    Variables are told apart by a word in the headings, as in sales2020 and assets2020, or by a
+    column such as the World Bank's Series Name.
+    """
     for row in source.sample[: across.n_headings]:
         source.names = [new or old for new, old in zip(row, source.names, strict=True)]
     source.skip(across.n_headings)
@@ -133,7 +141,7 @@ def read_across(source: Source, request: Request, across: Across) -> list[Values
 
 
 def _split(heading: str) -> tuple[str, str] | None:
-    """The variable and the period in a heading. Of a range of dates, the last counts."""
+    """Split a heading into its variable and its period. A range of dates stands for its end."""
     heading = split_flag(heading)[0]  # 2024e is a year whose values are estimates
     if is_period(heading):
         return "", heading
@@ -144,8 +152,11 @@ def _split(heading: str) -> tuple[str, str] | None:
     return " ".join(rest.split()).strip("_.-: "), found[-1]
 
 
-def _periods_in_headings(source: Source) -> Across | None:
-    """The lowest row of headings that has periods. If they repeat, another has the variables."""
+def _periods_in_headings(source: Source) -> PeriodColumns | None:
+    """Find the periods in the lowest row of headings that has any.
+
+    If a period occurs twice, another row of headings is taken to name the variables.
+    """
     rows = [*source.above, source.names]
     n_headings = 0
     parts = {at: part for at, name in enumerate(source.names) if (part := _split(name))}
@@ -173,7 +184,7 @@ def _periods_in_headings(source: Source) -> Across | None:
     sizes = Counter(stem for stem, _ in parts.values())
     # A heading such as "Assets in 2023" is a label.
     columns = {at: part for at, part in parts.items() if sizes[part[0]] > 1}
-    return Across(columns, n_headings) if columns else None
+    return PeriodColumns(columns, n_headings) if columns else None
 
 
 def _is_heading(cell: str) -> bool:
@@ -181,7 +192,7 @@ def _is_heading(cell: str) -> bool:
     return to_number(cell, ".") is None and not is_number(cell)
 
 
-def _find_units(source: Source, codes: pd.DataFrame, across: Across) -> list[int]:
+def _find_units(source: Source, codes: pd.DataFrame, across: PeriodColumns) -> list[int]:
     """The first column of text that tells the rows apart."""
     for at in map(int, codes.columns):
         if holds_words(source, at) and codes[at].is_unique and (codes[at] >= 0).all():
@@ -200,7 +211,7 @@ def _find_units(source: Source, codes: pd.DataFrame, across: Across) -> list[int
 
 
 def _totals(table: Columns, position: int, codes: IntArray) -> BoolArray:
-    """The rows that sum up the others."""
+    """Mark the rows, such as Total or Average, that sum up the others, and warn of them."""
     names = table.distinct(position)
     found = [
         code
@@ -216,6 +227,7 @@ def _totals(table: Columns, position: int, codes: IntArray) -> BoolArray:
 
 
 def _units(table: Columns, keys: list[int]) -> pd.Index:
+    """Each row's unit, from the columns at the positions `keys`."""
     levels = [
         identifiers(table, at)[table.all_codes(at)].rename(table.names[at] or None) for at in keys
     ]
@@ -225,7 +237,11 @@ def _units(table: Columns, keys: list[int]) -> pd.Index:
 def _series(
     table: Columns, codes: pd.DataFrame, keys: list[int], asked: list[str]
 ) -> NDArray[np.object_]:
-    """Each row's variable, from the column that has what was asked or tells a unit's rows apart."""
+    """The name of the variable that each row holds, or "" if the table has only one.
+
+    It comes from the column that contains the names that were `asked` for, or else from the column
+    that tells one unit's rows apart.
+    """
     others = [at for at in map(int, codes.columns) if at not in keys and (codes[at] >= 0).all()]
     found = [at for at in others if asked and has_all(table.distinct(at), asked)]
     if not found and codes.duplicated(keys).any():

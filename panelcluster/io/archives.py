@@ -29,7 +29,10 @@ ZIP_MARK = b"PK\x03\x04"
 
 
 def unpack(path: Path, member: str | None, stack: ExitStack) -> IO[bytes]:
-    """The content of the file. A workbook stays whole. `stack` closes what is opened."""
+    """Open a file, and remove any compression. `stack` closes whatever is opened.
+
+    A workbook is a zip archive too, but is left as it is for its own reader.
+    """
     try:
         stream: IO[bytes] = stack.enter_context(path.open("rb"))
         for _ in range(_MAX_NESTING + 1):
@@ -71,6 +74,7 @@ def first_bytes(stream: IO[bytes], size: int = 64) -> bytes:
 
 
 def _inner(stream: IO[bytes], member: str | None, stack: ExitStack) -> IO[bytes] | None:
+    """Open the file that a compressed `stream` holds. Return None if it is not compressed."""
     start = first_bytes(stream)
     if start.startswith(b"\x1f\x8b"):
         return cast(IO[bytes], gzip.open(stream))
@@ -109,6 +113,7 @@ def _measured(stream: IO[bytes]) -> IO[bytes]:
 
 
 def _choose(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
+    """The file of an archive to read: `member`, or else the only one that is no readme."""
     files = {
         part.filename: part
         for part in archive.infolist()

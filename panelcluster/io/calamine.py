@@ -12,7 +12,7 @@ from panelcluster.panel.limits import check_grid
 
 
 def recognises(start: bytes) -> bool:
-    """Whether a file starts as these do. OpenDocument puts its type first in the archive."""
+    """Whether these first bytes are those of an .xls or an .ods workbook."""
     is_open_document = start.startswith(ZIP_MARK) and start[30:38] == b"mimetype"
     return is_open_document or start.startswith(b"\xd0\xcf\x11\xe0")
 

@@ -1,4 +1,8 @@
-"""Reading chosen columns as labels and as numbers, in little memory."""
+"""Read some columns of a table as labels and as numbers, in little memory.
+
+The rows are read in blocks, and each distinct label is held once, so that a long file of hundreds
+of millions of rows fits in memory. Titles and notes among the rows are left out here.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,25 +16,25 @@ from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Option, Phrase, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.notes import without_notes
-from panelcluster.io.table import Choice, Source
+from panelcluster.io.table import ColumnChoice, Source
 from panelcluster.panel.cells import (
     FRACTION,
     MISSING_MARKS,
     UNCALCULATED,
     decimal_evidence,
+    fold,
     is_number,
     split_flag,
     tidy,
     to_number,
 )
-from panelcluster.panel.dates import may_be_period
+from panelcluster.panel.dates import is_date, may_be_period
 
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
+class RowBlock:
     """Some rows of a table.
 
     Attributes
@@ -77,11 +81,13 @@ class Columns:
         self.decimal = options.get("decimal") or find_decimal(source, self.values)
         self._plain: set[int] = set()
         self._flags: dict[int, set[str]] = {}
-        self.pieces: list[Piece] = []
+        self.pieces: list[RowBlock] = []
         seen: list[set[str]] = [set() for _ in labels]
         n_rows = 0
         times = labels[:n_times]
-        choice = Choice(times, [*labels[n_times:], *self._wordy(source, times)], values)
+        choice = ColumnChoice(
+            times, [*labels[n_times:], *self._starting_with_words(source, times)], values
+        )
         for chunk in source.chunks(choice, self.decimal, known_marks(self._given)):
             for position, texts in zip(labels, seen, strict=True):
                 chunk[position] = _categorical(chunk[position])
@@ -89,7 +95,7 @@ class Columns:
             for position in times if self._exact else ():
                 _check_calculated(chunk[position].cat.categories)
             if times:
-                chunk = without_notes(chunk, source, times, self.values, not self.pieces)
+                chunk = _without_notes(chunk, source, times, self.values, not self.pieces)
             n_rows += len(chunk)
             if check_size:
                 check_size([len(texts) for texts in seen], n_rows)
@@ -109,7 +115,7 @@ class Columns:
                 f"Only some numbers in {listing(mixed)} have a percent sign. Those were divided by "
                 "100, and the others were not."
             )
-            yield Finding(DataWarning, "some_percent_signs", problem, "", {"columns": mixed})
+            yield Finding(DataWarning, "some percent signs", problem, "", {"columns": mixed})
         as_text = {position for piece in self.pieces for position in piece.text}
         if flagged := sorted(self._flags.keys() - as_text):
             names = [self.names[at] for at in flagged]
@@ -120,10 +126,10 @@ class Columns:
             )
             remedy = "See the source for their meaning: at Eurostat, b marks a break in the series."
             facts = {"columns": names, "flags": flags}
-            yield Finding(DataWarning, "flagged_numbers", problem, remedy, facts)
+            yield Finding(DataWarning, "flagged numbers", problem, remedy, facts)
 
     def other_names(self) -> list[str]:
-        """The names of the columns that are not labels, whether they were read or not."""
+        """The names of all the table's columns but the labels, whether they were read or not."""
         return [name for at, name in enumerate(self.names) if at not in self._labels]
 
     def rows(self) -> pd.Index:
@@ -136,10 +142,10 @@ class Columns:
         return pd.DataFrame(numbers, columns=self.values, copy=False)
 
     def keep_rows(self, kept: BoolArray) -> None:
-        """Forget the other rows, and the texts that only they have."""
+        """Keep only the marked rows, and drop the labels that no kept row has."""
         ends = np.cumsum([len(piece.rows) for piece in self.pieces])
         self.pieces = [
-            Piece(
+            RowBlock(
                 piece.rows[own],
                 {at: cells[own].remove_unused_categories() for at, cells in piece.text.items()},
                 piece.numbers[own],
@@ -149,7 +155,10 @@ class Columns:
         ]
 
     def join(self, positions: Sequence[int]) -> list[tuple[str, ...]]:
-        """Make the first of these labels stand for them all. Returns its distinct texts' parts."""
+        """Combine several label columns, such as year and month, into the first of them.
+
+        That column then numbers the distinct combinations, and the result lists the texts of each.
+        """
         codes = np.array([self.all_codes(at) for at in positions])
         joined = pd.MultiIndex.from_arrays(list(codes)).factorize()[0]
         first = np.unique(joined, return_index=True)[1]
@@ -165,7 +174,7 @@ class Columns:
         return math.isnan(self._number(text) or 0)
 
     def distinct(self, position: int) -> pd.Index:
-        """The texts in a column."""
+        """The distinct texts in a column, in the order in which they first appear."""
         found = [piece.text[position].categories for piece in self.pieces if position in piece.text]
         texts = found[0].append(found[1:]).unique()
         if self._exact:
@@ -173,7 +182,10 @@ class Columns:
         return texts
 
     def codes(self, position: int, *, required: bool = True) -> Iterator[IntArray]:
-        """For each piece, where its cells are in `distinct`, with -1 for the blank ones."""
+        """Yield, for each block of rows, the position of each cell's text in `distinct`.
+
+        A blank cell has the position -1, or is an error if the column is `required`.
+        """
         distinct = self.distinct(position)
         for piece in self.pieces:
             if position not in piece.text:
@@ -189,13 +201,19 @@ class Columns:
             yield np.append(distinct.get_indexer(cells.categories), -1)[cells.codes]
 
     def all_codes(self, position: int, *, required: bool = True) -> IntArray:
-        """The `codes` of all pieces together."""
+        """The `codes` of all the rows, in one array."""
         return np.concatenate(list(self.codes(position, required=required)))
 
     def text_columns(self, *, allowed: bool = True) -> list[int]:
-        """The value columns that are text. A column of numbers with stray words is an error."""
-        wordy = {position for piece in self.pieces for position in piece.text} - set(self._labels)
-        for position in sorted(wordy):
+        """Find the value columns that turned out to hold text.
+
+        A column of numbers with a few words in it is an error, and so is any column of text unless
+        that is `allowed`.
+        """
+        with_words = {position for piece in self.pieces for position in piece.text} - set(
+            self._labels
+        )
+        for position in sorted(with_words):
             words = [
                 text for text in self.distinct(position) if self._number(text, position) is None
             ]
@@ -240,9 +258,10 @@ class Columns:
                     remedy,
                 )
             )
-        return sorted(wordy)
+        return sorted(with_words)
 
     def _number(self, text: str, position: int = -1) -> float | None:
+        """The number in a cell of the column at `position`: NaN if missing, and None for a word."""
         if text.casefold() in self._marks or text in self._own_marks.get(position, ()):
             return math.nan
         number = to_number(text, self.decimal)
@@ -250,8 +269,8 @@ class Columns:
             number = to_number(text, ".")
         return _BOOLEANS.get(text.casefold()) if number is None else number
 
-    def _wordy(self, source: Source, times: Sequence[int]) -> list[int]:
-        """Value columns that start with words, in which a mark such as NA may be a word too."""
+    def _starting_with_words(self, source: Source, times: Sequence[int]) -> list[int]:
+        """The value columns that start with words. In them NA may be a name, so it is kept."""
         rows = [row for row in source.sample if times and may_be_period(row[times[0]])]
         rows = rows[: 3 + 10_000 // (1 + len(self.values))]
         cells = ((at, row[at]) for row in rows for at in self.values if row[at])
@@ -260,7 +279,8 @@ class Columns:
         )
         return sorted({at for at, text in doubtful if self._number(text, at) is None})
 
-    def _piece(self, chunk: pd.DataFrame) -> Piece:
+    def _piece(self, chunk: pd.DataFrame) -> RowBlock:
+        """Convert the cells of one chunk, and note their percent signs and flags."""
         text = {at: _used_only(pd.Categorical(chunk[at])) for at in self._labels}
         kinds = [dtype.kind for dtype in chunk.dtypes[self.values]]
         ready = np.isin(kinds, list("fiub"))
@@ -284,7 +304,7 @@ class Columns:
         blank_codes(numbers, self._given)
         for own, position in zip(numbers.T, self.values, strict=True):
             blank_codes(own, self._own_marks.get(position, []))
-        return Piece(chunk.index, text, numbers)
+        return RowBlock(chunk.index, text, numbers)
 
 
 def given_marks(options: FileOptions) -> list[str]:
@@ -298,7 +318,11 @@ def known_marks(given: Iterable[str]) -> set[str]:
 
 
 def find_decimal(source: Source, values: Sequence[int]) -> str:
-    """The decimal mark that the first rows show, or else the first rows that show one."""
+    """Decide whether the decimal mark is the point or the comma.
+
+    The first rows usually settle it. If they hold only numbers such as 1,234, which can be read
+    both ways, the rest of the file is searched for one that cannot.
+    """
 
     def evidence(texts: Iterable[str]) -> tuple[str | None, list[str]]:
         # The point in a number that was stored as one says nothing of those typed as text.
@@ -311,7 +335,7 @@ def find_decimal(source: Source, values: Sequence[int]) -> str:
         return decimal
     if source.sep == "," and not any("," in text for text in unclear):
         return "."
-    for chunk in source.chunks(Choice(text=values), ".", ()):
+    for chunk in source.chunks(ColumnChoice(text=values), ".", ()):
         texts = (tidy(text) for at in values for text in chunk[at].dropna().unique())
         decimal, more = evidence(texts)
         if decimal:
@@ -327,7 +351,7 @@ def find_decimal(source: Source, values: Sequence[int]) -> str:
             )
         problem = f"{doubt} It was read as a decimal point."
         remedy = Phrase("If it separates thousands, give ", Option("decimal", ","), ".")
-        warn_of([Finding(DataWarning, "decimal_mark", problem, remedy, {"example": unclear[0]})])
+        warn_of([Finding(DataWarning, "decimal mark", problem, remedy, {"example": unclear[0]})])
     return "."
 
 
@@ -340,6 +364,7 @@ def blank_codes(numbers: FloatArray, marks: Sequence[str]) -> None:
 
 
 def _check_calculated(texts: pd.Index) -> None:
+    """Refuse a workbook's formula that has no stored value, which is not a missing value."""
     for text in texts.tolist():
         if str(text).startswith(UNCALCULATED):
             raise InputError(
@@ -355,10 +380,72 @@ def _used_only(cells: pd.Categorical) -> pd.Categorical:
 
 
 def _categorical(column: "pd.Series[float]") -> pd.Categorical:
-    """Tidy text, each distinct text held once. Blank cells are missing."""
+    """A column as tidy text, with each distinct text held once and blank cells missing."""
     codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
     texts = np.array([tidy(value) or None for value in distinct.tolist()], dtype=object)
     merged, categories = pd.factorize(texts)
     return pd.Categorical.from_codes(
         np.append(merged, -1)[codes], pd.Index(categories, dtype=object), validate=False
     )
+
+
+def _without_notes(
+    chunk: pd.DataFrame,
+    source: Source,
+    times: Sequence[int],
+    values: Sequence[int],
+    first: bool,
+) -> pd.DataFrame:
+    """Remove the rows of `chunk` that have neither a period nor a number, such as footnotes.
+
+    A row with numbers and no period stays, so that a later error can name it. `first` says that no
+    data came before this chunk. The columns at the positions `times` must be categorical.
+    """
+    keep, labelled = np.zeros((2, len(chunk)), dtype=bool)
+    for position in times:
+        key = chunk[position].array
+        keep |= np.array([*map(may_be_period, key.categories.tolist()), False])[key.codes]
+        labelled |= key.codes >= 0
+    if keep.all():
+        return chunk
+    started = np.maximum.accumulate(keep)
+    inside = started & np.maximum.accumulate(keep[::-1])[::-1]
+    for at in np.flatnonzero(~keep)[chunk[~keep].notna().any(axis=1).to_numpy()]:
+        cells = chunk.iloc[at].dropna().map(tidy)
+        cells = cells[cells != ""]
+        if _repeats_header(cells, source.names):
+            continue
+        words = cells[cells.index.isin(values)].tolist()
+        heading = first and not started[at]
+        keys = "".join(cells[cells.index.isin(times)])
+        # FRED-MD has a row of codes under its header, which starts with "Transform:".
+        codes = heading and keep[at : at + 5].any() and keys and not any(map(str.isdigit, keys))
+        has_numbers = any(map(is_number, words)) or (not values and any(map(_is_key, cells)))
+        if has_numbers and not (codes and values):
+            keep[at:] |= labelled[at:]  # the error comes later, and needs no more search
+            keep[at] = True
+            break
+        if len(cells) > 1 and words and inside[at]:
+            raise InputError(
+                f"Row {chunk.index[at]:,} has words in place of data: {listing(cells)}. "
+                "Remove it, and keep one table in a file."
+            )
+        if len(cells) > 1 and words and heading:
+            row = int(chunk.index[at])
+            problem = f"Row {row:,}, below the header, was skipped: {listing(cells)}."
+            remedy = Phrase("If it holds the column names, give ", Option("header", row), ".")
+            advice = remedy if source.takes_header and not has_numbers else ""
+            warn_of([Finding(DataWarning, "skipped row", problem, advice, {"row": row})])
+    return chunk.take(np.flatnonzero(keep))
+
+
+def _repeats_header(cells: "pd.Series[str]", names: Sequence[str]) -> bool:
+    """Whether a row repeats the names, as where one export was pasted under another."""
+    named = cells[cells.index < len(names)]
+    pairs = ((names[at], cell) for at, cell in zip(named.index, named, strict=True))
+    # Pandas has read a name such as 001690 as a number.
+    return all(fold(name).lstrip("0") == fold(cell).lstrip("0") for name, cell in pairs)
+
+
+def _is_key(text: str) -> bool:
+    return is_number(text) or is_date(text)

@@ -1,4 +1,4 @@
-"""The table in a delimited text."""
+"""Read the table in a delimited text, such as a CSV file, with pandas."""
 
 import io
 import sys
@@ -12,7 +12,7 @@ import pandas as pd
 from panelcluster._wording import Option, Phrase
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.headers import find_header
-from panelcluster.io.table import Choice, Source
+from panelcluster.io.table import ColumnChoice, Source
 from panelcluster.io.text import Text, split
 from panelcluster.panel.cells import is_number, tidy
 from panelcluster.panel.dates import may_be_period
@@ -54,15 +54,15 @@ class DelimitedSource(Source):
         self.sep, self.exact, self.percent = text.sep, text.exact, text.percent
 
     def skip(self, n_rows: int) -> None:
-        """Start below these rows of the sample."""
+        """Treat the first rows of the sample as headings, so that the data start below them."""
         if n_rows:
             self._header = self._numbers[n_rows - 1]
             del self._numbers[:n_rows], self.sample[:n_rows]
 
     def chunks(
-        self, choice: Choice, decimal: str, missing: Collection[str]
+        self, choice: ColumnChoice, decimal: str, missing: Collection[str]
     ) -> Iterator[pd.DataFrame]:
-        """All the columns. The labels are not interpreted in any way."""
+        """Yield blocks of rows with all their columns. Labels stay as text, just as written."""
         first_row, text = self._header + 1, choice.labels
         if len(self.names) > 100:  # pandas copies the marks for each column, which is slow
             missing = {"", "NA", *set(missing).intersection(chain.from_iterable(self.sample))}
@@ -113,7 +113,10 @@ class DelimitedSource(Source):
         return line.startswith('"') and any(row[-1] for row in body)
 
     def _checked_width(self, block: str, first_row: int) -> int:
-        """The number of cells in the longest row. Pandas would pad or shift uneven rows."""
+        """Check that the rows fit the header, and return the number of cells in the longest.
+
+        Without this check, pandas would silently pad a short row and shift the cells of a long one.
+        """
         width = len(self.names)
         if _is_even(block, self.sep, width):
             return width
@@ -144,12 +147,15 @@ class DelimitedSource(Source):
                 "as missing."
             )
             remedy = "Check that no cell was lost."
-            warn_of([Finding(DataWarning, "short_row", problem, remedy, {"row": short})])
+            warn_of([Finding(DataWarning, "short row", problem, remedy, {"row": short})])
         return longest
 
 
 def _is_even(block: str, sep: str, width: int) -> bool:
-    """A quick proof, good for most files, that each line is one row of `width` cells."""
+    """Whether each line is one row of `width` cells, judged by its separators and quotes alone.
+
+    This is quick and settles most files. Where it fails, the rows are split one by one.
+    """
     others = bytes(set(range(256)) - set(f'{sep}"\n'.encode()))
     skeleton = block.encode().translate(None, others)
     if b'"' in skeleton:

@@ -94,7 +94,7 @@ def _text(cell: Any) -> str:
 
 
 def _mark_formulas(sheet: Any, valueless: set[tuple[int, int]], rows: list[list[str]]) -> None:
-    """A formula that was never calculated is not a missing value."""
+    """Mark the formulas that were never calculated, so that they are not taken for blanks."""
     for cells in _rows(sheet):
         for cell in cells:
             if cell.data_type == "f" and (cell.row, cell.column) in valueless:
@@ -104,7 +104,11 @@ def _mark_formulas(sheet: Any, valueless: set[tuple[int, int]], rows: list[list[
 
 
 def _merged_down(stream: IO[bytes], title: str) -> list[tuple[int, int, int]]:
-    """From the sheet's own XML: a sheet that openpyxl reads in a stream lists no merged cells."""
+    """The column, first row and last row of each cell that is merged downwards.
+
+    They are taken from the sheet's XML, because openpyxl does not list them when it streams a
+    sheet.
+    """
     number = import_extra("openpyxl.utils", "excel", "Reading Excel").column_index_from_string
     with zipfile.ZipFile(stream) as archive:
         try:

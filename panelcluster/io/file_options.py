@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open."""
+"""The options with which a user settles what a file leaves open, such as its decimal mark."""
 
 import os
 from collections.abc import Iterable, Sequence

@@ -23,12 +23,15 @@ _INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 
 
 def check_long_size(n_distinct: list[int], n_rows: int) -> None:
-    """Stop reading a long table, whose first label is time, once its grid is past the limit."""
+    """Refuse a long table as soon as its grid is past the limit, before the rest is read.
+
+    `n_distinct` counts the periods seen so far, and then the values of each column of units.
+    """
     check_grid(max(n_distinct[1:]), n_distinct[0])
 
 
 def periods(texts: pd.Index, options: FileOptions) -> pd.Index:
-    """`texts` as periods, under the options for dates."""
+    """Convert time labels to periods, following the user's options for dates."""
     return parse_periods(
         texts,
         dayfirst=options.get("dayfirst"),
@@ -37,7 +40,7 @@ def periods(texts: pd.Index, options: FileOptions) -> pd.Index:
 
 
 def identifiers(table: Columns, position: int) -> pd.Index:
-    """The distinct texts of an entity column. They are integers only if that loses nothing."""
+    """The distinct values of a column of units, as integers if that loses no leading zero."""
     texts = table.distinct(position).tolist()
     integers = [int(found[1]) for text in texts if (found := _INTEGER.fullmatch(text))]
     if len(set(integers)) == len(texts):
@@ -51,12 +54,15 @@ def identifiers(table: Columns, position: int) -> pd.Index:
             f"different units: {listing(twins)}."
         )
         remedy = "If they are one unit, spell them alike."
-        warn_of([Finding(DataWarning, "similar_units", problem, remedy, {"spellings": twins})])
+        warn_of([Finding(DataWarning, "similar units", problem, remedy, {"spellings": twins})])
     return pd.Index([str(text) for text in texts])
 
 
 def read_periods(table: Columns, times: Sequence[int], options: FileOptions) -> pd.Index:
-    """The periods for the texts of `times[0]`, joined with any other parts of a date."""
+    """The period that each distinct time label stands for.
+
+    Several columns, such as year and quarter, are first joined into the one at `times[0]`.
+    """
     names = [table.names[at] for at in times]
     if len(times) == 1:
         return periods(table.distinct(times[0]), options).rename(names[0] or None)
@@ -64,7 +70,7 @@ def read_periods(table: Columns, times: Sequence[int], options: FileOptions) -> 
 
 
 def check_named(frame: pd.DataFrame, names: Mapping[int, str]) -> list[int]:
-    """The positions that have `names`. The other columns of `frame` among them must be blank."""
+    """Return the positions that have a name, and refuse an unnamed column that has values."""
     for position in (at for at, name in names.items() if not name):
         if len(cells := frame[position].dropna()):
             raise InputError(
@@ -183,7 +189,7 @@ def pivot(
 
 
 def _sorted_codes(table: Columns, position: int, labels: pd.Index) -> tuple[IntArray, pd.Index]:
-    """For each row, where its label is among the sorted `labels`; and those."""
+    """Sort the distinct `labels` of a column, and give each row's position among them."""
     ranks, level = labels.factorize(sort=True)
     codes = np.concatenate([ranks[codes] for codes in table.codes(position)])
     return codes, pd.Index(level, name=labels.name)

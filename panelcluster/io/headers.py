@@ -1,4 +1,4 @@
-"""Finding the header row, and the columns in it."""
+"""Find the header row of a table, and the columns that the user names in it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +28,11 @@ _ROWS_OF_UNITS = {"currency", "unit", "units"}
 
 
 def find_header(rows: Rows, wanted: Sequence[str]) -> int:
-    """The position of the row of column names, which titles and notes may precede."""
+    """Find the position of the row of column names, which titles and notes may precede.
+
+    A row that has all the `wanted` names is the header. Otherwise it is one of the rows above the
+    first row of data: a full row with a name such as date, or else the one with the most names.
+    """
     if wanted and (named := _row_with(rows, set(map(fold, wanted)))) is not None:
         return named
     width = max((sum(map(bool, row)) for row in rows), default=0)
@@ -122,7 +126,10 @@ def respell(source: Source, wanted: Sequence[str]) -> None:
 
 
 def _row_with(rows: Rows, names: set[str]) -> int | None:
-    """The first row with these names. Where periods run across, rows of data have names too."""
+    """The position of the first row that has these names, if it is the header.
+
+    Where periods run across, the names may be those of units, and their row is then data.
+    """
     n_across = 0
     for position, row in enumerate(rows):
         filled = [cell for cell in row if cell]
@@ -136,7 +143,10 @@ def _row_with(rows: Rows, names: set[str]) -> int | None:
 
 
 def _n_names(row: Sequence[str]) -> int:
-    """Dates are names only where periods run across: several, beside no date or decimal."""
+    """Count the distinct cells of a row that could be column names.
+
+    Dates count only if the row has several of them and no numbers, as where periods run across.
+    """
     cells = {cell for cell in row if cell and not cell.startswith((FAILED_REQUEST, "$$ER"))}
     dates = {cell for cell in cells if not cell.isdigit() and spelled_as_date(cell)}
     if len(dates) > 1 and not is_period(row[0]) and not any(map(is_number, cells)):
@@ -145,7 +155,7 @@ def _n_names(row: Sequence[str]) -> int:
 
 
 def _is_data(row: Sequence[str], width: int) -> bool:
-    """Whether a row holds observations. Whole numbers alone may be the names of units."""
+    """Whether a row holds observations. A row of whole numbers alone may name the units."""
     if len(list(islice(filter(FRACTION.fullmatch, row), 2))) == 2:  # most rows, at little cost
         return True
     numbers = [split_flag(cell)[0] for cell in row if cell and is_number(cell)]

@@ -16,7 +16,7 @@ from panelcluster.panel.wide import on_one_axis
 
 
 def as_one_unit(variables: list[Values], unit: str) -> list[Values]:
-    """A file's columns as the variables of the unit that it is named after."""
+    """Take the columns of one file as the variables of `unit`, which the file is named after."""
     if len(variables) > 1 or variables[0].name:  # its headings name the units
         return [
             _named(found, found.frame.columns[0], unit) if found.frame.shape[1] == 1 else found
@@ -27,7 +27,7 @@ def as_one_unit(variables: list[Values], unit: str) -> list[Values]:
 
 
 def join_units(files: Sequence[list[Values]], request: Request) -> list[Values]:
-    """Each variable of all the files, with every unit on its own dates."""
+    """Join files that hold one unit each, giving a wide frame for each variable."""
     _check_same_kind([variables[0].frame.index for variables in files])
     by_name: dict[str, list[Values]] = {}
     one_each = all(len(variables) == 1 for variables in files)
@@ -63,7 +63,7 @@ def join_units(files: Sequence[list[Values]], request: Request) -> list[Values]:
 
 
 def join_rows(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Long frames, one under another."""
+    """Join the parts of a long table, one under another."""
     _check_same_kind([frame.index.get_level_values(-1) for frame in frames])
     spellings = {fold(name): name for frame in reversed(frames) for name in frame.columns}
     # 1690 in one file and 001690 or A12 in another are all text.
@@ -79,7 +79,7 @@ def join_rows(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def join_variable(parts: Sequence[Values]) -> Values:
-    """One variable from the parts of a long table, each of which has been made wide."""
+    """Join the parts of a long table, each of which has been made wide, for one variable."""
     _check_same_kind([part.frame.index for part in parts])
     frames = [part.frame for part in parts]
     percent = frozenset().union(*(part.percent for part in parts))
@@ -137,6 +137,7 @@ def _named(found: Values, column: str, unit: str) -> Values:
 
 
 def _check_same_kind(periods: Sequence[pd.Index]) -> None:
+    """Refuse files of which some have dates and others have years or counters."""
     examples = {index.dtype.kind == "M": index[0] for index in periods}
     if len(examples) > 1:
         raise InputError(

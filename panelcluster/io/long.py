@@ -85,6 +85,7 @@ def read_long_variable(source: Source, request: Request) -> Values:
 
 
 def _keys(source: Source, request: Request) -> tuple[list[int], list[int]]:
+    """The positions of the columns of units, and of the columns of time."""
     units = locate(source.names, request.entity)
     times = locate(source.names, request.time) or find_time(source, units)
     if len({*units, *times}) < len(units) + len(times):
@@ -113,7 +114,10 @@ def _columns(
 
 
 def _warn_of_better_periods(source: Source, index: pd.Index, keys: Sequence[int]) -> None:
-    """The dates that were found may be fiscal year-ends, beside a column of fiscal years."""
+    """Warn if the units share few of the dates that were found, and another column may be time.
+
+    That happens when a file has fiscal year-ends beside a column of fiscal years.
+    """
     others = [name for at, name in enumerate(source.names) if at not in keys and is_time_name(name)]
     if others and isinstance(index, pd.MultiIndex):
         units = index.droplevel(-1).factorize()[0]
@@ -121,7 +125,7 @@ def _warn_of_better_periods(source: Source, index: pd.Index, keys: Sequence[int]
             problem = f"The periods were read from {listing([index.names[-1]])}. {finding.problem}"
             remedy = Phrase(f"To read them from {listing(others)}, give ", Option("time"), ".")
             facts = {**finding.facts, "other_columns": others}
-            warn_of([Finding(DataWarning, "other_time_column", problem, remedy, facts)])
+            warn_of([Finding(DataWarning, "other time column", problem, remedy, facts)])
 
 
 def _code_columns(source: Source, positions: Sequence[int]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Parquet."""
+"""Read Parquet files, through pyarrow."""
 
 from collections.abc import Iterator
 from typing import IO
@@ -8,7 +8,7 @@ import pandas as pd
 from panelcluster._arguments import import_extra
 from panelcluster.io.archives import check_unpacked
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.table import Choice
+from panelcluster.io.table import ColumnChoice
 from panelcluster.io.typed import TypedSource, with_index_as_columns
 
 
@@ -29,7 +29,7 @@ def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
     indexes = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
     span = next((index for index in indexes if isinstance(index, dict)), None)
 
-    def read(n_rows: int, choice: Choice | None) -> Iterator[pd.DataFrame]:
+    def read(n_rows: int, choice: ColumnChoice | None) -> Iterator[pd.DataFrame]:
         done = 0
         for batch in file.iter_batches(n_rows):
             frame = batch.to_pandas()

@@ -1,4 +1,4 @@
-"""The files that a folder, a pattern or a list stands for."""
+"""List the files that a folder, a pattern or a list stands for."""
 
 import glob
 import os

@@ -14,7 +14,7 @@ import pandas as pd
 from panelcluster.io.columns import blank_codes, find_decimal, given_marks, known_marks
 from panelcluster.io.delimited import DelimitedSource
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.table import Choice, Source
+from panelcluster.io.table import ColumnChoice, Source
 from panelcluster.panel.dates import plain_dates
 from panelcluster.panel.limits import check_grid
 
@@ -31,7 +31,7 @@ def read_plain(
         return None
     decimal = options.get("decimal") or find_decimal(source, values)
     labels, blocks = [], []
-    for chunk in source.chunks(Choice(values=values), decimal, known_marks(given)):
+    for chunk in source.chunks(ColumnChoice(values=values), decimal, known_marks(given)):
         kinds = [dtype.kind for dtype in chunk.dtypes.tolist()]
         if any(kinds[at] not in "fi" for at in values) or chunk[time].hasnans:
             return None

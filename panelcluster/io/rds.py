@@ -66,6 +66,7 @@ def _numbers(cells: Any) -> Any:
 
 
 def _days(cells: Any, attributes: Mapping[str, Any]) -> Any:
+    """Convert R's Date, which counts the days since 1970."""
     seconds = np.floor(_numbers(cells)) * 86_400
     return pd.DatetimeIndex(dates_from_seconds(seconds, "1970-01-01")).array
 
@@ -77,7 +78,7 @@ def _months(cells: Any, attributes: Mapping[str, Any]) -> Any:
 
 
 def _instants(cells: Any, attributes: Mapping[str, Any]) -> Any:
-    """Local times. Without a zone, R too shows them in that of the computer."""
+    """Convert R's POSIXct to local times. Without a zone, R too uses that of the computer."""
     seconds = _numbers(cells)
     if zone := str(next(iter(attributes.get("tzone", [])), "")):
         return pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).array
@@ -87,13 +88,13 @@ def _instants(cells: Any, attributes: Mapping[str, Any]) -> Any:
 
 
 def _long_integers(cells: Any, attributes: Mapping[str, Any]) -> Any:
-    """The bit64 package keeps them in the bits of doubles."""
+    """Convert bit64's integer64, which stores each integer in the bits of a double."""
     whole = np.asarray(cells, dtype=float).view(np.int64)
     return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
 
 
 def _series(cells: Any, attributes: Mapping[str, Any]) -> Any:
-    """A zoo or xts object. The index of the latter is in seconds, with its zone beside it."""
+    """Convert a zoo series to a frame on its index. An xts series is refused."""
     frame, index = _table(cells), attributes["index"]
     if frame is None or "xts" in attributes["class"]:
         raise InputError("This is a time series. Save data.frame(date = index(x), coredata(x)).")

@@ -1,4 +1,4 @@
-"""`read_panel` and `read_values`: from the files and the layout to one frame."""
+"""`read_panel` and `read_values`, which choose the reader for each file's layout."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -165,7 +165,7 @@ def _request(
 
 
 def _read(data: Data, request: Request) -> pd.DataFrame | list[Values]:
-    """A long frame, or each variable as a wide one."""
+    """Read one file or several, giving a long frame or else a wide frame for each variable."""
     files = list_files(data)
     if not is_several(data):
         return _read_file(files[0], request)

@@ -102,7 +102,7 @@ def agreeing_rows(n_rows: int, example: object) -> Finding:
         f"Some rows repeat another row's period and values, as for {show(example)}. One of each "
         f"was kept, which leaves out {count(n_rows, 'row')}."
     )
-    return Finding(DataWarning, "repeated_rows", problem, "", {"n_rows": n_rows, "first": example})
+    return Finding(DataWarning, "repeated rows", problem, "", {"n_rows": n_rows, "first": example})
 
 
 def _live_quotes(n_rows: int, example: object) -> Finding:
@@ -111,4 +111,4 @@ def _live_quotes(n_rows: int, example: object) -> Finding:
         "is how a live quote looks, so the newer row was kept."
     )
     remedy = "If the market was still open, remove that date."
-    return Finding(DataWarning, "live_quote", problem, remedy, {"n_rows": n_rows, "first": example})
+    return Finding(DataWarning, "live quote", problem, remedy, {"n_rows": n_rows, "first": example})

@@ -1,4 +1,4 @@
-"""What the user asked of a file, and what the layouts answer."""
+"""The arguments of a reader (`Request`), and one variable as it was read (`Values`)."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ class Request:
         return [*self.entity, *self.time, *(self.columns or []), *value, *self.text]
 
     def variables_among(self, found: Iterable[str]) -> dict[str, str]:
-        """Those of a file's variables to read, each with the spelling in which it was asked for."""
+        """Choose the variables to read, and map each to the spelling in which it was asked for."""
         names = list(dict.fromkeys(found))
         if self.value is not None:
             return spelled(names, [self.value], "variable")
@@ -51,7 +51,10 @@ class Request:
         return chosen
 
     def units_among(self, found: Sequence[str], variables: Iterable[str]) -> dict[str, str] | None:
-        """The same for units, which `columns` names if it does not name variables. None for all."""
+        """Choose the units to read, and map each to the spelling in which it was asked for.
+
+        `columns` names units unless it names variables. The answer is None if all units are wanted.
+        """
         names = [name for name in dict.fromkeys(variables) if name]
         if not self.columns or (self.value is None and has_all(names, self.columns)):
             return None
@@ -95,7 +98,10 @@ def has_all(names: Iterable[str], wanted: Iterable[str]) -> bool:
 
 
 def spelled(names: Sequence[str], wanted: Sequence[str], noun: str) -> dict[str, str]:
-    """The name that each `wanted` one stands for, with that spelling. Exact matches win."""
+    """Map the name that each `wanted` one stands for to that spelling, or refuse an unknown one.
+
+    Letter case is ignored, unless one of the names matches exactly.
+    """
     found = {fold(name): name for name in reversed(names)}
     if absent := [name for name in wanted if fold(name) not in found]:
         known = listing(list(dict.fromkeys(names)), 12)

@@ -12,7 +12,7 @@ from panelcluster.errors import InputError
 from panelcluster.io.archives import first_bytes
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.spss import through_readstat
-from panelcluster.io.table import Choice
+from panelcluster.io.table import ColumnChoice
 from panelcluster.io.typed import TypedSource, dates_from_seconds
 
 _DATA_SET = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
@@ -52,7 +52,7 @@ def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
             stream, options, "read_xport", "Reading this SAS transport file", _as_dates
         )
 
-    def read(n_rows: int, choice: Choice | None) -> Iterator[pd.DataFrame]:
+    def read(n_rows: int, choice: ColumnChoice | None) -> Iterator[pd.DataFrame]:
         return _corrected(reader(n_rows), stream) if transport else _with_dates(reader(n_rows))
 
     return TypedSource(read, options.get("encoding"))

@@ -128,7 +128,10 @@ def choose_table(titles: list[str], table: int | str) -> int:
 
 
 def _is_header(rows: list[list[str]], at: int, time: int) -> bool:
-    """Whether row `at` has names, none but a word like "date" above the dates, and data below."""
+    """Whether row `at` is a table's header.
+
+    A header has column names, nothing but a word such as date above the dates, and data below it.
+    """
     row = rows[at]
     corner = row[time] if time < len(row) else None
     if corner is None or (corner and not time_rank(corner)):

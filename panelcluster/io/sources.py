@@ -1,4 +1,4 @@
-"""From a path to the source of its table. The content tells the format, not the name."""
+"""Open the table in a file. The file's first bytes tell its format, and its name does not."""
 
 import os
 import re
@@ -62,7 +62,10 @@ def open_section(
     options: FileOptions,
     table: int | str | None,
 ) -> Iterator[tuple[Source, Section]]:
-    """One table of a file. Only `table`, or French's preamble, starts a search for several."""
+    """Open one table of a file, and say which it is.
+
+    A text is searched for several tables only if `table` is given, or if it starts as French's do.
+    """
     with open_file(path, options) as content:
         part, section = content, Section()
         if isinstance(content, Text) and not options.get("header"):
@@ -83,7 +86,7 @@ def open_table(
 
 
 def column_names(path: Data, wanted: Sequence[str], options: FileOptions) -> list[str]:
-    """The header of the file, or of the first of several. A fault is left to its reader."""
+    """The header of a file, or of the first of several. It is empty if the file is faulty."""
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         with open_table(list_files(path)[0], wanted, options) as source:
@@ -109,7 +112,11 @@ def _find_table(content: Text | Source, wanted: Sequence[str], header: int | Non
 
 
 def _frame_content(frame: pd.DataFrame, options: FileOptions) -> Text | Source:
-    """A frame whose header is among its rows, as under a title, is read as a sheet is."""
+    """A DataFrame as the content of a file.
+
+    If its header is among its rows, as when pandas has read a sheet that has a title, it is written
+    out as text, so that the header is searched for.
+    """
     unnamed = sum(str(name).startswith("Unnamed: ") for name in frame.columns)
     titled = 2 * unnamed > frame.shape[1] and all(dtype.kind == "O" for dtype in frame.dtypes)
     if not titled and (options.get("header") or 1) == 1:

@@ -9,7 +9,7 @@ from typing import IO, Any
 import pandas as pd
 
 from panelcluster.io.file_options import FileOptions
-from panelcluster.io.table import Choice
+from panelcluster.io.table import ColumnChoice
 from panelcluster.io.typed import TypedSource, use_labels
 
 
@@ -25,6 +25,8 @@ def open_table(stream: IO[bytes], options: FileOptions) -> TypedSource:
 
 
 class _File:
+    """A Stata file, which is opened again for each pass over its rows."""
+
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
         self._stored = cache(lambda name: self._whole(name, convert_dates=False))
@@ -32,7 +34,7 @@ class _File:
             self._names = list(reader.variable_labels())
             self._has_labels = bool(reader.value_labels())
 
-    def read(self, n_rows: int, choice: Choice | None) -> Iterator[pd.DataFrame]:
+    def read(self, n_rows: int, choice: ColumnChoice | None) -> Iterator[pd.DataFrame]:
         if choice is None:
             yield self._first_rows(n_rows)
             return
@@ -54,7 +56,7 @@ class _File:
                 yield self._with_years_as_numbers(frame)
 
     def _first_rows(self, n_rows: int) -> pd.DataFrame:
-        """With the dates that can be converted, since the others may never be asked for."""
+        """The first rows. A date that cannot be converted stays a number: it may not be needed."""
 
         def head(**how: Any) -> pd.DataFrame:
             with self._open(chunksize=n_rows, **how) as reader:
@@ -71,7 +73,7 @@ class _File:
             return frame
 
     def _with_years_as_numbers(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Pandas turns a column of the format %ty into dates. Every other format has numbers."""
+        """Give back the years of a %ty column as numbers, which pandas has turned into dates."""
         for name in [name for name, dtype in frame.dtypes.items() if dtype.kind in "MO"]:
             known = frame[name].dropna()
             if len(known) and str(known.iloc[0])[4:] == "-01-01 00:00:00":

@@ -1,4 +1,4 @@
-"""What every format offers the readers: names, a sample of rows, and all rows in chunks."""
+"""The interface that every file format gives the readers: names, first rows, and all rows."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Sequence
@@ -11,7 +11,7 @@ from panelcluster.panel.layout import Preview
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
+class ColumnChoice:
     """The columns to read, by position. A fault in any other does not matter.
 
     Attributes
@@ -69,7 +69,7 @@ class Source(Preview):
 
     def last_cells(self, positions: Sequence[int]) -> dict[int, list[str]]:
         cells: dict[int, list[str]] = {at: [] for at in positions}
-        for chunk in self.chunks(Choice(text=positions), ".", ()):
+        for chunk in self.chunks(ColumnChoice(text=positions), ".", ()):
             for at in positions:
                 cells[at] = [*cells[at], *map(tidy, chunk[at].dropna().iloc[-20:])][-20:]
         return cells
@@ -79,7 +79,7 @@ class Source(Preview):
 
     @abstractmethod
     def chunks(
-        self, choice: Choice, decimal: str, missing: Collection[str]
+        self, choice: ColumnChoice, decimal: str, missing: Collection[str]
     ) -> Iterator[pd.DataFrame]:
         """Frames indexed by row number, with at least the chosen columns under their positions."""
 

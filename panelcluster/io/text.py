@@ -1,4 +1,4 @@
-"""Bytes to text, and text to rows of cells."""
+"""Decode the bytes of a text file, and split the text into rows of cells."""
 
 import codecs
 import csv
@@ -121,7 +121,7 @@ class Text:
             yield block + "".join(rest)
 
     def _read(self, size: int) -> str:
-        """`size` characters and the rest of their line."""
+        """Read `size` characters, and then to the end of their line."""
         try:
             text, rest = self._file.read(size), self._file.readline(_MAX_LINE)
         except UnicodeError as error:
@@ -156,6 +156,7 @@ def split(lines: Iterable[str], sep: str) -> Iterator[list[str]]:
 
 
 def _marked_encoding(start: bytes) -> str:
+    """The encoding that a byte-order mark or a pattern of zero bytes shows, or else UTF-8."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -171,7 +172,10 @@ def _marked_encoding(start: bytes) -> str:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that gives most rows one width. Commas come last: numbers hold them too."""
+    """Choose the separator under which the most lines have the same number of cells.
+
+    A tie goes against the comma, because numbers can hold commas too.
+    """
     if lines and (
         declared := re.fullmatch(Phrase('"?', Option("sep"), '([,;|\t])"?\\s*'), lines[0])
     ):

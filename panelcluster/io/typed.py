@@ -13,7 +13,7 @@ from pandas.api.types import infer_dtype
 
 from panelcluster._wording import show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
-from panelcluster.io.table import Choice, Source
+from panelcluster.io.table import ColumnChoice, Source
 from panelcluster.io.text import Decoder
 from panelcluster.panel.cells import tidy
 from panelcluster.panel.dates import all_dates, may_be_period
@@ -23,7 +23,7 @@ _SAMPLE_ROWS = 20
 
 #: Takes the number of rows in a chunk, and the columns that matter or None for a first look.
 #: The frames hold all columns, or just the chosen ones.
-Reader = Callable[[int, Choice | None], Iterator[pd.DataFrame]]
+Reader = Callable[[int, ColumnChoice | None], Iterator[pd.DataFrame]]
 
 
 class TypedSource(Source):
@@ -43,9 +43,9 @@ class TypedSource(Source):
         super().__init__(names, above, sample)
 
     def chunks(
-        self, choice: Choice, decimal: str, missing: Collection[str]
+        self, choice: ColumnChoice, decimal: str, missing: Collection[str]
     ) -> Iterator[pd.DataFrame]:
-        """The types in the file make the decimal mark and the marks of missing values moot."""
+        """Yield blocks of rows. The file has types, so `decimal` and `missing` are not needed."""
         frames = self._reader(_CHUNK_CELLS // len(self.names) + 1, choice)
         used, first_row = choice.used, 1
         while True:
@@ -69,7 +69,7 @@ class TypedSource(Source):
         del self.sample[:n_rows]
 
     def _plain(self, frame: pd.DataFrame, errors: str = "strict") -> pd.DataFrame:
-        """A new frame, with text in place of bytes and other objects, and dates for weeks."""
+        """Copy a frame, with bytes and other objects turned into text, and weeks into dates."""
 
         def text(cell: object) -> str:
             if not isinstance(cell, bytes):
@@ -101,7 +101,7 @@ def _single_precision(name: str, largest: float) -> Finding:
     )
     remedy = "If they are dates or identifiers, make them again as long or double."
     facts = {"column": name, "largest": largest}
-    return Finding(DataWarning, "single_precision", problem, remedy, facts)
+    return Finding(DataWarning, "single precision", problem, remedy, facts)
 
 
 def dates_from_seconds(seconds: Any, origin: str) -> Any:
@@ -115,9 +115,9 @@ def dates_from_seconds(seconds: Any, origin: str) -> Any:
 
 
 def in_memory(frame: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]] | None = None) -> Reader:
-    """The reader of a table that is whole in memory. `labels` has some columns' value labels."""
+    """Make a `Reader` of a table that is in memory. `labels` has some columns' value labels."""
 
-    def read(n_rows: int, choice: Choice | None) -> Iterator[pd.DataFrame]:
+    def read(n_rows: int, choice: ColumnChoice | None) -> Iterator[pd.DataFrame]:
         table = frame
         for position in choice.labels if choice and labels else ():
             if words := (labels or {}).get(name := frame.columns[position]):
@@ -133,9 +133,10 @@ def in_memory(frame: pd.DataFrame, labels: Mapping[Any, Mapping[Any, str]] | Non
 
 
 def use_labels(shown: "pd.Series[Any]", stored: "pd.Series[Any]", is_time: bool) -> bool:
-    """Whether value labels should stand for a column: names of units do, and so do true periods.
+    """Whether to replace a column's stored numbers by their value labels, which are `shown`.
 
-    Other labels of periods, such as "1960-1964" or "before", only describe their numbers.
+    Labels that name units are used, and so are labels that are dates. Other labels of periods, such
+    as "1960-1964" or "before", would lose the time order, so the numbers are kept.
     """
     texts = [tidy(label) for label in shown.dropna().unique()]
     if len(texts) < stored.nunique():  # two values share a label
@@ -147,7 +148,7 @@ def use_labels(shown: "pd.Series[Any]", stored: "pd.Series[Any]", is_time: bool)
 
 
 def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """`frame` as a saved file would hold it."""
+    """`frame` with its index as its first columns, as a saved file would hold it."""
     names = ["" if name is None else str(name) for name in frame.index.names]
     levels = pd.DataFrame({i: frame.index.get_level_values(i) for i in range(len(names))})
     if isinstance(frame.columns, pd.MultiIndex):

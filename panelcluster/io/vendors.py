@@ -106,7 +106,7 @@ def failed_requests(kind: str, numbers: list[int]) -> list[Finding]:
         "writes that where it has no data for a code."
     )
     remedy = "Check whether the sample needs those series."
-    finding = Finding(DataWarning, "failed_requests", problem, remedy, {kind: numbers})
+    finding = Finding(DataWarning, "failed requests", problem, remedy, {kind: numbers})
     return [finding] if numbers else []
 
 
@@ -123,7 +123,7 @@ def day_numbers(frame: pd.DataFrame) -> list[Finding]:
         Option("date_format", "sas"),
         " for SAS and Stata.",
     )
-    return [Finding(DataWarning, "day_numbers", problem, remedy, {"example": labels.tolist()[0]})]
+    return [Finding(DataWarning, "day numbers", problem, remedy, {"example": labels.tolist()[0]})]
 
 
 def suspected_codes(frame: pd.DataFrame) -> list[Finding]:
@@ -143,4 +143,4 @@ def suspected_codes(frame: pd.DataFrame) -> list[Finding]:
     option = Option("na_values", int(code) if code.is_integer() else code)
     remedy = Phrase("If it marks a missing value, give ", option, ".")
     facts = {"code": code, "columns": apart}
-    return [Finding(DataWarning, "suspected_code", problem, remedy, facts)]
+    return [Finding(DataWarning, "suspected code", problem, remedy, facts)]

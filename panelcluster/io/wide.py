@@ -1,17 +1,21 @@
-"""Wide tables: periods down and units across, on one column of dates or on one for each unit."""
+"""Read wide tables, which have periods down and units across.
 
-from collections.abc import Sequence
+The units may share one column of dates or each have their own. Two or three rows of headings, as
+yfinance and Bloomberg write, give each column both a unit and a variable.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray
-from panelcluster._wording import listing
-from panelcluster.errors import DataWarning, Finding, warn_of
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.io.columns import Columns
 from panelcluster.io.frames import check_named, periods, wide_frame
 from panelcluster.io.headers import locate, respell
-from panelcluster.io.headings import label_columns
 from panelcluster.io.plain import read_plain
 from panelcluster.io.repeats import rows_to_keep
 from panelcluster.io.request import Request, Values, has_all
@@ -21,15 +25,19 @@ from panelcluster.panel.cells import fold
 from panelcluster.panel.dates import may_be_period
 from panelcluster.panel.layout import WideLayout, dated_columns, time_readings, wide_layout
 from panelcluster.panel.limits import check_grid
-from panelcluster.panel.names import time_rank, without_copy_numbers
+from panelcluster.panel.names import is_time_name, stem, time_rank, without_copy_numbers
 from panelcluster.panel.wide import on_one_axis, on_own_dates
 
+_UNIT_CORNERS = {"ticker", "tickers", "symbol", "symbols", "instrument", "security"}
+_FIELD_CORNERS = {"price", "field", "fields", "attributes", "variable"}
+_FIELDS = {"open", "high", "low", "close", "adj close", "volume", "price", "nav", "px last"}
+_FIELDS |= {"return", "returns", "ret"}
 # The variable and the unit of each column, by position.
 _Labels = dict[int, tuple[str, str]]
 
 
 def read_wide(source: Source, request: Request, time: int | None = None) -> list[Values]:
-    """The table's variables. `time` is the position of the periods, if that is known."""
+    """Read each variable of a wide table. `time` is the position of the periods, if known."""
     _name_the_dates(source)
     layout = _layout(source, request, time)
     times, owners = layout.times, layout.own_dates
@@ -74,7 +82,7 @@ def _read_values(
     if words := table.text_columns(allowed=request.columns is None and request.value is None):
         names = [source.names[at] for at in words]
         problem = f"These columns hold text, and were left out: {listing(names)}."
-        warn_of([Finding(DataWarning, "text_columns", problem, "", {"columns": names})])
+        warn_of([Finding(DataWarning, "text columns", problem, "", {"columns": names})])
     return frame, words, table.percent
 
 
@@ -92,7 +100,7 @@ def names_a_heading(source: Source, entity: list[str]) -> bool:
 
 
 def _name_the_dates(source: Source) -> None:
-    """Under several rows of headings, pandas gives the name of the periods a row of its own."""
+    """Move the name of the dates up into the header, from the row in which pandas writes it."""
     for row in source.sample[:3]:
         named = [at for at, cell in enumerate(row) if cell]
         if len(named) == 1 and time_rank(row[named[0]]):
@@ -111,12 +119,12 @@ def _layout(source: Source, request: Request, time: int | None) -> WideLayout:
 def _find_labels(
     source: Source, request: Request, times: list[int], others: list[int], owners: dict[int, int]
 ) -> _Labels:
-    """The chosen columns, as the header or several rows of headings name them."""
+    """Name the variable and the unit of each column that was asked for."""
     below = _rows_of_headings(source, times)
     dates = {at: owners.get(at, times[0]) for at in others if not source.is_blank(at)}
     header = without_copy_numbers(source.names)
     rows = [*source.above, header, *below]
-    labels = label_columns(rows, len(source.above), dates, request) if dates else None
+    labels = _label_columns(rows, len(source.above), dates, request) if dates else None
     if labels is None:
         locate(header, [] if request.value is None else [request.value])  # no unit may be lost
         return _plain_labels(source, request, others)
@@ -136,7 +144,7 @@ def _find_labels(
 
 
 def _plain_labels(source: Source, request: Request, others: list[int]) -> _Labels:
-    """The columns are the units of one variable, which has no name."""
+    """Name the columns of a table with one row of headings: each is a unit of one variable."""
     chosen = request.columns if request.value is None else [request.value]
     if chosen is None:
         locate(source.names, [source.names[at] for at in others if source.names[at]])  # no repeats
@@ -190,3 +198,120 @@ def _without_repeats(
         keys, values, lambda at: (block.columns[0], axis[keys[at]]), remedy, rows
     )
     return block[keep], ranks[keep]
+
+
+class Heading:
+    """One row of headings: the label of each value column, and the words in its corner."""
+
+    def __init__(self, labels: Sequence[str], corner: Sequence[str] = ()) -> None:
+        self.labels, self.corner = list(labels), set(map(fold, corner))
+        self.n_distinct = len(set(labels))
+        self.unique = self.n_distinct == len(labels) and all(labels)
+
+    def filled(self) -> "Heading":
+        """With each blank taking the label to its left, as under a merged cell."""
+        return Heading(filled_across(self.labels), list(self.corner))
+
+    @property
+    def unit_score(self) -> int:
+        """Above zero if the row looks like one of units, and below if like one of variables."""
+        if self.corner & _UNIT_CORNERS:
+            return 1
+        if self.corner & _FIELD_CORNERS:
+            return -2
+        return 0 if _FIELDS.isdisjoint(map(fold, self.labels)) else -1
+
+
+def filled_across(labels: Sequence[str]) -> list[str]:
+    """`labels`, with each blank replaced by the last label before it."""
+    filled: list[str] = []
+    for label in labels:
+        filled.append(label or (filled[-1] if filled else ""))
+    return filled
+
+
+def _label_columns(
+    rows: Sequence[Sequence[str]], header: int, dates: Mapping[int, int], request: Request
+) -> dict[int, tuple[str, str]] | None:
+    """The variable and the unit of each value column, or None if the header names the units.
+
+    `rows` are the headings, of which `header` is one. `dates` maps value columns to their dates.
+    """
+    own = len(set(dates.values())) > 1
+    corners = sorted(set(dates.values()))
+    plain = Heading([rows[header][at] for at in dates])
+    headings = [Heading([row[at] for at in dates], [row[at] for at in corners]) for row in rows]
+    if own:  # a unit's name may stand above its dates
+        above_dates = ([row[at] for at in dates.values()] for row in rows)
+        headings += [
+            Heading(row) for row in above_dates if not any(is_time_name(stem(x)) for x in row)
+        ]
+    headings = [filled for heading in headings if all((filled := heading.filled()).labels)]
+    one_ticker = [row for row in headings if row.n_distinct == 1 and row.unit_score > 0]
+    if plain.unique and one_ticker and one_ticker[0].labels != plain.labels:
+        return dict(zip(dates, zip(plain.labels, one_ticker[0].labels, strict=True), strict=True))
+    if request.value is None and (plain.unique or _names_columns(plain.filled(), request)):
+        return None
+    pair = _by_value(headings, request.value) if request.value else None
+    if pair is None and not plain.unique:
+        pair = _by_shape(headings, plain, request)
+    if pair is None:
+        return None
+    return dict(zip(dates, zip(*(heading.labels for heading in pair), strict=True), strict=True))
+
+
+def _names_columns(header: Heading, request: Request) -> bool:
+    """Whether each column that was asked for occurs just once in the header."""
+    names = list(map(fold, header.labels))
+    return bool(request.columns) and all(names.count(fold(x)) == 1 for x in request.columns or [])
+
+
+def _by_value(headings: list[Heading], value: str) -> tuple[Heading, Heading] | None:
+    """Find the row of headings that holds `value`, and the row that names its units."""
+    for fields in headings:
+        chosen = [at for at, label in enumerate(fields.labels) if fold(label) == fold(value)]
+        others = [
+            units
+            for units in reversed(headings)
+            if units is not fields and len({units.labels[at] for at in chosen}) == len(chosen)
+        ]
+        if len(chosen) == 1:  # a title would pass for the one unit's name
+            others = [units for units in others if units.unit_score > 0]
+        if chosen and others:
+            return fields, max(others, key=lambda units: units.unit_score)
+    return None
+
+
+def _by_shape(
+    headings: list[Heading], header: Heading, request: Request
+) -> tuple[Heading, Heading] | None:
+    """Find the rows of variables and of units as the two that together tell the columns apart."""
+    n_columns = len(header.labels)
+    if header.n_distinct == 1 and (unique := [row for row in reversed(headings) if row.unique]):
+        return header, max(unique, key=lambda units: units.unit_score)
+    pairs = [
+        pair
+        for pair in combinations([row for row in headings if not row.unique], 2)
+        if len(set(zip(pair[0].labels, pair[1].labels, strict=True))) == n_columns
+    ]
+    if not pairs:
+        return None
+    first, second = max(
+        reversed(pairs), key=lambda pair: abs(pair[0].unit_score - pair[1].unit_score)
+    )
+    if first.unit_score != second.unit_score:
+        return (first, second) if first.unit_score < second.unit_score else (second, first)
+    for fields, units in (first, second), (second, first):
+        if request.columns and has_all(fields.labels, request.columns):
+            return fields, units
+    rows = [listing(list(dict.fromkeys(row.labels)), 3) for row in (first, second)]
+    raise InputError(
+        Phrase(
+            f"The headings have {rows[0]} above {rows[1]}, and either could be the units. Name a "
+            "variable with ",
+            Option("value"),
+            ", or several with ",
+            Option("columns"),
+            ".",
+        )
+    )

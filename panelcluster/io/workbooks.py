@@ -1,4 +1,4 @@
-"""A worksheet as CSV, so that titles, headers and numbers are found in one way for both."""
+"""Turn a worksheet into CSV text, so that sheets and text files are read by the same code."""
 
 import csv
 import io
@@ -45,9 +45,11 @@ def cell_text(value: object) -> str:
 
 
 def as_text(rows: list[list[str]], merged_down: Iterable[tuple[int, int, int]]) -> Text:
-    """The sheet. `merged_down` has the column, first row and last row of merged cells, from 0.
+    """Write a sheet's rows as CSV text.
 
-    Such a cell counts for each of its rows: pandas writes the units of a MultiIndex so.
+    `merged_down` has the column, first row and last row of each cell that is merged downwards,
+    counted from 0. Its value is repeated in each row, because pandas writes the units of a
+    MultiIndex that way.
     """
     width = max(map(len, rows), default=0)
     rows = [row + [""] * (width - len(row)) if row else row for row in rows]

@@ -82,7 +82,7 @@ def joined_labels(parts: Sequence[pd.Index]) -> pd.Index:
 
 
 def remedy_for_repeats(others: Collection[object], *, one_entity: bool = False) -> str:
-    """What to do about two rows for one unit and period, given the names of the other columns."""
+    """Advise on two rows for one unit and period, given the names of the other columns."""
     if unused := [name for name in others if time_rank(name) or date_part(name)]:
         return Phrase(
             f"If the periods need {listing(unused)}, give ",
@@ -99,7 +99,7 @@ def remedy_for_repeats(others: Collection[object], *, one_entity: bool = False) 
 
 
 def _which_part(name: object, cells: list[str], numbers: list[str], known: Collection[str]) -> str:
-    """By the column's name, or else by what it holds."""
+    """Decide which part of a date a column holds, by its name or else by its values."""
     words = [part for word in re.findall("[a-z]+", plain(name)) if (part := date_part(word))]
     if len(words) == 1:
         return words[0]

@@ -1,19 +1,27 @@
-"""Evaluate a regression formula on long data, giving a panel for each of its two sides."""
+"""Evaluate a regression formula on long data, giving a panel for each of its two sides.
 
+formulaic builds the matrices, and calls each expression in a formula a factor: ``x``, ``I(x < 0)``
+and ``C(code)`` are three. Before it runs, the lags are computed within each unit, and the factors
+are evaluated alone to find the complete rows and to count the dummies.
+"""
+
+import ast
+import math
 import re
-from collections.abc import Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._typing import BoolArray, IntArray
-from panelcluster._wording import count, listing
+from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.panel.consecutive import few_consecutive_rows
-from panelcluster.panel.formula_factors import Factors
 from panelcluster.panel.formula_text import STAND_IN, FormulaText, replace_lags
 from panelcluster.panel.lags import (
     Dynamics,
@@ -22,10 +30,15 @@ from panelcluster.panel.lags import (
     earlier_rows,
     power,
 )
+from panelcluster.panel.limits import limits
 from panelcluster.panel.long import LongData
 from panelcluster.panel.numbers import as_floats, column_as_floats
 from panelcluster.panel.panel import Panel
 
+# A factor that calls one of these says for itself what a missing value should become.
+_HANDLES_MISSING = re.compile(
+    r"(is|not)(na|null)|fillna|combine_first|is(nan|finite)|nan\w+|fm(ax|in)"
+)
 _NUMBER_LIKE = re.compile(r"\W*\d[\d\W]*([eE][+-]?\d+)?")
 # A minus sign and the one variable or simple call that follows it.
 _REMOVAL = re.compile(r"-\s*([A-Za-z_][\w.]*(?:\([^()]*\))?)\s*(?=[-+)]|$)")
@@ -140,7 +153,7 @@ class _Terms:
         )
         with self._errors_explained():
             terms = [term for side in _terms_by_side(text) for term in side]
-        factors = Factors(terms, columns, self.context)
+        factors = _Factors(terms, columns, self.context)
         factors.check_dummies(self.data, self.parsed.spelled, self.pooled)
         columns = _in_rows(columns, factors.has_values)
         # The rows that a NumPy warning would be about get a warning of our own, below.
@@ -175,7 +188,10 @@ class _Terms:
         return self.data.spread(pd.DataFrame(matrix).set_axis(names, axis=1), rows)
 
     def add_lag(self, function: str, arguments: list[str]) -> str | None:
-        """The stand-in for ``lag(x, n)`` or ``diff(x, n)``. None for the caller's own function."""
+        """Compute ``lag(x, n)`` or ``diff(x, n)`` as a new column, and return its stand-in name.
+
+        The answer is None if the call is to the user's own function of that name.
+        """
         source, *rest = arguments
         if function in self.context and STAND_IN.search("".join(rest)):
             return None
@@ -200,6 +216,7 @@ class _Terms:
         return key
 
     def _steps(self, function: str, source: str, rest: list[str]) -> int:
+        """The n of ``lag(x, n)``, which is a whole number or a variable of the caller's."""
         text = re.sub(r"^n\s*=\s*", "", rest[0]) if rest else "1"
         steps = int(text) if re.fullmatch(r"[+-]?\d+", text) else self.context.get(text)
         if steps is None or len(rest) > 1 or not source:
@@ -210,6 +227,7 @@ class _Terms:
         return check_lags(f"The n of {function}(x, n)", steps, len(self.data.periods))
 
     def _expression(self, source: str) -> pd.Series:
+        """Evaluate the expression inside a lag, as ``np.log(x)`` in ``lag(np.log(x))``."""
         (matrix,), rows = self.evaluate(f"0 + I({source})")
         if matrix.shape[1] != 1:
             raise InputError(
@@ -223,7 +241,7 @@ class _Terms:
         return self.lagged.get(bare, _Lagged(re.sub(r"^I\((.*)\)$", r"\1", bare)))
 
     def _sources(self, term: str) -> set[tuple[str, int]]:
-        """The columns that a term reads, each with how far back."""
+        """The columns that a term reads, each with the number of periods that it reaches back."""
         lagged = self._as_lagged(term)
         return {
             (column, back + len(lagged.polynomial) - 1)
@@ -232,7 +250,7 @@ class _Terms:
         }
 
     def dynamics(self, outcome: str, regressors: list[str]) -> Dynamics:
-        """How far back the terms reach, and which of them are the outcome's past."""
+        """Describe the lags: how far back they reach, and which are lags of the outcome."""
         left, sources = self._as_lagged(outcome), [self._sources(term) for term in regressors]
         reach = max((back for _, back in self._sources(outcome).union(*sources)), default=0)
         moved = {column for column, _ in self._sources(outcome)}
@@ -274,7 +292,7 @@ class _Terms:
             f"such as {listing(list(zip(units, periods, strict=True)))}. They are left out."
         )
         remedy = "Check the range of its functions."
-        return [Finding(DataWarning, "undefined_rows", problem, remedy, {"n_rows": len(rows)})]
+        return [Finding(DataWarning, "undefined rows", problem, remedy, {"n_rows": len(rows)})]
 
 
 def _terms_by_side(text: str) -> list[list[list[str]]]:
@@ -331,3 +349,133 @@ def _mixing_terms(matrix: Any, columns: pd.DataFrame, context: Mapping[str, Any]
             same = np.zeros((matrix.shape[1], 1), dtype=bool)
         culprits = [name for name in matrix.columns[~same.all(axis=1)] if name != "Intercept"]
     return culprits
+
+
+class _Factors:
+    """The factors of some terms, evaluated on every row of `columns`.
+
+    Each term is the list of the expressions that it multiplies. An expression that cannot be
+    evaluated is passed over here, because formulaic reports the error when it meets it.
+
+    Attributes
+    ----------
+    has_inputs : ndarray of bool
+        The rows in which no column that a factor needs is missing. The columns are checked as well
+        as the results because ``x < 0`` is False, and not missing, where x is missing.
+    has_values : ndarray of bool
+        Those of them in which every factor, and each side of every comparison, has a value.
+    """
+
+    def __init__(
+        self, terms: list[list[str]], columns: pd.DataFrame, context: Mapping[str, Any]
+    ) -> None:
+        from formulaic.transforms import TRANSFORMS
+
+        self._terms, self._n_rows = terms, len(columns)
+        self._names = ChainMap[Any, Any](dict(columns.items()), dict(context), TRANSFORMS)
+        self._categories: dict[str, pd.Series] = {}
+        self.has_inputs: BoolArray = np.ones(len(columns), dtype=bool)
+        self.has_values: BoolArray = np.ones(len(columns), dtype=bool)
+        for factor in dict.fromkeys(factor for term in terms for factor in term):
+            self._add(factor, columns)
+        self.has_values &= self.has_inputs
+
+    def _add(self, factor: str, columns: pd.DataFrame) -> None:
+        try:
+            tree = ast.parse(re.sub(rf"Q\('({STAND_IN.pattern})'\)", r"\1", factor), mode="eval")
+        except SyntaxError:
+            return
+        handled = _columns_in(node for node in ast.walk(tree) if _handles_missing(node))
+        for name in _columns_in([tree]) - handled:
+            self.has_inputs &= columns[name].notna().to_numpy()
+        comparisons = [node for node in ast.walk(tree) if isinstance(node, ast.Compare)]
+        for side in (side for node in comparisons for side in [node.left, *node.comparators]):
+            if not _columns_in([side]) & handled:
+                self._evaluate(side)
+        values = self._evaluate(tree.body)
+        if values is not None and (factor.startswith("C(") or values.dtype.kind == "O"):
+            self._categories[factor] = values
+
+    def _evaluate(self, node: ast.expr) -> "pd.Series[Any] | None":
+        """Evaluate an expression and note where it is missing. None unless it is one column."""
+        try:
+            with np.errstate(all="ignore"):
+                result = eval(compile(ast.Expression(node), "<formula>", "eval"), {}, self._names)
+        except Exception:  # the expression is the user's code, which may raise anything
+            return None
+        result = getattr(result, "__wrapped__", result)  # C(x) gives x inside a proxy
+        if getattr(result, "shape", None) != (self._n_rows,):
+            return None
+        values: pd.Series[Any] = pd.Series(result, copy=False)
+        self.has_values &= values.notna().to_numpy()
+        return values
+
+    def check_dummies(self, data: LongData, spelled: Callable[[str], str], pooled: bool) -> None:
+        """Refuse dummies that could not be estimated, before the memory for them is taken.
+
+        With `pooled` there is one regression for all units, and otherwise one for each unit.
+        `spelled` gives a factor in the user's names.
+        """
+        units = data.unit_codes[self.has_values]
+        if not self._categories or not len(units):
+            return
+        codes = {
+            factor: pd.factorize(values[self.has_values])[0]
+            for factor, values in self._categories.items()
+        }
+        n_levels = {factor: int(own.max()) + 1 for factor, own in codes.items()}
+        for factor in [] if pooled else codes:
+            pairs = pd.unique(units.astype(np.int64) * n_levels[factor] + codes[factor])
+            most = int(np.bincount(pairs // n_levels[factor]).max())
+            if most < n_levels[factor]:
+                raise InputError(
+                    f"{spelled(factor)} has {n_levels[factor]:,} categories, and no unit is "
+                    f"observed in more than {most:,} of them. Each unit has its own regression "
+                    "with its own constant, so these dummies would be collinear in every unit. "
+                    "Leave the term out, or use categories that each unit passes through."
+                )
+        n_columns = self._count_columns(n_levels)
+        n_rows = len(units) if pooled else int(np.bincount(units).max())
+        n_cells = n_columns * len(data.units) * len(data.periods)
+        problem = (
+            f"With the dummies for {listing([spelled(factor) for factor in codes])}, the formula "
+            f"has {n_columns:,} coefficients"
+        )
+        remedy = "Use fewer categories. For an effect in each period, write TimeEffects."
+        if n_columns >= n_rows:
+            owner = "the data have" if pooled else "the longest unit has"
+            raise InputError(f"{problem}, and {owner} {count(n_rows, 'observation')}. {remedy}")
+        if n_cells > limits.max_cells:
+            raise InputError(
+                Phrase(
+                    f"{problem}, which take {n_cells:,} cells. {remedy} Or raise ",
+                    Option("pc.limits.max_cells"),
+                    ".",
+                )
+            )
+
+    def _count_columns(self, n_levels: Mapping[str, int]) -> int:
+        """The number of columns in a design of full rank, for the terms of the right side.
+
+        A term spans its numeric factors times each subset of its categorical ones, and a
+        categorical factor with L levels adds L − 1 columns to what the smaller subsets span.
+        """
+        spanned = set()
+        for term in self._terms:
+            categorical = [factor for factor in term if factor in n_levels]
+            numeric = frozenset(term) - {*categorical, "1"}
+            for size in range(len(categorical) + 1):
+                spanned |= {numeric.union(some) for some in combinations(categorical, size)}
+        widths = (math.prod(n_levels.get(factor, 2) - 1 for factor in part) for part in spanned)
+        return sum(widths) - 1  # one of the terms is the dependent variable
+
+
+def _columns_in(nodes: Iterable[ast.AST]) -> set[str]:
+    names = (part.id for node in nodes for part in ast.walk(node) if isinstance(part, ast.Name))
+    return set(filter(STAND_IN.fullmatch, names))
+
+
+def _handles_missing(node: ast.AST) -> bool:
+    if not isinstance(node, ast.Call):
+        return False
+    return bool(_HANDLES_MISSING.fullmatch(ast.unparse(node.func).rpartition(".")[2]))

@@ -53,7 +53,7 @@ def is_long(data: PanelLike, entity: Entity) -> bool:
 
 
 def as_panel(data: PanelLike, entity: Entity = None, time: Time = None) -> Panel:
-    """The dependent variables, in any form."""
+    """Convert the dependent variables, in any accepted form, to a Panel."""
     frame = as_frame(data)
     if frame is None:
         if entity is not None or time is not None:
@@ -78,7 +78,7 @@ def as_panel(data: PanelLike, entity: Entity = None, time: Time = None) -> Panel
 def as_regressors(
     exog: PanelLike, endog: PanelLike, panel: Panel, entity: Entity = None, time: Time = None
 ) -> Panel:
-    """The regressors, in any form, aligned with `panel`, which was made from `endog`."""
+    """Convert the regressors to a Panel on the grid of `panel`, which was made from `endog`."""
     frame, endog_frame = as_frame(exog, "x"), as_frame(endog)
     if frame is None:
         array = _as_array(exog)
@@ -129,7 +129,7 @@ def as_rows(data: PanelLike, entity: Entity = None, time: Time = None) -> LongDa
 
 
 def as_shared(frame: pd.DataFrame) -> Panel:
-    """Variables that are indexed by time alone."""
+    """Convert variables that all units share, such as factors, from a frame indexed by time."""
     check_columns(frame)
     names = variable_names(frame.columns)
     values, periods = on_shared_periods(*_in_time_order(frame))
@@ -147,6 +147,7 @@ def _same_table(exog_rows: pd.Index, endog_rows: pd.Index, panel: Panel, time: T
 
 
 def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
+    """Whether exog's columns are one regressor's values by unit, and not shared regressors."""
     if isinstance(units, pd.MultiIndex):
         return False
     if isinstance(columns, pd.RangeIndex):
@@ -168,7 +169,7 @@ def _some_columns_are_units(columns: pd.Index, units: pd.Index) -> list[Finding]
         "them."
     )
     facts = {"columns": columns.tolist()}
-    return [Finding(DataWarning, "units_as_regressors", problem, remedy, facts)]
+    return [Finding(DataWarning, "units as regressors", problem, remedy, facts)]
 
 
 def _from_wide(frame: pd.DataFrame, name: str) -> Panel:
@@ -248,7 +249,7 @@ def _labelled_like(
 
 
 def _labelled_by_position(exog: pd.DataFrame, panel: Panel) -> Panel:
-    """Labelled regressors beside an array, which has no labels to match them with."""
+    """Match labelled regressors by position to an endog that is an array without labels."""
     if has_unit_level(exog):
         regressors = as_long(exog).to_panel()
         if regressors.units.equals(panel.units) and regressors.periods.equals(panel.periods):
@@ -269,6 +270,7 @@ def _labelled_by_position(exog: pd.DataFrame, panel: Panel) -> Panel:
 def _regressors_by_position(
     array: NDArray[Any], panel: Panel, endog: pd.DataFrame | None, long: bool, time: Time
 ) -> Panel:
+    """Match an array of regressors by position to the periods and units of `panel`."""
     n_units, _, n_periods = panel.values.shape
     shared = array.ndim == 1 or (array.ndim == 2 and array.shape[1] != n_units)
     cube = array.reshape(len(array), -1).T[:, :, None] if shared else array

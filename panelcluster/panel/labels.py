@@ -38,7 +38,7 @@ def check_units(labels: pd.Index) -> None:
 
 
 def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:
-    """Each row's position on the time axis, and that axis."""
+    """Put time labels in order. Return each row's position among the periods, and the periods."""
     if _mixes_zones(labels):  # as text, each keeps its local day
         labels = labels.map(str, na_action="ignore")
     codes, distinct = _factorize(labels, "time")
@@ -81,7 +81,10 @@ def _with_numpy_dtype(labels: pd.Index) -> pd.Index:
 
 
 def _in_declared_order(labels: pd.Index, dtype: pd.CategoricalDtype) -> pd.Index:
-    """Ordered categories. Dates ignore that order, which pandas makes alphabetical by default."""
+    """Keep the order of an ordered Categorical, unless its categories are dates.
+
+    pandas orders categories alphabetically by default, which would put April before January.
+    """
     declared = pd.CategoricalIndex(labels, dtype=dtype)
     with suppress(InputError):
         plain = _as_time(labels)

@@ -41,6 +41,7 @@ from panelcluster.panel.names import (
 )
 
 _FIRST_CELLS = 24  # enough for a run of days to pass the 12th, and of months to pass a year's end
+_FEWEST_COUNTS = 12  # fewer whole numbers than this may be evenly spaced, or distinct, by chance
 _MAX_HEADINGS = 4  # more words than this at the top of a column are data, and not headings
 
 
@@ -177,8 +178,9 @@ def wide_layout(
 def find_time(table: Preview, units: Sequence[int] = (), *, trends: bool = False) -> list[int]:
     """The time column, or the parts of a date. `units` identify the units of a long table.
 
-    Columns that hold dates come first, then columns with names such as ``year``, and then a first
-    column of years or of consecutive numbers. The answer is empty for a frame that has none.
+    Columns that hold dates come first, and then columns with names such as ``year``. In a wide
+    table, the last resort is a column of years or of evenly spaced numbers. The answer is empty for
+    a frame that has none of these.
     """
     readings = time_readings(table, units)
     if trends:
@@ -186,7 +188,9 @@ def find_time(table: Preview, units: Sequence[int] = (), *, trends: bool = False
         readings = [
             found for found in readings if found[0] in dated or is_time_name(table.names[found[0]])
         ]
-    found = _only_reading(table, readings) or ([] if units or trends else _leading_counter(table))
+    found = _only_reading(table, readings)
+    if not (found or units or trends):
+        found = _leading_counter(table) or _only_even_column(table)
     if not found and table.needs_time:
         raise InputError(
             Phrase(
@@ -324,6 +328,8 @@ def _leading_counter(table: Preview) -> list[int]:
     if first is None:
         return []
     if not table.names[first] and not _holds_years(table, first):
+        if found := _only_even_column(table):
+            return found
         second = next(filled, first)  # years may follow the row numbers
         if _holds_years(table, second) and not _repeats(table, [second]):
             return [second]
@@ -331,11 +337,32 @@ def _leading_counter(table: Preview) -> list[int]:
     counters = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
     if not counters or any(map(FRACTION.fullmatch, cells)):
         return []
-    if table.needs_time:  # a repeated or impossible date is then reported as such
-        periods = all(is_period(str(counter)) for counter in counters)
-    else:
-        periods = _holds_years(table, first) and not _repeats(table, [first])
+    periods = all(is_period(str(counter)) for counter in counters)
+    if not table.needs_time:  # the column could be a unit whose values lie near 2000
+        distinct = len(counters) >= _FEWEST_COUNTS and not _repeats(table, [first])
+        periods = periods and (distinct or _holds_years(table, first))
     return [first] if periods or set(np.diff(counters)) in ({1}, {-1}) else []
+
+
+def _only_even_column(table: Preview) -> list[int]:
+    """The one column that runs in equal steps, as no observed series does, if there is just one."""
+
+    def is_even(position: int) -> bool:
+        cells = itertools.islice(_filled(table, position), _FIRST_CELLS)
+        first = to_number(next(cells, ""), ".") or 0.0
+        if first % 1 and not 1700 < first < 2200:
+            return False
+        numbers = np.array([first, *(to_number(cell, ".") for cell in cells)], dtype=float)
+        if len(numbers) < _FEWEST_COUNTS or not np.isfinite(numbers).all():
+            return False
+        steps = np.diff(numbers)
+        if not (numbers % 1).any():
+            return bool(steps[0] and (steps == steps[0]).all())
+        # R writes the months of a time series as years with fractions: 2000.083 is February.
+        return any(np.allclose(np.abs(steps), 1 / n, rtol=0, atol=0.011) for n in (2, 4, 12))
+
+    found = list(filter(is_even, other_columns(table, [])))
+    return found if len(found) == 1 else []
 
 
 def _pasted_row_names(table: Preview, units: Sequence[int]) -> list[int]:

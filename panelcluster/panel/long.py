@@ -49,7 +49,7 @@ class LongData:
         return replace(self, period_codes=positions[self.period_codes], periods=periods)
 
     def spread(self, variables: pd.DataFrame, rows: IntArray | slice = slice(None)) -> Panel:
-        """Variables on the grid, given for all of the frame's rows or for some."""
+        """Put variables, which are given for these `rows` of the frame, on the grid."""
         names = variable_names(variables.columns)
         values = np.full((len(self.units), len(names), len(self.periods)), np.nan)
         cells = self.unit_codes[rows] * values[0].size
@@ -178,7 +178,10 @@ def as_long(frame: pd.DataFrame, entity: Entity = None, time: Time = None) -> Lo
 def _time_columns(
     frame: pd.DataFrame, entities: list[Hashable], spare: list[pd.Index]
 ) -> list[Hashable]:
-    """The labels of time where none is named. Empty for the last of the `spare` index levels."""
+    """Find the names of the time columns when the user has not given them.
+
+    `spare` are the index levels that do not identify units. An empty answer means the last of them.
+    """
     if parts := parts_of_a_date({level.name: level.name for level in spare}):
         return parts
     row_numbers = bool(spare and entities) and spare[-1].name is None and spare[-1].is_unique

@@ -56,12 +56,12 @@ def without_copy_numbers(names: Sequence[str]) -> list[str]:
 
 
 def time_rank(name: object) -> int:
-    """How strongly a name marks the time column: 2, 1, or 0 for not at all."""
+    """How strongly a name marks the time column: 2 surely, 1 for want of a better, 0 not at all."""
     return _RANKS.get(plain(name), 0)
 
 
 def is_time_name(name: object) -> bool:
-    """Whether a column of this name holds periods, whatever is in it. T and DAY are tickers too."""
+    """Whether a name is enough to mark a column as time. T and DAY are not, being tickers too."""
     return plain(name) in _WORDS
 
 

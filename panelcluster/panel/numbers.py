@@ -1,4 +1,4 @@
-"""Columns of any dtype as floats."""
+"""Convert columns of any dtype to floats, and refuse those that hold words."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from panelcluster.errors import InputError
 
 
 def as_floats(frame: pd.DataFrame, advice: str = "") -> FloatArray:
-    """The frame's values, shaped (columns, rows), in a new array. `advice` ends any error."""
+    """Copy a frame's values to an array shaped (columns, rows). `advice` ends any error."""
     values = np.empty(frame.shape[::-1])
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in set(frame.dtypes)):
         values[:] = frame.to_numpy().T

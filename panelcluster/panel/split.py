@@ -106,7 +106,7 @@ class Split:
 
 
 def _own_copy(sample: Any) -> Any:
-    """A list may change after the split is made, and a generator can be read only once."""
+    """Copy a collection of labels, because a list may change and a generator is read only once."""
     is_labels = pd.api.types.is_list_like(sample) and not isinstance(sample, tuple)
     return list(sample) if is_labels else sample
 
@@ -193,7 +193,7 @@ def random_halves(n_periods: int, rng: np.random.Generator) -> tuple[IntArray, I
 
 
 def random_blocks(n_periods: int, gap: int, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
-    """Two samples made of random stretches of time, never closer than `gap` unused periods."""
+    """Assign blocks of consecutive periods to two samples at random, `gap` periods apart."""
     # Long blocks keep the share of periods lost to the gaps near a tenth.
     n_blocks = 2 * int(np.clip(n_periods // (10 * max(gap, 2)), 1, 5))
     shifted = (np.arange(n_periods) + rng.integers(n_periods)) % n_periods

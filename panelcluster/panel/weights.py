@@ -19,7 +19,7 @@ Weights: TypeAlias = str | int | PanelLike | None
 def take_weights(
     data: PanelLike, weights: Weights, entity: Entity
 ) -> tuple[PanelLike, PanelLike | None]:
-    """The data without the column that `weights` names, and the weights as data."""
+    """Separate the weights from the data, if `weights` names one of the data's columns."""
     if weights is None or not isinstance(weights, str | int | float):
         return data, weights
     frame = as_frame(data)
@@ -56,6 +56,8 @@ def read_weights(
 
 
 def _is_by_unit(labels: pd.Index, panel: Panel) -> bool:
+    """Whether a Series of weights has one for each unit, and not one for each period."""
+
     def covers(other: pd.Index) -> bool:
         return labels.nlevels == other.nlevels and set(labels) == set(other)
 

@@ -181,7 +181,7 @@ def columns_may_be_variables(frame: pd.DataFrame) -> list[Finding]:
     )
     remedy = Phrase(IF_LONG, " If this is right, give the index a name.")
     facts = {"columns": frame.columns.tolist()}
-    return [Finding(DataWarning, "columns_as_units", problem, remedy, facts)]
+    return [Finding(DataWarning, "columns as units", problem, remedy, facts)]
 
 
 def _key_columns(frame: pd.DataFrame) -> list[str]:

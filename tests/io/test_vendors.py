@@ -54,7 +54,7 @@ def test_rows_that_agree_are_kept_once(tmp_path, layout):
     text, options = REPEATS[layout]
     frame, finding = read_with_one_finding(save(tmp_path, text), **options)
     assert_same(as_wide(frame), RIGHT)
-    assert (finding.kind, finding.facts["n_rows"]) == ("repeated_rows", 1)
+    assert (finding.kind, finding.facts["n_rows"]) == ("repeated rows", 1)
 
 
 @pytest.mark.parametrize("options", [{}, {"value": "x"}])
@@ -91,7 +91,7 @@ LONG_QUOTED = LONG.replace("A,2023-01-05", "A,2023-01-05,12.4\nA,2023-01-05")
 def test_a_live_quote_replaces_the_row_of_its_date(tmp_path, text, options):
     frame, finding = read_with_one_finding(save(tmp_path, text), **options)
     assert_same(as_wide(frame), RIGHT)
-    assert finding.kind == "live_quote"
+    assert finding.kind == "live quote"
 
 
 @pytest.mark.parametrize(

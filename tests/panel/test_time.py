@@ -170,6 +170,7 @@ TIME_COLUMNS = {
     "Monat": (MONTHS.strftime("%b %Y"), MONTHS),
     "t": (range(0, 96, 2), range(0, 96, 2)),
     "mdate": (range(480, 528), range(480, 528)),
+    "Zeit": (2000 + np.arange(48) / 4, 2000 + np.arange(48) / 4),
     "Jahr": (range(1950, 1998), range(1950, 1998)),
 }
 
@@ -179,7 +180,6 @@ TIME_COLUMNS = {
 def test_a_frame_and_its_file_have_the_same_time_column(name, row_numbers, tmp_path):
     cells, periods = TIME_COLUMNS[name]
     table = WIDE.set_axis(pd.Index(cells, name=name)).reset_index()
-    row_numbers &= name != "mdate"  # of two counters without a known name, the first is time
     table.to_csv(path := tmp_path / "wide.csv", index=row_numbers)
     for data in (table, pd.read_csv(path), pc.read_panel(path), pyarrow.table(table)):
         panel = as_panel(data)
@@ -194,6 +194,20 @@ def test_a_long_frame_has_its_time_column_found_too(name):
     for data in (table, table.set_index("firm")):
         panel = as_panel(data, "firm")
         assert (panel.variables, list(panel.periods)) == (("y",), list(periods))
+
+
+@pytest.mark.parametrize("name", TIME_COLUMNS)
+def test_the_time_column_may_come_last(name):
+    cells, periods = TIME_COLUMNS[name]
+    table = WIDE.reset_index(drop=True).assign(**{name: cells})
+    for data in (table, pc.read_panel(table)):
+        assert list(as_panel(data).periods) == list(periods)
+
+
+def test_years_in_any_order_are_time():
+    table = WIDE.set_axis(pd.RangeIndex(1950, 1998, name="Jahr")).reset_index()
+    shuffled = table.sample(frac=1, random_state=0, ignore_index=True)
+    np.testing.assert_array_equal(as_panel(shuffled).values[:, 0], WIDE.T)
 
 
 def test_months_as_integers_beside_an_index_of_dates_are_no_unit():
