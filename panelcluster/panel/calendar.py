@@ -286,10 +286,13 @@ def frame_on_shared_periods(frame: pd.DataFrame) -> pd.DataFrame:
     """`shared_periods` for a sorted frame: wide and of numbers, or on a (units, time) index."""
     if isinstance(index := frame.index, pd.MultiIndex):
         units = index.codes[0] if index.nlevels == 2 else index.droplevel(-1).factorize()[0]
-        rows, axis = shared_periods(units, index.codes[-1], index.levels[-1])
+        rows, axis = shared_periods(
+            np.asarray(units), np.asarray(index.codes[-1]), index.levels[-1]
+        )
         if len(axis) == len(index.levels[-1]):
             return frame
-        levels, codes = [*index.levels[:-1], axis], [*index.codes[:-1], rows]
+        levels: list[Any] = [*index.levels[:-1], axis]
+        codes: list[Any] = [*index.codes[:-1], rows]
         return frame.set_axis(pd.MultiIndex(levels, codes, names=index.names))
     values, axis = on_shared_periods(frame.to_numpy(float).T, frame.index)
     return frame if len(axis) == len(frame) else pd.DataFrame(values.T, axis, frame.columns)
@@ -320,7 +323,10 @@ def _may_differ(values: FloatArray, axis: pd.Index) -> bool:
     if not isinstance(axis, pd.DatetimeIndex):
         return False
     some = ~np.isnan(values[:: 1 + len(values) // _SOME_UNITS])
-    return not some.all(axis=1).any() and _repeats_periods(*np.nonzero(some), axis)
+    if some.all(axis=1).any():
+        return False
+    units, rows = np.nonzero(some)
+    return _repeats_periods(units, rows, axis)
 
 
 def _repeats_periods(units: IntArray, rows: IntArray, axis: pd.DatetimeIndex) -> bool:
@@ -461,7 +467,7 @@ def closed_days(present: BoolArray, dates: pd.DatetimeIndex, unchanged: BoolArra
     n_alive = np.searchsorted(first, days + reach, "right") - np.searchsorted(last, days - reach)
     n_trading = trading.sum(axis=0)
     holiday = (n_trading == 0) & (n_alive > 0) & (unchanged | (n_alive >= ENOUGH_SERIES))
-    return np.where(weekend, 2 * n_trading < n_alive, holiday)
+    return np.asarray(np.where(weekend, 2 * n_trading < n_alive, holiday))
 
 
 def live_rows(axis: pd.Index) -> tuple[BoolArray, list[Finding]]:
@@ -525,11 +531,11 @@ def with_skipped_periods(periods: pd.Index) -> tuple[IntArray, pd.Index] | None:
     scale = _scale_of(periods)
     if scale is None or not (counts := scale.skipped()).any():
         return None
-    holes, most = np.flatnonzero(counts), max(MAX_LAGS, 3 * len(periods))
+    holes, most = np.flatnonzero(counts).tolist(), max(MAX_LAGS, 3 * len(periods))
     kept = counts if counts.sum() <= most else np.minimum(counts, most // len(holes))
     blanks = scale.labels(np.concatenate([scale.inside(at, counts[at], kept[at]) for at in holes]))
     if isinstance(periods, pd.PeriodIndex):
-        blanks = pd.DatetimeIndex(blanks).to_period(periods.freq)
+        blanks = pd.DatetimeIndex(blanks).to_period(periods.freqstr)
     elif isinstance(periods, pd.DatetimeIndex) and periods.tz is not None:
         # Noon exists in every zone, and midnight does not when summer time starts.
         blanks = (pd.DatetimeIndex(blanks) + pd.Timedelta(hours=12)).tz_localize(periods.tz)
@@ -558,7 +564,7 @@ class _Scale:
         n_even = np.count_nonzero(np.abs(steps - step) < step / 4)
         if n_even < max(2, _MIN_SHARE_OF_EVEN_STEPS * len(steps)):
             return np.zeros(len(steps), dtype=np.intp)
-        return np.clip(np.floor(steps / step + 0.5) - 1, 0, 2**40).astype(np.intp)
+        return np.asarray(np.clip(np.floor(steps / step + 0.5) - 1, 0, 2**40), dtype=np.intp)
 
     def inside(self, at: int, n_skipped: int, n_wanted: int) -> NDArray[Any]:
         """The numbers of the first periods that are skipped after the one at position `at`."""
