@@ -280,9 +280,10 @@ def check_not_cumulative(
     n_steps, steps, variances = np.zeros((3, len(values)))
     with np.errstate(all="ignore"):
         for block in unit_slices(*values.shape):
-            own = values[block][:, traded]
-            n_steps[block], steps[block] = _mean_squares(np.diff(own))
-            variances[block] = _mean_squares(_less_means(own))[1]
+            own = np.compress(traded, values[block], axis=1)
+            n_steps[block], _, steps[block] = _moments(np.diff(own))
+            _, means, mean_squares = _moments(own)
+            variances[block] = mean_squares - means**2
         # This is von Neumann's estimate, which a trend does not pull down.
         autocorrelations = 1 - steps / (2 * variances)
         z_values = np.arctanh(autocorrelations) * np.sqrt(n_steps)
@@ -329,31 +330,35 @@ def _look_year_to_date(returns: Panel, regressors: Panel) -> BoolArray:
 
 def _correlations(returns: FloatArray, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each fund's absolute correlation with each factor, and the most that chance would give it."""
-    factors = _less_means(factors)
-    limit = 10 * np.sqrt(_mean_squares(factors)[1].max())  # so that no false return hides it
-    columns = np.nan_to_num(factors).T
+    _, means, mean_squares = _moments(factors.copy())
+    columns = np.nan_to_num(factors.T - means)
+    limit = 10 * np.sqrt((mean_squares - means**2).max())  # so that no false return hides it
+    powers = np.hstack([columns, columns**2])
     correlations, n_returns = np.zeros((len(returns), len(factors))), np.zeros(len(returns))
     with np.errstate(all="ignore"):
         for block in unit_slices(*returns.shape):
-            own = _less_means(np.clip(returns[block], -limit, limit))
+            own = np.clip(returns[block], -limit, limit)
             present = ~np.isnan(own)
-            own[~present] = 0.0
-            scales = np.sqrt((own**2).sum(axis=1, keepdims=True) * (present @ columns**2))
-            correlations[block] = np.nan_to_num(np.abs(own @ columns) / scales)
-            n_returns[block] = present.sum(axis=1)
+            totals = powers.sum(axis=0, keepdims=True) if present.all() else present @ powers
+            sums, squares = np.split(totals, 2, axis=1)
+            n_returns[block], means, mean_squares = _moments(own)
+            own_squares = n_returns[block] * (mean_squares - means**2)
+            products = own @ columns - means[:, None] * sums
+            correlations[block] = np.abs(products) / np.sqrt(own_squares[:, None] * squares)
         by_chance = np.tanh(_MIN_Z / np.sqrt(n_returns - 3))
+    correlations[~np.isfinite(correlations)] = 0.0
     return correlations, np.where(n_returns >= 12, by_chance, np.inf)
 
 
-def _mean_squares(rows: FloatArray) -> tuple[IntArray, FloatArray]:
-    """How many values each row has, and the mean of their squares."""
-    n_values = np.count_nonzero(~np.isnan(rows), axis=1)
-    return n_values, np.nansum(rows**2, axis=1) / np.maximum(n_values, 1)
-
-
-def _less_means(rows: FloatArray) -> FloatArray:
-    n_values = np.maximum(np.count_nonzero(~np.isnan(rows), axis=1), 1)
-    return np.asarray(rows - (np.nansum(rows, axis=1) / n_values)[:, None])
+def _moments(rows: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Each row's count, mean and mean square. Its missing values are overwritten with zeros."""
+    missing = np.isnan(rows)
+    counts = np.full(len(rows), rows.shape[1])
+    if missing.any():
+        rows[missing] = 0.0
+        counts -= np.count_nonzero(missing, axis=1)
+    divisors = np.maximum(counts, 1)
+    return counts, rows.sum(axis=1) / divisors, np.einsum("ij,ij->i", rows, rows) / divisors
 
 
 def check_timing(

@@ -34,7 +34,12 @@ def missing_codes(
     A return in percent can be -55 by chance. So such a number counts as a code only if it is over
     twice as large as any other of its sign, or if it is a loss of more than 100 percent.
     """
-    cells = np.nonzero(np.abs(values) >= min(map(abs, _CODES)))
+    highest = np.fmax.reduce(values, axis=1, initial=0.0)
+    lowest = np.fmin.reduce(values, axis=1, initial=0.0)
+    smallest_code = min(map(abs, _CODES))
+    suspects = np.flatnonzero(np.maximum(highest, -lowest) >= smallest_code)
+    among_suspects, dates = np.nonzero(np.abs(values[suspects]) >= smallest_code)
+    cells = (suspects[among_suspects], dates)
     candidates = values[cells].round(4)  # Stata's single precision turns -99.99 into -99.989998
     listed = np.isin(candidates, _CODES)
     cells, candidates = (cells[0][listed], cells[1][listed]), candidates[listed]

@@ -556,9 +556,8 @@ class _Scale:
         steps = np.diff(self.numbers.astype(float))
         if self.weekmask is not None:
             days = self.numbers.astype("datetime64[D]")
-            return (steps > LONGEST_HOLIDAY) * np.busday_count(
-                days[:-1] + 1, days[1:], self.weekmask
-            )
+            trading_days = np.busday_count(days[:-1] + 1, days[1:], self.weekmask)
+            return np.asarray((steps > LONGEST_HOLIDAY) * trading_days)
         step = np.quantile(steps, _MIN_SHARE_OF_EVEN_STEPS, method="lower")
         # A holiday moves the end of a week by a day, and rounding moves a label such as 2023.083.
         n_even = np.count_nonzero(np.abs(steps - step) < step / 4)
