@@ -57,7 +57,10 @@ def cached(function: Function, **options: Any) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only compiled code calls, and that is cached with its caller."""
+    """Compile a function that only compiled code calls, and that is cached with its caller.
+
+    It gets no entry point for Python, which shortens compilation. A test must call its `py_func`.
+    """
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 

@@ -114,10 +114,15 @@ def _shares(weights: FloatArray, n_points: int) -> FloatArray:
 
 
 def _row_order(keys: Sequence[FloatArray] | FloatArray) -> IntArray:
-    """The order of `np.lexsort`. If the last key has no ties, a plain sort is ten times faster."""
+    """The order of `np.lexsort`, which is slow, and so is used only where the last key has ties."""
     order = keys[-1].argsort()
     last = keys[-1][order]
-    return np.lexsort(keys) if (last[1:] == last[:-1]).any() else order
+    repeats = last[1:] == last[:-1]
+    if repeats.any():
+        tied = np.append(repeats, False) | np.append(False, repeats)
+        rows = np.sort(order[tied])
+        order[tied] = rows[np.lexsort([key[rows] for key in keys])]
+    return order
 
 
 class _SortedPoints:

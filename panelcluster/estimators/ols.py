@@ -115,7 +115,7 @@ def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> Re
     params, roots = np.empty((n_units, k)), np.empty((n_units, k, k))
     nobs, collinear = np.empty(n_units, dtype=np.intp), np.empty(n_units, dtype=bool)
     with one_blas_thread(n_units * len(sample.columns)):
-        for block in sample.blocks():
+        for block in sample.blocks(for_fitting=True):
             solution = least_squares.solve(block)
             params[block.units], roots[block.units] = solution.coefficients, solution.roots
             collinear[block.units] = solution.collinear

@@ -83,10 +83,14 @@ class Sample:
         """The regressors in a block."""
         return int(self.exog.shape[1]) + (0 if self.averages is None else len(self.averages))
 
-    def blocks(self) -> Iterator[SampleBlock]:
-        """The units in order, a block at a time."""
-        # Shared regressors fill no room in a block unless some unit has a gap.
-        n_rows = self.endog.shape[1] + (0 if self.shared and self.complete else self.n_regressors)
+    def blocks(self, for_fitting: bool = False) -> Iterator[SampleBlock]:
+        """The units in order, a block at a time.
+
+        With gaps, most callers need each unit's own copy of shared regressors, and the blocks are
+        small enough for that. Least squares does not, and gets larger blocks with `for_fitting`.
+        """
+        one_copy = self.shared and (self.complete or for_fitting)
+        n_rows = self.endog.shape[1] + (0 if one_copy else self.n_regressors)
         columns = _as_slice(self.columns)
         for units in unit_slices(len(self.rows), n_rows * len(self.columns)):
             endog, exog, roots = self._read(_as_slice(self.rows[units]), columns)

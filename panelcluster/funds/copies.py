@@ -9,7 +9,7 @@ from panelcluster._arguments import check_level
 from panelcluster._typing import IntArray
 from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, warn_of
-from panelcluster.estimators.copies import MIN_OVERLAP, copies_in
+from panelcluster.estimators.copies import MIN_OVERLAP, THRESHOLD, copies_in
 from panelcluster.estimators.sample import Sample
 from panelcluster.funds.factors import Factors
 from panelcluster.funds.inputs import StudyData, study_data
@@ -66,8 +66,9 @@ def find_copies(
     Classes are taken in turn, the longest history first. Each joins the earlier original with
     which it correlates best over their common periods, so a chain of copies never joins unlike
     funds. A pair needs 20 common periods, and a higher correlation if it has fewer than about 75.
-    Residuals beyond six robust standard deviations are left out. Funds that track one index are
-    copies too.
+    Residuals beyond six robust standard deviations are left out. Persistent residuals are
+    prewhitened first, because unrelated random walks are often highly correlated by chance. Funds
+    that track one index are copies too.
 
     Examples
     --------
@@ -89,13 +90,13 @@ def find_copies(
         entity=entity,
         time=time,
     )
-    # Absurd returns are left out of the comparison by themselves.
+    # The search leaves out outliers anyway, so absurd returns need no warning here.
     warn_of(finding for finding in data.findings if finding.kind != "absurd returns")
     return _named(_originals(data, threshold, progress), data.returns.units)
 
 
-def merged_copies(data: StudyData, threshold: float = 0.95) -> tuple[StudyData, pd.Series]:
-    """`data` with the mean return of each original and its copies, and `find_copies`'s result."""
+def merged_copies(data: StudyData, threshold: float = THRESHOLD) -> tuple[StudyData, pd.Series]:
+    """Replace each set of copies in `data` by its mean return. Also give each class's original."""
     originals, funds = _originals(data, threshold, None), data.returns
     members = pd.Series(originals).groupby(originals).indices
     merged = np.array([mean_return(funds.values[classes, 0]) for classes in members.values()])

@@ -9,6 +9,7 @@ from sklearn.cluster import KMeans
 
 import panelcluster as pc
 from panelcluster.clustering import Clusterer, nearest_centre
+from panelcluster.clustering.clusterer import _row_order
 from panelcluster.clustering.search import as_tiles, converge_starts
 from panelcluster.clustering.vectors import TILE
 
@@ -70,6 +71,11 @@ def test_no_worse_than_scikit_learn_on_average():
         peer = KMeans(n_groups, n_init=10, random_state=0, algorithm="elkan").fit(points)
         ratios.append(kmeans(points, n_groups).inertia / peer.inertia_)
     assert np.mean(ratios) <= 1
+
+
+def test_rows_are_ordered_as_lexsort_orders_them():
+    keys = np.random.default_rng(0).normal(0, [[1], [1], [30]], size=(3, 300)).round()
+    assert_array_equal(_row_order(keys), np.lexsort(keys))
 
 
 def test_an_empty_group_is_refilled():

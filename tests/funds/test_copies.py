@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.sparse.csgraph import connected_components
 
 import panelcluster as pc
-from panelcluster.estimators import copies
+from panelcluster.estimators import copies, copy_loops
 from panelcluster.estimators.copies import copies_in, label_copies
 from panelcluster.estimators.sample import Sample
 from panelcluster.funds import find_copies
@@ -58,13 +60,11 @@ def test_a_chain_of_near_copies_does_not_join_its_ends():
     plane = np.random.default_rng(0).normal(size=(2, 2000))
     angles = np.linspace(0, np.pi / 2, 30)
     residuals = np.column_stack([np.cos(angles), np.sin(angles)]) @ plane
-    labels = label_copies([residuals], residuals.shape)
+    labels = label_copies(residuals)
     assert 3 <= len(set(labels)) <= 6
     assert np.corrcoef(residuals)[np.arange(30), labels].min() > 0.949
     order = np.random.default_rng(1).permutation(30)
-    assert (
-        order[label_copies([residuals[order]], residuals.shape)].tolist() == labels[order].tolist()
-    )
+    assert order[label_copies(residuals[order])].tolist() == labels[order].tolist()
 
 
 @pytest.mark.parametrize(("overlap", "correlation"), [(5, 0.0), (25, 0.8)])
@@ -75,7 +75,7 @@ def test_a_short_overlap_makes_no_copies(overlap, correlation):
     common[200 : 200 + overlap] /= common[200 : 200 + overlap].std()
     residuals += np.sqrt(correlation) * common
     residuals[:50, 200 + overlap :] = residuals[50:, :200] = np.nan
-    assert len(set(label_copies([residuals[:30], residuals[30:]], residuals.shape))) == 100
+    assert len(set(label_copies(residuals))) == 100
 
 
 @pytest.mark.filterwarnings("error")
@@ -84,6 +84,85 @@ def test_units_without_residuals_stay_alone():
     returns[0], returns[1], returns[2], returns[3] = np.nan, 0, market, 2 * market
     labels = labels_of(returns, market)
     assert together(labels) == together([0, 1, 2, 3, 4, 4])
+
+
+def n_distinct(series):
+    return len(set(label_copies(series - np.nanmean(series, axis=1, keepdims=True))))
+
+
+@pytest.mark.parametrize("n_periods", [30, 100])
+@pytest.mark.parametrize(
+    "made_of",
+    [
+        lambda shocks: shocks.cumsum(axis=1),
+        lambda shocks: (shocks + 3).cumsum(axis=1),
+        lambda shocks: shocks.cumsum(axis=1).cumsum(axis=1),
+        lambda shocks: lfilter([1], [1, -0.95], shocks),
+        lambda shocks: np.kron(shocks.cumsum(axis=1), [1, np.nan, np.nan]),
+    ],
+    ids=["random walks", "with drift", "twice integrated", "AR(1)", "every third period"],
+)
+def test_persistent_series_are_copies_only_if_their_innovations_are(made_of, n_periods):
+    rng = np.random.default_rng(0)
+    shocks = rng.normal(size=(200, n_periods))
+    assert n_distinct(made_of(shocks)) == 200
+    twice = np.repeat(shocks, 2, axis=0) + 0.02 * rng.normal(size=(400, n_periods))
+    assert n_distinct(made_of(twice)) == 200
+
+
+@pytest.mark.parametrize("root", [0.4, 0.65, 0.9])
+def test_copies_are_found_at_the_ends_and_in_the_middle_of_the_filters_range(root):
+    rng = np.random.default_rng(0)
+    series = np.repeat(lfilter([1], [1, -root], rng.normal(size=(100, 200))), 2, axis=0)
+    assert n_distinct(series + 0.05 * rng.normal(size=series.shape)) == 100
+
+
+@pytest.mark.parametrize(("overlap", "n_found"), [(19, 2), (20, 1)])
+def test_copies_need_twenty_common_periods(overlap, n_found):
+    residuals = np.tile(np.random.default_rng(0).normal(size=100), (2, 1))
+    residuals[0, :50] = residuals[1, 50 + overlap :] = np.nan
+    assert len(set(label_copies(residuals))) == n_found
+
+
+@pytest.mark.parametrize("n_periods", [40, 700])
+@pytest.mark.parametrize("compiled", [True, False])
+def test_the_screen_by_signs_loses_no_pair_that_plain_correlations_find(
+    n_periods, compiled, monkeypatch
+):
+    """The residuals have fat tails, calm and wild periods, rounding, gaps and short histories."""
+    rng, n_units = np.random.default_rng(0), 60
+    funds = np.repeat(rng.standard_t(3, (6, n_periods)), 10, axis=0)
+    funds *= rng.lognormal(0, 0.7, n_periods)
+    values = (funds + rng.uniform(0, 0.8, (n_units, 1)) * rng.normal(size=funds.shape)).round(1)
+    values[rng.random(values.shape) < 0.1] = values[::3, 30:] = 0
+    rows, units = copies._standardized(values), np.arange(n_units)
+    plain = pd.DataFrame(rows.T).replace(0, np.nan)
+    present = plain.notna().astype(float)
+    squares, overlaps = (plain**2).fillna(0).T @ present, (present.T @ present).to_numpy()
+    expected = rows @ rows.T / np.sqrt(squares * squares.T).to_numpy()
+
+    for name in () if compiled else ("_correlation", "correlate_pairs"):
+        monkeypatch.setattr(copy_loops, name, getattr(copy_loops, name).py_func)
+    search, found = copy_loops.correlate_pairs, np.empty((n_units**2, 4))
+    signs, limits = copy_loops.packed_signs(rows), copy_loops.most_opposite_signs(0.95, n_periods)
+    found = found[: search(rows, signs, units, units, limits, 0.9, found)]
+    pairs = tuple(found[:, :2].T.astype(int))
+    assert set(zip(*pairs, strict=True)) == set(zip(*np.nonzero(expected >= 0.9), strict=True))
+    assert len(found) > 2 * n_units
+    assert_allclose(found[:, 2:].T, [expected[pairs], overlaps[pairs]], rtol=1e-5)
+
+
+def test_medians_scales_and_autocorrelations_skip_the_missing_values():
+    values = np.random.default_rng(0).normal([[-1], [0], [1], [0]], size=(4, 51))
+    values[:, ::3] = values[3, 1] = 0
+    found = np.empty(4)
+    copy_loops.autocorrelate(values.astype(np.float32), found)
+    medians, scales = copies._medians(values, values != 0), copies._scales(values)
+    for unit, row in enumerate(values):
+        own = row[row != 0]
+        assert medians[unit] == np.quantile(own, 0.5, method="lower")
+        assert scales[unit] == np.quantile(abs(own), 0.5, method="lower") / 0.6745
+        assert found[unit] == pytest.approx(own[1:] @ own[:-1] / (own @ own), rel=1e-5)
 
 
 def frames(**options):

@@ -28,12 +28,12 @@ def test_the_counted_units_have_no_say_in_the_centres():
 
 
 def test_separation_takes_four_times_the_median_split(monkeypatch):
-    outcomes, split = [], separation._split
+    outcomes, split = [], separation._test_split
     monkeypatch.setattr(
-        separation, "_split", lambda *given: outcomes.append(split(*given)) or outcomes[-1]
+        separation, "_test_split", lambda *given: outcomes.append(split(*given)) or outcomes[-1]
     )
     result = pc.GroupedMeans(two_types()).separation(2)
-    pvalues = [outcome[0] for outcome in outcomes[:-1]]  # the last call repeats the median
+    pvalues = [outcome.pvalue for outcome in outcomes]
     assert len(set(pvalues)) > 10
     assert result.pvalue == pytest.approx(4 * np.median(pvalues), rel=1e-12, abs=0)
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 import panelcluster as pc
 from panelcluster.questions.separation import method as distinct
+from panelcluster.questions.separation import valley
 
 
 def panel(means, seed=1, n_periods=40):
@@ -75,6 +76,65 @@ def test_copies_fake_a_valley_and_count_once(monkeypatch, neighbourhood):
     # A set of copies that straddles two neighbourhoods counts in each.
     assert 120 <= merged.n_units <= (120 if neighbourhood > 260 else 122)
     assert unmerged.pvalue < 0.01 < 0.5 < merged.pvalue
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("n_different", [0, 2])
+def test_equal_estimates_have_no_valley_and_no_warning_from_numpy(n_different):
+    values = np.zeros((60, 300))
+    values[3, :n_different] = 1
+    assert pc.GroupedMeans(values).separation(3).pvalue == 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_extreme_scales_are_not_taken_for_a_grid(scale):
+    usual, scaled = (pc.GroupedMeans(two_groups(60) * each).separation(2) for each in (1, scale))
+    assert_allclose(scaled.places["place"], usual.places["place"])
+
+
+def test_independent_random_walks_are_no_copies():
+    walks = np.random.default_rng(0).normal(size=(100, 200)).cumsum(axis=0)
+    assert pc.GroupedMeans(walks).separation().n_units == 200
+
+
+@pytest.mark.parametrize(("share", "removed"), [(0.4, False), (0.6, True)])
+def test_a_common_shock_is_removed_if_it_explains_half_of_the_variance(share, removed):
+    rng = np.random.default_rng(0)
+    terms = share**0.5 * rng.normal(size=500) + (1 - share) ** 0.5 * rng.normal(size=(100, 500))
+    assert distinct._strong_shock(terms).any() == removed
+
+
+def test_28_units_are_the_fewest_that_can_reject():
+    def least_pvalue(n_units):
+        counted = n_units // 2
+        return valley._MULTIPLIER * valley._pvalue(np.array([counted // 2, 0, -(-counted // 2)]))
+
+    assert least_pvalue(valley.MIN_UNITS) < 0.05 < least_pvalue(valley.MIN_UNITS - 1)
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "n_splits"), [(0.0019, 21), (0.0021, 101), (0.29, 101), (0.31, 21)]
+)
+def test_a_doubtful_pvalue_gets_more_splits(monkeypatch, pvalue, n_splits):
+    monkeypatch.setattr(valley, "_pvalue", lambda counts: pvalue / 4)
+    points = np.random.default_rng(0).normal(size=(40, 1))
+    assert valley.find_valley(points, np.ones((40, 1)), 2, 0, False).n_splits == n_splits
+
+
+@pytest.mark.parametrize(("n_ties", "jitter"), [(5, 0), (6, 2)])
+def test_estimates_are_jittered_if_over_one_in_twenty_are_ties(n_ties, jitter):
+    points = np.maximum(np.arange(100.0), n_ties)[:, None]
+    assert valley._jitter(points, np.full((100, 1), 4.0)) == jitter
+
+
+def test_threads_do_not_change_the_test(monkeypatch):
+    alone = pc.GroupedMeans(two_groups()).separation(3)
+    monkeypatch.setattr(valley, "_WORTH_THREADS", 0)
+    monkeypatch.setattr("panelcluster._threads.thread_count", lambda: 3)
+    shared = pc.GroupedMeans(two_groups()).separation(3)
+    assert shared.pvalue == alone.pvalue
+    pd.testing.assert_frame_equal(shared.places, alone.places)
 
 
 def test_a_strong_common_shock_is_no_copying():

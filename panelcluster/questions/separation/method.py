@@ -26,9 +26,15 @@ from panelcluster.questions.separation.results import SeparationResults
 from panelcluster.questions.separation.valley import CELL_EDGES, MIN_UNITS, Valley, find_valley
 from panelcluster.questions.split_test.settings import MAX_GROUPS
 
-# Copies have like estimates, so a large panel is searched one neighbourhood at a time, and the
-# work grows in line with the units.
+# Copies have similar estimates. So a large panel is divided into neighbourhoods of at most this
+# many units, which are searched one at a time, and the work grows in line with the units.
 _NEIGHBOURHOOD = 2500
+# A common shock that explains more than this share of the median unit's variance is removed before
+# the search for copies, because it would make all units look alike. A weaker one is kept: it may be
+# nothing but a large set of copies, and removing it would hide them.
+_STRONG_SHOCK = 0.5
+# The level at which a valley is checked against shared shocks, and at which that check is made.
+_LEVEL = 0.05
 
 
 def separation(
@@ -72,13 +78,20 @@ def separation(
 
 
 def distinct_units(estimates: UnitEstimates, progress: bool | None) -> IntArray | None:
-    """One unit from each set of near-copies. None if the estimator's residuals cannot tell."""
+    """One unit from each set of near-copies, or None if there are too few residuals to tell.
+
+    Copies pile up in one spot of the cloud, and the usual density beside them looks like a valley.
+    """
     if len(estimates.positions) < MIN_OVERLAP:
         return None
     points = estimates.params[:, estimates.tested]
     parts = list(_neighbourhoods(points, np.arange(len(points))))
     regressions = isinstance(estimates, LinearEstimates) and estimates.sample.n_regressors > 0
-    shocks = None if regressions else [_strong_shock(terms) for terms in _terms(estimates.thinned)]
+    shocks = (
+        None
+        if regressions
+        else [_strong_shock(terms) for terms in _influence_terms(estimates.thinned)]
+    )
     kept = []
     for units in track(parts, len(parts), "blocks of units", progress):
         own = estimates.for_units(units) if len(parts) > 1 else estimates
@@ -87,43 +100,49 @@ def distinct_units(estimates: UnitEstimates, progress: bool | None) -> IntArray 
 
 
 def _originals(estimates: UnitEstimates, shocks: list[FloatArray] | None) -> IntArray:
+    """The positions of the units that copy no other.
+
+    Regressions are compared by their residuals, and then `shocks` is None. Other estimators are
+    compared by their influence terms, less each parameter's common shock.
+    """
     if shocks is None:
         assert isinstance(estimates, LinearEstimates)
         return np.unique(copies_in(estimates.sample, progress=False))
     labels = [
-        label_copies([terms - _fitted(terms, shock)], terms.shape, progress=False)
-        for terms, shock in zip(_terms(estimates), shocks, strict=True)
+        label_copies(terms - _fitted_by(terms, shock))
+        for terms, shock in zip(_influence_terms(estimates), shocks, strict=True)
     ]
-    # A copy matches in every variable.
+    # A copy must match in every parameter.
     sets = np.unique(labels, axis=1, return_inverse=True)[1].ravel()
     order = np.argsort(labels[0] != np.arange(len(sets)), kind="stable")
     return order[np.unique(sets[order], return_index=True)[1]]
 
 
-def _terms(estimates: UnitEstimates) -> FloatArray:
+def _influence_terms(estimates: UnitEstimates) -> FloatArray:
     """The influence terms, shaped (b, units, periods)."""
     return np.concatenate([block for _, block in estimates.influence()]).swapaxes(0, 1)
 
 
 def _strong_shock(terms: FloatArray) -> FloatArray:
-    """The period means, if they drive most units and so would make them look alike, else zeros.
-
-    Weak ones may be no more than a large set of copies, which removing them would hide.
-    """
+    """Each period's mean of the standardized terms if that is a strong shock, or else zeros."""
     squares = np.maximum((terms**2).sum(axis=1), 1e-300)
     present = terms != 0
     scaled = terms * np.sqrt(present.sum(axis=1) / squares)[:, None]
     shock = scaled.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    return np.asarray(shock * (np.median((_fitted(terms, shock) ** 2).sum(axis=1) / squares) > 0.5))
+    return np.asarray(
+        shock * (np.median((_fitted_by(terms, shock) ** 2).sum(axis=1) / squares) > _STRONG_SHOCK)
+    )
 
 
-def _fitted(terms: FloatArray, shock: FloatArray) -> FloatArray:
+def _fitted_by(terms: FloatArray, shock: FloatArray) -> FloatArray:
+    """The fitted values from regressing each unit's terms on the shock."""
     present = terms != 0
     loadings = terms @ shock / np.maximum(present @ shock**2, 1e-300)
     return np.asarray(np.outer(loadings, shock) * present)
 
 
 def _neighbourhoods(points: FloatArray, units: IntArray, depth: int = 0) -> Iterator[IntArray]:
+    """Halve the units at the median of each parameter in turn, until the parts are small."""
     if len(units) <= _NEIGHBOURHOOD:
         yield np.sort(units)
         return
@@ -150,13 +169,11 @@ def copies_counted_once(n_units: int, n_distinct: int, merged: bool) -> list[Fin
     return [Finding(DataWarning, "copies", problem, remedy, facts)]
 
 
-_LEVEL = 0.05
-
-
 def valley_from_shocks(estimates: UnitEstimates, valley: Valley) -> list[Finding]:
-    """Whether the valley's two sides are no further apart than the shocks within each allow.
+    """A finding if the valley's two sides do not differ once their shared shocks are allowed for.
 
-    A sector's or a cohort's shock moves all its estimates together, and parts them from the rest.
+    A shock to one sector or cohort moves all its estimates together and away from the rest. That
+    makes a valley among the estimates where the true parameters have none.
     """
     if valley.pvalue >= _LEVEL or not estimates.has_influence:
         return []

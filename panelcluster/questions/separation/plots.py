@@ -1,4 +1,4 @@
-"""What the groups explain, who belongs to them, and whether a valley divides the units."""
+"""The histogram of the units along the line through the deepest valley."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ def plot_valley(
     ax: Any,
     fig: Figure | None,
 ) -> Figure:
-    """The units' places on the line, the cells' counts, and one parameter's value at each end."""
+    """Draw the units' places on the line, each cell's count, and one parameter at the two ends."""
     panel = single_panel(ax, fig, 3.4)
     found = "A valley" if pvalue < 0.05 else "No significant valley"
     headline(panel, f"{found} (p-value {probability(pvalue)})")

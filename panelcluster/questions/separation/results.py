@@ -29,7 +29,7 @@ class SeparationResults(Summarized):
     Attributes
     ----------
     findings : list of Finding
-        What the test warned of, as data.
+        The warnings that the test gave, in a form that a program can read.
     """
 
     _valley: Valley
@@ -118,8 +118,9 @@ class SeparationResults(Summarized):
             "A rejection shows one valley. It does not give the number of groups, or show that the "
             "groups of a fit lie on its sides. Units that share a shock can also form a clump."
             if self.pvalue < 0.05
-            else "Silence is weak evidence. Among a few hundred units, the test finds two groups "
-            "that are four standard deviations apart, and mostly misses them at three."
+            else "Finding no valley is weak evidence against groups. Among a few hundred units, "
+            "the test finds two groups that are four standard deviations apart, and mostly misses "
+            "them at three."
         )
         warned = [finding.message for finding in self.findings]
         return SafeSummary(tables, [self.verdict(), meaning, *warned, *self._notes])

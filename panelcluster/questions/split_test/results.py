@@ -435,7 +435,9 @@ class GroupedResults(Summarized, ParameterResults):
 
         References
         ----------
-        Our own extension. Bonferroni's rule joins each group's tests against its rivals.
+        The idea of a confidence set for each unit's group is due to Dzemski and Okui (2024).
+        Forming it on the test sample, against the train centres, is our extension. Bonferroni's
+        rule combines each group's tests against its rivals.
 
         Examples
         --------
