@@ -1,0 +1,1 @@
+"""Groups and their coefficients, estimated together on all periods of a short panel."""
