@@ -422,9 +422,12 @@ def _reassign_by_paths(data: Moments, state: State) -> int:
 
 
 @helper
-def _descend(data: Moments, state: State, tolerance: float, estimated: bool) -> float:
-    """Reassign units and re-estimate in turn, until the sum of squares stops falling."""
-    ssr = np.inf if estimated else _least_squares(data, state)
+def _descend(data: Moments, state: State, tolerance: float, incomplete: bool) -> float:
+    """Reassign units and re-estimate in turn, until the sum of squares stops falling.
+
+    If the grouping is `incomplete`, the first pass places the units by the estimates as they are.
+    """
+    ssr = np.inf if incomplete else _least_squares(data, state)
     while True:
         if data.group_paths:
             n_moved = _reassign_by_paths(data, state)
@@ -464,6 +467,23 @@ def _assign(data: Moments, state: State, labels: IntArray) -> float:
     return _least_squares(data, state)
 
 
+@helper
+def _begin(data: Moments, state: State, random: FloatArray) -> None:
+    """Found every group on one random unit, and leave the other units without a group."""
+    n_groups = len(state.sizes)
+    if data.group_paths:
+        # Slopes and paths can stand in for each other, above all the slope on a lagged outcome.
+        # The best groupings may lie at very different slopes, so each start shrinks them at random.
+        for group in range(n_groups):
+            for j in range(state.coefficients.shape[1] - 1):
+                state.coefficients[group, j] *= random[n_groups]
+    state.misfits.fill(1.0)
+    for group in range(n_groups):
+        _dissolve(state, group)
+    for group in range(n_groups):
+        _found_group(data, state, group, random[group])
+
+
 @compiled
 def search(
     data: Moments,
@@ -475,36 +495,28 @@ def search(
 ) -> None:
     """Run some starts, write each one's `labels` and sum of squares, and leave `state` at the best.
 
-    `uniforms` is shaped (starts, 1 + restarts, numbers). A start founds each group on one random
-    unit. Each restart disturbs the start's best grouping and descends again. Restarts take turns
-    at refounding a whole group on a unit that fits badly, and at moving a few units at random.
+    `uniforms` is shaped (starts, 1 + restarts, numbers). Each restart disturbs the start's best
+    grouping and descends again. Restarts take turns at refounding a whole group on a unit that
+    fits badly, and at moving a few units at random.
     """
     n_units, n_groups = len(state.labels), len(state.sizes)
+    # The first start takes its slopes from groups that ignore the data, and so nearly from the
+    # pooled fit. Each later start takes them from the one before.
+    for group in range(n_groups):
+        _dissolve(state, group)
+    for unit in range(n_units):
+        labels[0, unit] = unit % n_groups
+    ssrs[0] = _assign(data, state, labels[0])
+    if n_groups == 1:
+        return
     winner = 0
     for start in range(len(uniforms)):
         best = labels[start]
         for restart in range(uniforms.shape[1]):
             random = uniforms[start, restart]
-            refound = restart % 2 == 1
             if restart == 0:
-                if start == 0:
-                    for group in range(n_groups):
-                        _dissolve(state, group)
-                    # The first start takes its slopes from equal groups that ignore the data, and
-                    # so nearly from the pooled fit. Each later one takes them from the last.
-                    for unit in range(n_units):
-                        best[unit] = unit % n_groups
-                    _assign(data, state, best)
-                if n_groups == 1:
-                    ssrs[start] = _least_squares(data, state)
-                    best.fill(0)
-                    break
-                state.misfits.fill(1.0)
-                for group in range(n_groups):
-                    _dissolve(state, group)
-                for group in range(n_groups):
-                    _found_group(data, state, group, random[group])
-            elif refound:
+                _begin(data, state, random)
+            elif restart % 2:
                 _assign(data, state, best)
                 group = int(random[0] * n_groups)
                 _dissolve(state, group)
@@ -515,7 +527,7 @@ def search(
                     unit, place = divmod(int(random[k + 1] * n_units * n_groups), n_groups)
                     if state.sizes[state.labels[unit]] > 1:
                         _move(data, state, unit, place)
-            ssr = _descend(data, state, tolerance, restart == 0 or refound)
+            ssr = _descend(data, state, tolerance, restart == 0 or restart % 2 == 1)
             if restart == 0 or ssr < ssrs[start] * (1 - 1e-12):
                 ssrs[start] = ssr
                 for unit in range(n_units):

@@ -26,8 +26,9 @@ class PanelRegression:
     entity_effects: bool = False
     time_effects: bool = False  # true also when they differ by group
     group_time_effects: bool = False
-    # For each regressor that is made of y's past, its weights on y at lags 1, 2 and so on.
-    outcome_lags: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    # For each regressor that is linear in y's past, its weights on y at lags 1, 2 and so on. They
+    # are shaped (units, lags), because a column may have been rescaled unit by unit.
+    outcome_lags: Mapping[int, FloatArray] = field(default_factory=dict)
     jackknife: bool = False
 
     @cached_property

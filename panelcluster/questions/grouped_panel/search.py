@@ -99,7 +99,7 @@ def draw_uniforms(
     rng: np.random.Generator, n_starts: int, n_restarts: int, n_groups: int
 ) -> FloatArray:
     """The random numbers that `loops.search` uses."""
-    return rng.random((n_starts, 1 + n_restarts, max(n_groups, 1 + loops.MOST_MOVED)))
+    return rng.random((n_starts, 1 + n_restarts, 1 + max(n_groups, loops.MOST_MOVED)))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,244 @@
+"""The bootstrap test of fewer groups against more, and the difference that it could have found.
+
+More groups always fit better, even in pure noise. The test measures how much better, by searching
+for groups in panels that are drawn from the model with fewer groups.
+"""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from panelcluster._progress import track
+from panelcluster._threads import run_on_threads
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster.questions.grouped_panel import loops
+from panelcluster.questions.grouped_panel.regression import (
+    CollinearError,
+    PanelRegression,
+    estimate,
+    less_unit_means,
+)
+from panelcluster.questions.grouped_panel.search import MomentMaker, draw_uniforms
+from panelcluster.questions.grouped_panel.serial import ErrorProcess
+
+# With this many draws, the data reject at the 5% level exactly when they beat every draw.
+FEWEST_REPS = 19
+# The starts of each search. The test holds its size with any number, because the data get the same
+# search as the draws. More would cost time and add little power, and less still in a large panel.
+_STARTS, _STARTS_IF_LARGE, _LARGE = 5, 2, 50_000
+# A batch of draws holds about this many values, which keeps it in the processor's cache.
+_BATCH_VALUES = 100_000
+# The search for the detectable difference tests this many simulated panels, and aims at this power.
+_TRIALS, POWER = 40, 0.8
+
+
+class Statistic:
+    """log(SSR with fewer groups / SSR with more), from one light search for data and draws alike.
+
+    A harder search on the data alone would make the test reject too often.
+    """
+
+    def __init__(
+        self, regression: PanelRegression, null_groups: int, n_groups: int, rng: np.random.Generator
+    ) -> None:
+        self._regression, self._maker = regression, MomentMaker(regression)
+        n_starts = _STARTS if regression.nobs < _LARGE else _STARTS_IF_LARGE
+        # Two groups are found without restarts. Each further group gets one.
+        self._uniforms = {
+            groups: draw_uniforms(rng, n_starts, max(0, groups - 2), groups)
+            for groups in (null_groups, n_groups)
+        }
+        # The statistic varies by about √N/n between samples. A descent stops at 1% of that.
+        self._tolerance = 0.01 * math.sqrt(len(regression.weights)) / regression.nobs
+
+    def __call__(self, panels: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
+        """Each panel's statistic, its null residuals' first two autocorrelations, and null groups.
+
+        `panels` is shaped (panels, units, variables, periods).
+        """
+        regression, maker = self._regression, self._maker
+        values = maker.standardize(panels)
+        moments = maker.moments(values)
+        null, alternative = (loops.State.empty(moments[0], groups) for groups in self._uniforms)
+        n_panels, n_units = values.shape[:2]
+        labels = np.empty((n_panels, n_units), dtype=np.intp)
+        coefficients = np.empty((n_panels, *null.coefficients.shape))
+        paths, ssrs = np.empty((n_panels, *null.paths.shape)), np.full((2, n_panels, _STARTS), np.inf)
+        scratch = np.empty((_STARTS, n_units), dtype=np.intp)
+        for panel, data in enumerate(moments):
+            for side, state in enumerate((null, alternative)):
+                uniforms = self._uniforms[len(state.sizes)]
+                loops.search(data, state, uniforms, self._tolerance, scratch, ssrs[side, panel])
+            labels[panel], coefficients[panel] = null.labels, null.coefficients
+            paths[panel] = null.paths
+        lowest = np.maximum(ssrs.min(axis=2), 1e-14 * regression.nobs)  # an exact fit, rounded
+
+        own_group = np.arange(n_panels)[:, None], labels
+        residuals = coefficients[own_group][:, :, None] @ values
+        if regression.time_effects:
+            residuals -= paths[own_group][:, :, None]
+        if regression.coupled:
+            residuals = less_unit_means(residuals, maker.weights)
+        errors = residuals[:, :, 0] * np.sqrt(maker.weights)
+        products = [np.einsum("bnt,bnt->b", errors[..., h:], errors[..., :-h]) for h in (1, 2)]
+        return np.log(lowest[0] / lowest[1]), np.transpose(products / lowest[0]), labels
+
+
+class NullModel:
+    """The fit with fewer groups, as a source of new panels."""
+
+    def __init__(self, regression: PanelRegression, labels: IntArray) -> None:
+        self._regression = regression
+        params = estimate(regression, labels).params
+        self._slopes = params[regression.columns(int(labels.max()) + 1)][labels]
+        remainder = regression.less_slopes(params, labels)[:, None]
+        self.residuals = regression.remove_effects(remainder, labels)[0][:, 0]
+        self.errors = ErrorProcess.fit(regression, self.residuals)
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        n_draws: int,
+        slope_shifts: FloatArray | None = None,
+        path_shifts: FloatArray | float = 0.0,
+    ) -> FloatArray:
+        """Panels with new errors, in which lags of y follow the new y from the same first values.
+
+        The shifts plant a difference, in each unit's slopes or in each unit and period.
+        """
+        regression, slopes = self._regression, self._slopes
+        changes = self.errors.draw_changes(rng, n_draws) + path_shifts
+        if slope_shifts is not None:
+            changes += np.einsum("nk,nkt->nt", slope_shifts, regression.values[:, :-1])
+            slopes = slopes + slope_shifts
+        changes *= regression.observed
+        panels = np.repeat(regression.values[None], n_draws, axis=0)
+        for t in range(1, changes.shape[2]):
+            for column, lag_weights in regression.outcome_lags.items():
+                reach = min(t, lag_weights.shape[1])
+                past = changes[:, :, t - reach : t][:, :, ::-1]
+                change = np.einsum("bnl,nl->bn", past, lag_weights[:, :reach])
+                change *= regression.observed[:, t]
+                panels[:, :, column, t] += change
+                changes[:, :, t] += slopes[:, column] * change
+        panels[:, :, -1] += changes
+        return panels
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The statistic, and the draws that it is compared with."""
+
+    statistic: float
+    draws: FloatArray
+    null: NullModel
+
+    @property
+    def pvalue(self) -> float:
+        """The share of the draws, with the data among them, that reach the statistic."""
+        reached = np.count_nonzero(self.draws >= self.statistic - 1e-9)
+        return float((1 + reached) / (1 + len(self.draws)))
+
+
+def bootstrap_test(
+    regression: PanelRegression,
+    null_groups: int,
+    n_groups: int,
+    reps: int,
+    seed: int,
+    null_labels: IntArray | None = None,
+    progress: bool | None = False,
+) -> Outcome:
+    """Compare the gain from more groups in the data with its gain in draws from the null model.
+
+    `null_labels` are the null model's groups. By default they are those of the light search.
+    """
+    statistic = Statistic(regression, null_groups, n_groups, np.random.default_rng(seed))
+    observed, correlations, labels = statistic(regression.values[None])
+    null = NullModel(regression, labels[0] if null_labels is None else null_labels)
+
+    draws, drawn_correlations = np.empty(reps), np.empty((reps, 2))
+    size = max(1, _BATCH_VALUES // regression.values.size)
+    ticks, lock = iter(track(range(reps), reps, "draws", progress)), threading.Lock()
+
+    def run_batch(first: int) -> None:
+        batch = slice(first, min(first + size, reps))
+        rng = np.random.default_rng([seed, 1 + first])  # the same on any thread
+        draws[batch], drawn_correlations[batch], _ = statistic(null.draw(rng, batch.stop - first))
+        with lock:
+            for _ in range(first, batch.stop):
+                next(ticks)
+
+    run_on_threads(run_batch, range(0, reps, size))
+    next(ticks, None)  # this closes the bar
+    n_fitted = 2 if null.errors.theta else 1
+    gaps = (drawn_correlations - correlations)[:, :n_fitted]
+    return Outcome(float(observed[0]), _at_the_datas_correlation(draws, gaps), null)
+
+
+def _at_the_datas_correlation(draws: FloatArray, gaps: FloatArray) -> FloatArray:
+    """Each draw's statistic, had its residuals been as autocorrelated as the data's.
+
+    The error process was fitted to the data's autocorrelations, while those of the draws vary
+    around them. That widens the draws' distribution, and the test would reject too seldom. A
+    regression on the `gaps` takes the variation out. Each draw is left out of its own fit, as the
+    data are.
+    """
+    design = np.column_stack([np.ones(len(draws)), gaps])
+    solver = np.linalg.pinv(design)
+    coefficients, leverages = solver @ draws, np.einsum("bk,kb->b", design, solver)
+    residuals = (draws - design @ coefficients) / np.maximum(1 - leverages, 1e-6)
+    return np.asarray(coefficients[0] + residuals)
+
+
+def detectable_difference(
+    regression: PanelRegression,
+    null: NullModel,
+    null_labels: IntArray,
+    n_groups: int,
+    column: int | None,
+    seed: int,
+    progress: bool | None = False,
+) -> float:
+    """The difference that the test finds four times in five, or NaN if it finds none that often.
+
+    Half of the largest group differs from the other half by this much: in the slope on regressor
+    `column`, or else in every period's effect, up or down at random. Each trial plants a difference
+    in a new panel and runs the whole test on it. The difference shrinks after a rejection and grows
+    after a miss, by steps that balance at the wanted power (Robbins and Monro, 1951).
+    """
+    rng, null_groups = np.random.default_rng([seed, 0]), int(null_labels.max()) + 1
+    n_units, n_variables, n_periods = regression.values.shape
+    members = np.flatnonzero(null_labels == np.bincount(null_labels).argmax())
+    # The first guess is twice the standard error of what one unit's data say of the difference.
+    noise = np.einsum("nt,nt,nt", regression.weights, null.residuals, null.residuals)
+    if column is None:
+        signal = regression.weights.sum()
+    else:
+        regressor = regression.remove_effects(regression.values[:, [column]], null_labels)[0][:, 0]
+        signal = np.einsum("nt,nt,nt", regression.weights, regressor, regressor)
+    guess = 2 * math.sqrt(noise / signal * n_units / regression.nobs)
+
+    difference, tried, n_turns, rejected_before = guess, [], 0, None
+    for _ in track(range(_TRIALS), _TRIALS, "power trials", progress):
+        sides = np.zeros((n_units, 1))
+        sides[rng.permutation(members), 0] = (np.arange(len(members)) % 2 - 0.5) * difference
+        if column is None:
+            panel = null.draw(rng, 1, path_shifts=sides * rng.choice([-1, 1], n_periods))
+        else:
+            panel = null.draw(rng, 1, slope_shifts=sides * (np.arange(n_variables - 1) == column))
+        planted, trial_seed = replace(regression, values=panel[0]), int(rng.integers(2**32))
+        try:
+            outcome = bootstrap_test(planted, null_groups, n_groups, FEWEST_REPS, trial_seed)
+            rejected = outcome.pvalue <= 0.05
+        except CollinearError:
+            rejected = False
+        n_turns += rejected_before is not None and rejected != rejected_before
+        rejected_before = rejected
+        difference *= math.exp((POWER - rejected) * max(0.25, 0.8 / (1 + n_turns / 2)))
+        tried.append(difference)
+        if difference > 10 * guess:  # then each unit's own data would show it plainly
+            return math.nan
+    return float(np.exp(np.log(tried[_TRIALS // 3 :]).mean()))
