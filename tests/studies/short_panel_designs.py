@@ -109,7 +109,7 @@ class Design:
             entity_effects=entity_effects,
             time_effects=self.paths or self.time_effects,
             group_time_effects=self.paths,
-            outcome_lags={0: np.ones((n, 1))} if self.lag else {},
+            outcome_lags={0: {1: 1.0}} if self.lag else {},
             jackknife=bool(self.lag) and entity_effects,
         )
 

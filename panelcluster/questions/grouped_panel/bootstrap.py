@@ -23,15 +23,14 @@ from panelcluster.questions.grouped_panel.regression import (
 from panelcluster.questions.grouped_panel.search import MomentMaker, draw_uniforms
 from panelcluster.questions.grouped_panel.serial import ErrorProcess
 
-# With this many draws, the data reject at the 5% level exactly when they beat every draw.
-FEWEST_REPS = 19
 # The starts of each search. The test holds its size with any number, because the data get the same
 # search as the draws. More would cost time and add little power, and less still in a large panel.
 _STARTS, _STARTS_IF_LARGE, _LARGE = 5, 2, 50_000
 # A batch of draws holds about this many values, which keeps it in the processor's cache.
 _BATCH_VALUES = 100_000
-# The search for the detectable difference tests this many simulated panels, and aims at this power.
-_TRIALS, POWER = 40, 0.8
+# The search for the detectable difference tests this many simulated panels, with the fewest draws
+# that allow a rejection at the 5% level, and aims at this power.
+_TRIALS, _TRIAL_REPS, _POWER = 40, 19, 0.8
 
 
 class Statistic:
@@ -96,6 +95,11 @@ class NullModel:
         remainder = regression.less_slopes(params, labels)[:, None]
         self.residuals = regression.remove_effects(remainder, labels)[0][:, 0]
         self.errors = ErrorProcess.fit(regression, self.residuals)
+        self._lags = [
+            (column, lag, factor * regression.observed)
+            for column, factors in regression.outcome_lags.items()
+            for lag, factor in factors.items()
+        ]
 
     def draw(
         self,
@@ -116,13 +120,11 @@ class NullModel:
         changes *= regression.observed
         panels = np.repeat(regression.values[None], n_draws, axis=0)
         for t in range(1, changes.shape[2]):
-            for column, lag_weights in regression.outcome_lags.items():
-                reach = min(t, lag_weights.shape[1])
-                past = changes[:, :, t - reach : t][:, :, ::-1]
-                change = np.einsum("bnl,nl->bn", past, lag_weights[:, :reach])
-                change *= regression.observed[:, t]
-                panels[:, :, column, t] += change
-                changes[:, :, t] += slopes[:, column] * change
+            for column, lag, factor in self._lags:
+                if lag <= t:
+                    change = changes[:, :, t - lag] * factor[:, t]
+                    panels[:, :, column, t] += change
+                    changes[:, :, t] += slopes[:, column] * change
         panels[:, :, -1] += changes
         return panels
 
@@ -231,13 +233,13 @@ def detectable_difference(
             panel = null.draw(rng, 1, slope_shifts=sides * (np.arange(n_variables - 1) == column))
         planted, trial_seed = replace(regression, values=panel[0]), int(rng.integers(2**32))
         try:
-            outcome = bootstrap_test(planted, null_groups, n_groups, FEWEST_REPS, trial_seed)
+            outcome = bootstrap_test(planted, null_groups, n_groups, _TRIAL_REPS, trial_seed)
             rejected = outcome.pvalue <= 0.05
         except CollinearError:
             rejected = False
         n_turns += rejected_before is not None and rejected != rejected_before
         rejected_before = rejected
-        difference *= math.exp((POWER - rejected) * max(0.25, 0.8 / (1 + n_turns / 2)))
+        difference *= math.exp((_POWER - rejected) * max(0.25, 0.8 / (1 + n_turns / 2)))
         tried.append(difference)
         if difference > 10 * guess:  # then each unit's own data would show it plainly
             return math.nan

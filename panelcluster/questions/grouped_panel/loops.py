@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.clustering.compiling import compiled, helper
+from panelcluster._compiling import compiled, helper
 
 # A restart moves between 2 and this many units at random.
 MOST_MOVED = 20
@@ -37,7 +37,7 @@ class Moments(NamedTuple):
     period_inverse: FloatArray  # with common time effects, the inverse of their normal matrix
     n_grouped: int  # the number of regressors with group slopes
     group_paths: bool  # whether each group has its own time effects
-    balanced: bool  # whether every weight is 1
+    balanced: bool  # whether every weight is 1, apart from periods that no unit has
     # With unit effects and unequal weights, time effects are no longer period means. They solve a
     # system of equations that couples the periods.
     coupled: bool

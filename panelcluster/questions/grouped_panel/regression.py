@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
+from panelcluster._saving import saved_as
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 
 # A regressor with less than this share of its length left by the effects and the other regressors
@@ -14,6 +15,11 @@ from panelcluster._typing import BoolArray, FloatArray, IntArray
 COLLINEAR = 1e-8
 
 
+@saved_as(
+    "panel regression",
+    "values weights n_grouped entity_effects time_effects group_time_effects outcome_lags "
+    "jackknife",
+)
 @dataclass(frozen=True)
 class PanelRegression:
     """y_it = x_it'β_g(i) + w_it'θ + unit effect + time effect or group-time effect + e_it."""
@@ -26,9 +32,9 @@ class PanelRegression:
     entity_effects: bool = False
     time_effects: bool = False  # true also when they differ by group
     group_time_effects: bool = False
-    # For each regressor that is linear in y's past, its weights on y at lags 1, 2 and so on. They
-    # are shaped (units, lags), because a column may have been rescaled unit by unit.
-    outcome_lags: Mapping[int, FloatArray] = field(default_factory=dict)
+    # For each regressor that is linear in y's past, its coefficient on y at each lag. One may be
+    # an array that broadcasts to (units, periods), because a user may have rescaled the column.
+    outcome_lags: Mapping[int, Mapping[int, FloatArray | float]] = field(default_factory=dict)
     jackknife: bool = False
 
     @cached_property
@@ -43,8 +49,8 @@ class PanelRegression:
 
     @cached_property
     def balanced(self) -> bool:
-        """Whether every unit has every period, with the same weight."""
-        return bool(self.weights.min() == self.weights.max())
+        """Whether all units have the same periods, with the same weight."""
+        return bool(np.ptp(self.weights[:, self.observed.any(axis=0)]) == 0)
 
     @property
     def coupled(self) -> bool:
@@ -145,6 +151,7 @@ class LeastSquares:
     params: FloatArray
     influence: FloatArray  # (units, params): each unit's part in the estimation error
     residuals: FloatArray  # (units, periods)
+    paths: FloatArray  # (groups, periods): the time effects
     ssr: float
     rank: int  # the number of parameters, with the effects
 
@@ -157,7 +164,7 @@ def least_squares(regression: PanelRegression, labels: IntArray) -> LeastSquares
     columns = np.concatenate([*blocks, regression.values[:, k:]], axis=1)
     del blocks
     lengths = np.sqrt(np.einsum("nt,nkt,nkt->k", regression.weights, columns, columns))
-    columns, _, n_effects = regression.remove_effects(columns, labels)
+    columns, paths, n_effects = regression.remove_effects(columns, labels)
 
     n_params = columns.shape[1] - 1
     stacked = np.multiply(columns.swapaxes(0, 1), np.sqrt(regression.weights), order="C")
@@ -178,15 +185,16 @@ def least_squares(regression: PanelRegression, labels: IntArray) -> LeastSquares
     weighted = regression.weights * residuals
     scores = np.einsum("nkt,nt->nk", columns[:, :-1], weighted)
     ssr = float(np.einsum("nt,nt", weighted, residuals))
-    return LeastSquares(params, scores @ inverse @ inverse.T, residuals, ssr, n_params + n_effects)
+    influence, path = scores @ inverse @ inverse.T, paths[:, -1] - params @ paths[:, :-1]
+    return LeastSquares(params, influence, residuals, path, ssr, n_params + n_effects)
 
 
 def estimate(regression: PanelRegression, labels: IntArray) -> LeastSquares:
     """Least squares, with the slopes corrected by the half-panel jackknife if the model asks.
 
     The corrected slopes are twice those of the whole panel less the mean of those of its halves
-    (Dhaene and Jochmans, 2015). The same combination gives each unit's influence on them. The
-    residuals and their sum of squares stay those of least squares.
+    (Dhaene and Jochmans, 2015). The same combination gives each unit's influence on them. The time
+    effects follow the corrected slopes, and the residuals stay those of least squares.
     """
     whole = least_squares(regression, labels)
     if not regression.jackknife:
@@ -195,11 +203,10 @@ def estimate(regression: PanelRegression, labels: IntArray) -> LeastSquares:
         first, second = (least_squares(half, labels) for half in regression.halves())
     except CollinearError as error:
         raise CollinearError(error.column, error.absorbed, in_half=True) from None
-    return replace(
-        whole,
-        params=2 * whole.params - (first.params + second.params) / 2,
-        influence=2 * whole.influence - (first.influence + second.influence) / 2,
-    )
+    params = 2 * whole.params - (first.params + second.params) / 2
+    influence = 2 * whole.influence - (first.influence + second.influence) / 2
+    paths = regression.remove_effects(regression.less_slopes(params, labels)[:, None], labels)[1]
+    return replace(whole, params=params, influence=influence, paths=paths[:, 0])
 
 
 def clustered_covariance(fit: LeastSquares, nobs: int) -> FloatArray:

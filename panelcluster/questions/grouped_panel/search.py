@@ -16,8 +16,9 @@ from panelcluster.questions.grouped_panel.regression import (
 )
 
 # Starts run in rounds of this many. Unless the user sets their number, rounds go on until enough
-# starts agree on the best sum of squares, up to a limit.
-_ROUND, _ENOUGH_AGREE, _MOST_STARTS = 10, 4, 100
+# starts agree on the best sum of squares, up to a limit. On the hardest published case, half of
+# the starts find the optimum, so a round misses it about once in a million.
+_ROUND, _ENOUGH_AGREE, _MOST_STARTS = 20, 4, 100
 # Two starts agree if their sums of squares differ by less than this share.
 _AGREE = 1e-6
 # A start has this many restarts for each group after the first, in a panel of up to `_SMALL_PANEL`
@@ -25,7 +26,8 @@ _AGREE = 1e-6
 _RESTARTS_PER_GROUP, _SMALL_PANEL = 60, 1_000
 # Even the largest panel gets this many for each group after the first, which is enough to refound
 # a group that a start has misplaced.
-_FEWEST_RESTARTS_PER_GROUP = 2
+_FEWEST_RESTARTS_PER_GROUP = 1
+_LARGE_PANEL = 20_000  # observations
 
 
 class MomentMaker:
@@ -36,7 +38,7 @@ class MomentMaker:
         self._mean_weight = float(regression.weights.sum() / regression.nobs)
         self.weights = regression.weights / self._mean_weight
         if regression.balanced:
-            self.weights = np.ones_like(self.weights)
+            self.weights = regression.observed.astype(float)
         self._periods = slice(None if regression.time_effects else 0)
         self._inverse = np.zeros((0, 0))
         if regression.time_effects and not regression.group_time_effects:
@@ -71,7 +73,7 @@ class MomentMaker:
         values /= self.scales[:, None]
         if self._regression.entity_effects:
             return less_unit_means(values, self.weights)
-        return values if self._regression.balanced else values * self._regression.observed[:, None]
+        return values if self.weights.all() else values * self._regression.observed[:, None]
 
     def moments(self, standardized: FloatArray) -> list[Moments]:
         """The moments of each panel in an array shaped (panels, units, variables, periods)."""
@@ -144,8 +146,7 @@ def find_groups(
     rng, n_restarts = np.random.default_rng(seed), default_restarts(regression, n_groups)
     # A large panel has many groupings that differ by a few borderline units. More rounds would
     # seldom make the starts agree there, and would change no estimate that matters.
-    affordable = int(np.clip(_MOST_STARTS * 10 * _SMALL_PANEL / regression.nobs, _ROUND, None))
-    limit = n_init or min(_MOST_STARTS, affordable // _ROUND * _ROUND)
+    limit = n_init or (_MOST_STARTS if regression.nobs <= _LARGE_PANEL else _ROUND)
     best, ssrs, n_best = np.empty(0, dtype=np.intp), np.empty(0), 0
     while len(ssrs) < limit and (n_init or n_best < _ENOUGH_AGREE):
         uniforms = draw_uniforms(rng, min(_ROUND, limit - len(ssrs)), n_restarts, n_groups)
