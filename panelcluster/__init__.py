@@ -36,6 +36,7 @@ __all__ = [
     "GroupedAR",
     "GroupedMeans",
     "GroupedOLS",
+    "GroupedPanelOLS",
     "GroupedParams",
     "GroupedResults",
     "HomogeneityResults",
@@ -75,6 +76,7 @@ _HOMES = {
     "GroupedAR": "models.linear",
     "GroupedMeans": "models.linear",
     "GroupedOLS": "models.linear",
+    "GroupedPanelOLS": "models.grouped_panel",
     "GroupedParams": "models.params",
     "GroupedResults": "questions.split_test.results",
     "HomogeneityResults": "questions.homogeneity.results",
@@ -100,6 +102,7 @@ if TYPE_CHECKING:
     from panelcluster.inference.pesaran import CDTest
     from panelcluster.inference.wald import WaldTest
     from panelcluster.io import read_panel
+    from panelcluster.models.grouped_panel import GroupedPanelOLS
     from panelcluster.models.linear import GroupedAR, GroupedMeans, GroupedOLS
     from panelcluster.models.params import GroupedParams
     from panelcluster.panel.limits import limits

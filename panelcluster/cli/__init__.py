@@ -55,6 +55,10 @@ def _run(args: Namespace, console: Console) -> None:
         from panelcluster.cli.exhibits import run_exhibits
 
         run_exhibits(args, console)
+    elif args.command == "panel":
+        from panelcluster.cli.short_panel import run_panel
+
+        run_panel(args, console)
     else:
         from panelcluster.cli.studies import run_study
 

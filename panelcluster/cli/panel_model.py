@@ -47,18 +47,24 @@ def read_model(args: Namespace) -> GroupedModel:
         refuse(args, ["lags", "trend"], "is for --ar")
     if args.formula is not None:
         refuse(args, ["prices", "value"], "is for --means and --ar")
-        data = _read(args, "--formula", formula_columns(args.formula) or [])
-        if not _is_long(data):
-            raise InputError(f"--formula needs a long file. {_NAME_THE_UNITS}")
+        data = read_formula_data(args, formula_columns(args.formula) or [])
         return GroupedOLS.from_formula(args.formula, data, args.cluster_on, **options)
     refuse(args, ["cluster_on"], "is for --formula")
     if args.ar is not None:
-        return GroupedAR(_variables(args, "--ar", [args.ar] if args.ar else []), **options)
+        return GroupedAR(read_variables(args, "--ar", [args.ar] if args.ar else []), **options)
     refuse(args, ["cce", "bias_correction"], "is for --ar and --formula")
-    return GroupedMeans(_variables(args, "--means", list(filter(None, args.means))), **options)
+    return GroupedMeans(read_variables(args, "--means", list(filter(None, args.means))), **options)
 
 
-def _variables(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
+def read_formula_data(args: Namespace, columns: list[str]) -> pd.DataFrame:
+    """These columns of a long file, or all of its columns if none is named."""
+    data = _read(args, "--formula", columns)
+    if not _is_long(data):
+        raise InputError(f"--formula needs a long file. {_NAME_THE_UNITS}")
+    return data
+
+
+def read_variables(args: Namespace, flag: str, columns: list[str]) -> pd.DataFrame:
     """The variables that `flag` names, or else the only one, as ``funds`` would find it."""
     if columns:
         refuse(args, ["value"], f"names the variable, and so does {flag}. Give one of them")

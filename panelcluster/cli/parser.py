@@ -1,4 +1,4 @@
-"""The four commands, and their help."""
+"""The commands, and their help."""
 
 import argparse
 from typing import Any, NoReturn
@@ -34,6 +34,12 @@ _EXAMPLES = {
   panelcluster test firms.csv --entity firm --time year \\
       --means invest value --standardize --groups 2-4 --json
   panelcluster test wide.csv --ar --cov-type bootstrap --out persistence""",
+    "panel": """\
+  panelcluster panel countries.csv --entity country --time year \\
+      --formula "y ~ lag(y) + x + GroupTimeEffects" --groups 4 --out paths
+  panelcluster panel firms.csv --entity firm --time year \\
+      --formula "invest ~ q + cash + EntityEffects" --select-groups 1-6
+  panelcluster panel wide.csv --formula "ret ~ GroupTimeEffects" --groups 8""",
     "replicate": """\
   panelcluster replicate table2
   panelcluster replicate figure2 --reps 100 --out paper
@@ -61,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(
-        required=True, dest="command", title="commands", metavar="{demo,funds,test,replicate}"
+        required=True, dest="command", title="commands", metavar="{demo,funds,test,panel,replicate}"
     )
     for name, (add_flags, summary, usage) in _COMMANDS.items():
         command = commands.add_parser(
@@ -129,7 +135,7 @@ def _funds(parser: argparse.ArgumentParser) -> None:
     file_flags.add_fund_files(parser, factors_required=True)
 
 
-def _test(parser: argparse.ArgumentParser) -> None:
+def _panel_file(parser: argparse.ArgumentParser) -> None:
     file_flags.add_files(parser, "text, a workbook, Parquet, Stata, SAS, SPSS or R")
     panel = parser.add_argument_group(
         "the panel", "Without --entity the file is wide: periods down, and one column a unit."
@@ -145,6 +151,10 @@ def _test(parser: argparse.ArgumentParser) -> None:
     panel.add_argument(
         "--text", action="append", metavar="COL", help="read this column of codes as text"
     )
+
+
+def _test(parser: argparse.ArgumentParser) -> None:
+    _panel_file(parser)
     model = parser.add_argument_group("the model", "For a wide file, give --means or --ar alone.")
     add = model.add_mutually_exclusive_group(required=True).add_argument
     add("--formula", help='group on regression coefficients, as in "y ~ np.log(x) + lag(z)"')
@@ -168,6 +178,48 @@ def _test(parser: argparse.ArgumentParser) -> None:
     )
     fit_flags.add_split(parser)
     fit_flags.add_fit(parser, "test")
+    file_flags.add_reading(parser)
+
+
+def _panel(parser: argparse.ArgumentParser) -> None:
+    _panel_file(parser)
+    add = parser.add_argument_group(
+        "the model", "For a wide file, write a formula of one variable, under any name."
+    ).add_argument
+    add(
+        "--formula",
+        required=True,
+        help="the regression; add EntityEffects, TimeEffects or GroupTimeEffects as terms",
+    )
+    add(
+        "--cluster-on",
+        action="extend",
+        nargs="+",
+        metavar="NAME",
+        help="the slopes that differ by group (default: all, or none with GroupTimeEffects)",
+    )
+    add("--weights", metavar="COL", help="weighted least squares, with this column of a long file")
+    add(
+        "--bias-correction",
+        action=argparse.BooleanOptionalAction,
+        help="for a lagged outcome beside EntityEffects: the jackknife (default: yes)",
+    )
+    groups = parser.add_argument_group("the groups")
+    add = groups.add_mutually_exclusive_group(required=True).add_argument
+    add("--groups", type=whole_number(1), metavar="G", help="the number of groups")
+    add("--select-groups", metavar="RANGE", help="choose that number by tests, as in 1-8")
+    add = groups.add_argument
+    add("--names", action="extend", nargs="+", metavar="NAME", help="for the groups, in order")
+    add("--n-init", type=whole_number(1), metavar="N", help="starts (default: 20 to 100)")
+    add("--seed", type=whole_number(0), default=0, metavar="N", help="(default: %(default)s)")
+    add = parser.add_argument_group("the test").add_argument
+    add(
+        "--test-groups",
+        action=argparse.BooleanOptionalAction,
+        help="test that the groups are more than noise (default: yes)",
+    )
+    add("--null-groups", type=whole_number(1), metavar="G", help="under the null (default: 1)")
+    add("--reps", type=whole_number(1), metavar="N", help="bootstrap draws (default: 999)")
     file_flags.add_reading(parser)
 
 
@@ -216,6 +268,12 @@ _COMMANDS = {
         "test whether the units of a panel differ",
         f"FILE... [--entity COL] [--time COL]{_MORE}"
         "(--formula FORMULA | --means COL... | --ar COL) ",
+    ),
+    "panel": (
+        _panel,
+        "estimate groups and their regressions in a short panel",
+        f"FILE... [--entity COL] [--time COL] --formula FORMULA{_MORE}"
+        "(--groups G | --select-groups RANGE) ",
     ),
     "replicate": (_replicate, "replicate the paper's tables and figures", "EXHIBIT... "),
 }

@@ -223,7 +223,8 @@ class GroupedPanelOLS:
         """Choose the number of groups, by testing each candidate against the next.
 
         The choice is the first candidate that the test of `test_groups` does not reject at the 5%
-        level. The table shows BIC beside the tests.
+        level. One more group may gain little where several more gain much, so the choice must also
+        stand against the largest candidate, at the 1% level. The table shows BIC beside the tests.
 
         Parameters
         ----------

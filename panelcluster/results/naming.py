@@ -48,3 +48,15 @@ def identifiers(names: Sequence[str]) -> list[str]:
             candidate = f"{stem}_{copies}"
         plain.append(candidate)
     return plain
+
+
+def group_parameter_names(
+    names: Sequence[str], n_groups: int, group_names: Sequence[str] | None
+) -> list[str]:
+    """Each group's parameters in turn, as in ``g1_x``, or ``Value_x`` if the groups have names."""
+    names = identifiers(names)
+    if group_names is None:
+        return [f"g{group}_{name}" for group in range(1, n_groups + 1) for name in names]
+    # An identifier cannot start with a digit.
+    groups = [f"g{name}" if name[0].isdigit() else name for name in group_names]
+    return identifiers([f"{group}_{name}" for group in groups for name in names])

@@ -2,9 +2,54 @@
 
 from functools import cache, wraps
 from inspect import isfunction, ismethod
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
+import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
+
+
+class NamedModel:
+    """`results.model`: the names that statsmodels looks for, then the model's own members.
+
+    One model gives results with any number of groups, so the names cannot live on the model.
+    """
+
+    _data_attr: ClassVar[list[str]] = []
+
+    def __init__(self, endog_names: str, exog_names: list[str], source: object) -> None:
+        self.endog_names, self.exog_names, self._source = endog_names, exog_names, source
+
+    @property
+    def data(self) -> "NamedModel":
+        return self
+
+    def wrap_output(self, values: Any, how: str = "columns", names: Any = None) -> Any:
+        """Label an array, as statsmodels' wrapper asks."""
+        if np.ndim(values) == 1 and len(values) == len(self.exog_names):
+            return pd.Series(values, self.exog_names, copy=True)
+        if np.ndim(values) == 2 and len(values) == len(self.exog_names):
+            columns = self.exog_names if how == "cov" else None
+            return pd.DataFrame(values, self.exog_names, columns, copy=True)
+        return values
+
+    def __repr__(self) -> str:
+        return "<the model was not saved>" if self._source is None else repr(self._source)
+
+    def __dir__(self) -> list[str]:
+        own = ("endog_names", "exog_names")
+        return [*own, *(name for name in dir(self._source) if not name.startswith("_"))]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("xnames", "param_names", "cov_names"):
+            return self.exog_names
+        if name == "ynames":
+            return self.endog_names
+        if name.startswith("_") or self._source is None:
+            raise AttributeError(
+                f"The model has no {name!r} here: saved and copied results do not keep the model."
+            )
+        return getattr(self._source, name)
 
 
 class _Wrapper(LikelihoodResultsWrapper):  # type: ignore[misc]

@@ -6,7 +6,7 @@ for groups in panels that are drawn from the model with fewer groups.
 
 import math
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from panelcluster.questions.grouped_panel.regression import (
     estimate,
     less_unit_means,
 )
-from panelcluster.questions.grouped_panel.search import MomentMaker, draw_uniforms
+from panelcluster.questions.grouped_panel.search import MomentMaker, draw_uniforms, rough_groups
 from panelcluster.questions.grouped_panel.serial import ErrorProcess
 
 # The starts of each search. The test holds its size with any number, because the data get the same
@@ -52,8 +52,8 @@ class Statistic:
         # The statistic varies by about √N/n between samples. A descent stops at 1% of that.
         self._tolerance = 0.01 * math.sqrt(len(regression.weights)) / regression.nobs
 
-    def __call__(self, panels: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
-        """Each panel's statistic, its null residuals' first two autocorrelations, and null groups.
+    def __call__(self, panels: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each panel's statistic, and the first two autocorrelations of its null residuals.
 
         `panels` is shaped (panels, units, variables, periods).
         """
@@ -64,7 +64,10 @@ class Statistic:
         n_panels, n_units = values.shape[:2]
         labels = np.empty((n_panels, n_units), dtype=np.intp)
         coefficients = np.empty((n_panels, *null.coefficients.shape))
-        paths, ssrs = np.empty((n_panels, *null.paths.shape)), np.full((2, n_panels, _STARTS), np.inf)
+        paths, ssrs = (
+            np.empty((n_panels, *null.paths.shape)),
+            np.full((2, n_panels, _STARTS), np.inf),
+        )
         scratch = np.empty((_STARTS, n_units), dtype=np.intp)
         for panel, data in enumerate(moments):
             for side, state in enumerate((null, alternative)):
@@ -82,19 +85,19 @@ class Statistic:
             residuals = less_unit_means(residuals, maker.weights)
         errors = residuals[:, :, 0] * np.sqrt(maker.weights)
         products = [np.einsum("bnt,bnt->b", errors[..., h:], errors[..., :-h]) for h in (1, 2)]
-        return np.log(lowest[0] / lowest[1]), np.transpose(products / lowest[0]), labels
+        return np.log(lowest[0] / lowest[1]), np.transpose(products / lowest[0])
 
 
 class NullModel:
-    """The fit with fewer groups, as a source of new panels."""
+    """The fit with fewer groups, which new panels are drawn from."""
 
     def __init__(self, regression: PanelRegression, labels: IntArray) -> None:
-        self._regression = regression
+        self.regression, self._labels, self.n_groups = regression, labels, int(labels.max()) + 1
         params = estimate(regression, labels).params
-        self._slopes = params[regression.columns(int(labels.max()) + 1)][labels]
+        self._slopes = params[regression.columns(self.n_groups)][labels]
         remainder = regression.less_slopes(params, labels)[:, None]
-        self.residuals = regression.remove_effects(remainder, labels)[0][:, 0]
-        self.errors = ErrorProcess.fit(regression, self.residuals)
+        self._residuals = regression.remove_effects(remainder, labels)[0][:, 0]
+        self.errors = ErrorProcess.fit(regression, self._residuals)
         self._lags = [
             (column, lag, factor * regression.observed)
             for column, factors in regression.outcome_lags.items()
@@ -112,7 +115,7 @@ class NullModel:
 
         The shifts plant a difference, in each unit's slopes or in each unit and period.
         """
-        regression, slopes = self._regression, self._slopes
+        regression, slopes = self.regression, self._slopes
         changes = self.errors.draw_changes(rng, n_draws) + path_shifts
         if slope_shifts is not None:
             changes += np.einsum("nk,nkt->nt", slope_shifts, regression.values[:, :-1])
@@ -128,56 +131,75 @@ class NullModel:
         panels[:, :, -1] += changes
         return panels
 
+    def test(
+        self, n_groups: int, reps: int, seed: int, progress: bool | None = False
+    ) -> tuple[float, FloatArray, float]:
+        """Test this model against `n_groups`, and return the statistic, its draws and the p-value."""
+        regression = self.regression
+        statistic = Statistic(regression, self.n_groups, n_groups, np.random.default_rng(seed))
+        (observed,), correlations = statistic(regression.values[None])
 
-@dataclass(frozen=True)
-class Outcome:
-    """The statistic, and the draws that it is compared with."""
+        draws, drawn_correlations = np.empty(reps), np.empty((reps, 2))
+        size = max(1, _BATCH_VALUES // regression.values.size)
+        ticks, lock = iter(track(range(reps), reps, "draws", progress)), threading.Lock()
 
-    statistic: float
-    draws: FloatArray
-    null: NullModel
+        def run_batch(first: int) -> None:
+            batch = slice(first, min(first + size, reps))
+            rng = np.random.default_rng([seed, 1 + first])  # the same on any thread
+            draws[batch], drawn_correlations[batch] = statistic(self.draw(rng, batch.stop - first))
+            with lock:
+                for _ in range(first, batch.stop):
+                    next(ticks)
 
-    @property
-    def pvalue(self) -> float:
-        """The share of the draws, with the data among them, that reach the statistic."""
-        reached = np.count_nonzero(self.draws >= self.statistic - 1e-9)
-        return float((1 + reached) / (1 + len(self.draws)))
+        run_on_threads(run_batch, range(0, reps, size))
+        next(ticks, None)  # this closes the bar
+        n_fitted = 2 if self.errors.theta else 1
+        draws = _at_the_datas_correlation(draws, (drawn_correlations - correlations)[:, :n_fitted])
+        reached = np.count_nonzero(draws >= observed - 1e-9)  # a tie counts, up to rounding
+        return float(observed), draws, float((1 + reached) / (1 + reps))
 
+    def detectable(
+        self, n_groups: int, column: int | None, seed: int, progress: bool | None = False
+    ) -> float:
+        """The difference that the test finds four times in five, or NaN if none is found so often.
 
-def bootstrap_test(
-    regression: PanelRegression,
-    null_groups: int,
-    n_groups: int,
-    reps: int,
-    seed: int,
-    null_labels: IntArray | None = None,
-    progress: bool | None = False,
-) -> Outcome:
-    """Compare the gain from more groups in the data with its gain in draws from the null model.
+        Half of the largest group differs from the other half by this much: in the slope on regressor
+        `column`, or else in every period's effect, up or down at random. Each trial plants a
+        difference in a new panel and runs the whole test on it. The difference shrinks after a
+        rejection and grows after a miss, by steps that balance at the wanted power (Robbins and
+        Monro, 1951).
+        """
+        regression, rng = self.regression, np.random.default_rng([seed, 0, 1])
+        n_units, n_variables, n_periods = regression.values.shape
+        members = np.flatnonzero(self._labels == np.bincount(self._labels).argmax())
+        # The first guess is twice the standard error of what one unit's data say of the difference.
+        regressor: FloatArray | float = 1.0
+        if column is not None:
+            regressor = regression.remove_effects(regression.values[:, [column]], self._labels)[0][:, 0]
+        ratio = np.sum(regression.weights * self._residuals**2) / np.sum(regression.weights * regressor**2)
+        guess = 2 * math.sqrt(ratio * n_units / regression.nobs)
 
-    `null_labels` are the null model's groups. By default they are those of the light search.
-    """
-    statistic = Statistic(regression, null_groups, n_groups, np.random.default_rng(seed))
-    observed, correlations, labels = statistic(regression.values[None])
-    null = NullModel(regression, labels[0] if null_labels is None else null_labels)
-
-    draws, drawn_correlations = np.empty(reps), np.empty((reps, 2))
-    size = max(1, _BATCH_VALUES // regression.values.size)
-    ticks, lock = iter(track(range(reps), reps, "draws", progress)), threading.Lock()
-
-    def run_batch(first: int) -> None:
-        batch = slice(first, min(first + size, reps))
-        rng = np.random.default_rng([seed, 1 + first])  # the same on any thread
-        draws[batch], drawn_correlations[batch], _ = statistic(null.draw(rng, batch.stop - first))
-        with lock:
-            for _ in range(first, batch.stop):
-                next(ticks)
-
-    run_on_threads(run_batch, range(0, reps, size))
-    next(ticks, None)  # this closes the bar
-    n_fitted = 2 if null.errors.theta else 1
-    gaps = (drawn_correlations - correlations)[:, :n_fitted]
-    return Outcome(float(observed[0]), _at_the_datas_correlation(draws, gaps), null)
+        difference, tried, n_turns, before = guess, [], 0, None
+        for _ in track(range(_TRIALS), _TRIALS, "power trials", progress):
+            sides = np.zeros((n_units, 1))
+            sides[rng.permutation(members), 0] = (np.arange(len(members)) % 2 - 0.5) * difference
+            if column is None:
+                (panel,) = self.draw(rng, 1, path_shifts=sides * rng.choice([-1, 1], n_periods))
+            else:
+                (panel,) = self.draw(rng, 1, sides * (np.arange(n_variables - 1) == column))
+            planted, trial_seed = replace(regression, values=panel), int(rng.integers(2**32))
+            try:
+                null = NullModel(planted, rough_groups(planted, self.n_groups, rng))
+                rejected = null.test(n_groups, _TRIAL_REPS, trial_seed)[2] <= 0.05
+            except CollinearError:
+                rejected = False
+            n_turns += before is not None and rejected != before
+            before = rejected
+            difference *= math.exp((_POWER - rejected) * max(0.25, 0.8 / (1 + n_turns / 2)))
+            tried.append(difference)
+            if difference > 10 * guess:  # then each unit's own data would show it plainly
+                return math.nan
+        return float(np.exp(np.log(tried[_TRIALS // 3 :]).mean()))
 
 
 def _at_the_datas_correlation(draws: FloatArray, gaps: FloatArray) -> FloatArray:
@@ -193,54 +215,3 @@ def _at_the_datas_correlation(draws: FloatArray, gaps: FloatArray) -> FloatArray
     coefficients, leverages = solver @ draws, np.einsum("bk,kb->b", design, solver)
     residuals = (draws - design @ coefficients) / np.maximum(1 - leverages, 1e-6)
     return np.asarray(coefficients[0] + residuals)
-
-
-def detectable_difference(
-    regression: PanelRegression,
-    null: NullModel,
-    null_labels: IntArray,
-    n_groups: int,
-    column: int | None,
-    seed: int,
-    progress: bool | None = False,
-) -> float:
-    """The difference that the test finds four times in five, or NaN if it finds none that often.
-
-    Half of the largest group differs from the other half by this much: in the slope on regressor
-    `column`, or else in every period's effect, up or down at random. Each trial plants a difference
-    in a new panel and runs the whole test on it. The difference shrinks after a rejection and grows
-    after a miss, by steps that balance at the wanted power (Robbins and Monro, 1951).
-    """
-    rng, null_groups = np.random.default_rng([seed, 0]), int(null_labels.max()) + 1
-    n_units, n_variables, n_periods = regression.values.shape
-    members = np.flatnonzero(null_labels == np.bincount(null_labels).argmax())
-    # The first guess is twice the standard error of what one unit's data say of the difference.
-    noise = np.einsum("nt,nt,nt", regression.weights, null.residuals, null.residuals)
-    if column is None:
-        signal = regression.weights.sum()
-    else:
-        regressor = regression.remove_effects(regression.values[:, [column]], null_labels)[0][:, 0]
-        signal = np.einsum("nt,nt,nt", regression.weights, regressor, regressor)
-    guess = 2 * math.sqrt(noise / signal * n_units / regression.nobs)
-
-    difference, tried, n_turns, rejected_before = guess, [], 0, None
-    for _ in track(range(_TRIALS), _TRIALS, "power trials", progress):
-        sides = np.zeros((n_units, 1))
-        sides[rng.permutation(members), 0] = (np.arange(len(members)) % 2 - 0.5) * difference
-        if column is None:
-            panel = null.draw(rng, 1, path_shifts=sides * rng.choice([-1, 1], n_periods))
-        else:
-            panel = null.draw(rng, 1, slope_shifts=sides * (np.arange(n_variables - 1) == column))
-        planted, trial_seed = replace(regression, values=panel[0]), int(rng.integers(2**32))
-        try:
-            outcome = bootstrap_test(planted, null_groups, n_groups, _TRIAL_REPS, trial_seed)
-            rejected = outcome.pvalue <= 0.05
-        except CollinearError:
-            rejected = False
-        n_turns += rejected_before is not None and rejected != rejected_before
-        rejected_before = rejected
-        difference *= math.exp((_POWER - rejected) * max(0.25, 0.8 / (1 + n_turns / 2)))
-        tried.append(difference)
-        if difference > 10 * guess:  # then each unit's own data would show it plainly
-            return math.nan
-    return float(np.exp(np.log(tried[_TRIALS // 3 :]).mean()))

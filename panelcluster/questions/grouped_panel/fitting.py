@@ -21,7 +21,7 @@ from panelcluster.questions.grouped_panel.specification import Specification
 # Clustered standard errors rest on the spread among a group's units. With fewer units than this, a
 # test at the 5% level rejects 10% of true nulls or more.
 _FEW_UNITS = 10
-_MOST_GROUPS, _MOST_STARTS = 200, 1_000_000
+MOST_GROUPS, _MOST_STARTS = 200, 1_000_000
 
 
 @saved_as(
@@ -78,7 +78,7 @@ def check_groups(specification: Specification, n_groups: object) -> int:
                 ".",
             )
         )
-    return check_integer("n_groups", n_groups, 1, _MOST_GROUPS)
+    return check_integer("n_groups", n_groups, 1, MOST_GROUPS)
 
 
 def fit_groups(

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._compiling import compiled, helper
+from panelcluster._typing import BoolArray, FloatArray, IntArray
 
 # A restart moves between 2 and this many units at random.
 MOST_MOVED = 20

@@ -10,7 +10,7 @@ from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.questions.grouped_panel.fitting import check_groups, fit_groups
 from panelcluster.questions.grouped_panel.results import GroupedPanelResults, PanelSelection
 from panelcluster.questions.grouped_panel.specification import Specification
-from panelcluster.questions.grouped_panel.testing import LEVEL, GroupsTest, check_reps, run_test
+from panelcluster.questions.grouped_panel.testing import LEVEL, SECOND_LEVEL, GroupsTest, NullTester, check_reps
 
 DEFAULT_CANDIDATES = range(1, 9)
 
@@ -59,12 +59,20 @@ def select_groups(
 
     # A candidate that cannot be estimated is never chosen, but it still serves as an alternative.
     tests: list[GroupsTest] = []
+    against_largest = np.full(len(candidates), np.nan)
     for chosen, record in fits.items():
+        row = candidates.index(chosen)
         if chosen == candidates[-1]:
             break
-        following = candidates[candidates.index(chosen) + 1]
-        tests.append(run_test(specification, record.labels, following, reps, seed, progress))
-        if tests[-1].pvalue > LEVEL:
+        test = NullTester(specification, record.labels, reps, seed, progress)
+        tests.append(test.against(candidates[row + 1]))
+        if tests[-1].pvalue <= LEVEL:
+            continue
+        # One more group may gain little where several more gain much.
+        if row + 2 < len(candidates):
+            against_largest[row] = test.against(candidates[-1]).pvalue
+        if not against_largest[row] <= SECOND_LEVEL:
+            tests[-1] = test.with_power(tests[-1])
             break
     warn_of([*fits[chosen].findings, *(tests[0].findings if tests else [])])
     return PanelSelection(
@@ -74,5 +82,6 @@ def select_groups(
         _ssr=np.array([fits[each].ssr if each in fits else np.nan for each in candidates]),
         _bic=np.array([fits[each].bic if each in fits else np.nan for each in candidates]),
         _tests=tests,
+        _against_largest=against_largest,
         _failures=failures,
     )

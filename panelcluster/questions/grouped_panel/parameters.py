@@ -16,9 +16,10 @@ from panelcluster._wording import Call, Phrase
 from panelcluster.errors import Finding, InputError, SplitWarning, UndefinedTestError, warn_of
 from panelcluster.inference.wald import orthonormal, sandwich, whitening
 from panelcluster.questions.grouped_panel.fitting import PanelFit
+from panelcluster.questions.split_test.parameters import NotAvailableError
 from panelcluster.results.naming import group_parameter_names, identifiers
 from panelcluster.results.restrictions import Restrictions, parse_restrictions
-from panelcluster.results.wrapper import NamedModel, NotAvailableError
+from panelcluster.results.wrapper import NamedModel
 
 _BETWEEN_GROUPS = Finding(
     SplitWarning,

@@ -18,14 +18,14 @@ from panelcluster.errors import Finding, InputError, warn_of
 from panelcluster.questions.grouped_panel.fitting import PanelFit, fit_groups
 from panelcluster.questions.grouped_panel.parameters import PanelParameters, model_view
 from panelcluster.questions.grouped_panel.regression import least_squares
-from panelcluster.questions.grouped_panel.testing import LEVEL, GroupsTest, check_reps, run_test
+from panelcluster.questions.grouped_panel.testing import LEVEL, SECOND_LEVEL, GroupsTest, NullTester, check_reps
+from panelcluster.questions.split_test.summary_text import coefficient_table
 from panelcluster.results.naming import checked_names
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.tables import (
     Facts,
     SafeSummary,
     Table,
-    coefficient_table,
     extent,
     number,
 )
@@ -132,7 +132,9 @@ class GroupedPanelResults(Summarized, PanelParameters):
         specification = self._fit.specification
         rows, columns = np.nonzero(specification.data("this table").observed)
         units, periods = specification.units[rows], specification.periods[columns]
-        levels = [each.get_level_values(k) for each in (units, periods) for k in range(each.nlevels)]
+        levels = [
+            each.get_level_values(k) for each in (units, periods) for k in range(each.nlevels)
+        ]
         return pd.Series(values[rows, columns], pd.MultiIndex.from_arrays(levels), name=name)
 
     @property
@@ -214,7 +216,8 @@ class GroupedPanelResults(Summarized, PanelParameters):
         null_labels = np.zeros_like(fit.labels)
         if null_groups > 1:
             null_labels = fit_groups(fit.specification, null_groups, fit.n_init, fit.seed).labels
-        test = run_test(fit.specification, null_labels, self.n_groups, reps, seed, progress)
+        tester = NullTester(fit.specification, null_labels, reps, seed, progress)
+        test = tester.with_power(tester.against(self.n_groups))
         warn_of(test.findings)
         return test
 
@@ -356,7 +359,7 @@ class GroupedPanelResults(Summarized, PanelParameters):
         ax, fig : optional
             matplotlib axes, or a figure, to draw on.
         """
-        from panelcluster.results.plots.intervals import plot_params
+        from panelcluster.questions.split_test.plots import plot_params
 
         slopes = self.group_params
         if slopes.empty:
@@ -410,7 +413,7 @@ class GroupedPanelResults(Summarized, PanelParameters):
         self.model = model_view(self._fit, None)
 
 
-@saved_as("panel selection", "n_groups results _candidates _ssr _bic _tests _failures")
+@saved_as("panel selection", "n_groups results _candidates _ssr _bic _tests _against_largest _failures")
 @dataclass(frozen=True, repr=False, eq=False)
 class PanelSelection(Summarized):
     """The number of groups in a short panel, chosen by testing each number against the next.
@@ -418,7 +421,7 @@ class PanelSelection(Summarized):
     Attributes
     ----------
     n_groups : int
-        The first number that is not rejected at the 5% level, or else the largest.
+        The first number that the tests do not reject, or else the largest.
     results : GroupedPanelResults
         The fit with that many groups.
     """
@@ -429,6 +432,7 @@ class PanelSelection(Summarized):
     _ssr: FloatArray
     _bic: FloatArray
     _tests: Sequence[GroupsTest]
+    _against_largest: FloatArray  # p-values
     _failures: Mapping[int, str]  # why some candidates could not be estimated
 
     def __repr__(self) -> str:
@@ -436,20 +440,21 @@ class PanelSelection(Summarized):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By number of groups: ``ssr``, ``bic``, ``statistic``, ``pvalue`` and ``chosen``.
+        """By number of groups: ``ssr``, ``bic``, the tests, and ``chosen``.
 
-        A row's test is against the next row. The tests stop at the first that does not reject, so
-        later rows have NaN. So has a number of groups that the data cannot support.
+        ``statistic`` and ``pvalue`` test a row against the next. If that does not reject,
+        ``pvalue_largest`` tests it against the last row. A test that was not needed has NaN, and so
+        has a number of groups that the data cannot support.
         """
         index = pd.Index(self._candidates, name="n_groups")
         table = pd.DataFrame({"ssr": self._ssr, "bic": self._bic}, index, copy=True)
         for name in ("statistic", "pvalue"):
             found = {test.null_groups: getattr(test, name) for test in self._tests}
             table[name] = pd.Series(found, dtype=float)
-        return table.assign(chosen=self._candidates == self.n_groups)
+        return table.assign(pvalue_largest=self._against_largest, chosen=self._candidates == self.n_groups)
 
     def _conclusion(self) -> str:
-        if self._tests and self._tests[-1].pvalue > LEVEL:
+        if self._tests and self._tests[-1]._detectable is not None:
             return self._tests[-1]._conclusion()
         return (
             "The choice is the largest number that could be chosen, so more groups may fit better "
@@ -465,15 +470,16 @@ class PanelSelection(Summarized):
             ("Groups with the lowest BIC", table["bic"].idxmin()),
         ]
         rows = [
-            [groups, number(ssr), number(bic, 2), number(statistic), number(pvalue), "yes" * chosen]
-            for groups, ssr, bic, statistic, pvalue, chosen in table.itertuples()
+            [groups, number(ssr), number(bic, 2), *map(_blank_if_missing, pvalues), "yes" * chosen]
+            for groups, ssr, bic, _, *pvalues, chosen in table.itertuples()
         ]
-        headers = ["groups", "sum of squares", "BIC", "statistic", "p-value", "chosen"]
+        headers = ["groups", "sum of squares", "BIC", "p, next", "p, largest", "chosen"]
         notes = [
             *(finding.message for test in self._tests for finding in test.findings),
-            "Each row is tested against the next by panelcluster's own bootstrap test. The choice "
-            f"is the first row that is not rejected at the {LEVEL:.0%} level. BIC includes a "
-            "charge for choosing each unit's group, and ignores serial correlation.",
+            "The choice is the first row that stands against the next at the "
+            f"{LEVEL:.0%} level, and against the largest at the {SECOND_LEVEL:.0%} level, in "
+            "panelcluster's own bootstrap test. BIC includes a charge for choosing each unit's "
+            "group, and ignores serial correlation.",
             self._conclusion(),
             *(
                 Phrase(f"The model cannot be estimated with {groups} groups. ", reason)
@@ -496,3 +502,7 @@ class PanelSelection(Summarized):
         from panelcluster.questions.grouped_panel import plots
 
         return plots.plot_selection(self.table, ax=ax, fig=fig)
+
+
+def _blank_if_missing(value: float) -> str:
+    return "" if np.isnan(value) else number(value)

@@ -134,6 +134,16 @@ def run_starts(data: Moments, n_groups: int, uniforms: FloatArray) -> tuple[IntA
     return labels, ssrs
 
 
+def rough_groups(regression: PanelRegression, n_groups: int, rng: np.random.Generator) -> IntArray:
+    """The best grouping of a few starts, for simulations that cannot afford `find_groups`."""
+    if n_groups == 1:
+        return np.zeros(len(regression.weights), dtype=np.intp)
+    maker = MomentMaker(regression)
+    (data,) = maker.moments(maker.standardize(regression.values)[None])
+    labels, ssrs = run_starts(data, n_groups, draw_uniforms(rng, 3, 2 * n_groups, n_groups))
+    return np.asarray(labels[ssrs.argmin()])
+
+
 def find_groups(
     regression: PanelRegression, n_groups: int, n_init: int | None, seed: int
 ) -> Grouping:

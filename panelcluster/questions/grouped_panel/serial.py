@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from panelcluster._typing import FloatArray
 from panelcluster._compiling import compiled
+from panelcluster._typing import FloatArray
 from panelcluster.questions.grouped_panel.regression import PanelRegression
 
 # φ and θ stay this far inside the unit circle. A short panel cannot tell 0.99 from a unit root.

@@ -210,7 +210,11 @@ def specify(
     }
     for j, polynomial in dynamics.filters.items():
         lags[j] = _in_outcome_lags(polynomial, dynamics.outcome, present.shape[1])
-    nonlinear = [name for j, name in zip(order, names, strict=True) if j in dynamics.lagged_outcome and j not in lags]
+    nonlinear = [
+        name
+        for j, name in zip(order, names, strict=True)
+        if j in dynamics.lagged_outcome and j not in lags
+    ]
     dynamic = bool(lags or nonlinear)
     regression = PanelRegression(
         values,

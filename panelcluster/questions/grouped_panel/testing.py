@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEVEL = 0.05
+# Choosing the number of groups takes a second test, whose errors add to those of the first.
+SECOND_LEVEL = 0.01
 # With fewer draws, no p-value could reach 0.05.
 _FEWEST_REPS, _MOST_REPS = 19, 10_000_000
 
@@ -60,8 +62,8 @@ class GroupsTest(Summarized):
     _endog_name: str
     _errors: Sequence[float]  # φ and θ of the error process
     _has_paths: bool
-    _planted_in: str | None  # the slope that `_detectable` is about, or None for the paths
-    _detectable: float | None  # NaN if nothing is detectable, and None after a rejection
+    _planted_in: str | None = None  # the slope that `_detectable` is about, or None for the paths
+    _detectable: float | None = None  # NaN if the test detects next to nothing
 
     def __repr__(self) -> str:
         return (
@@ -71,7 +73,7 @@ class GroupsTest(Summarized):
 
     def _conclusion(self) -> str:
         fewer = "one" if self.null_groups == 1 else self.null_groups
-        if self._detectable is None:
+        if self.pvalue <= LEVEL:
             return (
                 f"The gain from {self.n_groups} groups over {fewer} is more than noise gives, at "
                 f"the {LEVEL:.0%} level (p-value {number(self.pvalue)})."
@@ -80,7 +82,7 @@ class GroupsTest(Summarized):
             f"The gain from {self.n_groups} groups over {fewer} could be noise (p-value "
             f"{number(self.pvalue)})."
         )
-        if math.isnan(self._detectable):
+        if self._detectable is None or math.isnan(self._detectable):
             return (
                 f"{opening} The test has little power on a panel of this size: it often missed "
                 "even very large differences in simulations."
@@ -147,29 +149,26 @@ def check_reps(reps: object) -> int:
     return check_integer("reps", reps, _FEWEST_REPS, _MOST_REPS)
 
 
-def run_test(
-    specification: Specification,
-    null_labels: IntArray,
-    n_groups: int,
-    reps: int,
-    seed: int,
-    progress: bool | None,
-) -> GroupsTest:
-    """Test the groups in `null_labels` against `n_groups`, and find the power if they stand."""
-    from panelcluster.questions.grouped_panel import bootstrap  # it loads the compiler
+class NullTester:
+    """Tests of one null, which is that the groups in `null_labels` are all that there are."""
 
-    # The draws need slopes that are free of the bias from lags, whatever the fit reports.
-    regression = replace(specification.data("the test"), jackknife=specification.has_lag_bias)
-    null_groups = int(null_labels.max()) + 1
-    column = None
-    if not specification.has_paths:
-        grouped = range(regression.n_grouped)
-        column = next((j for j in grouped if j not in regression.outcome_lags), 0)
-    with one_blas_thread(regression.values.size):
+    def __init__(
+        self,
+        specification: Specification,
+        null_labels: IntArray,
+        reps: int,
+        seed: int,
+        progress: bool | None,
+    ) -> None:
+        from panelcluster.questions.grouped_panel.bootstrap import NullModel  # it loads numba
+
+        self._specification, self._reps = specification, reps
+        self._seed, self._progress = seed, progress
+        # The draws need slopes that are free of the bias from lags, whatever the fit reports.
+        regression = replace(specification.data("the test"), jackknife=specification.has_lag_bias)
         try:
-            outcome = bootstrap.bootstrap_test(
-                regression, null_groups, n_groups, reps, seed, null_labels, progress
-            )
+            with one_blas_thread(regression.values.size):
+                self._null = NullModel(regression, null_labels)
         except CollinearError as error:
             if not error.in_half:
                 raise specification.unidentified(error, null_labels) from None
@@ -178,21 +177,33 @@ def run_test(
                 "each half of the periods alone, and one half has too little data. It needs at "
                 "least four periods, and regressors that vary within each half."
             ) from None
-        detectable = None
-        if outcome.pvalue > LEVEL:
-            detectable = bootstrap.detectable_difference(
-                regression, outcome.null, null_labels, n_groups, column, seed, progress
-            )
-    return GroupsTest(
-        statistic=outcome.statistic,
-        pvalue=outcome.pvalue,
-        null_groups=null_groups,
-        n_groups=n_groups,
-        findings=nonlinear_lag_findings(specification),
-        _draws=outcome.draws,
-        _endog_name=specification.endog_name,
-        _errors=(outcome.null.errors.phi, outcome.null.errors.theta),
-        _has_paths=specification.has_paths,
-        _planted_in=None if column is None else specification.names[column],
-        _detectable=detectable,
-    )
+
+    def against(self, n_groups: int) -> GroupsTest:
+        """The test against this many groups."""
+        null = self._null
+        with one_blas_thread(null.regression.values.size):
+            statistic, draws, pvalue = null.test(n_groups, self._reps, self._seed, self._progress)
+        return GroupsTest(
+            statistic=statistic,
+            pvalue=pvalue,
+            null_groups=null.n_groups,
+            n_groups=n_groups,
+            findings=nonlinear_lag_findings(self._specification),
+            _draws=draws,
+            _endog_name=self._specification.endog_name,
+            _errors=(null.errors.phi, null.errors.theta),
+            _has_paths=self._specification.has_paths,
+        )
+
+    def with_power(self, test: GroupsTest) -> GroupsTest:
+        """The same test with the difference that it could have found, unless it has rejected."""
+        if test.pvalue <= LEVEL:
+            return test
+        regression, column, name = self._null.regression, None, None
+        if not regression.group_time_effects:
+            grouped = range(regression.n_grouped)
+            column = next((j for j in grouped if j not in regression.outcome_lags), 0)
+            name = self._specification.names[column]
+        with one_blas_thread(regression.values.size):
+            found = self._null.detectable(test.n_groups, column, self._seed, self._progress)
+        return replace(test, _planted_in=name, _detectable=found)

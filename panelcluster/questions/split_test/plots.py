@@ -162,6 +162,7 @@ def plot_params(
     key: pd.DataFrame,
     params: Any = None,
     *,
+    subject: str = "Test sample",
     alpha: float = 0.05,
     ax: Any = None,
     fig: Figure | None = None,
@@ -181,7 +182,7 @@ def plot_params(
         style.groups_down(panel, groups if first else [""] * len(groups))
         panel.set_ylabel("Group" if first else "")
         panel.set_xlabel(style.short(name, 22), **style.LITERAL)
-    title = f"Test sample, with {100 * (1 - alpha):g}% intervals"
+    title = f"{subject}, with {100 * (1 - alpha):g}% intervals"
     if ax is None and axes[0].figure is not None:
         axes[0].figure.suptitle(title, fontweight="bold", fontsize="medium", **style.LITERAL)
     else:

@@ -117,7 +117,12 @@ def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
     ]
 
 
-def coefficient_table(results: Any, xname: Sequence[str] | None, alpha: float) -> Table:
+def coefficient_table(
+    results: Any,
+    xname: Sequence[str] | None,
+    alpha: float,
+    title: str = "Group parameters in the test sample",
+) -> Table:
     """statsmodels' table of the parameters, for unwrapped results."""
     alpha = check_level("alpha", alpha)
     names = results.model.exog_names if xname is None else list(map(str, as_list(xname)))
@@ -147,7 +152,7 @@ def coefficient_table(results: Any, xname: Sequence[str] | None, alpha: float) -
         ("n/a" if np.isnan(p) else f"{p:.3f}" for p in results._pvalues),
         *(map(number, bound) for bound in results.conf_int(alpha).T),
     ]
-    return Table(zip(*columns, strict=True), headers, "Group parameters in the test sample")
+    return Table(zip(*columns, strict=True), headers, title)
 
 
 def covariance_notes(record: FitRecord) -> list[str]:
