@@ -175,8 +175,12 @@ class NullModel:
         # The first guess is twice the standard error of what one unit's data say of the difference.
         regressor: FloatArray | float = 1.0
         if column is not None:
-            regressor = regression.remove_effects(regression.values[:, [column]], self._labels)[0][:, 0]
-        ratio = np.sum(regression.weights * self._residuals**2) / np.sum(regression.weights * regressor**2)
+            regressor = regression.remove_effects(regression.values[:, [column]], self._labels)[0][
+                :, 0
+            ]
+        ratio = np.sum(regression.weights * self._residuals**2) / np.sum(
+            regression.weights * regressor**2
+        )
         guess = 2 * math.sqrt(ratio * n_units / regression.nobs)
 
         difference, tried, n_turns, before = guess, [], 0, None

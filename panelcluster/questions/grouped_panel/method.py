@@ -10,7 +10,13 @@ from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.questions.grouped_panel.fitting import check_groups, fit_groups
 from panelcluster.questions.grouped_panel.results import GroupedPanelResults, PanelSelection
 from panelcluster.questions.grouped_panel.specification import Specification
-from panelcluster.questions.grouped_panel.testing import LEVEL, SECOND_LEVEL, GroupsTest, NullTester, check_reps
+from panelcluster.questions.grouped_panel.testing import (
+    LEVEL,
+    SECOND_LEVEL,
+    GroupsTest,
+    NullTester,
+    check_reps,
+)
 
 DEFAULT_CANDIDATES = range(1, 9)
 

@@ -18,7 +18,13 @@ from panelcluster.errors import Finding, InputError, warn_of
 from panelcluster.questions.grouped_panel.fitting import PanelFit, fit_groups
 from panelcluster.questions.grouped_panel.parameters import PanelParameters, model_view
 from panelcluster.questions.grouped_panel.regression import least_squares
-from panelcluster.questions.grouped_panel.testing import LEVEL, SECOND_LEVEL, GroupsTest, NullTester, check_reps
+from panelcluster.questions.grouped_panel.testing import (
+    LEVEL,
+    SECOND_LEVEL,
+    GroupsTest,
+    NullTester,
+    check_reps,
+)
 from panelcluster.questions.split_test.summary_text import coefficient_table
 from panelcluster.results.naming import checked_names
 from panelcluster.results.summarized import Summarized
@@ -413,7 +419,9 @@ class GroupedPanelResults(Summarized, PanelParameters):
         self.model = model_view(self._fit, None)
 
 
-@saved_as("panel selection", "n_groups results _candidates _ssr _bic _tests _against_largest _failures")
+@saved_as(
+    "panel selection", "n_groups results _candidates _ssr _bic _tests _against_largest _failures"
+)
 @dataclass(frozen=True, repr=False, eq=False)
 class PanelSelection(Summarized):
     """The number of groups in a short panel, chosen by testing each number against the next.
@@ -451,7 +459,9 @@ class PanelSelection(Summarized):
         for name in ("statistic", "pvalue"):
             found = {test.null_groups: getattr(test, name) for test in self._tests}
             table[name] = pd.Series(found, dtype=float)
-        return table.assign(pvalue_largest=self._against_largest, chosen=self._candidates == self.n_groups)
+        return table.assign(
+            pvalue_largest=self._against_largest, chosen=self._candidates == self.n_groups
+        )
 
     def _conclusion(self) -> str:
         if self._tests and self._tests[-1]._detectable is not None:
