@@ -60,6 +60,11 @@ QUESTIONS = (
     Question("repeated", "questions.repeated"),
     Question("homogeneity", "questions.homogeneity"),
     Question("funds", "funds"),
+    Question(
+        "grouped_panel",
+        "questions.grouped_panel",
+        "What are the groups, and are they more than noise?",
+    ),
 )
 
 

@@ -28,6 +28,7 @@ _CALLS = {
     "pc.funds.prices_to_returns": ("prices", "{}"),
     "pc.funds.to_frequency": ("frequency", "{}"),
     "select_groups": ("select_groups", "{}"),
+    "test_groups": ("test_groups", "{}"),
     "with_names": ("names", "{}"),
     **{question.name: (question.name, "{}") for question in QUESTIONS if question.asked},
 }

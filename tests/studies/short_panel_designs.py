@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from panelcluster.questions.grouped_panel.bootstrap import NullModel
 from panelcluster.questions.grouped_panel.regression import PanelRegression
+from panelcluster.questions.grouped_panel.search import find_groups
 
 BURN_IN = 30
 
@@ -134,6 +136,30 @@ SIZE = {
     "paths: lagged y at 0.5": paths(lag=0.5),
     "paths: AR(0.5) errors": paths(phi=0.5),
 }
+# These were written after the method was fixed.
+UNSEEN = {
+    "a fifth of the cells missing, AR(0.6) errors and regressors": Design(
+        missing=0.2, phi=0.6, x_phi=0.6
+    ),
+    "late entry and early exit, lagged y at 0.5, time effects": Design(
+        ragged=True, lag=0.5, time_effects=True
+    ),
+    "weights, gaps and time effects": Design(variances="weights", missing=0.1, time_effects=True),
+    "MA(0.8) errors, AR(0.7) regressors": Design(theta=0.8, x_phi=0.7),
+    "AR(0.9) errors plus noise, AR(0.8) regressors": Design(phi=0.9, theta=-0.6, x_phi=0.8),
+    "AR(2) errors, AR(0.7) regressors": Design(phi=0.4, phi2=0.3, x_phi=0.7),
+    "t(4) errors, T = 10": Design(n_periods=10, shocks=student),
+    "error variance 0.3 + 0.7x²": Design(variances="x"),
+    "common factors in the errors and the regressors": Design(common_shock=True, common_x=True),
+    "N = 1,000, T = 8, one slope": Design(1000, 8, 1),
+    "N = 100, T = 4, one slope": Design(100, 4, 1),
+    "paths: unit effects, a fifth missing, AR(0.5) errors": paths(
+        entity_effects=True, missing=0.2, phi=0.5, n_groups=2
+    ),
+    "paths: the variance grows over time": paths(variances="period", n_groups=2),
+    "paths: MA(0.6) errors": paths(theta=0.6, n_groups=2),
+    "paths: skewed errors": paths(shocks=skewed, n_groups=2),
+}
 POWER = {
     "two slopes 0.35 apart": Design(true_groups=2, gap=0.35),
     "paths with 0.7 of the errors' standard deviation": paths(true_groups=3, gap=0.7),
@@ -145,3 +171,17 @@ MORE_GROUPS = {
     "paths: 2 against 3, deviation 1.5": paths(true_groups=2, null_groups=2, gap=1.5),
     "paths: 3 against 4, deviation 0.7": paths(true_groups=3, null_groups=3, n_groups=4, gap=0.7),
 }
+
+
+def pvalues(design, n_panels, reps, seed=0):
+    """The test's p-value on each of many panels, without its simulation of power."""
+    rng, found = np.random.default_rng(seed), []
+    for panel in range(n_panels):
+        regression = design(rng)
+        labels = find_groups(regression, design.null_groups, 2, panel).labels
+        found.append(NullModel(regression, labels).test(design.n_groups, reps, panel)[2])
+    return np.array(found)
+
+
+def rejection_rate(design, n_panels, reps, seed=0):
+    return np.mean(pvalues(design, n_panels, reps, seed) <= 0.05)

@@ -134,7 +134,7 @@ class NullModel:
     def test(
         self, n_groups: int, reps: int, seed: int, progress: bool | None = False
     ) -> tuple[float, FloatArray, float]:
-        """Test this model against `n_groups`, and return the statistic, its draws and the p-value."""
+        """Test this model against `n_groups`. Return the statistic, its draws and the p-value."""
         regression = self.regression
         statistic = Statistic(regression, self.n_groups, n_groups, np.random.default_rng(seed))
         (observed,), correlations = statistic(regression.values[None])
@@ -163,7 +163,7 @@ class NullModel:
     ) -> float:
         """The difference that the test finds four times in five, or NaN if none is found so often.
 
-        Half of the largest group differs from the other half by this much: in the slope on regressor
+        Half of the largest group differs from the other half by this much: in the slope on
         `column`, or else in every period's effect, up or down at random. Each trial plants a
         difference in a new panel and runs the whole test on it. The difference shrinks after a
         rejection and grows after a miss, by steps that balance at the wanted power (Robbins and

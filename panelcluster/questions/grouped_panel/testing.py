@@ -84,8 +84,8 @@ class GroupsTest(Summarized):
         )
         if self._detectable is None or math.isnan(self._detectable):
             return (
-                f"{opening} The test has little power on a panel of this size: it often missed "
-                "even very large differences in simulations."
+                f"{opening} The test has little power here: in simulations it often missed even a "
+                "very large difference."
             )
         halves = "the units" if self.null_groups == 1 else "the largest group"
         where = "every period's effect, up or down at random"
