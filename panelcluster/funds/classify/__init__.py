@@ -1,0 +1,1 @@
+"""Where does a new fund belong?"""

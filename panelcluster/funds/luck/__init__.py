@@ -1,0 +1,1 @@
+"""Are the best and the worst funds more than chance would give?"""
