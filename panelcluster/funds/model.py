@@ -1,6 +1,6 @@
 """The model behind a fund study."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,9 +9,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from panelcluster._typing import IntArray
-from panelcluster._wording import Option, Phrase, count, show
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Option, Phrase, count, listing, show
+from panelcluster.clustering.clusterer import Clusterer, Clustering
 from panelcluster.errors import (
+    DataWarning,
     Finding,
     InputError,
     SmallGroupWarning,
@@ -21,9 +23,9 @@ from panelcluster.errors import (
 )
 from panelcluster.estimators.estimates import TOO_FEW, Reason
 from panelcluster.estimators.ols import RegressionEstimates
-from panelcluster.funds.alphas import ALPHA
 from panelcluster.funds.checks import describe_return
-from panelcluster.funds.record import Evidence, FundRecord
+from panelcluster.funds.performance.regressions import ALPHA
+from panelcluster.funds.record import FundRecord, StudyCache, StudyInputs
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.covariances.across_periods import EWC
@@ -36,26 +38,48 @@ from panelcluster.questions.forward.method import fit_forward
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.repeated.results import RangeResults, SplitsResults
 from panelcluster.questions.selection.results import SelectionResults
+from panelcluster.questions.split_test.known_groups import labels_by_unit
+from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.method import ModelLabels
 from panelcluster.questions.split_test.outliers import USE_ROBUST
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.samples import Samples
-from panelcluster.questions.split_test.settings import check_candidates
+from panelcluster.questions.split_test.settings import FitSettings, check_candidates
 
 Results = TypeVar("Results")
-_FORWARD_GROUPS = 4  # as in `fit_forward`
+_FORWARD_GROUPS = 4  # the default of `fit_forward`
 
 
 @dataclass(frozen=True)
-class StudyPlan:
+class StudySettings:
     """What every fit of a study shares."""
 
     split: Split
     min_coverage: float
     periods_per_year: float
-    options: dict[str, Any]  # for `fit`
-    findings: list[Finding]  # about the data
-    copies: pd.Series | None  # each class's original, if copies were merged
+    options: dict[str, Any]  # the options that the study passes to `fit`
+    findings: list[Finding]  # what the checks found in the returns and the factors
+    copies: pd.Series | None  # the fund that each share class was merged into, if they were merged
+    spikes: pd.DataFrame  # the returns that the residual screen found
+    inputs: StudyInputs
+
+
+class _HighestFirst(Clusterer):
+    """k-means on one coordinate, with the groups numbered from the highest centre down."""
+
+    def fit_each(
+        self, candidates: Iterable[int], points: FloatArray, weights: FloatArray | None = None
+    ) -> Iterator[Clustering]:
+        for found in super().fit_each(candidates, points, weights):
+            order = np.argsort(-found.centres[:, 0], kind="stable")
+            yield Clustering(np.argsort(order)[found.labels], found.centres[order], found.inertia)
+
+
+class _SkillSettings(FitSettings):
+    """The options of a fit in a study of skill, whose groups are numbered in order of alpha."""
+
+    def clusterer(self, n_groups: int) -> Clusterer:
+        return _HighestFirst(n_groups, self.n_init, self.seed)
 
 
 class FundModel(GroupedOLS):
@@ -64,22 +88,22 @@ class FundModel(GroupedOLS):
     Its methods default to the study's samples and options. With `GroupedOLS`'s own defaults, a
     follow-up would take the funds to be independent.
 
-    `min_coverage` applies to each stretch on which funds are estimated: a sample, a window of
+    `min_coverage` applies to each set of periods on which funds are estimated: a sample, a window of
     `track`, or all the periods in `separation`. `fit_forward` weights a fund by its precision, and
     takes it as soon as it has a past, so that no score depends on who survives.
     """
 
     def __init__(
-        self, returns: Panel, regressors: Panel, cluster_on: list[str] | None, plan: StudyPlan
+        self, returns: Panel, regressors: Panel, cluster_on: list[str] | None, study: StudySettings
     ) -> None:
         self._set_regression(returns, regressors, cluster_on)
-        self._returns, self._plan = returns, plan
-        self._periods_per_year = plan.periods_per_year
-        self._robust_by_default = bool(plan.options.get("robust"))
+        self._returns, self._study = returns, study
+        self._periods_per_year = study.periods_per_year
+        self._robust_by_default = bool(study.options.get("robust"))
 
     def _with_defaults(self, method: Callable[..., Results], options: dict[str, Any]) -> Results:
-        """Call `method` with the study's options under these."""
-        defaults = self._plan.options
+        """Call `method` with these options, and with the study's for any that are not given."""
+        defaults = self._study.options
         if options.get("cov_type", defaults["cov_type"]) != defaults["cov_type"]:
             defaults = defaults | {"cov_kwds": None}
         try:
@@ -87,7 +111,7 @@ class FundModel(GroupedOLS):
         except UndefinedTestError as error:
             if "cov_type" in options or defaults["cov_type"] != "bootstrap":
                 raise
-            # ewc exists on a few periods, where the bootstrap has too few signs to draw.
+            # A few periods give the bootstrap too few patterns of signs, but ewc still exists.
             try:
                 results = method(**defaults | options | {"cov_type": "ewc"})
             except InputError:
@@ -98,7 +122,15 @@ class FundModel(GroupedOLS):
 
     def fit(self, n_groups: int | None = None, **options: Any) -> FundStudyResults:
         """`GroupedOLS.fit`, with the study's options."""
-        return cast(FundStudyResults, self._with_defaults(partial(super().fit, n_groups), options))
+        findings: list[Finding] = []
+        if options.get("groups") is not None and (copies := self._study.copies) is not None:
+            options["groups"], findings = _labels_of_merged(options["groups"], copies, self.units)
+        fit = self._with_defaults(partial(super().fit, n_groups), options)
+        if findings:
+            warn_of(findings)
+            results = cast(Any, fit)._results  # inside statsmodels' wrapper
+            results._record = replace(fit._record, findings=(*fit._record.findings, *findings))
+        return cast(FundStudyResults, fit)
 
     def fit_range(self, n_groups: Iterable[int] = range(2, 6), **options: Any) -> RangeResults:
         """`GroupedOLS.fit_range`, with the study's options."""
@@ -118,22 +150,32 @@ class FundModel(GroupedOLS):
 
     @cached_property
     def _study_forward(self) -> ForwardResults | str:
-        """What all the study's fits share, whatever their groups: the test, or why it is none."""
+        """The forward test, which all the study's fits share, or the reason that there is none."""
         try:
             return fit_forward(self, min(_FORWARD_GROUPS, len(self.units)))
         except UndefinedTestError as error:
             return cast(str, error.args[0])
 
+    @property
+    def _is_skill(self) -> bool:
+        return bool(self._design.tested.tolist() == [ALPHA])
+
     def _labels(self) -> ModelLabels:
-        skill = self._design.tested.tolist() == [ALPHA]
-        return super()._labels()._replace(name="Fund skill" if skill else "Fund styles")
+        return super()._labels()._replace(name="Fund skill" if self._is_skill else "Fund styles")
+
+    def _fit_each(
+        self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings
+    ) -> list[GroupedResults]:
+        if self._is_skill:
+            settings = _SkillSettings(**vars(settings))
+        return super()._fit_each(samples, groupings, settings)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         facts = list(super()._facts())
         if ALPHA in self._design.tested:
-            factor = f"{100 * self._plan.periods_per_year:,g}"
+            factor = f"{100 * self._study.periods_per_year:,g}"
             facts.append(("const", f"alpha for one period; times {factor}, in percent a year"))
-        if (copies := self._plan.copies) is not None:
+        if (copies := self._study.copies) is not None:
             merged = f"{len(copies):,} merged into {count(len(self.units), 'fund')}"
             facts.append(("Share classes", merged))
         return tuple(facts)
@@ -142,19 +184,19 @@ class FundModel(GroupedOLS):
         if split is not None:
             return super()._positions(split, options)
         # The study's labels may name periods that lack a factor, so they are looked up among all.
-        train, test = self._plan.split.positions(self.periods)
+        train, test = self._study.split.positions(self.periods)
         return np.intersect1d(train, self._observed), np.intersect1d(test, self._observed)
 
     def _estimate(self, positions: IntArray) -> RegressionEstimates:
         estimates = cast(RegressionEstimates, self._design.estimate(positions))
-        share = self._plan.min_coverage
-        # One more than the coefficients, so that every fund has a sigma.
+        share = self._study.min_coverage
+        # A fund needs one more return than it has coefficients, or it has no residual variance.
         needed = max(int(np.ceil(share * len(positions) - 1e-9)), len(estimates.names) + 1)
         thin = {
             int(unit): Reason(
                 TOO_FEW,
-                f"{estimates.nobs[unit]} of {len(positions)} periods, needs {needed} at "
-                f"min_coverage={share:g}",
+                f"{estimates.nobs[unit]} of {len(positions)} periods, needs {needed} at a minimum "
+                f"coverage of {share:g}",
             )
             for unit in np.flatnonzero(estimates.nobs < needed)
         }
@@ -162,27 +204,29 @@ class FundModel(GroupedOLS):
 
     def _results(self, record: FitRecord, samples: Samples) -> FundStudyResults:
         train, test = (cast(RegressionEstimates, side) for side in (samples.train, samples.test))
-        robust_test, copies = None, self._plan.copies
+        robust_test, copies = None, self._study.copies
         if not record.options.allows_common_shocks:
             with suppress(UndefinedTestError):
                 robust_test = equal_groups_test(test, record.grouping, EWC())[0]
         study = FundRecord(
-            self._plan.periods_per_year,
+            self._study.periods_per_year,
             train.residual_deviations(),
             test.residual_deviations(),
             equal_groups_test(test, record.grouping, NonRobust(record.options.small_sample))[0],
             robust_test,
             None if copies is None else (copies.index, pd.Index(copies)),
+            {name: pd.Index(column) for name, column in self._study.spikes.items()},
+            train.sample,
+            self._study.inputs,
         )
         others = [finding for finding in record.findings if finding.kind != "outlier group"]
         findings = (*others, *lone) if (lone := self._lone_funds(record)) else record.findings
-        evidence = Evidence(lambda: self._study_forward)
-        return FundStudyResults(
-            replace(record, findings=findings), study, evidence, self
-        )._wrapped()
+        cache = StudyCache(lambda: self._study_forward)
+        return FundStudyResults(replace(record, findings=findings), study, cache, self)._wrapped()
 
     def _data_findings(self) -> list[Finding]:
-        return [*self._plan.findings, *super()._data_findings()]
+        # The study's own screens for false returns take the place of the general one.
+        return [*self._study.findings, *self._biases]
 
     def _lone_funds(self, record: FitRecord) -> list[Finding]:
         """A warning for each group of one fund, with the return that most likely caused it."""
@@ -199,3 +243,35 @@ class FundModel(GroupedOLS):
             return []
         remedy = USE_ROBUST if record.weights is None and record.given_labels is None else ""
         return [Finding(SmallGroupWarning, "lone fund", " ".join(sentences), remedy)]
+
+
+def _labels_of_merged(
+    groups: Any, copies: pd.Series, funds: pd.Index
+) -> tuple[Any, list[Finding]]:
+    """Turn labels of share classes into labels of the merged funds, and find any that disagree.
+
+    A fund takes the label of the class that it is named after, or else that of another class.
+    """
+    if not isinstance(groups, pd.Series | pd.DataFrame | Mapping) and np.size(groups) == len(funds):
+        return groups, []  # one label for each merged fund, in order
+    labels = labels_by_unit(groups, copies.index)
+    fund_of = funds.to_flat_index().get_indexer(pd.Index(copies, tupleize_cols=False))
+    by_fund = labels.groupby(fund_of)
+    own = labels.iloc[copies.index.get_indexer(funds)].reset_index(drop=True)
+    chosen = own.where(own.notna(), by_fund.first())
+    overruled = labels.notna() & (labels.to_numpy() != chosen.to_numpy()[fund_of])
+    findings = []
+    if len(at := np.flatnonzero(overruled)):
+        first = at[0]
+        problem = (
+            f"The labels of {len(at):,} of the share classes differ from those of the funds that "
+            f"they were merged into, and are not used: {listing(copies.index[at])}. For example, "
+            f"{show(copies.index[first])} is labelled {show(labels[first])}, and is now part of "
+            f"{show(copies.iloc[first])}, in {show(chosen[fund_of[first]])}."
+        )
+        remedy = Phrase(
+            "Give all classes of a fund one label, or omit ", Option("merge_copies", True), "."
+        )
+        facts = {"classes": list(copies.index[at])}
+        findings.append(Finding(DataWarning, "labels of share classes", problem, remedy, facts))
+    return chosen.set_axis(funds), findings

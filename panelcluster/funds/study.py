@@ -12,9 +12,11 @@ from panelcluster._wording import Call, Member, Option, Phrase
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds.copies import merged_copies
 from panelcluster.funds.factors import Factors, usual_name
-from panelcluster.funds.inputs import study_data
-from panelcluster.funds.model import FundModel, StudyPlan
+from panelcluster.funds.inputs import dated_parts, study_data
+from panelcluster.funds.model import FundModel, StudySettings
 from panelcluster.funds.results import FundStudyResults
+from panelcluster.funds.record import StudyInputs
+from panelcluster.funds.spikes import screened
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.split import Periods, Split
 from panelcluster.questions.split_test.settings import FitSettings
@@ -45,6 +47,7 @@ def fund_study(
     merge_copies: bool = False,
     drop_stale: bool = False,
     drop_absurd: bool = False,
+    drop_spikes: bool = False,
     max_return: float | None = None,
     periods_per_year: float | None = None,
     cluster_on: str | Sequence[str] | None = None,
@@ -88,7 +91,10 @@ def fund_study(
     drop_stale : bool
         Whether long runs of zero returns count as missing. They get a warning in either case.
     drop_absurd : bool
-        The same for absurd returns.
+        Whether absurd returns count as missing. They get a warning in either case.
+    drop_spikes : bool
+        Whether spikes count as missing. A spike is a return whose residual is beyond 3% and beyond
+        ten of the fund's own robust standard deviations. They get a warning in either case.
     max_return : float, optional
         A larger gain is absurd, and so is the loss that would undo it. The default is 1.0: a
         doubling or a halving in one period.
@@ -117,13 +123,13 @@ def fund_study(
     Warns
     -----
     DataWarning
-        If some returns are absurd or stale, or the returns' and factors' dates disagree.
+        If some returns are absurd, stale or spikes, or their dates disagree with the factors'.
     DroppedUnitsWarning, SmallGroupWarning
         If funds were left out, or a group is a single fund.
 
     References
     ----------
-    Patton, A. J. and Weller, B. M. (2019). Testing for Unobserved Heterogeneity via k-means
+    Patton, A. J. and Weller, B. M. (2022). Testing for Unobserved Heterogeneity via k-means
     Clustering. The bootstrap, the forward test and the tests of alpha are our extensions.
 
     Examples
@@ -149,6 +155,7 @@ def fund_study(
         merge_copies=merge_copies,
         drop_stale=drop_stale,
         drop_absurd=drop_absurd,
+        drop_spikes=drop_spikes,
         max_return=max_return,
         periods_per_year=periods_per_year,
         cluster_on=cluster_on,
@@ -175,35 +182,46 @@ def study_model(
     test: Periods,
     min_coverage: float = 0.5,
     merge_copies: bool = False,
+    drop_spikes: bool = False,
     max_return: float | None = None,
     periods_per_year: float | None = None,
     cluster_on: str | Sequence[str] | None = None,
     **options: Any,
 ) -> FundModel:
-    """The model of `fund_study`, unfitted. It takes the same arguments, but for the groups."""
+    """Prepare the data of `fund_study` and return its model, before any groups are found."""
     if not isinstance(min_coverage, Real) or not 0 <= min_coverage <= 1:
-        raise InputError(f"min_coverage is a share, from 0 to 1, and it is {min_coverage!r}.")
+        problem = f" is a share, from 0 to 1, and it is {min_coverage!r}."
+        raise InputError(Phrase(Option("min_coverage", bare=True), problem))
     if "split" in options:
-        raise InputError("fund_study takes its samples from train= and test=. Omit split=.")
+        samples = Phrase(Option("train"), " and ", Option("test"))
+        raise InputError(
+            Phrase("fund_study takes its samples from ", samples, ". Omit ", Option("split"), ".")
+        )
     reading = {name: options.pop(name) for name in _READING if name in options}
     options = {"cov_type": STUDY.cov_type, "n_init": STUDY.n_init} | options
     if not FitSettings.parse(options).robust:
         options.pop("robust", None)  # so that `select_groups` may still turn it on
-    split, largest = Split.periods(train, test), _positive("max_return", max_return, 1.0)
-    data = study_data(
-        returns, factors, split.positions, max_return=largest, min_coverage=min_coverage, **reading
-    )
+    split, drop_spikes = Split.periods(train, test), check_flag("drop_spikes", drop_spikes)
+    reading["max_return"] = _positive("max_return", max_return, 1.0)
+    data = study_data(returns, factors, split.positions, min_coverage=min_coverage, **reading)
+    # The screen comes before the merging, which would dilute one class's false return.
+    data, spikes = screened(data, drop_spikes)
     copies = None
     if check_flag("merge_copies", merge_copies):
         data, copies = merged_copies(data)
     per_year = _positive("periods_per_year", periods_per_year, data.periods_per_year)
-    plan = StudyPlan(split, min_coverage, per_year, options, data.findings, copies)
-    return FundModel(data.returns, data.regressors, _usual_names(cluster_on), plan)
+    tables = [(part.index, part.columns, part.to_numpy()) for part in dated_parts(factors)]
+    inputs = StudyInputs(tables, reading | {"drop_spikes": drop_spikes})
+    settings = StudySettings(
+        split, min_coverage, per_year, options, data.findings, copies, spikes, inputs
+    )
+    return FundModel(data.returns, data.regressors, _usual_names(cluster_on), settings)
 
 
 def _positive(name: str, value: float | None, default: float) -> float:
     if value is not None and not (isinstance(value, Real) and 0 < value < np.inf):
-        raise InputError(f"{name} must be a positive, finite number, and it is {value!r}.")
+        problem = f" must be a positive, finite number, and it is {value!r}."
+        raise InputError(Phrase(Option(name, bare=True), problem))
     return default if value is None else float(value)
 
 
