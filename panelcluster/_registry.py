@@ -36,6 +36,11 @@ class Question(NamedTuple):
     title: str = ""
     asked: Literal["always", "in reports", "by option"] | None = None
 
+    @property
+    def is_about_funds(self) -> bool:
+        """Whether only a fund study can answer it."""
+        return self.folder.startswith("funds.")
+
     def module(self, name: str) -> ModuleType | None:
         """Import the module of this name from the question's folder, if there is one."""
         path = f"panelcluster.{self.folder}.{name}"
@@ -56,6 +61,9 @@ QUESTIONS = (
     Question("membership", "questions.membership", "Who surely belongs?", "in reports"),
     Question("compare", "questions.comparison", "Are the stated labels right?", "by option"),
     Question("track", "questions.tracking", "Who moved?", "by option"),
+    Question("performance", "funds.performance", "How did each fund do?", "in reports"),
+    Question("luck", "funds.luck", "Skill or luck?", "in reports"),
+    Question("classify", "funds.classify", "Where do the new funds belong?", "by option"),
     Question("selection", "questions.selection"),
     Question("repeated", "questions.repeated"),
     Question("homogeneity", "questions.homogeneity"),

@@ -20,7 +20,7 @@ from panelcluster.questions.repeated.report import range_parts, splits_part
 from panelcluster.questions.selection.report import selection_parts
 from panelcluster.questions.split_test.report import (
     bootstrap_part,
-    dropped_part,
+    closing_parts,
     main_part,
     request_for,
     title_of,
@@ -33,7 +33,10 @@ from panelcluster.results.tables import SafeSummary
 
 _SPLITS_OPTIONS = ("splits_method", "splits_scheme", "splits_gap")
 _NAMING = ("names", "style_names")
+# Flags that ask a question by giving one of its options.
+_OPTIONS_OF_QUESTIONS = {"luck_peers": "luck", "style_weights": "performance"}
 _NEED_A_FIT = [
+    *_OPTIONS_OF_QUESTIONS,
     "groups",
     "select_groups",
     "known_groups",
@@ -68,7 +71,14 @@ class Analysis:
             refuse(args, ["bootstrap_block"], "is for --bootstrap")
         if args.track is None:
             refuse(args, ["step", "carry_over"], "is for --track")
+        for option, question in _OPTIONS_OF_QUESTIONS.items():
+            if getattr(args, question, None) is False:
+                refuse(args, [option], f"is for --{question}")
+            elif given(args, [option]):
+                setattr(args, question, True)
         self._asked = self._questions()
+        #: What the questions are given in place of the file names among the arguments.
+        self.tables: dict[str, Any] = {}
         self._check_splits()
 
     def _numbers_of_groups(self) -> list[int]:
@@ -135,9 +145,9 @@ class Analysis:
         if args.n_splits is not None:
             console.stage("Testing over many splits")
             parts.append(self._many_splits(model, options))
-        request = request_for(fit, model, args.seed, vars(args) | {"compare": labels})
+        request = request_for(fit, model, args.seed, vars(args) | self.tables | {"compare": labels})
         parts += ask(request, self._asked, console.stage)
-        return title_of(fit), parts if fit is None else [*parts, dropped_part(fit)]
+        return title_of(fit), parts if fit is None else [*parts, *closing_parts(fit)]
 
     def _fit(
         self, model: GroupedModel, options: dict[str, Any], groups: pd.Series | None

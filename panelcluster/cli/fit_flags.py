@@ -1,6 +1,7 @@
 """The flags for the options of `fit`, and for the fits that repeat it."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, _ActionsContainer
+from typing import Any
 
 from panelcluster._defaults import FIT, FIT_GROUPS, STUDY, STUDY_GROUPS, FitOptions
 from panelcluster._registry import QUESTIONS
@@ -139,7 +140,7 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
     group = parser.add_argument_group(
         "further questions",
         "The forward test, of whether the units differ at all, needs no flag. --out also\n"
-        "asks --explained, --separation and --membership, where they have an answer.",
+        "asks each question that has a --no form, where it has an answer.",
     )
     add = group.add_mutually_exclusive_group().add_argument
     add(
@@ -150,7 +151,7 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
     if command == "test":  # a fund study's verdict cannot do without the forward test
         add("--no-forward", action="store_true", help="leave the forward test out")
     for question in QUESTIONS:
-        if question.asked == "in reports":
+        if question.asked == "in reports" and not (question.is_about_funds and command == "test"):
             purpose = f"ask: {question.title}"
             group.add_argument(f"--{question.name}", action=BooleanOptionalAction, help=purpose)
     group.add_argument(
@@ -178,6 +179,29 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
         action="store_true",
         default=None,
         help="for --track: start each window from the groups of the one before",
+    )
+    if command == "funds":
+        _add_fund_questions(group)
+
+
+def _add_fund_questions(group: Any) -> None:
+    group.add_argument(
+        "--luck-peers",
+        action="store_true",
+        default=None,
+        help="ask --luck of the peer alphas in place of the alphas",
+    )
+    group.add_argument(
+        "--style-weights",
+        type=non_empty,
+        metavar="FILE",
+        help="weight the groups' returns by this table of dates and funds, such as lagged assets",
+    )
+    group.add_argument(
+        "--classify",
+        type=non_empty,
+        metavar="FILE",
+        help="place the new funds of this file, which is read as the main file is",
     )
 
 

@@ -15,7 +15,7 @@ from panelcluster.cli.file_flags import LIMITS, READING
 from panelcluster.cli.wording import flag
 from panelcluster.errors import InputError
 from panelcluster.funds import read_french, read_returns
-from panelcluster.io import read_rows
+from panelcluster.io import read_panel, read_rows
 from panelcluster.panel.limits import limits
 from panelcluster.results.escaping import spreadsheet_text
 
@@ -51,6 +51,7 @@ def refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
 def input_files(args: Namespace) -> list[tuple[str, str]]:
     """The role and the path of each file that is read."""
     roles = ("file", "returns", "styles", "share_classes", "assets", "known_groups", "compare")
+    roles += ("style_weights", "classify")
     files = [
         (role.replace("_", " "), path)
         for role, typed in given(args, roles).items()
@@ -94,12 +95,28 @@ def fund_data(
     with console.listening("factors"):
         factors = [_factors(**file) for file in args.factors]
     console.stage("Reading the returns")
+    return _returns(typed, args), factors
+
+
+def further_fund_tables(args: Namespace) -> dict[str, pd.DataFrame]:
+    """The new funds' returns and the weights of the groups' returns, where files are given."""
+    tables = {}
+    if args.classify is not None:
+        tables["classify"] = _returns(args.classify, args)
+    if args.style_weights is not None:
+        # A long file of weights names its funds and dates as the main file does.
+        labels = _one_time(given(args, ["entity", "time"]))
+        tables["style_weights"] = read_panel(args.style_weights, **labels)
+    return tables
+
+
+def _returns(typed: str | list[str], args: Namespace) -> pd.DataFrame:
     options = layout(args) | given(args, _CRSP)
     percent = args.returns_in and args.returns_in == "percent"
     with warnings.catch_warnings():
         # The study finds stale prices too, as runs of zeros, and names the flag that drops them.
         warnings.showwarning = _without_stale(warnings.showwarning)
-        return read_returns(paths(typed), prices=args.prices, percent=percent, **options), factors
+        return read_returns(paths(typed), prices=args.prices, percent=percent, **options)
 
 
 def _without_stale(show: Callable[..., None]) -> Callable[..., None]:

@@ -118,6 +118,7 @@ def _funds(parser: argparse.ArgumentParser) -> None:
     )
     add("--merge-copies", action="store_true", help="average near-copies, such as share classes")
     add("--drop-stale", action="store_true", help="treat runs of unchanged prices as missing")
+    add("--drop-spikes", action="store_true", help="treat spikes in the residuals as missing")
     add("--drop-absurd", action="store_true", help="treat absurd returns as missing")
     add(
         "--max-return",

@@ -18,6 +18,7 @@ from panelcluster.results.report.report import Report, report_files
 _STUDY_OPTIONS = (
     "cluster_on",
     "drop_absurd",
+    "drop_spikes",
     "drop_stale",
     "excess",
     "frequency",
@@ -37,7 +38,9 @@ def run_study(args: Namespace, console: Console) -> None:
         if args.command == "test":
             title, parts = _test(args, analysis, console)
         elif args.command == "funds":
-            title, parts = _funds(*inputs.fund_data(args.file, args, console), args, analysis)
+            returns, tables = inputs.fund_data(args.file, args, console)
+            analysis.tables = inputs.further_fund_tables(args)
+            title, parts = _funds(returns, tables, args, analysis)
         else:
             returns, factors = datasets.portfolios()
             about = (

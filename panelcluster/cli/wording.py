@@ -17,6 +17,7 @@ _RENAMED = {
     "n_groups": "groups",
     "n_jobs": "jobs",
     "reps": "bootstrap",
+    "weights": "style_weights",
 }
 # For each method, the flag that calls it, and the words in which a message names that flag.
 _CALLS = {
@@ -25,6 +26,8 @@ _CALLS = {
     "fit_forward": ("forward_only", "{}"),
     "fit_range": ("groups", "a range such as {} 2-5"),
     "fit_splits": ("n_splits", "{}"),
+    "fund_table": ("performance", "{}"),
+    "group_returns": ("performance", "{}"),
     "pc.funds.prices_to_returns": ("prices", "{}"),
     "pc.funds.to_frequency": ("frequency", "{}"),
     "select_groups": ("select_groups", "{}"),

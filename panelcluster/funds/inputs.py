@@ -151,7 +151,7 @@ def _traded(funds: Panel) -> IntArray:
 
 def _trading_days(factors: Factors) -> pd.DatetimeIndex | None:
     """The dates of the first daily factors. Quoted rates follow the bond market's calendar."""
-    parts = [part for part in _dated_parts(factors) if not all(map(is_quoted_rate, part))]
+    parts = [part for part in dated_parts(factors) if not all(map(is_quoted_rate, part))]
     indexes = (pd.DatetimeIndex(part.index) for part in parts)
     return next((dates for dates in indexes if calendar.frequency_of(dates) == "daily"), None)
 
@@ -208,7 +208,7 @@ def _skipped_periods(periods: pd.Index, factor_periods: pd.Index, used: IntArray
     ]
 
 
-def _dated_parts(factors: Factors) -> list[pd.DataFrame]:
+def dated_parts(factors: Factors) -> list[pd.DataFrame]:
     """One table or several, each on sorted dates and under the usual names."""
     parts = factors if isinstance(factors, list | tuple) and factors else [factors]
     return [_dated_factors(part) for part in parts]
@@ -240,7 +240,7 @@ def factor_table(
     Finer tables are compounded to `frequency`, if it is given. Unless the returns are `excess`
     returns, a rate that is quoted in percent a year becomes the risk-free return.
     """
-    parts = _dated_parts(factors)
+    parts = dated_parts(factors)
     quoted = [part[name] for part in parts for name in part if _is_quoted(part, name)]
     parts = [part.drop(columns=[n for n in part if _is_quoted(part, n)]) for part in parts]
     parts = [part for part in parts if len(part.columns)]

@@ -39,10 +39,10 @@ from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.repeated.results import RangeResults, SplitsResults
 from panelcluster.questions.selection.results import SelectionResults
 from panelcluster.questions.split_test.known_groups import labels_by_unit
-from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.method import ModelLabels
 from panelcluster.questions.split_test.outliers import USE_ROBUST
 from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.samples import Samples
 from panelcluster.questions.split_test.settings import FitSettings, check_candidates
 
@@ -245,9 +245,7 @@ class FundModel(GroupedOLS):
         return [Finding(SmallGroupWarning, "lone fund", " ".join(sentences), remedy)]
 
 
-def _labels_of_merged(
-    groups: Any, copies: pd.Series, funds: pd.Index
-) -> tuple[Any, list[Finding]]:
+def _labels_of_merged(groups: Any, copies: pd.Series, funds: pd.Index) -> tuple[Any, list[Finding]]:
     """Turn labels of share classes into labels of the merged funds, and find any that disagree.
 
     A fund takes the label of the class that it is named after, or else that of another class.

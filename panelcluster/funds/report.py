@@ -1,4 +1,4 @@
-"""What a fund study adds to the part for its fit."""
+"""The sections of a fund study's report on its groups and on the spikes in its returns."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,6 +10,7 @@ import pandas as pd
 
 from panelcluster._wording import Phrase, count, listing
 from panelcluster.errors import InputError, UndefinedTestError
+from panelcluster.funds import study_summary
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.panel.panel import describe_span
 from panelcluster.questions.core import ReportRequest
@@ -18,7 +19,7 @@ from panelcluster.questions.split_test import report as split_test
 from panelcluster.results.report import as_json, latex
 from panelcluster.results.report.part import LEVEL, Part, by_unit, doubt, file_names
 
-FILES = file_names(tables="style_table alphas copies", latex="style_table alphas")
+FILES = file_names(tables="style_table alphas copies spikes", latex="style_table alphas")
 
 
 def _forward_answer(request: ReportRequest) -> Part:
@@ -48,6 +49,7 @@ def fit_part(study: FundStudyResults, title: str | None, pvalue: str | None) -> 
         keys["bootstrap"] = as_json.of_bootstrap(bootstrap)
     with suppress(InputError):  # too short a test sample
         alphas = keys["alphas"] = study.alphas()
+        keys["equal_alphas"] = alphas.attrs["equal_alphas"]
         tables["alphas"] = alphas.reset_index()
         for_paper["alphas"] = _alphas_latex(study, alphas, notes if study.is_skill_study else ())
     if study.copies is not None:
@@ -56,7 +58,7 @@ def fit_part(study: FundStudyResults, title: str | None, pvalue: str | None) -> 
         f"The table puts {count(study.n_units, 'fund')} in {study.n_groups} groups. ",
         study._verdict_on_groups(),
         doubt(study.findings),
-        "" if alphas is None else f" {_on_alphas(alphas)}",
+        "" if alphas is None else f" {_on_alphas(alphas, study.is_skill_study)}",
     )
     return replace(
         part,
@@ -69,13 +71,39 @@ def fit_part(study: FundStudyResults, title: str | None, pvalue: str | None) -> 
     )
 
 
-def _on_alphas(alphas: pd.DataFrame) -> str:
-    """Picking the groups with small p-values is a search, so it is corrected for."""
+def data_parts(study: FundStudyResults) -> list[Part]:
+    """The sections that close the report: the funds that were left out, and all the spikes."""
+    parts = split_test.data_parts(study)
+    if (spikes := pd.DataFrame(study._study.spikes)).empty:
+        return parts
+    spikes["date"] = [as_json.period(date) for date in spikes["date"]]
+    listed = spikes.assign(
+        excess_return=spikes["excess_return"].map("{:+,.1%}".format),
+        residual=spikes["residual"].map("{:+,.1%}".format),
+        deviations=spikes["deviations"].map("{:+,.0f}".format),
+        reversed=np.where(spikes["reversed"], "yes", "no"),
+    ).rename(columns={"excess_return": "excess return", "deviations": "standard deviations"})
+    remark = (
+        f"The residual screen found {count(len(spikes), 'spike')}. A lone negative spike is "
+        "usually a distribution that the price was not adjusted for. One that is reversed by the "
+        "return next to it is usually a false price."
+    )
+    keys = {"spikes": spikes.to_dict("records")}
+    return [
+        *parts,
+        Part("Spikes", keys=keys, tables={"spikes": spikes}, remark=remark, listed=listed),
+    ]
+
+
+def _on_alphas(alphas: pd.DataFrame, is_skill: bool) -> str:
+    """Whether the groups' alphas differ, and which are not zero after allowing for the search."""
+    # In a study of skill, the verdict on the groups has already said whether their alphas differ.
+    equal = "" if is_skill else f"{study_summary.on_equal_alphas(alphas, LEVEL)} "
     clear = alphas.index[alphas["pvalue"] * len(alphas) <= LEVEL]
     level = f"at the {LEVEL:.0%} level, with Bonferroni's correction for {len(alphas)} groups"
     if clear.empty:
-        return f"No group's alpha is shown to differ from zero {level}."
-    return f"Alpha differs from zero in group {listing(clear, 10)} {level}."
+        return f"{equal}No group's alpha is shown to differ from zero {level}."
+    return f"{equal}Alpha differs from zero in group {listing(clear, 10)} {level}."
 
 
 def _overview(study: FundStudyResults, alphas: pd.DataFrame | None) -> pd.DataFrame:
@@ -93,6 +121,7 @@ def _overview(study: FundStudyResults, alphas: pd.DataFrame | None) -> pd.DataFr
 
 
 def _styles_latex(study: FundStudyResults, notes: Sequence[str]) -> str:
+    """`style_table` for a paper, with one panel for each sample."""
     panels = {}
     for sample, periods in (("train", study.train_periods), ("test", study.test_periods)):
         table = study.style_table(sample).set_axis(split_test.group_labels(study._record))
@@ -105,6 +134,7 @@ def _styles_latex(study: FundStudyResults, notes: Sequence[str]) -> str:
 
 
 def _alphas_latex(study: FundStudyResults, alphas: pd.DataFrame, notes: Sequence[str]) -> str:
+    """`alphas` for a paper. Without `notes`, it closes with the test of equal alphas."""
     table = alphas[["alpha", "std_err", "tvalue", "pvalue"]].to_numpy()
     rows = [
         [label, f"{size:,}", *(f"{value:z.2f}" for value in row[:3]), f"{row[3]:.3f}"]
@@ -113,7 +143,13 @@ def _alphas_latex(study: FundStudyResults, alphas: pd.DataFrame, notes: Sequence
         )
     ]
     title = f"Test: {describe_span(study.test_periods)}; alpha in % a year"
-    notes = ["Wild bootstrap p-values, each for one group", *notes]
+    explanation = ["Wild bootstrap p-values, each for one group"]
+    if len(study_summary.surprising_rows(alphas, LEVEL)):
+        explanation.append("They allow for fat tails, so a t beyond 2 can have p above 0.05")
+    equal = alphas.attrs["equal_alphas"]
+    if not notes and "reason" not in equal:
+        notes = [f"Equal alphas: W = {equal['statistic']:.2f}, p-value {equal['pvalue']:.3f}"]
+    notes = [*explanation, *notes]
     return latex.tabular(["Group", "Count", "Alpha", "Std. err.", "t", "p"], {title: rows}, notes)
 
 

@@ -22,7 +22,13 @@ from panelcluster.funds.luck.results import LuckResults
 from panelcluster.funds.performance import method as performance
 from panelcluster.funds.performance.method import FundWeights
 from panelcluster.funds.performance.regressions import ALPHA
-from panelcluster.funds.record import FundRecord, StudyCache, is_skill
+from panelcluster.funds.record import (
+    FundRecord,
+    StudyCache,
+    has_given_names,
+    is_skill,
+    shown_groups,
+)
 from panelcluster.funds.style_names import suggest_names
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.inference.grouping import spread
@@ -30,6 +36,7 @@ from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.forms import PanelLike
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.split_test import summary_text
+from panelcluster.questions.split_test.model_view import ModelView
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.results.restrictions import Restrictions
@@ -114,7 +121,7 @@ class FundStudyResults(GroupedResults):
     @property
     def _labels(self) -> pd.Index:
         """The groups as the study's tables list them: by name, by given label, or by number."""
-        return self._record.group_labels
+        return shown_groups(self._record)
 
     @property
     def periods_per_year(self) -> float:
@@ -162,7 +169,7 @@ class FundStudyResults(GroupedResults):
         They are suggested by the train betas. Groups that were given with labels keep those.
         """
         record, labels = self._record, self._record.grouping.labels
-        if record.has_given_names:
+        if has_given_names(record):
             return pd.Series(record.given_labels, record.group_key.index, name="style").map(str)
         centres = self.train_group_params.rename(columns={"const": "alpha"})
         spreads = spread(record.train_params[:, record.tested], record.weights)
@@ -451,8 +458,10 @@ class FundStudyResults(GroupedResults):
         record, forward = self._record, self._cache.forward_test()
         in_percent = tuple(fact for fact in record.model_facts if fact[0] != "const")
         shown = replace(record, names=("alpha", *record.names[1:]), model_facts=in_percent)
+        if has_given_names(record):
+            shown = replace(shown, group_names=tuple(map(str, self._labels)))
         facts = [*summary_text.fit_facts(shown, yname), *study_summary.forward_facts(forward)]
-        if record.group_names is None and not (record.has_given_names or self.is_skill_study):
+        if record.group_names is None and not (has_given_names(record) or self.is_skill_study):
             names = (f"{group}: {name}" for group, name in self.style_names.items())
             facts.append(("Suggested names", ", ".join(names)))
         facts.append(("Verdict", self.verdict(alpha)))
@@ -466,7 +475,7 @@ class FundStudyResults(GroupedResults):
             alphas = self.alphas(alpha)
         # In a study of skill, the table of the coefficients would repeat that of the alphas.
         if not self.is_skill_study or alphas is None or xname is not None:
-            names = summary_text.labelled_names(shown) if xname is None else xname
+            names = ModelView(shown, None).exog_names if xname is None else xname
             tables.append(summary_text.coefficient_table(self._shown_params(), names, alpha))
         if alphas is not None:
             tables.append(study_summary.alpha_table(alphas, alpha))

@@ -15,6 +15,7 @@ from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count, show
 from panelcluster.errors import DataWarning, Finding
 from panelcluster.estimators.sample import unit_slices
+from panelcluster.funds.inputs import StudyData
 from panelcluster.panel.panel import Panel
 
 # Fat tails alone seldom reach this many robust standard deviations.
@@ -25,6 +26,14 @@ MIN_RESIDUAL = 0.03
 MIN_DEGREES_OF_FREEDOM = 20
 _NORMAL_MAD = 0.6745  # the median absolute deviation of a standard normal variable
 _N_NAMED = 5
+
+
+def screened(data: StudyData, drop: bool) -> tuple[StudyData, pd.DataFrame]:
+    """`data` with a finding about its spikes, and without them if `drop`; and their table."""
+    spikes = find_spikes(data.returns, data.regressors)
+    returns = without_spikes(data.returns, spikes) if drop else data.returns
+    findings = [*data.findings, *spike_findings(spikes, drop)]
+    return replace(data, returns=returns, findings=findings), spikes
 
 
 def find_spikes(returns: Panel, regressors: Panel) -> pd.DataFrame:

@@ -14,8 +14,8 @@ from panelcluster.funds.copies import merged_copies
 from panelcluster.funds.factors import Factors, usual_name
 from panelcluster.funds.inputs import dated_parts, study_data
 from panelcluster.funds.model import FundModel, StudySettings
-from panelcluster.funds.results import FundStudyResults
 from panelcluster.funds.record import StudyInputs
+from panelcluster.funds.results import FundStudyResults
 from panelcluster.funds.spikes import screened
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.split import Periods, Split

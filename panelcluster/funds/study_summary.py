@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from panelcluster._wording import Phrase, count, listing, show
 from panelcluster.funds.alphas import AlphaTests
-from panelcluster.funds.record import StudyCache, FundRecord, grouped_on, is_skill
+from panelcluster.funds.record import FundRecord, StudyCache, grouped_on, is_skill
 from panelcluster.funds.verdict import forward_doubts, little_power
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.split_test.record import FitRecord

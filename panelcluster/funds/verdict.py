@@ -6,7 +6,14 @@ import numpy as np
 
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, DroppedUnitsWarning, Finding
-from panelcluster.funds.record import StudyCache, FundRecord, grouped_on, is_skill, lone_groups
+from panelcluster.funds.record import (
+    FundRecord,
+    StudyCache,
+    grouped_on,
+    is_skill,
+    lone_groups,
+    shown_groups,
+)
 from panelcluster.inference.covariances.across_periods import EWC, groups_with_power
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.split_test.record import FitRecord
@@ -91,7 +98,7 @@ def on_groups(record: FitRecord, study: FundRecord, cache: StudyCache, alpha: fl
 
 
 def _groups_of_one(record: FitRecord) -> str:
-    groups = record.group_labels[lone_groups(record)]
+    groups = shown_groups(record)[lone_groups(record)]
     if len(groups) == 1:
         return f"group {listing(groups)}, which is one fund"
     return f"groups {listing(groups)}, which are one fund each"

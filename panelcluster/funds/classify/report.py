@@ -36,7 +36,9 @@ def answer(request: ReportRequest) -> Part:
         "further from every group than 99% of the study's own funds were in the test sample."
     ]
     if len(placed) > _N_PRINTED:
-        notes.append(f"These are the first {_N_PRINTED} funds. The report's classified.csv has all.")
+        notes.append(
+            f"These are the first {_N_PRINTED} funds. The report's classified.csv has all."
+        )
     headers = ["fund", "group", "distance", "runner-up", "far", "returns"]
     return Part(
         "New funds",

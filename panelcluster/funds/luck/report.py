@@ -12,8 +12,7 @@ def answer(request: ReportRequest) -> Part | None:
     """Test whether the best and worst funds are more than chance, if the fit is a fund study."""
     if not isinstance(study := request.fit, FundStudyResults):
         return None
-    options = request.options
-    results = study.luck(options.get("luck_reps") or 999, request.seed, bool(options.get("peers")))
+    results = study.luck(seed=request.seed, peers=bool(request.options.get("luck_peers")))
     table = results.percentiles
     keys = {
         "pvalue": results.pvalue,

@@ -103,7 +103,10 @@ class LuckResults(Summarized):
             *self._facts,
             ("Null hypothesis", "every fund has an alpha of zero"),
             ("P-value", f"{probability(self.pvalue)}, for the 95th percentile"),
-            ("Shares of funds", f"{zero:.0%} zero, {positive:.0%} positive, {negative:.0%} negative"),
+            (
+                "Shares of funds",
+                f"{zero:.0%} zero, {positive:.0%} positive, {negative:.0%} negative",
+            ),
             ("Verdict", self.verdict()),
         ]
         rows = [
@@ -119,7 +122,10 @@ class LuckResults(Summarized):
             "absence of funds that closed all move alpha.",
             *(finding.message for finding in self._findings),
         ]
-        tables = [Table(facts, title="Skill or luck"), Table(rows, headers, "The t-ratios of alpha")]
+        tables = [
+            Table(facts, title="Skill or luck"),
+            Table(rows, headers, "The t-ratios of alpha"),
+        ]
         return SafeSummary(tables, notes)
 
     def plot(self, *, ax: "Axes | None" = None, fig: "Figure | None" = None) -> "Figure":

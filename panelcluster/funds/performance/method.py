@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from panelcluster._threads import one_blas_thread
-from panelcluster._typing import FloatArray, IntArray
+from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.errors import DataWarning, Finding, InputError, VarianceWarning, warn_of
 from panelcluster.estimators.copies import MIN_OVERLAP, copies_in
@@ -19,6 +19,7 @@ from panelcluster.funds.performance.regressions import (
     peer_returns,
 )
 from panelcluster.funds.record import FundRecord, StudyCache, data_not_kept
+from panelcluster.inference.false_discovery import qvalues
 from panelcluster.panel import calendar
 from panelcluster.panel.forms import PanelLike
 from panelcluster.panel.inputs import as_panel
@@ -62,7 +63,7 @@ def fund_performance(
                 columns.setdefault("r2", r2)
                 columns[name], columns[f"{name}_se"] = percent * alphas, percent * errors
                 columns[f"{name}_t"], columns[f"{name}_p"] = alphas / errors, pvalues
-                columns[f"{name}_q"] = _qvalues(pvalues)
+                columns[f"{name}_q"] = qvalues(pvalues)
         cache.performance = columns
     return cache.performance
 
@@ -97,13 +98,6 @@ def share_class_findings(record: FitRecord, study: FundRecord) -> list[Finding]:
 def _stacked(regressions: Iterable[AlphaRegressions]) -> FloatArray:
     """Four rows with a value for each fund: R², alpha, its standard error, and the df."""
     return np.hstack([[fits.r2, fits.alphas, fits.std_errors, fits.df] for fits in regressions])
-
-
-def _qvalues(pvalues: FloatArray) -> FloatArray:
-    """Benjamini and Hochberg's adjusted p-values, over the funds that have a test."""
-    qvalues, tested = np.full(len(pvalues), np.nan), ~np.isnan(pvalues)
-    qvalues[tested] = stats.false_discovery_control(pvalues[tested])
-    return qvalues
 
 
 def _share_classes(
@@ -195,7 +189,10 @@ def _weight_table(weights: FundWeights, periods: pd.Index) -> pd.DataFrame:
     if isinstance(weights, Mapping):
         weights = pd.Series(dict(weights))
     if isinstance(weights, pd.Series) and weights.index.nlevels == 1:
-        if weights.index.has_duplicates or pd.to_numeric(weights, "coerce").count() < weights.count():
+        if (
+            weights.index.has_duplicates
+            or pd.to_numeric(weights, "coerce").count() < weights.count()
+        ):
             raise InputError(Phrase(_WEIGHTS, " must have one number for each fund."))
         return weights.astype(float).to_frame()
     if isinstance(weights, str | float | int | list | np.ndarray):
@@ -204,7 +201,9 @@ def _weight_table(weights: FundWeights, periods: pd.Index) -> pd.DataFrame:
     panel = as_panel(weights).require_one_variable("group_returns")
     dates, wanted = calendar.as_dates(panel.periods, "weights"), calendar.as_dates(periods, "funds")
     frequency = calendar.frequency_of(dates)
-    if calendar.periods_per_year(frequency) > calendar.periods_per_year(calendar.frequency_of(wanted)):
+    if calendar.periods_per_year(frequency) > calendar.periods_per_year(
+        calendar.frequency_of(wanted)
+    ):
         raise InputError(
             Phrase(
                 _WEIGHTS,
@@ -217,7 +216,7 @@ def _weight_table(weights: FundWeights, periods: pd.Index) -> pd.DataFrame:
     return table.reindex(columns=calendar.periods_of(wanted, frequency))
 
 
-def _unweighted_returns(lacking: np.ndarray[Any, Any], record: FitRecord) -> list[Finding]:
+def _unweighted_returns(lacking: BoolArray, record: FitRecord) -> list[Finding]:
     """A finding if some returns have no weight, and so are left out of their portfolios."""
     if not lacking.any():
         return []

@@ -31,7 +31,7 @@ def answer(request: ReportRequest) -> Part | None:
     """Tabulate the funds and the groups' returns, if the fit is a fund study."""
     if not isinstance(study := request.fit, FundStudyResults):
         return None
-    weights = request.options.get("weights")
+    weights = request.options.get("style_weights")
     funds, returns = study.fund_table(), study.group_returns(weights)
     in_test, span = returns.loc[study.test_periods], describe_span(study.test_periods)
     weighted = "equal weights" if weights is None else "the given weights"
@@ -61,7 +61,9 @@ def answer(request: ReportRequest) -> Part | None:
         tables={"funds": by_unit(funds), "group_returns": dated.reset_index(allow_duplicates=True)},
         latex={
             "funds": latex.tabular(fund_headers, extremes, fund_notes),
-            "group_returns": latex.tabular(group_headers, {f"Test: {span}": portfolios}, [group_title]),
+            "group_returns": latex.tabular(
+                group_headers, {f"Test: {span}": portfolios}, [group_title]
+            ),
         },
         plots={"group_returns": Plot(caption, partial(_plot, in_test, study._record.group_key))},
     )

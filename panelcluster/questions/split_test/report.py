@@ -48,7 +48,7 @@ def write_report(
     settings |= {"robust": record.weights is not None}
 
     def parts() -> list[Part]:
-        return [main_part(fit), *ask(request, asked_in_reports(options)), dropped_part(fit)]
+        return [main_part(fit), *ask(request, asked_in_reports(options)), *closing_parts(fit)]
 
     origin = Origin(record.model_name, [(name, str(value)) for name, value in settings.items()])
     return write_folder(path, title_of(fit), parts, fit.findings, origin)
@@ -146,12 +146,18 @@ def fit_part(fit: GroupedResults, title: str | None = None, pvalue: str | None =
     )
 
 
-def dropped_part(fit: GroupedResults) -> Part:
-    """The units that were left out, and why."""
+def closing_parts(fit: GroupedResults) -> list[Part]:
+    """The last sections for a fit of any kind: `data_parts` from this module, or the study's."""
+    parts: list[Part] = report_module(fit._question).data_parts(fit)
+    return parts
+
+
+def data_parts(fit: GroupedResults) -> list[Part]:
+    """The section on the units that were left out, and why."""
     table = by_unit(fit.dropped)
     remark = f"{count(len(table), 'unit')} left out, and {fit.n_units:,} used."
     keys, tables = {"dropped": fit.dropped}, {"dropped": table}
-    return Part("Dropped units", keys=keys, tables=tables, remark=remark, listed=table)
+    return [Part("Dropped units", keys=keys, tables=tables, remark=remark, listed=table)]
 
 
 def bootstrap_part(test: BootstrapTest) -> Part:
