@@ -64,14 +64,14 @@ class StudySettings:
     inputs: StudyInputs
 
 
-class _HighestFirst(Clusterer):
-    """k-means on one coordinate, with the groups numbered from the highest centre down."""
+class _LowestFirst(Clusterer):
+    """k-means on one coordinate, with the groups numbered from the lowest centre up."""
 
     def fit_each(
         self, candidates: Iterable[int], points: FloatArray, weights: FloatArray | None = None
     ) -> Iterator[Clustering]:
         for found in super().fit_each(candidates, points, weights):
-            order = np.argsort(-found.centres[:, 0], kind="stable")
+            order = np.argsort(found.centres[:, 0], kind="stable")
             yield Clustering(np.argsort(order)[found.labels], found.centres[order], found.inertia)
 
 
@@ -79,7 +79,7 @@ class _SkillSettings(FitSettings):
     """The options of a fit in a study of skill, whose groups are numbered in order of alpha."""
 
     def clusterer(self, n_groups: int) -> Clusterer:
-        return _HighestFirst(n_groups, self.n_init, self.seed)
+        return _LowestFirst(n_groups, self.n_init, self.seed)
 
 
 class FundModel(GroupedOLS):
@@ -88,9 +88,9 @@ class FundModel(GroupedOLS):
     Its methods default to the study's samples and options. With `GroupedOLS`'s own defaults, a
     follow-up would take the funds to be independent.
 
-    `min_coverage` applies to each set of periods on which funds are estimated: a sample, a window of
-    `track`, or all the periods in `separation`. `fit_forward` weights a fund by its precision, and
-    takes it as soon as it has a past, so that no score depends on who survives.
+    `min_coverage` applies to each set of periods on which funds are estimated: a sample, a window
+    of `track`, or all the periods in `separation`. It does not apply to `fit_forward`, which uses
+    a fund as soon as it has enough past returns, so that no score depends on which funds survive.
     """
 
     def __init__(
@@ -166,9 +166,10 @@ class FundModel(GroupedOLS):
     def _fit_each(
         self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings
     ) -> list[GroupedResults]:
-        if self._is_skill:
-            settings = _SkillSettings(**vars(settings))
-        return super()._fit_each(samples, groupings, settings)
+        return super()._fit_each(samples, groupings, self._own_settings(settings))
+
+    def _own_settings(self, settings: FitSettings) -> FitSettings:
+        return _SkillSettings(**vars(settings)) if self._is_skill else settings
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         facts = list(super()._facts())

@@ -302,7 +302,7 @@ class FundStudyResults(GroupedResults):
         >>> years = {"train": ("1997", "2006"), "test": ("2007", "2016")}
         >>> study = pc.fund_study(*pc.datasets.portfolios(), n_groups=4, **years)
         >>> study.fund_table().loc["Hlth", ["alpha", "alpha_t"]].round(1).tolist()
-        [3.9, 1.4]
+        [3.6, 1.3]
         """
         record, index = self._record, self._units
         columns = performance.fund_performance(record, self._study, self._cache)
@@ -392,8 +392,8 @@ class FundStudyResults(GroupedResults):
         >>> import panelcluster as pc
         >>> years = {"train": ("1997", "2006"), "test": ("2007", "2016")}
         >>> study = pc.fund_study(*pc.datasets.portfolios(), n_groups=4, **years)
-        >>> study.luck().pvalue > 0.05
-        True
+        >>> study.luck().percentiles.loc[95, ["actual", "simulated"]].round(1).tolist()
+        [2.8, 1.7]
         """
         return luck(self._record, self._study, self._cache, reps, seed, peers)
 

@@ -159,7 +159,7 @@ def test_the_real_file(real_data):
     options = {"train": "2022", "test": "2023", "n_groups": 8}
     with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=3) as found:
         res = study(returns, factors, **options)
-    assert list(found) == ["stale prices", "absurd returns", "dropped", "lone fund"]
+    assert list(found) == ["stale prices", "absurd returns", "spikes", "dropped", "lone fund"]
     assert [run[:2] for run in found["stale prices"].facts["runs"]] == [
         ("TCMSX", pd.Timestamp("2022-04-04"))
     ]

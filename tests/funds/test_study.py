@@ -60,6 +60,7 @@ def test_every_spelling_gives_the_same_study(arguments):
 @pytest.mark.parametrize(
     ("sample", "span"), [("train", slice("1997", "2006")), ("test", slice("2007", "2016"))]
 )
+@pytest.mark.filterwarnings("ignore:Found 1 spike")  # these factors miss January 2001's reversal
 def test_the_style_table_of_another_factor_set(sample, span):
     factors = FACTORS[["MKT", "RF"]].assign(**{"<b>S&P_500%": FACTORS["SMB"] - FACTORS["HML"]})
     res = study(factors=factors, n_groups=2)

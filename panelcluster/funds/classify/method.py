@@ -64,11 +64,13 @@ def _distances(params: FloatArray, record: FitRecord) -> FloatArray:
 
 
 def _prepared(record: FitRecord, study: FundRecord, returns: PanelLike) -> StudyData:
-    """The new funds' excess returns on all their dates, checked and screened as the study's were."""
+    """The new funds' excess returns on all their dates, checked as the study's own were."""
     if study.inputs is None:
         raise data_not_kept(record, "classify", "the factors")
     factors = [pd.DataFrame(values, dates, names) for dates, names, values in study.inputs.factors]
     options = dict(study.inputs.options)
+    if isinstance(returns, pd.Series) and returns.index.nlevels == 1:
+        returns = returns.to_frame("new fund" if returns.name is None else returns.name)
     drop_spikes, frame = options.pop("drop_spikes"), as_frame(returns)
     # A study of long data may be given a wide table of new funds, which has no label columns.
     names = set() if frame is None else {*frame.columns, *frame.index.names}

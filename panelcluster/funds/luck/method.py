@@ -25,7 +25,7 @@ THRESHOLD = 0.5
 def luck(
     record: FitRecord, study: FundRecord, cache: StudyCache, reps: int, seed: int, peers: bool
 ) -> LuckResults:
-    """Simulate the t-ratios with every alpha at zero, and set their percentiles beside the data's."""
+    """Simulate the t-ratios with every alpha at zero, and compare them with the actual ones."""
     reps, seed = check_integer("reps", reps, 1, MAX_REPS), check_integer("seed", seed, 0)
     peers = check_flag("peers", peers)
     regressions, n_periods = regressions_of(record, study, cache, "luck", peers)

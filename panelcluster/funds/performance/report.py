@@ -87,11 +87,18 @@ def _discoveries(funds: pd.DataFrame, name: str) -> dict[str, float]:
 
 def _in_words(funds: pd.DataFrame) -> str:
     own, peer = _discoveries(funds, "alpha"), _discoveries(funds, "peer_alpha")
+
+    def found(counts: dict[str, float]) -> str:
+        positive, negative = int(counts["n_positive"]), int(counts["n_negative"])
+        if not positive + negative:
+            return "none is shown to have any"
+        verb = "has" if positive == 1 else "have"
+        return f"{positive:,} {verb} a positive and {negative:,} a negative"
+
     return (
-        f"The median alpha of the {count(len(funds), 'fund')} is {own['median']:z.2f}% a year. At a "
-        f"false discovery rate of {LEVEL:.0%}, alpha is positive for {own['n_positive']:,} of them "
-        f"and negative for {own['n_negative']:,}. Against the other funds of its group, it is "
-        f"positive for {peer['n_positive']:,} and negative for {peer['n_negative']:,}."
+        f"The median alpha of the {count(len(funds), 'fund')} is {own['median']:z.2f}% a year. "
+        f"At a false discovery rate of {LEVEL:.0%}, {found(own)} alpha. Against the other funds "
+        f"of their groups, {found(peer)} alpha."
     )
 
 
