@@ -1,14 +1,41 @@
 """The autocorrelation of residuals. Every method that needs it estimates it here.
 
 It is always measured on the residuals of each unit's own fit, so that true differences between
-the units cannot be mistaken for it.
+the units cannot be mistaken for it. The first functions give the autocorrelation at lag 1.
+`residual_acf` gives it at all lags, as docs/forward.md describes under "The autocorrelation".
 """
 
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
 import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
 from scipy import special
 
-from panelcluster._typing import BoolArray, FloatArray
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster._typing import BoolArray, FloatArray, IntArray
+from panelcluster.estimators.estimates import FitBlock, LinearEstimates, UnitEstimates
+from panelcluster.estimators.sample import unit_slices
+
+# A decay counts as found if it lowers the χ² of the autocorrelations by this much. White noise
+# gets that far in about 1% of panels.
+DECAY_FOUND = 7.0
+# A slow decay that lowers the χ² by this much is possible, though not found. A lower value would
+# cast doubt on more than 5% of clean panels whose units do differ.
+DECAY_POSSIBLE = 2.5
+# A decay is slow if it takes more than this share of the periods to fall by a factor of e.
+SLOW_DECAY = 1 / 20
+# The chance that some lag of a correctly fitted curve is wrongly taken to be irregular.
+IRREGULAR_LAG_LEVEL = 0.005
+# The chance of finding some unit more persistent than the rest when none is.
+ANY_PERSISTENT_UNIT_LEVEL = 0.01
+# Once one is found, the others are sought at this false discovery rate. It is high because one
+# missed unit can make a test reject, while a few false discoveries cost almost no power.
+PERSISTENT_UNIT_RATE = 0.2
+
+# Standardized residuals, shaped (units, rows, periods), with zeros where a unit is missing. Single
+# precision is enough for a correlation, and halves the time and the memory.
+Series = NDArray[Any]
 
 
 def first_autocorrelations(series: FloatArray) -> FloatArray:
@@ -58,3 +85,353 @@ def typical_first_autocorrelation(estimates: UnitEstimates) -> float:
     typical = float(np.median(np.concatenate(own)))
     typical += (1 + 3 * typical) / float(np.median(estimates.nobs))  # the bias from demeaning
     return max(abs(typical), first_autocorrelations(shock)[0] - 1 / np.sqrt(shock.size))
+
+
+@dataclass(frozen=True)
+class ResidualACF:
+    """The errors' autocorrelation function, pooled over units and smoothed.
+
+    Attributes
+    ----------
+    correlations : ndarray
+        The autocorrelations at lags 1 to T − 1. They are all zero if none is significant.
+    possible : ndarray
+        The same, plus any slow decay that the residuals suggest but do not establish.
+    last_significant_lag : int
+        The last lag at which `correlations` exceeds two standard errors.
+    coverage : ndarray
+        At each lag, the share of observations whose unit is also observed that much later.
+    effective_series : float
+        The number of independent and complete series that would carry as much information.
+    unit_weights : ndarray
+        The weight that each unit had in the pooling.
+    """
+
+    correlations: FloatArray
+    possible: FloatArray
+    last_significant_lag: int
+    coverage: FloatArray
+    effective_series: float
+    unit_weights: FloatArray
+
+    @classmethod
+    def white_noise(cls, n_units: int, n_periods: int) -> "ResidualACF":
+        """The function to assume when there are too few residuals to estimate one."""
+        zeros = np.zeros(n_periods - 1)
+        return cls(zeros, zeros, 0, zeros + 1, n_units, np.ones(n_units))
+
+
+def residual_acf(
+    estimates: LinearEstimates,
+    *,
+    times_regressors: bool = False,
+    has_lags: bool = False,
+    downweight: bool = False,
+) -> ResidualACF:
+    """Estimate the autocorrelation function of a least-squares model's errors.
+
+    Parameters
+    ----------
+    estimates : LinearEstimates
+        Fits in which every unit has a residual degree of freedom. Lags count their periods.
+    times_regressors : bool
+        Whether to use the residuals' products with the tested regressors, which are the influence
+        terms, in place of the residuals.
+    has_lags : bool
+        Whether earlier errors move some regressor. Fitting then biases the autocorrelations by up
+        to about 2/n in a way that is not corrected, so that much is added to their standard errors.
+    downweight : bool
+        Whether units that are far more persistent than the rest get less weight.
+    """
+    n_units, n_periods = len(estimates.nobs), len(estimates.positions)
+    n_rows = len(estimates.tested) if times_regressors else estimates.sample.endog.shape[1]
+    series = np.empty((n_units, n_rows, n_periods), np.float32)
+    scales, present = np.empty((n_units, n_rows)), np.empty((n_units, n_periods), dtype=bool)
+    for fit in map(estimates.fit_block, estimates.sample.blocks()):
+        df = estimates.nobs[fit.units, None] - estimates.n_regressors
+        scales[fit.units], present[fit.units] = _inverse_deviations(fit.residuals, df), fit.present
+        rows = fit.residuals * scales[fit.units, :, None]
+        series[fit.units] = rows * _multipliers(fit) if times_regressors else rows
+    leverages = _mean_leverages(typical_units(estimates), times_regressors)
+    margin = 2 * float(np.mean(1 / estimates.nobs)) if has_lags else 0.0
+    stakes = _stakes(estimates, scales) if downweight else None
+    return _pooled_acf(series, present, scales, leverages, margin, stakes)
+
+
+def acf_around_means(values: FloatArray) -> ResidualACF:
+    """The same for values shaped (units, variables, periods), around each unit's own means."""
+    present = np.asarray(~np.isnan(values).any(axis=1))
+    nobs = np.maximum(present.sum(axis=1, keepdims=True), 1)
+    values = np.where(present[:, None], values, 0.0)
+    values = (values - values.sum(axis=2, keepdims=True) / nobs[:, None]) * present[:, None]
+    scales = _inverse_deviations(values, nobs - 1)
+    leverages = _lag_sums(present / np.sqrt(nobs)) / np.maximum(_lag_sums(present), 0.5)
+    series = (values * scales[:, :, None]).astype(np.float32)
+    return _pooled_acf(series, present, scales, leverages, margin=0.0, stakes=None)
+
+
+def typical_units(estimates: LinearEstimates) -> LinearEstimates:
+    """Enough units to judge the design by, chosen without regard to their order.
+
+    To save time, a large panel is thinned to 40 units, 16,384 cells, or 20 cells for each of its
+    units, whichever is most.
+    """
+    n_units, n_periods = len(estimates.nobs), len(estimates.positions)
+    step = n_units / max(40, max(20 * n_units, 2**14) / n_periods)
+    if step <= 1:
+        return estimates
+    order = np.lexsort([estimates.params[:, estimates.tested[0]], estimates.nobs])
+    return estimates.for_units(np.sort(order[np.arange(step / 2, n_units, step).astype(int)]))
+
+
+def design_effect(series: Series, lags: IntArray) -> float:
+    """The factor by which dependence between the series inflates the variance of a pooled sum.
+
+    It is 1 for independent series, and their number for identical ones. It is measured on the
+    products of values that lie `lags` apart: the variance over time of their sum over the series
+    is compared with what it would be if the series were independent.
+    """
+    actual = independent = 0.0
+    for lag in lags:
+        products = (series[:, :, lag:] * series[:, :, :-lag]).reshape(-1, series.shape[2] - lag)
+        sums, squares = products.sum(axis=0), np.einsum("nt,nt->t", products, products)
+        if (n_dates := np.count_nonzero(squares)) > 1:
+            # An autocorrelation gives the sums a mean, which is no part of their variance.
+            actual += float(sums @ sums - (sums @ np.sqrt(squares)) ** 2 / squares.sum())
+            independent += float(squares.sum()) * (1 - 1 / n_dates)
+    return max(1.0, actual / independent) if independent else 1.0
+
+
+def _pooled_acf(
+    series: Series,
+    present: BoolArray,
+    scales: FloatArray,
+    leverages: FloatArray,
+    margin: float,
+    stakes: FloatArray | None,
+) -> ResidualACF:
+    """Measure the autocorrelations up to lag T/2, and smooth them. `series` is overwritten."""
+    n_units, n_rows, n_periods = series.shape
+    present = present & (scales > 0).any(axis=1, keepdims=True)
+    _remove_period_means(series, present, scales)
+    # The series had variance 1, so if next to nothing is left the units were copies of one.
+    if n_periods < 4 or not np.vdot(series, series) > 1e-6 * present.sum():
+        return ResidualACF.white_noise(n_units, n_periods)
+
+    complete = present.all(axis=1)
+    pairs = complete.sum() * np.arange(n_periods, 0, -1) + _lag_sums(present[~complete]).round()
+    products = _lag_sums(series)
+    lags = np.flatnonzero(pairs[1 : n_periods // 2 + 1] > 0) + 1
+    if not len(lags):
+        return ResidualACF.white_noise(n_units, n_periods)
+    far = lags[len(lags) // 4 :]
+    inflation = design_effect(series, far[:: 1 + len(far) // 6])
+    # Fitting lowers each product by the leverage, also at lag 0, and this is added back.
+    per_pair = (1 - leverages[0]) * pairs[0] / products[0] / pairs[lags]
+    measured = products[lags] * per_pair + leverages[lags]
+    # The standard errors are White's, so they allow for variances that change over time.
+    squares = _lag_sums(series**2)
+    errors = np.sqrt(inflation * np.maximum(squares[lags], 1e-6 * squares[0])) * per_pair + margin
+
+    sample = _SampleACF(lags, measured, errors, leverages, 2 * pairs[1:] / pairs[0])
+    weights, share = np.ones(n_units), 1.0
+    if stakes is not None:
+        weights, share = _persistent_units(series, present, stakes)
+    correlations, possible = (share * curve for curve in _smooth(sample))
+    units_a_period, balanced_pairs = pairs[0] / n_periods, np.arange(n_periods - 1, 0, -1)
+    coverage = pairs[1:] / (units_a_period * balanced_pairs)
+    n_series = n_rows * units_a_period / np.average(coverage, weights=balanced_pairs)
+    last = lags[np.abs(correlations[lags - 1]) > 2 * errors].max(initial=0)
+    return ResidualACF(correlations, possible, int(last), coverage, n_series / inflation, weights)
+
+
+class _SampleACF(NamedTuple):
+    """The autocorrelations as measured, and what is needed to undo the bias from fitting."""
+
+    lags: IntArray  # those up to T/2 at which some unit has a pair of observations
+    values: FloatArray  # at those lags
+    errors: FloatArray  # their standard errors under white noise
+    leverages: FloatArray  # the mean element of the hat matrix, at each lag from 0
+    long_run_weights: FloatArray  # what each lag from 1 adds to the variance of a unit's mean
+
+
+def _smooth(sample: _SampleACF) -> tuple[FloatArray, FloatArray]:
+    """Fit the autocorrelations, and return the fit without and with a merely possible decay.
+
+    The model is that of an ARMA(1, q) process: the first q lags are free, and the later ones decay
+    geometrically. q starts at 0, and moves to the worst-fitting lag while that is significant.
+    """
+    limit = -special.ndtri(IRREGULAR_LAG_LEVEL / 2 / len(sample.lags))
+    n_free = 0
+    while True:
+        found, possible, misfits = _fit_decays(sample, n_free)
+        if misfits.max(initial=0.0) < limit:
+            return found, possible
+        n_free = int(sample.lags[sample.lags > n_free][misfits.argmax()])
+
+
+def _fit_decays(sample: _SampleACF, n_free: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Fit a geometric decay to the lags after `n_free`, and a slow one to what that leaves.
+
+    Fitting each unit lowers its autocorrelation at every lag, by the leverage times the excess of
+    the long-run variance over the variance. Each curve is lowered likewise before it is fitted.
+
+    Returns the function with the decays that were found, that with the possible ones, and the
+    absolute t-ratios of the misfit at the lags after `n_free`.
+    """
+    lags, values, errors, leverages, long_run_weights = sample
+    n_periods, free, later = len(leverages), lags[lags <= n_free], lags > n_free
+    unfitted = max(1 - leverages[0] - long_run_weights[free - 1] @ leverages[free], 0.1)
+    head = np.zeros(n_periods - 1)
+    head[free - 1] = values[~later]
+
+    def expected(curves: FloatArray) -> FloatArray:
+        """What would be measured at the later lags, in standard errors, if a curve were true."""
+        lowered = np.multiply.outer(curves @ long_run_weights / unfitted, leverages[lags[later]])
+        return np.asarray((curves[..., lags[later] - 1] - lowered) / errors[later])
+
+    def corrected(curve: FloatArray) -> FloatArray:
+        """The curve with its free lags, and the variance that it is relative to, unbiased."""
+        excess, curve = max(curve @ long_run_weights / unfitted, -1.0), curve.copy()
+        curve[free - 1] += excess * leverages[free]
+        return np.asarray(curve / max(1 + excess * leverages[0], 0.5))
+
+    def long_run(curve: FloatArray) -> float:
+        return max(1.0, 1 + float(corrected(curve) @ long_run_weights))
+
+    def best_decay(shapes: FloatArray, columns: FloatArray) -> tuple[FloatArray, float]:
+        """The fitted decays, averaged by their likelihood, and the χ² that the best one saves.
+
+        Near frequency zero, autocorrelation multiplies standard errors by the long-run variance.
+        """
+        sizes = np.maximum(columns @ misfits, 0) / np.maximum((columns**2).sum(axis=1), 1e-12)
+        gains = sizes * (columns @ misfits)
+        best = gains.argmax()
+        without, including = long_run(found), long_run(found + sizes[best] * shapes[best])
+        likelihoods = special.softmax(gains / (2 * including))
+        return (likelihoods * sizes) @ shapes, gains[best] / (without**1.5 * including**0.5)
+
+    # Each decay falls by a factor of e over its time scale. The fastest is over after one lag.
+    time_scales = np.geomspace(0.25, n_periods / 2, 50)
+    since = np.arange(n_periods - 1) - n_free
+    decays = np.exp(-np.maximum(since, 0) / time_scales[:, None]) * (since >= 0)
+    columns, found = expected(decays), head
+    misfits = values[later] / errors[later] - expected(head)
+    decay, gain = best_decay(decays, columns)
+    if gain > DECAY_FOUND:
+        found = head + decay
+        # The slow decay must explain what another size or root of the first one could not.
+        basis = np.linalg.qr(expected(np.array([decay, decay * since])).T)[0]
+        misfits, columns = misfits - basis @ (misfits @ basis), columns - columns @ basis @ basis.T
+    slow = time_scales > SLOW_DECAY * n_periods
+    decay, gain = best_decay(decays[slow], columns[slow])
+    possible = corrected(found + decay * (gain > DECAY_POSSIBLE))
+    found = possible if gain > DECAY_FOUND else corrected(found)
+    # This is Bartlett's formula for the variance of a sample autocorrelation.
+    return found, possible, np.abs(misfits) / np.sqrt(1 + 2 * found @ found)
+
+
+def _persistent_units(
+    series: Series, present: BoolArray, stakes: FloatArray
+) -> tuple[FloatArray, float]:
+    """Give less weight to units whose first autocorrelation is significantly above the median.
+
+    Significance is by Benjamini and Hochberg's rule, with each p-value divided by the unit's
+    `stakes`. A persistent unit's weight is the median unit's long-run variance over its own, both
+    as for an AR(1). Its root is taken two standard errors above the estimate, because too low a
+    weight does far less harm than too high a one. Other units have weight 1.
+
+    Returns the weights, and the share of the pooled autocorrelation that they leave.
+    """
+    used, weights = present.any(axis=1), np.ones(len(series))
+    nobs = present.sum(axis=1)[used]
+    # Fisher's transformation gives an autocorrelation a standard error of about 1/√n.
+    first = np.clip(first_autocorrelations(series)[used] + 1 / nobs, 1 / nobs - 1, 1 - 1 / nobs)
+    excess, errors = np.arctanh(first) - np.median(np.arctanh(first)), 1 / np.sqrt(nobs)
+    # Where all units are persistent they spread more widely than that.
+    errors *= max(1.0, float(np.median(np.abs(excess) / errors)) / special.ndtri(0.75))
+    pvalues = special.ndtr(-excess / errors) / stakes[used]
+    ordered = np.sort(pvalues)
+    rates = ordered * len(nobs) / np.arange(1, len(nobs) + 1)
+    threshold = ordered[rates <= PERSISTENT_UNIT_RATE].max(initial=0.0)
+    persistent = (pvalues <= threshold) & (excess > 0)
+    if rates.min() > ANY_PERSISTENT_UNIT_LEVEL or not persistent.any():
+        return weights, 1.0
+    # The long-run variance (1 + ρ)/(1 − ρ) of an AR(1) is exp(2·arctanh ρ).
+    weights[used] = np.where(persistent, np.exp(-2 * (excess + 2 / np.sqrt(nobs))), 1.0)
+    # A unit that was only just found stands for others like it that were missed. The chance of
+    # that is the chance that a second sample of the same unit would fall short of the threshold.
+    ratios = (excess / errors)[persistent]
+    missed = special.ndtr((ratios.min() - ratios) / np.sqrt(2))
+    kept, own = np.maximum(weights[used][persistent], missed), np.abs(nobs * first)[persistent]
+    others = max((nobs * first)[~persistent].sum(), 0.0)
+    return weights, float((kept @ own + others) / (own.sum() + others))
+
+
+def _stakes(estimates: LinearEstimates, scales: FloatArray) -> FloatArray:
+    """How much each unit could sway a test that the units are alike, scaled to a mean of 1.
+
+    Half is shared equally, and half by the squared distance of the unit's estimates from the rest.
+    """
+    params = estimates.working_params
+    squares = ((params - np.median(params, axis=0)) * scales) ** 2 * estimates.nobs[:, None]
+    distances = (squares / np.maximum(squares.mean(axis=0), 1e-300)).mean(axis=1)
+    return np.asarray((1 + distances) / 2)
+
+
+def _remove_period_means(series: Series, present: BoolArray, scales: FloatArray) -> None:
+    """Remove from each period what all units share, since that makes no unit differ from another.
+
+    A shared shock enters a standardized series in proportion to `scales`, which are capped so that
+    no quiet unit decides the mean. In an unbalanced panel, removing the periods' means disturbs
+    the units' means, so the two are removed in turn.
+    """
+    loadings = np.minimum(scales / max(np.median(scales), scales.mean() / 10, 1e-300), 3.0)
+    loadings = np.broadcast_to(loadings, series.shape[:2]).astype(np.float32)
+    mask = present.astype(np.float32)
+    sizes, nobs = np.maximum((loadings**2).T @ mask, 1e-30), np.maximum(mask.sum(axis=1), 1)
+    alternate = not present.all() and np.abs(series.sum(axis=2)).max() < 1e-4 * series.shape[2]
+    for row, loading, size in zip(series.swapaxes(0, 1), loadings.T, sizes, strict=True):
+        # The turns act on the two sets of means alone, which saves passes over the panel.
+        totals, unit_means = loading @ row, np.zeros_like(loading)
+        for _ in range(3 if alternate else 1):
+            period_means = (totals - (loading * unit_means) @ mask) / size
+            unit_means = -loading * (mask @ period_means) / nobs * alternate
+        row -= (loading[:, None] * period_means + unit_means[:, None]) * mask
+
+
+def _mean_leverages(estimates: LinearEstimates, times_regressors: bool) -> FloatArray:
+    """By lag from 0, how far fitting lowers the autocorrelation of white noise."""
+    leverages, pairs = np.zeros((2, len(estimates.positions)))
+    for fit in estimates.fits():
+        rows = _multipliers(fit).swapaxes(0, 1) if times_regressors else np.ones((1, 1, 1))
+        # At most five coefficients stand for all, or the work would grow with their square.
+        for row in rows[:: 1 + len(rows) // 5]:
+            products = (fit.basis * row[:, None]).astype(np.float32)
+            leverages += _lag_sums(products) * len(fit.present) / len(products)
+            pairs += _lag_sums(fit.present)
+    return np.asarray(leverages / np.maximum(pairs, 0.5))
+
+
+def _multipliers(fit: FitBlock) -> FloatArray:
+    """What each tested coefficient multiplies the errors by, scaled to a mean square of 1."""
+    nobs = fit.present.sum(axis=1, keepdims=True)
+    return fit.weights * _inverse_deviations(fit.weights, nobs)[:, :, None]
+
+
+def _inverse_deviations(rows: FloatArray, df: IntArray) -> FloatArray:
+    """1/s for each unit and row, or 0 for a row of zeros."""
+    squares = np.einsum("nvt,nvt->nv", rows, rows)
+    return np.asarray(np.sqrt(df * (squares > 0) / np.where(squares > 0, squares, 1.0)))
+
+
+def _lag_sums(rows: Series) -> FloatArray:
+    """The sum of x[t]·x[t + j] over all periods and rows, for each lag j from 0, by the FFT."""
+    n_periods = rows.shape[-1]
+    rows, size = rows.reshape(-1, n_periods), scipy.fft.next_fast_len(2 * n_periods, real=True)
+    power = np.zeros(size // 2 + 1)
+    for some in unit_slices(len(rows), size):
+        spectrum = scipy.fft.rfft(rows[some], size)
+        parts = spectrum.view(spectrum.real.dtype)
+        power += np.einsum("nf,nf->f", parts, parts).reshape(-1, 2).sum(axis=1)
+    return np.asarray(scipy.fft.irfft(power, size)[:n_periods])
