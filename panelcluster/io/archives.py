@@ -104,7 +104,8 @@ def _measured(stream: IO[bytes]) -> IO[bytes]:
 
     A small file is kept in memory, so that it need not be unpacked a second time.
     """
-    size, blocks = 0, []
+    size = 0
+    blocks: list[bytes] = []
     while block := stream.read(2**20):
         size += len(block)
         check_unpacked(size)

@@ -70,16 +70,22 @@ class DelimitedSource(Source):
         marks: Any = by_column if text else missing
         precision: Any = {"float_precision": "round_trip"} if self.exact and _ROUNDS else {}
         for block in self._text.blocks(self._header):
-            width = self._checked_width(block, first_row)
+            content = block.encode()
+            width = len(self.names)
+            if not _is_even(content, self.sep, width):
+                width = self._checked_width(block, first_row)
+            # A made-up header of full width keeps pandas from guessing the width. A made-up first
+            # row puts a word among each column of labels, or pandas would read 001690 as a number.
+            lines = [self.sep.join(['""'] * width)]
+            if text:
+                lines.append(self.sep.join("x" if at in text else "" for at in range(width)))
             try:
                 chunk = pd.read_csv(
-                    # A first row of full width keeps pandas from guessing the width by itself.
-                    io.BytesIO((self.sep.join(['""'] * width) + "\n" + block).encode()),
+                    io.BytesIO("\n".join([*lines, ""]).encode() + content),
                     sep=self.sep,
                     header=0,
                     names=range(width),
-                    # Not "category", under which pandas 3.1 reads 001690 as a number.
-                    dtype=dict.fromkeys(text, object) or None,
+                    dtype=dict.fromkeys(text, "category") or None,
                     decimal=decimal,
                     na_values=marks,
                     keep_default_na=False,
@@ -93,6 +99,7 @@ class DelimitedSource(Source):
                     f"The rows from {first_row:,} on cannot be split into cells "
                     f"({str(error).strip()}). Look for a quote that is not closed."
                 ) from None
+            chunk = chunk.iloc[1:].copy(deep=False) if text else chunk
             chunk.index = pd.RangeIndex(first_row, first_row + len(chunk))
             first_row += len(chunk)
             yield chunk
@@ -118,8 +125,6 @@ class DelimitedSource(Source):
         Without this check, pandas would silently pad a short row and shift the cells of a long one.
         """
         width = len(self.names)
-        if _is_even(block, self.sep, width):
-            return width
         longest, short, quoted = width, None, '"' in block
         for number, row in enumerate(split(io.StringIO(block), self.sep), first_row):
             if quoted and any("\n" in cell and cell.count(self.sep) >= width - 1 for cell in row):
@@ -151,13 +156,13 @@ class DelimitedSource(Source):
         return longest
 
 
-def _is_even(block: str, sep: str, width: int) -> bool:
+def _is_even(block: bytes, sep: str, width: int) -> bool:
     """Whether each line is one row of `width` cells, judged by its separators and quotes alone.
 
     This is quick and settles most files. Where it fails, the rows are split one by one.
     """
     others = bytes(set(range(256)) - set(f'{sep}"\n'.encode()))
-    skeleton = block.encode().translate(None, others)
+    skeleton = block.translate(None, others)
     if b'"' in skeleton:
         marks = np.frombuffer(skeleton, np.uint8)
         is_quote = marks == ord('"')

@@ -1,6 +1,7 @@
 """Arrange the columns that were read as a DataFrame: long, wide, or long made wide."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -47,7 +48,11 @@ def identifiers(table: Columns, position: int) -> pd.Index:
         return pd.Index(integers)
     spellings = defaultdict(list)
     for text in texts:
-        spellings[" ".join(text.casefold().split()).removesuffix(".0").rstrip(".")].append(text)
+        spellings[
+            " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+            .removesuffix(".0")
+            .rstrip(".")
+        ].append(text)
     if twins := [tuple(group) for group in spellings.values() if len(group) > 1]:
         problem = (
             f"These values of {show(table.names[position])} are nearly the same, and were read as "

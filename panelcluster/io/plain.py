@@ -45,5 +45,5 @@ def read_plain(
     blank_codes(numbers, given)
     for own, position in zip(numbers.T, values, strict=True):
         blank_codes(own, [mark for mark in source.marks.get(position, []) if mark not in given])
-    frame = pd.DataFrame(numbers, dates.rename(source.names[time] or None), values, copy=False)
+    frame = pd.DataFrame(numbers, dates.rename(source.names[time] or None), [*values], copy=False)
     return frame if dates.is_monotonic_increasing else frame.sort_index()

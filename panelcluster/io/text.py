@@ -136,8 +136,10 @@ class Text:
         if len(rest) == _MAX_LINE:
             raise InputError(f"A line is over {_MAX_LINE:,} characters long. Is this a table?")
         # Exports pad with NUL, at which pandas would cut a cell short, and DOS ends with ^Z.
-        text = (text + rest).replace("\0", "").replace("\x1a", "")
-        return self._decode(text if text.endswith("\n") or not text + rest else text + "\n")
+        text += rest
+        if "\0" in text or "\x1a" in text:
+            text = text.replace("\0", "").replace("\x1a", "")
+        return self._decode(text if text.endswith("\n") or not (text or rest) else text + "\n")
 
 
 def _head_is_short(start: str) -> bool:

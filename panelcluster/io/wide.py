@@ -177,7 +177,7 @@ def _on_their_dates(
         own = np.append(found, np.nan)[table.all_codes(at, required=False)]
         values = [value for value in table.values if owners[value] == at]
         block = numbers[values].set_axis([table.names[value] for value in values], axis=1)
-        block, own = _without_repeats(block, own, axis)
+        block, own = _without_repeats(block, own, pd.Index(axis))
         dated = on_own_dates(block, pd.Index(own), table.names[at] or f"column {at + 1}")
         parts.append(dated.set_axis(values, axis=1))
     return on_one_axis(parts).set_axis(pd.Index(axis, name=table.names[times[0]] or None))

@@ -189,7 +189,7 @@ def _time_columns(
         return []
     levels = [name for name in frame.index.names if name in entities]
     table = frame.iloc[:200].reset_index(levels, allow_duplicates=True) if levels else frame
-    names = table.columns.tolist()
+    names: list[Hashable] = [*table.columns]
     if found := find_time(FramePreview(table), [names.index(name) for name in entities]):
         return [names[at] for at in found]
     raise InputError(

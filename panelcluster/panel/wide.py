@@ -63,9 +63,9 @@ def indexed_by_time(
     layout = wide_layout(table, given, set(numbers), trends=trends)
 
     def column(at: int) -> pd.Index:
-        if at < first:
-            return frame.index.get_level_values(at)
-        return pd.Index(frame.iloc[:, at - first])
+        cells = frame.index.get_level_values(at) if at < first else frame.iloc[:, at - first]
+        labels: pd.Index = cells if isinstance(cells, pd.Index) else pd.Index(cells)
+        return labels
 
     if layout.own_dates:
         return _on_their_dates(frame, layout, {at: column(at) for at in layout.times}, first)

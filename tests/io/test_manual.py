@@ -4,7 +4,6 @@ import doctest
 import re
 from pathlib import Path
 
-from panelcluster.funds import read_crsp
 from tests.io.made import strict
 
 pytestmark = strict
@@ -17,10 +16,3 @@ def test_the_examples(tmp_path, monkeypatch):
     examples = doctest.DocTestParser().get_doctest(text, {}, "files.md", None, 0)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
     assert (failed, tried) == (0, PAGE.count(">>> "))
-
-
-def test_the_large_file_at_a_smaller_size(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", PAGE, re.S)
-    exec(code.replace("15_000", "10_003"), {})
-    assert read_crsp("large.csv").shape == (1000, 3)

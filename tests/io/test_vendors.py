@@ -274,3 +274,8 @@ def test_a_strict_open_xml_workbook(tmp_path):
         b"<workbook ", b'<workbook conformance="strict" '
     )
     assert_same(read_panel(save(tmp_path, zipped(parts))), RIGHT)
+
+
+def test_a_name_in_full_width_letters_is_pointed_out(tmp_path):
+    path = save(tmp_path, "id,year,x\nAB,2020,1.5\nＡＢ,2021,2.5\n")
+    assert read_with_one_finding(path, entity="id")[1].facts == {"spellings": [("AB", "ＡＢ")]}
