@@ -1,24 +1,37 @@
-"""The benchmarks: python -m tests.benchmarks [--cpu] [PART ...]
+"""Measure the package's speed, and print the tables of docs/speed.md.
 
-They print the tables of docs/speed.md.
+    python -m tests.benchmarks                     # everything, as `make bench` does
+    python -m tests.benchmarks command --rounds 1  # one part, quickly
+    python -m tests.benchmarks sweep --calls luck  # one call of the growth sweep
+
+The parts that use real data need the folder that PANELCLUSTER_TEST_DATA names.
 """
 
 import argparse
+import warnings
 
-from tests.benchmarks import growth, kmeans, scale, speed, timing
+import panelcluster as pc
+from tests.benchmarks import growth, kmeans, reading, scale, speed, timing, whole_job
 from tests.studies.common import chosen_parts, print_header
 
+# Each table's header, and the parts that print its rows. The last parts print their own headers.
 TABLES = {
-    ("work", "ours", "peers", "times as fast"): (
+    ("work", "ours", "peers", "times as fast", "target"): (
         speed.study,
+        speed.study_avx2,
         speed.whole_cell,
         speed.cell,
         speed.firms,
         speed.process,
     ),
-    ("work", "time", "compared with", "its time", "ratio"): (
+    ("work", "time", "compared with", "its time", "ratio", "target"): (
+        whole_job.command,
+        whole_job.first_run,
+        reading.made_up_files,
+        reading.real_files,
+        scale.separation_and_track,
+        scale.copies,
         scale.forward,
-        scale.real_study,
         scale.universe,
         scale.periods,
         scale.regressors,
@@ -28,11 +41,16 @@ TABLES = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--cpu", action="store_true", help="count CPU time, for a busy machine")
-    parser.add_argument("--calls", default="", help="sweep and memory: the calls, as a pattern")
+    parser.add_argument("--rounds", type=int, help="how often to time each side, after a warm-up")
+    parser.add_argument("--calls", default="", help="for sweep and memory: a pattern for the calls")
     chosen = chosen_parts(parser, [part.__name__ for parts in TABLES.values() for part in parts])
     timing.settings.cpu, timing.settings.calls = chosen.cpu, chosen.calls
+    timing.settings.rounds = chosen.rounds
+    warnings.simplefilter("ignore", pc.PanelClusterWarning)
     for header, parts in TABLES.items():
         parts = [part for part in parts if part.__name__ in chosen.parts]
         if parts and header:

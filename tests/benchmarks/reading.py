@@ -16,7 +16,7 @@ from tests.benchmarks.timing import medians
 
 def compare(work, ours, path, **options):
     times = medians(partial(ours, path), partial(pd.read_csv, path, **options))
-    print_ratio(work, "`pandas.read_csv`", *times)
+    print_ratio(work, "`pandas.read_csv`", *times, target=3)
 
 
 def first_table(path):

@@ -1,70 +1,58 @@
 """Larger and fuller work, against the usual work."""
 
-import io
-import os
-import pickle
 import re
-import statistics
-import subprocess
-import sys
-import tarfile
-import tempfile
-from pathlib import Path
 
 import panelcluster as pc
 from tests.benchmarks import ours, panels
 from tests.benchmarks.timing import duration, medians, peak_bytes, seconds, settings
-from tests.real_funds import real_funds
 from tests.studies.common import print_header, print_row
-
-FIRST_RELEASE = "1b87721"
-# It runs in a folder that holds the version to be timed, and prints the time of each call.
-TIMED_STUDY = """
-import pickle, sys, time, warnings
-import panelcluster as pc
-warnings.simplefilter("ignore")
-data = pickle.load(sys.stdin.buffer)
-for _ in range(6):
-    start = time.{clock}()
-    str(pc.fund_study(*data, train="2022", test="2023").summary())
-    print(time.{clock}() - start)
-"""
+from tests.studies.copies_at_scale import made_up
 
 
-def print_ratio(work, usual, large_time, usual_time, note=""):
-    ratio = f"{large_time / usual_time:.1f}{note}"
-    print_row(work, duration(large_time), usual, duration(usual_time), ratio)
+def print_ratio(work, usual, large_time, usual_time, note="", target=None):
+    """A row of the table of ratios. `target` is the largest ratio that we aim for."""
+    ratio = large_time / usual_time
+    aim = "" if target is None else f"at most {target}{', **missed**' * (ratio > target)}"
+    print_row(work, duration(large_time), usual, duration(usual_time), f"{ratio:.2f}{note}", aim)
+
+
+def separation_and_track():
+    for missing in (0.0, 0.3):
+        data = panels.funds(10_000, 2520, missing)
+        fit, separation, track = medians(
+            lambda data=data: pc.GroupedOLS(*data).fit(8),
+            lambda data=data: pc.GroupedOLS(*data).separation(),
+            lambda data=data: pc.GroupedOLS(*data).track(8, every="year"),
+            rounds=3,
+        )
+        panel = f"10,000 funds × 2,520 days, {missing:.0%} missing"
+        print_ratio(f"`separation`, {panel}", "`fit(8)`", separation, fit, target=2)
+        print_ratio(f"`track(8)` by year, {panel}", "`fit(8)`", track, fit, target=2)
+
+
+def copies():
+    """Copies are sought on the train sample of the fit, which is the first half of the days."""
+
+    def compare(panel, returns, exog):
+        factors, train = exog.drop(columns="const"), (None, returns.index[len(returns) // 2 - 1])
+        times = medians(
+            lambda: pc.funds.find_copies(returns, factors, train=train, excess=True),
+            lambda: pc.GroupedOLS(returns, exog).fit(8),
+            rounds=3,
+        )
+        print_ratio(f"`find_copies`, {panel}", "`fit(8)`", *times, target=3)
+
+    for missing in (0.0, 0.3):
+        panel = f"30,000 funds × 2,520 days, {missing:.0%} missing"
+        compare(panel, *panels.funds(30_000, 2520, missing))
+    returns, factors = made_up(30_000)
+    compare("30,000 share classes of 10,000 funds", returns, factors.assign(const=1.0))
 
 
 def forward():
     data = panels.funds()
     times = medians(lambda: pc.GroupedOLS(*data).fit_forward(8), lambda: ours.study(*data))
     print_ratio("`fit_forward(8)` on the study's panel", "the paper's study", *times)
-
-
-def real_study():
-    names = "`fund_study` and its summary, on the real funds", "the first release"
-    folder, root = os.environ.get("PANELCLUSTER_TEST_DATA"), Path(__file__).parents[2]
-    command = ["git", "archive", FIRST_RELEASE, "panelcluster"]
-    archive = subprocess.run(command, cwd=root, capture_output=True, check=False)
-    if not folder or archive.returncode:
-        print_row(names[0], "", names[1], "", "needs PANELCLUSTER_TEST_DATA and git's history")
-        return
-    data = pickle.dumps(real_funds(folder))
-    script = TIMED_STUDY.format(clock="process_time" if settings.cpu else "perf_counter")
-
-    def calls(version):
-        run = [sys.executable, "-c", script]
-        times = subprocess.run(run, input=data, cwd=version, stdout=subprocess.PIPE, check=True)
-        return [float(line) for line in times.stdout.split()[1:]]
-
-    with (
-        tempfile.TemporaryDirectory() as old,
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar,
-    ):
-        tar.extractall(old, filter="data")
-        now, then, now_again, then_again = map(calls, [root, old, root, old])
-    print_ratio(*names, statistics.median(now + now_again), statistics.median(then + then_again))
 
 
 def universe():

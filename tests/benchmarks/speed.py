@@ -1,5 +1,6 @@
 """Whole analyses, against the same work in statsmodels and scikit-learn."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -7,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numba.core.codegen import get_host_cpu_features
 
+from panelcluster._compiling import has_avx512
 from panelcluster.replication.runs import two_to_five_groups
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.benchmarks import ours, panels, peers
@@ -15,15 +18,28 @@ from tests.benchmarks.timing import duration, medians, settings
 from tests.studies.common import print_row
 
 
-def print_speedup(work, our_time, their_time):
-    print_row(work, duration(our_time), duration(their_time), f"{their_time / our_time:.1f}×")
+def print_speedup(work, our_time, their_time, target=None):
+    """A row of the table of speed-ups. `target` is the least speed-up that we aim for."""
+    ratio = their_time / our_time
+    aim = "" if target is None else f"at least {target}×{', **missed**' * (ratio < target)}"
+    print_row(work, duration(our_time), duration(their_time), f"{ratio:.1f}×", aim)
 
 
 def study():
     data = panels.funds()
     times = medians(lambda: ours.study(*data), lambda: peers.study(*data), rounds=5)
     squares = f"{ours.study(*data)[1]:.3f}, and the peers' {peers.study(*data)[1]:.3f}"
-    print_speedup(f"The paper's study (sum of squares {squares})", *times)
+    vectors, target = ("with AVX-512", 45) if has_avx512() else ("without AVX-512", 30)
+    print_speedup(f"The paper's study, {vectors} (sum of squares {squares})", *times, target)
+
+
+def study_avx2():
+    """The study again, in a process whose numba may not use AVX-512, if this machine has it."""
+    if has_avx512():
+        script = "from tests.benchmarks import speed, timing\n"
+        script += f"vars(timing.settings).update({vars(settings)}); speed.study()"
+        features = {"NUMBA_CPU_FEATURES": get_host_cpu_features().replace("+avx512", "-avx512")}
+        subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | features)
 
 
 def cell():

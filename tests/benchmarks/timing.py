@@ -6,7 +6,7 @@ import time
 import tracemalloc
 from types import SimpleNamespace
 
-settings = SimpleNamespace(cpu=False, calls="")
+settings = SimpleNamespace(cpu=False, calls="", rounds=None)
 
 
 def clock():
@@ -25,7 +25,7 @@ def seconds(work):
 def medians(*sides, rounds=7):
     """The median time of each side, in seconds. The sides take turns, after one warm-up each."""
     times = [[] for _ in sides]
-    for _ in range(rounds + 1):
+    for _ in range((settings.rounds or rounds) + 1):
         for side, taken in zip(sides, times, strict=True):
             # The other side's idle threads spin for a while, and must not count against this one.
             time.sleep(0.25)
