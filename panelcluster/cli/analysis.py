@@ -15,7 +15,7 @@ from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.inference.covariances import parse_covariance
 from panelcluster.models.base import GroupedModel
-from panelcluster.questions.repeated.method import SplitPlan
+from panelcluster.questions.repeated.method import SplitOptions
 from panelcluster.questions.repeated.report import range_parts, splits_part
 from panelcluster.questions.selection.report import selection_parts
 from panelcluster.questions.split_test.report import (
@@ -107,7 +107,7 @@ class Analysis:
             refuse(args, _SPLITS_OPTIONS, "is for --n-splits")
             return
         with self._console.listening("splits"):
-            SplitPlan(args.n_splits, "cauchy", args.splits_scheme, args.splits_gap, None)
+            SplitOptions(args.n_splits, "cauchy", args.splits_scheme, args.splits_gap, None)
 
     def _questions(self) -> dict[str, bool]:
         """The questions to ask beside the fit, and whether each must have an answer."""

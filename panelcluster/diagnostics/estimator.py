@@ -13,8 +13,15 @@ from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.grouping import Grouping
 from panelcluster.panel.consecutive import few_consecutive
 
-# Random walks have a median corrected root of about 1 − 0.3/n, and 1 − 4/n with a trend.
-_NEAR_ONE = {False: 2.5, True: 5.5}
+# With n observations, the median corrected root of random walks is about 1 − 0.3/n, or 1 − 4/n if
+# a trend is fitted. The test starts to reject too often at about 1 − c/n, for these values of c.
+_NEAR_ONE = {False: 2.5, True: 5.0}
+# A true root of 0.8 does no harm at any length. Its median estimate is about this, less 1.7/n if a
+# trend is fitted.
+_HARMLESS_ROOT, _TREND_BIAS = 0.82, 1.7
+# With CCE, the bias that the correction leaves in a root r is about this over (n(1 − r))², in the
+# simulations of tests/studies/dynamics.py. A smaller bias than the second number gets no warning.
+_CCE_BIAS, _HARMLESS_BIAS = 1.5, 0.025
 # The bias of a mean of N estimates is about 2√(N/n) standard errors.
 _HARMLESS_UNITS_PER_PERIOD = 0.25
 _HARMLESS_RATIO = 1.17  # of variances; it takes a 5% test of one contrast to 7%
@@ -30,12 +37,15 @@ def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
     roots += 0.0 if dynamics.order else 1 - sum(dynamics.outcome)
     root, nobs = float(np.median(roots)), float(np.median(estimates.nobs))
     share = float(np.mean(roots >= 1))
-    # In a very short sample, chance alone puts many roots above 1.
-    near = root > max(1 - _NEAR_ONE[design.trend] / nobs, 0.7)
+    # In a very short sample 1 − c/n is below the harmless root, and the median is noisy too.
+    low, high = np.quantile(roots, [0.25, 0.75])
+    median_error = 0.93 * (high - low) / np.sqrt(len(roots))  # for normal estimates
+    harmless = _HARMLESS_ROOT - design.trend * _TREND_BIAS / nobs + 1.645 * median_error
+    near = root > max(1 - _NEAR_ONE[design.trend] / nobs, harmless)
     if not near and (share < 1 / 3 or nobs < 20):
-        return []
+        return _too_short_for_cce(design, root, median_error, nobs)
     problem = (
-        f"The series trend, or have unit roots: the median unit's persistence is {root:.3f} on "
+        f"The series trend, or have roots near 1: the median unit's persistence is {root:.3f} on "
         f"{nobs:.0f} test observations, and {share:.0%} of the units are at 1 or above. Neither "
         "the bias correction nor the standard errors apply there."
     )
@@ -49,6 +59,22 @@ def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
         )
     facts = {"persistence": root, "share_explosive": share, "nobs": nobs}
     return [Finding(DataWarning, "unit_root", problem, Phrase(remedy, "."), facts)]
+
+
+def _too_short_for_cce(design: Design, root: float, error: float, nobs: float) -> list[Finding]:
+    """A finding if the averages of CCE leave a bias that the first-order correction misses."""
+    bias = _CCE_BIAS / (nobs * max(1 - root, 1 / nobs)) ** 2
+    if not (design.cce and design.bias_correction) or bias <= max(_HARMLESS_BIAS, error):
+        return []
+    problem = Phrase(
+        "With ",
+        Option("cce", True),
+        f" and {nobs:.0f} test observations for each unit, the lags' coefficients stay too low "
+        f"after the bias correction, by roughly {min(bias, 0.2):.2f} and by more in persistent "
+        "groups. The test of equal groups is little affected, but the intervals are off centre.",
+    )
+    remedy = "Use a longer test sample, or read the coefficients as lower bounds."
+    return [Finding(DataWarning, "short_for_cce", problem, remedy, {"bias": bias, "nobs": nobs})]
 
 
 def uncorrected_lags(design: Design, estimates: UnitEstimates) -> list[Finding]:

@@ -9,20 +9,27 @@ import numpy as np
 from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
+from panelcluster.estimators import least_squares
 from panelcluster.estimators.ar import remove_ar_bias
 from panelcluster.estimators.effects import (
     SharedColumns,
     add_averages,
     remove_time_effects,
     with_company,
+    with_free_period_means,
+    with_lagged_averages,
 )
-from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.estimators.estimates import COLLINEAR, LinearEstimates
 from panelcluster.estimators.feedback import remove_feedback_bias
 from panelcluster.estimators.means import estimate_means
 from panelcluster.estimators.ols import RegressionEstimates, estimate_ols
 from panelcluster.estimators.sample import Sample
 from panelcluster.panel.consecutive import SHARE_PERIODS
 from panelcluster.panel.lags import Dynamics
+
+# A dynamic model with common effects gets further regressors only if the median unit has this many
+# observations. With fewer, they added as much bias as they removed in tests/studies/dynamics.py.
+_MIN_NOBS, _NOBS_PER_TERM, _NOBS_PER_CCE_TERM = 20, 5, 10
 
 
 @dataclass(frozen=True)
@@ -92,12 +99,32 @@ class Design:
         if self.is_means:
             estimates = estimate_means(sample, self.names)
         else:
-            estimates = estimate_ols(sample, self.names, self.tested)
+            estimates = estimate_ols(self._for_unequal_lags(sample), self.names, self.tested)
+            estimates = estimates if sample.effects is None else _identified_alone(estimates)
             estimates = self._corrected(estimates) if self.bias_correction else estimates
         if not self._options:
             return estimates
         on_own_lags = self.dynamics.order and set(self.tested) == set(self.dynamics.filters)
         return replace(estimates, design_options=self._options, autoregressive=bool(on_own_lags))
+
+    def _for_unequal_lags(self, sample: Sample) -> Sample:
+        """Add the regressors that common effects need if the units' lag coefficients differ.
+
+        A common shock then leaves a different trace in each unit, which one period effect cannot
+        remove. Each added regressor brings a small-sample bias of its own, so a short sample gets
+        none.
+        """
+        if not self.bias_correction or (sample.effects is None and sample.averages is None):
+            return sample
+        nobs = np.median(np.concatenate([block.present.sum(axis=1) for block in sample.blocks()]))
+        if sample.averages is not None:
+            room = (nobs / _NOBS_PER_CCE_TERM - sample.n_regressors) / max(len(sample.averages), 1)
+            n_lags = int(min(np.cbrt(nobs), room))  # the cube root is Chudik and Pesaran's rule
+            return with_lagged_averages(sample, self.shared, n_lags) if n_lags > 0 else sample
+        n_regressors = sample.n_regressors + len(self.shared.others(sample))
+        if nobs < max(_MIN_NOBS, _NOBS_PER_TERM * n_regressors):
+            return sample
+        return with_free_period_means(sample, self.shared)
 
     @cached_property
     def _options(self) -> dict[str, Any]:
@@ -119,7 +146,7 @@ class Design:
 
     def _corrected(self, estimates: RegressionEstimates) -> RegressionEstimates:
         """The plain autoregression has a closed form."""
-        plain = not self.cce and self.data.root_weights is None
+        plain = estimates.sample.averages is None and self.data.root_weights is None
         if plain and self.dynamics.order == len(self.names) - 1 > 0 and self.is_constant(0):
             return remove_ar_bias(estimates)
         return remove_feedback_bias(estimates, self.dynamics)
@@ -158,6 +185,18 @@ class Design:
                 ".",
             )
         )
+
+
+def _identified_alone(estimates: RegressionEstimates) -> RegressionEstimates:
+    """Fail the units whose regressors are collinear before the time effects are removed.
+
+    If a unit's x never moves, x less its period effect still does, but only with the other units'
+    values. The slope on that would be theirs. The unit still counts in the period effects.
+    """
+    collinear = least_squares.collinear_units(replace(estimates.sample, effects=None))
+    failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), COLLINEAR) | estimates.failures
+    params = np.where(collinear[:, None], np.nan, estimates.params)
+    return replace(estimates, params=params, failures=failures)
 
 
 def reestimate(estimates: LinearEstimates, keep: IntArray | BoolArray) -> LinearEstimates:

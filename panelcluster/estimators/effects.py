@@ -13,6 +13,7 @@ import numpy as np
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import listing
 from panelcluster.errors import UndefinedTestError
+from panelcluster.estimators import least_squares
 from panelcluster.estimators.sample import Sample, SampleBlock
 
 _TOLERANCE = 1e-13
@@ -84,10 +85,67 @@ def add_averages(sample: Sample, shared: SharedColumns, names: Sequence[str]) ->
     # Weights that move over time would also move the averages' loadings on the factors.
     roots = sample.root_weights
     plain = sample if roots is None else _unweighted(sample, roots)
-    effects, sizes = _period_effects(plain, shared, names)
+    return _with_averages(sample, shared, *_period_effects(plain, shared, names))
+
+
+def with_free_period_means(sample: Sample, shared: SharedColumns) -> Sample:
+    """Time effects for a regression whose slopes differ between units. `sample` has the usual ones.
+
+    Subtracting each variable's period effect is exact only if all units have the same slopes.
+    Otherwise a unit's error keeps a multiple of the regressors' period effects, and a series that
+    all units share. A lagged dependent variable is correlated with both. So the regressors'
+    effects become regressors themselves, and the dependent variable's effects are chosen by least
+    squares together with every unit's own coefficients.
+    """
+    assert sample.effects is not None
+    means = sample.effects[np.ix_(1 + shared.others(sample), sample.columns)]
+    sample = _with_averages(sample, shared, means, np.linalg.norm(means, axis=1))
+    bases, squares = [], 0.0
+    totals, right = np.zeros(len(sample.columns)), np.zeros(len(sample.columns))
+    for block in sample.blocks():
+        roots, endog = block_roots(block), block.endog[:, 0]
+        basis = least_squares.solve(block).roots.swapaxes(1, 2) @ block.exog
+        roots = roots * basis.any(axis=(1, 2))[:, None]  # a unit with no estimate does not count
+        fitted = np.einsum("nk,nkt->nt", np.einsum("nkt,nt->nk", basis, endog), basis)
+        right += (roots * (endog - fitted)).sum(axis=0)
+        totals += np.square(roots).sum(axis=0)
+        squares += np.square(endog).sum()
+        bases.append((basis * roots[:, None]).reshape(-1, len(right)))
+    scale = np.sqrt(np.where(totals > 0, totals, 1.0))
+
+    def product(rows: FloatArray) -> FloatArray:
+        return np.asarray(rows - sum(rows / scale @ basis.T @ basis for basis in bases) / scale)
+
+    tolerance = np.array([_EXACT * np.sqrt(squares)])
+    change = _conjugate_gradients(product, right[None] / scale, tolerance)[0] / scale
+    effects = np.array(sample.effects)
+    effects[0, sample.columns] += change
+    return replace(sample, effects=effects)
+
+
+def with_lagged_averages(sample: Sample, shared: SharedColumns, n_lags: int) -> Sample:
+    """Add lags of the CCE averages, which a dynamic model needs (Chudik and Pesaran 2015).
+
+    A lag from outside the sample counts as zero, so that nothing outside it is read.
+    """
+    assert sample.averages is not None
+    times = sample.positions - sample.positions[0] + n_lags
+    series = np.zeros((len(sample.averages), times[-1] + 1))
+    series[:, times] = sample.averages[:, sample.columns]
+    lagged = np.concatenate([series[:, times - lag] for lag in range(n_lags + 1)])
+    return _with_averages(sample, shared, lagged, np.ones(len(lagged)))
+
+
+def _with_averages(
+    sample: Sample, shared: SharedColumns, series: FloatArray, sizes: FloatArray
+) -> Sample:
+    """Give every unit these series as further regressors, less any that add nothing.
+
+    A series adds nothing if what the shared regressors leave of it is rounding error next to its
+    entry in `sizes`. That happens to the average of a variable standardized in each period.
+    """
     basis = shared.basis(sample)
-    # An average can be idle, as that of a variable which was standardized in each period.
-    directions = _orthonormal(effects - effects @ basis.T @ basis, sizes)
+    directions = _orthonormal(series - series @ basis.T @ basis, sizes)
     averages = np.zeros((len(directions), sample.endog.shape[2]))
     averages[:, sample.columns] = directions
     return replace(sample, averages=averages)

@@ -10,7 +10,7 @@ import numpy as np
 
 from panelcluster._arguments import as_list
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.estimators.sample import Sample, SampleBlock
 
@@ -314,7 +314,10 @@ def choose_tested(names: Sequence[str], cluster_on: object, constants: Sequence[
     unknown = [name for name in chosen if name not in names]
     if unknown or not chosen or len(set(chosen)) < len(chosen):
         raise InputError(
-            f"cluster_on must name distinct coefficients, and it has "
-            f"{listing(unknown or chosen) or 'none'}. Choose among {listing(names, 20)}."
+            Phrase(
+                Option("cluster_on", bare=True),
+                " must name distinct coefficients, and it has "
+                f"{listing(unknown or chosen) or 'none'}. Choose among {listing(names, 20)}.",
+            )
         )
     return np.array([names.index(name) for name in chosen])

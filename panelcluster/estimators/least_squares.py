@@ -7,7 +7,7 @@ import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray
 from panelcluster.estimators.estimates import gram
-from panelcluster.estimators.sample import SampleBlock
+from panelcluster.estimators.sample import Sample, SampleBlock
 
 # Regressors are collinear past this condition number, taken once each has unit length.
 _MAX_CONDITION = 1e12
@@ -40,6 +40,14 @@ def solve(block: SampleBlock) -> Solution:
     n_units = len(coefficients)
     roots = np.broadcast_to(roots, (n_units, *roots.shape[1:]))
     return Solution(coefficients, roots, np.broadcast_to(collinear, n_units))
+
+
+def collinear_units(sample: Sample) -> BoolArray:
+    """Whether each unit's regressors are collinear, by the standard of `solve`."""
+    collinear = np.empty(len(sample.rows), dtype=bool)
+    for block in sample.blocks():
+        collinear[block.units] = ~(_roots(block)[1] < _MAX_CONDITION)
+    return collinear
 
 
 def residuals(block: SampleBlock, coefficients: FloatArray) -> FloatArray:

@@ -80,13 +80,20 @@ def noisy_points(
 def newey_west_points(estimates: UnitEstimates) -> NoisyPoints:
     """Give each unit Newey and West's covariance, with their rule for the number of lags.
 
-    The degrees of freedom are Tukey's equivalent ones: those of the residuals, divided by the sum
-    of the kernel's squared weights over all leads and lags.
+    Residuals sum to zero, which takes about one observation from the estimate for each lag. So with
+    n observations, k regressors and L lags the small-sample factor is n / (n − k − L).
+
+    The degrees of freedom match the estimate's variance under independent errors. They are n − k
+    over the sum of the kernel's squared weights, in which lag 0 counts 3 times in a regression:
+    that is the kurtosis of a normal regressor.
     """
 
     def covariances(own: UnitEstimates) -> tuple[FloatArray, FloatArray]:
-        squared_weights = 2 * np.square(HAC().lag_weights(own.positions)).sum() - 1
-        return HAC().of_units(own), (own.nobs - own.n_regressors) / squared_weights
+        lag_weights, residual_df = HAC().lag_weights(own.positions)[1:], own.nobs - own.n_regressors
+        factors = residual_df / np.maximum(residual_df - len(lag_weights), 1)
+        working = _at_least_classical(HAC().of_units(own) * factors[:, None, None], own)
+        kurtosis = 1 if own.n_regressors == 1 else 3
+        return working, residual_df / (kurtosis + 2 * np.square(lag_weights).sum())
 
     return _with_covariances(estimates, covariances)
 
@@ -129,13 +136,21 @@ def _cosine_covariances(
         for units, terms in track(estimates.influence(), None, "blocks of units", progress):
             covariances[units], n_terms[units] = _over_own_periods(terms, k)
     covariances *= estimates.dof_factors[:, None, None]
-    if estimates.autoregressive:
-        # In an autoregression the cosines alone reject too often in the far tail, so each
-        # covariance is scaled up until its trace is at least the classical one.
-        classical = np.einsum("nii->n", estimates.classical_covariances(small_sample=True))
-        own = np.einsum("nii->n", covariances)
-        covariances *= np.maximum(classical / np.where(own > 0, own, 1), 1)[:, None, None]
-    return covariances, n_terms
+    return _at_least_classical(covariances, estimates), n_terms
+
+
+def _at_least_classical(covariances: FloatArray, estimates: UnitEstimates) -> FloatArray:
+    """In an autoregression, scale each covariance up until its trace is at least the classical one.
+
+    A large error also enlarges the later regressors, and robust covariances then reject too often
+    in the far tail. Other models' covariances are returned as they are.
+    """
+    if not estimates.autoregressive:
+        return covariances
+    classical = np.einsum("nii->n", estimates.classical_covariances(small_sample=True))
+    own = np.einsum("nii->n", covariances)
+    factors = np.maximum(classical / np.where(own > 0, own, 1), 1)
+    return np.asarray(covariances * factors[:, None, None])
 
 
 def _over_own_periods(terms: FloatArray, n_regressors: int) -> tuple[FloatArray, FloatArray]:

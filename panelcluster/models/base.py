@@ -198,8 +198,8 @@ class GroupedModel(ModelCore):
         -------
         SplitsResults
         """
-        plan = splits.SplitPlan(n_splits, method, scheme, gap, progress)
-        return splits.fit_splits(self, n_groups, plan, FitSettings.parse(options))
+        splitting = splits.SplitOptions(n_splits, method, scheme, gap, progress)
+        return splits.fit_splits(self, n_groups, splitting, FitSettings.parse(options))
 
     def select_groups(
         self, n_groups: Iterable[int] = range(1, 9), *, split: Split | None = None, **options: Any

@@ -298,3 +298,13 @@ def test_what_the_effects_absorb_is_refused(option):
 def test_bad_weights(weights, message):
     with pytest.raises(pc.InputError, match=message):
         formula("y ~ x", weights=weights)
+
+
+def test_time_effects_give_no_slope_to_a_unit_whose_regressor_never_moves():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(60, 20)) + rng.normal(size=(60, 1))
+    x[:, :5] = rng.normal(size=5)
+    exog = np.stack([np.ones(x.shape), x])
+    model = pc.GroupedOLS(2 * x + rng.normal(size=x.shape), exog, time_effects=True)
+    with pytest.warns(pc.DroppedUnitsWarning, match="collinear"):
+        assert model.fit(2).dropped.index.tolist() == [0, 1, 2, 3, 4]

@@ -123,3 +123,51 @@ def test_shared_factors_get_no_such_warning_even_in_long_data():
     data = returns.unstack().rename("y").to_frame().join(factors)[3:]
     model = pc.GroupedOLS.from_formula("y ~ MKT + SMB", data)
     assert "shocks_in_regressors" not in findings(model)
+
+
+@pytest.mark.parametrize(("n_periods", "trend"), [(16, "c"), (24, "c"), (40, "ct")])
+def test_a_root_of_three_quarters_is_no_unit_root_in_a_short_panel(n_periods, trend):
+    y = autoregressive(np.random.default_rng(0), [0.75], (n_periods, 300))
+    assert "unit_root" not in findings(pc.GroupedAR(y, trend=trend))
+    walks = np.random.default_rng(0).normal(size=y.shape).cumsum(axis=0)
+    assert "unit_root" in findings(pc.GroupedAR(walks, trend=trend))
+
+
+@pytest.mark.parametrize("ragged", [False, True])
+def test_time_effects_with_lags_are_fitted_jointly_with_each_units_slopes(ragged):
+    """One regression, with period dummies and each unit's own coefficients, gives the same."""
+    data = draw(Process(6, 40, root=0.3, on_y=(1, 1), uneven=True, ragged=ragged))
+    model = pc.GroupedOLS.from_formula("y ~ lag(y) + x + TimeEffects", data, weights="w")
+    estimates = model._estimate(model._observed)
+    wide = data["y"].unstack(0).reindex(range(40))
+    rows = data.assign(lag=wide.shift().unstack()).dropna().sort_index()
+    rows = rows[rows.groupby(level=1)["y"].transform("size") > 1]
+    units, periods = (
+        pd.get_dummies(rows.index.get_level_values(at)).to_numpy(float) for at in (0, 1)
+    )
+    own = rows[["lag", "x"]].to_numpy()
+    effects = sm.WLS(own, np.hstack([periods, units]), rows["w"].to_numpy())
+    means = (
+        periods @ np.linalg.lstsq(effects.wexog, effects.wendog, rcond=None)[0][: periods.shape[1]]
+    )
+    by_unit = [units * column[:, None] for column in (*own.T, *means.T)]
+    root = np.sqrt(rows[["w"]].to_numpy())
+    exog = np.hstack([*by_unit, units, periods]) * root
+    expected = np.linalg.lstsq(exog, rows["y"] * root[:, 0], rcond=1e-10)[0][:12].reshape(2, 6).T
+    columns = [estimates.names.index(name) for name in ("lag(y)", "x")]
+    assert_allclose(estimates.ols_params[:, columns], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("option", ["time_effects", "cce"])
+def test_unequal_roots_are_recovered_under_a_common_shock(option):
+    on_y = (1, 1) if option == "time_effects" else (0, 2)
+    data = draw(Process(300, 400, root=0.4, slope=0, on_y=on_y, differs="root", by=0.3))
+    model = pc.GroupedAR(data["y"], **{option: True})
+    roots = model._estimate(model._observed).params[:, 1]
+    assert_allclose([roots[::2].mean(), roots[1::2].mean()], [0.4, 0.7], atol=0.01)
+
+
+def test_cce_with_a_lag_warns_of_its_bias_in_a_short_sample_only():
+    for n_periods, warns in ((30, True), (120, False)):
+        data = draw(Process(150, n_periods, root=0.7, slope=0, on_y=(0, 2)))
+        assert ("short_for_cce" in findings(pc.GroupedAR(data["y"], cce=True))) == warns

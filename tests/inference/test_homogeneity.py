@@ -10,6 +10,7 @@ import panelcluster as pc
 from tests import literal, literal_checks
 from tests.findings import finds
 from tests.panels import N_PERIODS, Regression, panel
+from tests.studies.effects import Process, formula
 
 
 def as_regression(kind, balanced):
@@ -29,7 +30,28 @@ def test_literal_statistics(kind, balanced):
     swamy = [ours.swamy.statistic, ours.swamy.df, ours.swamy.pvalue]
     assert_allclose(swamy, literal_checks.swamy(*data), rtol=1e-9)
     for test, z in zip((ours.delta, ours.delta_adj), literal_checks.deltas(*data), strict=True):
-        assert_allclose([test.statistic, test.pvalue], [z, 2 * stats.norm.sf(abs(z))], rtol=1e-8)
+        assert_allclose(test.statistic, z, rtol=1e-8)
+        if kind not in ("ar1", "corrected"):
+            assert_allclose(test.pvalue, stats.norm.sf(z), rtol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("text", ["y ~ lag(y)", "diff(y) ~ lag(y)"])
+def test_with_a_lag_the_reference_is_that_of_panels_drawn_from_the_true_model(text):
+    process = Process(200, 8, root=0.3, slope=0)
+    panels = [process.draw(np.random.default_rng(seed)) for seed in range(12)]
+    results = [formula(data, text).slope_homogeneity() for data in panels]
+    statistics = [each.delta_adj.statistic for each in results]
+    scores = stats.norm.isf([each.delta_adj.pvalue for each in results])
+    assert np.mean(statistics) < -1.5
+    assert abs(np.mean(scores)) < 3 / np.sqrt(12)
+    assert "simulating" in str(results[0])
+
+
+def test_a_lag_of_unknown_form_gets_a_warning():
+    data = Process(root=0.3).draw(np.random.default_rng(0))
+    with finds(pc.DataWarning, "lagged_outcome", regressors=["lag(y):x"]):
+        formula(data, "y ~ x + lag(y):x").slope_homogeneity()
 
 
 @pytest.mark.parametrize(("clustered", "free"), [([1], 1), ([1, 2], 0)])

@@ -168,6 +168,21 @@ def test_the_choice_ignores_the_test_periods_and_is_then_tested_on_them(standard
     assert second.results.groups.equals(first.results.groups)
 
 
+def test_groups_half_a_standard_deviation_apart_are_usually_found():
+    noise = np.random.default_rng(0).normal(size=(20, 30, 100))
+    chosen = [
+        pc.GroupedMeans(each + np.repeat([0, 0.5], 50)).select_groups([1, 2, 3]) for each in noise
+    ]
+    assert sum(choice.n_groups > 1 for choice in chosen) >= 14
+
+
+@pytest.mark.parametrize("method", ["select_groups", "fit_splits"])
+def test_a_short_panel_is_told_of_the_grouped_regression(method):
+    data = np.random.default_rng(0).normal(size=(4, 6, 40))
+    with pytest.raises(pc.InputError, match="GroupedPanelOLS"):
+        getattr(pc.GroupedOLS(data[0], data[1:]), method)()
+
+
 def test_one_group_leaves_nothing_to_test():
     res = pc.GroupedMeans(separated(1)).select_groups(range(1, 4))
     assert (res.n_groups, res.results, res.pvalue) == (1, None, 1.0)

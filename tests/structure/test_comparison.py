@@ -45,7 +45,9 @@ def test_the_table_the_index_and_the_shares_agree_with_other_code(values, labels
 def test_the_pvalue_is_a_t_test_with_a_jackknife_over_dates(values):
     labels = pd.Series(np.repeat([1, 2, 3], [21, 14, 10]), values.columns)
     res = pc.GroupedMeans(values).fit(3)
-    blocks = cut_blocks(res._record.estimates, np.arange(40, 80), 0)
+    blocks = cut_blocks(
+        res._record.estimates, np.arange(40, 80), res._record.options.gap_to_spare(40)
+    )
     halves = [values.loc[np.concatenate(half)] for half in blocks]
 
     def difference(first, second):

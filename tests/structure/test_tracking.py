@@ -166,9 +166,9 @@ def test_drift_is_a_wald_test_with_statsmodels_newey_west_covariances(factor_mod
         sm.OLS(y.loc[t, unit], exog.loc[t], missing="drop").fit(**hac) for t in ("2020", "2021")
     ]
     change = (fits[1].params - fits[0].params)[:2].to_numpy()
-    parts = [fit.cov_params().to_numpy()[:2, :2] for fit in fits]
+    parts = [fit.cov_params().to_numpy()[:2, :2] / (1 - 4 / fit.df_resid) for fit in fits]
     inverse = np.linalg.inv(sum(parts))
-    squared_weights = 1 + 2 * (0.8**2 + 0.6**2 + 0.4**2 + 0.2**2)
+    squared_weights = 3 + 2 * (0.8**2 + 0.6**2 + 0.4**2 + 0.2**2)
     df = 6 / sum(
         (np.trace(v @ inverse @ v @ inverse) + np.trace(v @ inverse) ** 2)
         / (fit.df_resid / squared_weights)

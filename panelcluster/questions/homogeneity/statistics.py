@@ -20,7 +20,7 @@ class DispersionTest:
     statistic : float
     pvalue : float
     df : int or None
-        The degrees of freedom of a χ² statistic, and None for a standard normal one.
+        The degrees of freedom of a χ² statistic, and None for a normal one.
     """
 
     statistic: float
@@ -50,8 +50,12 @@ def swamy(estimates: UnitEstimates) -> DispersionTest:
     return DispersionTest(total, float(special.chdtrc(df, total)), df)
 
 
-def delta(estimates: LinearEstimates) -> tuple[DispersionTest, DispersionTest]:
-    """Pesaran and Yamagata's (2008) Δ̃ and its adjusted form, both two-sided."""
+def delta_terms(estimates: LinearEstimates) -> FloatArray:
+    """Each unit's term in Pesaran and Yamagata's (2008) Δ̃ (first row) and in its adjusted form.
+
+    A term is the unit's squared distance from the pooled estimate, standardized to have mean 0 and
+    variance 1 under the null. The statistic is their sum over √N.
+    """
     params = estimates.working_params
     n_units, size = params.shape
     pooled = _weighted_mean(params, estimates.precisions())
@@ -61,21 +65,27 @@ def delta(estimates: LinearEstimates) -> tuple[DispersionTest, DispersionTest]:
     # Under the null a unit fits only its free coefficients. Means have none.
     dof = estimates.nobs - max(estimates.n_regressors - size, 0)
     excess = _distances(params, np.concatenate(sums) / dof[:, None, None]) - size
-    variances = (np.full(n_units, 2.0 * size), 2 * size * (dof - size) / (dof + 2))
-    plain, adjusted = (float((excess / np.sqrt(each * n_units)).sum()) for each in variances)
-    return _two_sided(plain), _two_sided(adjusted)
+    variances = np.array([np.full(n_units, 2.0 * size), 2 * size * (dof - size) / (dof + 2)])
+    return np.asarray(excess / np.sqrt(variances))
 
 
-def _two_sided(statistic: float) -> DispersionTest:
-    return DispersionTest(statistic, 2 * float(special.ndtr(-abs(statistic))))
+def delta(terms: FloatArray, mean: float, deviation: float) -> DispersionTest:
+    """The test from one row of `delta_terms`, against a normal with these moments.
+
+    It is one-sided, because differences between the units can only raise the statistic.
+    """
+    statistic = float(terms.sum() / np.sqrt(len(terms)))
+    return DispersionTest(statistic, float(special.ndtr((mean - statistic) / deviation)))
 
 
 def _weighted_mean(params: FloatArray, precisions: FloatArray) -> FloatArray:
+    """The mean of the units' estimates, each weighted by its precision matrix."""
     weighted = np.einsum("nij,nj->i", precisions, params)
     return np.asarray(np.linalg.solve(precisions.sum(axis=0), weighted))
 
 
 def _distances(params: FloatArray, covariances: FloatArray) -> FloatArray:
+    """Each unit's squared Mahalanobis distance from the precision-weighted mean."""
     precisions = np.asarray(np.linalg.inv(covariances))
     gaps = params - _weighted_mean(params, precisions)
     return np.asarray(np.einsum("ni,nij,nj->n", gaps, precisions, gaps))

@@ -21,9 +21,9 @@ def cauchy(pvalues: FloatArray) -> float:
     """Liu and Xie's rule: approximately valid under dependence, and more so for small levels."""
     if pvalues.min() < 1e-300:
         return bonferroni(pvalues)
-    # Discrete data can make two groups exactly equal, and that one 1 would outweigh any evidence.
+    # Discrete data can give a p-value of exactly 1, whose infinite term would outweigh all others.
     pvalues = np.where(pvalues > 1 - 1e-9, 1 - 1 / len(pvalues), pvalues)
-    # In this form neither step loses the digits of a tiny p-value.
+    # The cotangent equals their tan((1/2 − p)π), and keeps the digits of a tiny p-value.
     mean = np.mean(1 / np.tan(np.pi * pvalues))
     return float(np.arctan2(1, mean) / np.pi)
 

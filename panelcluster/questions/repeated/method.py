@@ -9,8 +9,9 @@ from panelcluster._arguments import check_choice, check_integer
 from panelcluster._progress import track
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase
-from panelcluster.diagnostics.dropped import dropped_units
-from panelcluster.errors import Finding, InputError, SplitWarning, warn_of
+from panelcluster.diagnostics.dropped import SHORT_PANELS, dropped_units
+from panelcluster.errors import Finding, InputError, SplitWarning, UndefinedTestError, warn_of
+from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.covariances.base import DEFAULT_REPS
 from panelcluster.panel.split import random_blocks, random_halves
 from panelcluster.questions.core import ModelCore
@@ -20,7 +21,7 @@ from panelcluster.questions.split_test import summary_text
 from panelcluster.questions.split_test.method import group_and_test
 from panelcluster.questions.split_test.record import FitRecord, decisive, findings_of
 from panelcluster.questions.split_test.sample_checks import serial_in_random_halves
-from panelcluster.questions.split_test.samples import join_samples
+from panelcluster.questions.split_test.samples import Samples, Side, join_samples
 from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings
 from panelcluster.results.tables import extent
 
@@ -35,7 +36,7 @@ _UNCONFIRMED = Phrase(
 
 
 @dataclass(frozen=True)
-class SplitPlan:
+class SplitOptions:
     """The arguments of `fit_splits` that describe the splits."""
 
     n_splits: int
@@ -50,34 +51,38 @@ class SplitPlan:
         if self.scheme is not None:
             check_choice("scheme", self.scheme, ("random", "blocks"))
         if self.gap is not None and check_integer("gap", self.gap, 0) and self.scheme == "random":
-            raise InputError('Random halves leave no gap. Omit gap=, or use scheme="blocks".')
+            remedy = Phrase("Omit ", Option("gap"), ", or use ", Option("scheme", "blocks"), ".")
+            raise InputError(Phrase("Random halves leave no gap. ", remedy))
 
 
 def fit_splits(
-    model: ModelCore, n_groups: int, plan: SplitPlan, settings: FitSettings
+    model: ModelCore, n_groups: int, options: SplitOptions, settings: FitSettings
 ) -> SplitsResults:
-    """The test on each of many splits, in both directions."""
+    """Run the split-sample test on many random splits, each half serving as train and as test."""
     n_groups, observed = check_integer("n_groups", n_groups, 2, MAX_GROUPS), model._observed
-    settings = _with_enough_draws(settings, plan)
+    settings = _with_enough_draws(settings, options)
     covariance, labels = settings.covariance, model._labels()
-    serial = bool(plan.gap) or model._needs_runs or covariance.allows_serial
-    blocks = serial if plan.scheme is None else plan.scheme == "blocks"
-    gap = covariance.gap_to_spare(len(observed)) if plan.gap is None else plan.gap
+    serial = bool(options.gap) or model._needs_runs or covariance.allows_serial
+    blocks = serial if options.scheme is None else options.scheme == "blocks"
+    gap = covariance.gap_to_spare(len(observed)) if options.gap is None else options.gap
     if len(observed) < (needed := 2 + 4 * gap if blocks else 2):
         raise InputError(
-            f"Many splits need at least {needed} periods here, and there are {len(observed)}. Use "
-            "a longer panel, or a shorter gap if any."
+            Phrase(
+                f"Many splits need at least {needed} periods here, and there are {len(observed)}. "
+                "Use a longer panel, or a shorter gap if any. ",
+                SHORT_PANELS,
+            )
         )
     rng = np.random.default_rng(settings.seed)
     records: list[FitRecord] = []
-    strongest: list[FitRecord] = []  # the one fit that keeps its test sample, for the checks
-    for _ in track(range(plan.n_splits), plan.n_splits, "splits", plan.progress):
+    strongest: list[FitRecord] = []  # only this fit keeps its test sample, to save memory
+    for _ in track(range(options.n_splits), options.n_splits, "splits", options.progress):
         halves = (
             random_blocks(len(observed), gap, rng) if blocks else random_halves(len(observed), rng)
         )
         sides = [(observed[half], model._estimate(observed[half])) for half in halves]
         for train, test in (sides, sides[::-1]):
-            samples = join_samples(train, test, model.units, covariance, {})
+            samples = _joined(train, test, model, covariance)
             # The splits are all of one kind, so the first one's checks stand for the rest.
             known = [] if records else model._findings(samples, covariance, many_splits=True)
             record = group_and_test(labels, samples, n_groups, settings, known)
@@ -86,7 +91,7 @@ def fit_splits(
     findings = _joint_findings(model, strongest[0], records, blocks)
     warn_of(findings)
     notes = [*(each.message for each in findings), *summary_text.covariance_notes(strongest[0])]
-    notes += summary_text.floor_notes(strongest[0], RULES[plan.method], len(records))
+    notes += summary_text.floor_notes(strongest[0], RULES[options.method], len(records))
     if not blocks and not any(each.category is SplitWarning for each in findings):
         notes.append(_UNCONFIRMED)
     groups = np.full((len(records), len(model.units)), -1)
@@ -98,29 +103,46 @@ def fit_splits(
         *summary_text.model_facts(records[0])[:-1],
         ("Units", f"{len(grouped):,}"),
         ("Periods", extent(model.periods, observed)),
-        ("Splits", f"{plan.n_splits}, each used both ways ({how})"),
+        ("Splits", f"{options.n_splits}, each used both ways ({how})"),
         ("Groups", str(n_groups)),
         ("Covariance", covariance.name),
     ]
     pvalues = np.reshape([record.test.pvalue for record in records], (-1, 2))
     usual, stability = consensus(groups[:, grouped], n_groups)
     return SplitsResults(
-        n_groups, plan.method, pvalues, model.units[grouped], usual, stability, facts, notes
+        n_groups, options.method, pvalues, model.units[grouped], usual, stability, facts, notes
     )
 
 
-def _with_enough_draws(settings: FitSettings, plan: SplitPlan) -> FitSettings:
-    """Bonferroni's rule multiplies the bootstrap's floor, which should stay at 0.005."""
+def _joined(train: Side, test: Side, model: ModelCore, covariance: Covariance) -> Samples:
+    """The units with estimates on both sides. If half the periods are too few, say what to use."""
+    try:
+        return join_samples(train, test, model.units, covariance, {})
+    except UndefinedTestError as error:
+        message, test_estimates = Phrase(error.args[0]), test[1]
+        is_short = np.median(test_estimates.nobs) <= test_estimates.n_regressors + 1
+        if not is_short or SHORT_PANELS.terms[0] in message.terms:
+            raise
+        raise UndefinedTestError(Phrase(message, " ", SHORT_PANELS)) from None
+
+
+def _with_enough_draws(settings: FitSettings, options: SplitOptions) -> FitSettings:
+    """Raise the bootstrap's draws so that, after Bonferroni's rule, its p-value can reach 0.005."""
     covariance = settings.covariance
-    if plan.method != "bonferroni" or not covariance.resamples or covariance.reps != DEFAULT_REPS:
+    if (
+        options.method != "bonferroni"
+        or not covariance.resamples
+        or covariance.reps != DEFAULT_REPS
+    ):
         return settings
-    reps = min(max(DEFAULT_REPS, 400 * plan.n_splits - 1), _MAX_DEFAULT_REPS)
+    reps = min(max(DEFAULT_REPS, 400 * options.n_splits - 1), _MAX_DEFAULT_REPS)
     return replace(settings, covariance=replace(covariance, reps=reps))
 
 
 def _joint_findings(
     model: ModelCore, strongest: FitRecord, records: list[FitRecord], blocks: bool
 ) -> list[Finding]:
+    """One finding of each kind from all the fits, and those that concern the splits as a whole."""
     findings = [each for each in findings_of([strongest, *records]) if each.kind != "dropped"]
     if not (blocks or model._needs_runs or any(each.kind == "interleaved" for each in findings)):
         findings += serial_in_random_halves(model._estimate(model._observed))

@@ -1,4 +1,4 @@
-"""Plots over the number of groups: the p-values, and the criterion that chooses one."""
+"""The plot of the p-value against the number of groups."""
 
 from typing import Any
 

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.clustering import Clusterer
-from panelcluster.diagnostics.dropped import dropped_units
+from panelcluster.diagnostics.dropped import SHORT_PANELS, dropped_units
 from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.train_points import noise_weights, point_scale
@@ -23,7 +24,11 @@ from panelcluster.questions.selection.results import SelectionResults
 from panelcluster.questions.split_test.outliers import NOISY_WEIGHT
 from panelcluster.questions.split_test.samples import Samples, check_same_names
 from panelcluster.questions.split_test.settings import FitSettings
-from panelcluster.results.tables import extent
+from panelcluster.results.tables import extent, probability
+
+# How often a panel of identical units is given more than one group by the test of agreement. The
+# mistake costs little, because the choice is then tested on other periods.
+_ONE_GROUP_LEVEL = 0.025
 
 
 def select_groups(
@@ -46,6 +51,17 @@ def select_groups(
         )
     losses = halved.losses(candidates, settings.robust, settings.clusterer(candidates[-1]))
     best, criterion, errors = one_standard_error(losses)
+    if candidates[best] == 1 and len(candidates) > 1:
+        # k-means pushes the centres of overlapping groups too far apart, so that they predict worse
+        # than one group does even if they are real. One group must therefore also pass a test.
+        pvalue = halved.agreement_pvalue(settings.robust)
+        if pvalue < _ONE_GROUP_LEVEL:
+            best = 1 + one_standard_error(losses[1:])[0]
+            notes.append(
+                "The criterion favours one group, but the units' estimates in the two halves of "
+                f"the train periods are correlated (p-value {probability(pvalue)}), so the choice "
+                "is among the other candidates. Such groups overlap, and their number is uncertain."
+            )
     chosen, results, samples = candidates[best], None, None
     # One group needs no test sample, so a sample that allows no test must not stop that choice.
     with nullcontext() if chosen > 1 else suppress(InputError):
@@ -69,7 +85,7 @@ def select_groups(
 def _shares_explained(
     model: ModelCore, samples: Samples, candidates: list[int], settings: FitSettings
 ) -> FloatArray:
-    """What each candidate's train groups explain in the test sample. The choice ignores it."""
+    """The share that each candidate's groups explain in the test sample, for the summary alone."""
     shares, points = np.full(len(candidates), np.nan), samples.points(settings)
     with suppress(UndefinedTestError):
         refit = model._estimate, samples.kept
@@ -78,7 +94,7 @@ def _shares_explained(
             if n_groups > 1:
                 found = settings.clusterer(n_groups).fit(points.coordinates, points.weights)
                 shares[row] = dispersion(halves, found.labels, points.scale).shares[-1]
-    # One group explains nothing, if there is anything to explain.
+    # One group explains a share of 0, unless there is no dispersion and every share is NaN.
     return np.where((np.array(candidates) == 1) & np.isfinite(shares).any(), 0.0, shares)
 
 
@@ -102,7 +118,8 @@ def _halves(
                 f"{most_groups} units with an estimate in both halves.{cause} Use a longer train "
                 "sample or fewer groups, or use ",
                 Call("fit_range"),
-                ".",
+                ". ",
+                SHORT_PANELS,
             )
         )
     first, second = estimates
@@ -124,7 +141,7 @@ class HalvedTrain:
 
     @cached_property
     def _variances(self) -> FloatArray:
-        # A half that leaves a unit no residual tells nothing against it.
+        # A half in which a unit has no residual gives no variance, and is not counted against it.
         return np.asarray(np.nansum([self.first.variances(), self.second.variances()], axis=0))
 
     def _scale(self, robust: bool) -> FloatArray:
@@ -137,10 +154,10 @@ class HalvedTrain:
         return noise_weights(self._variances, self._scale(robust=True))
 
     def losses(self, candidates: Sequence[int], robust: bool, clusterer: Clusterer) -> FloatArray:
-        """Candidates × units: the squared distance to the centre from the other half, both ways.
+        """Candidates × units: the squared error in predicting one half from the other, both ways.
 
         Splitting a true group moves its centres apart along noise that the other half does not
-        share, so the loss rises past the true number, as it does before it.
+        share, so the loss rises past the true number of groups, as it does before it.
         """
         halves, weights = self._points / self._scale(robust), self.weights if robust else None
         losses = np.zeros((len(candidates), halves.shape[1]))
@@ -149,9 +166,28 @@ class HalvedTrain:
                 losses[row] += np.square(held_out - found.unit_centres).sum(axis=1) / 2
         return losses if weights is None else losses * weights / weights.mean()
 
+    def agreement_pvalue(self, robust: bool) -> float:
+        """The p-value of the null that the units' estimates in the two halves are uncorrelated.
+
+        It is a one-sided t-test of the mean product of the halves, each less its mean over units.
+        """
+        weights = self.weights if robust else np.ones(self._points.shape[1])
+        first, second = (
+            half - np.average(half, axis=0, weights=weights)
+            for half in self._points / self._scale(robust)
+        )
+        products = weights * (first * second).sum(axis=1)
+        error = products.std(ddof=1) / np.sqrt(len(products))
+        rounding = (1e-12 * np.abs(self._points / self._scale(robust)).mean()) ** 2
+        return float(special.stdtr(len(products) - 1, -products.mean() / (error + rounding or 1)))
+
 
 def one_standard_error(losses: FloatArray) -> tuple[int, FloatArray, FloatArray]:
-    """The first row within a standard error of the best, each row's mean, and those errors."""
+    """Apply the one-standard-error rule to losses shaped (candidates, units).
+
+    Returns the first candidate whose mean loss is within a standard error of the lowest, each
+    candidate's mean loss, and the standard error of its gap to the lowest.
+    """
     means = losses.mean(axis=1)
     gaps = losses - losses[means.argmin()]
     errors = gaps.std(axis=1, ddof=1) / np.sqrt(losses.shape[1])

@@ -11,7 +11,7 @@ from panelcluster.results.plots.canvas import figure_of, legend_below, panel_ove
 
 
 def plot_selection(table: pd.DataFrame, *, ax: Any = None, fig: Figure | None = None) -> Figure:
-    """The criterion. The choice is the first whose bar reaches the lowest value."""
+    """Draw the criterion, with the standard error of each gap to the lowest, and the choice."""
     chosen = int(table.index[table["chosen"]][0])
     criterion = table["criterion"]
     title = f"Chosen on the train periods: {count(chosen, 'group')}"

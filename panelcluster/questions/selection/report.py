@@ -28,7 +28,7 @@ def selection_parts(results: SelectionResults, shown: GroupedResults | None) -> 
         keys = {"n_groups": 1, "n_units": len(groups), "groups": groups, **untested, "pvalue": 1.0}
         answer = "One group was chosen on the train periods, which leaves nothing to test."
         return [replace(choice, answers={"groups": answer}, keys={**keys, **choice.keys})]
-    # The last table and the later notes are on the fit, which follows in full.
+    # The summary's last table and notes describe the fit, which gets a section of its own.
     assert results.results is not None
     on_the_fit = results.results.summary().notes
     notes = [note for note in summary.notes if note not in on_the_fit]

@@ -43,7 +43,7 @@ class SelectionResults(Summarized):
     _std_err: FloatArray
     _facts: Facts
     _notes: Sequence[str] = ()
-    _units: pd.Index | None = None  # those that had a say in the choice
+    _units: pd.Index | None = None  # those with an estimate in both halves of the train periods
     _explained: FloatArray | None = None
 
     def __repr__(self) -> str:
@@ -51,7 +51,7 @@ class SelectionResults(Summarized):
 
     @property
     def pvalue(self) -> float:
-        """The p-value of `results`, to which no correction is due. It is 1 for one group."""
+        """The p-value of `results`, which needs no correction for the choice. 1 for one group."""
         return 1.0 if self.results is None else self.results.pvalue
 
     @property

@@ -43,6 +43,7 @@ def pooled_fits(
     for group in range(len(record.grouping.sizes)):
         members = np.flatnonzero(record.grouping.labels == group)
         sample = estimates.sample.for_units(members)
+        sample = sample if design.cce else replace(sample, averages=None)
         index = pd.MultiIndex.from_product([units[members], periods], names=["entity", "time"])
         effects, columns = {}, names
         if len(own_terms := _own_terms(design)) or design.cce:

@@ -27,7 +27,9 @@ def rolling_windows(
         return _calendar_windows(periods, observed, every, step)
     if isinstance(step, str):
         remedy = Option("step", max(1, every // 4))
-        problem = Phrase(Option("every", every), " counts periods, so the step must too. ")
+        problem = Phrase(
+            Option("every", every), " counts periods, so the windows must also move by periods. "
+        )
         raise InputError(Phrase(problem, "Use a number, such as ", remedy, "."))
     starts = list(range(0, len(observed) - every + 1, check_integer("step", step, 1, every)))
     labels = periods[observed[np.array(starts, dtype=np.intp)]].rename("window")
