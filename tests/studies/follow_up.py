@@ -70,6 +70,18 @@ def selection(run):
         print_row(n_units, n_vars, *map(percent, [*right.itertuples(), *size.itertuples()]))
 
 
+def chooses_several(data):
+    """A test that "rejects" when more than one group is chosen."""
+    return float(pc.GroupedMeans(data).select_groups(n_init=10).n_groups == 1)
+
+
+def close_groups(run):
+    print_header("gap between two groups, N=100, T=30", "more than one group chosen")
+    for gap in (0, 0.5, 1):
+        grid = {"n_units": 100, "n_periods": 30, "means": (0, gap)}
+        print_row(gap, *map(percent, run(draw_panel, chooses_several, grid).itertuples()))
+
+
 GARCH_BETAS = partial(
     draw_factor_panel, n_units=150, n_periods=100, betas=(1, 0, 0), garch=(0.1, 0.85)
 )
@@ -127,6 +139,7 @@ def rivals(run):
 PARTS = {
     "splits": splits,
     "selection": selection,
+    "close-groups": close_groups,
     "rivals": rivals,
     "all-splits": partial(splits, cells=TABLE_1),
 }
