@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from panelcluster._typing import IntArray
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 from panelcluster.panel.cells import (
@@ -102,11 +103,7 @@ class FramePreview(Preview):
             for at, dtype in enumerate(dtypes)
             if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
         }
-        # Rows from the whole span settle thousands of units at once, even those that start late.
-        floats = np.flatnonzero([dtype.kind == "f" for dtype in dtypes[len(keys) :]])
-        spread = frame.iloc[:: len(frame) // _FIRST_CELLS + 1].iloc[:, floats]
-        parts = np.modf(spread.to_numpy(float, na_value=np.nan))[0]
-        self._fractions = set((len(keys) + floats[(np.abs(parts) > 0).any(axis=0)]).tolist())
+        self._fractions = set((len(keys) + fractional_columns(frame)).tolist())
 
     def holds_fractions(self, position: int) -> bool:
         return position in self._fractions or super().holds_fractions(position)
@@ -119,6 +116,18 @@ class FramePreview(Preview):
     def last_cells(self, positions: Sequence[int]) -> dict[int, list[str]]:
         columns = {at: self._frame.iloc[:, at - self.first_column] for at in positions}
         return {at: list(map(tidy, cells.dropna().iloc[-20:])) for at, cells in columns.items()}
+
+
+def fractional_columns(frame: pd.DataFrame) -> IntArray:
+    """The positions of the columns of floats that show a fraction, and so hold no dates.
+
+    A few rows from the whole span settle thousands of units at once, even those that start late.
+    """
+    spread = frame.iloc[:: len(frame) // _FIRST_CELLS + 1]
+    floats = np.flatnonzero([dtype.kind == "f" for dtype in spread.dtypes.tolist()])
+    spread = spread if len(floats) == spread.shape[1] else spread.iloc[:, floats]
+    parts = np.modf(spread.to_numpy(float, na_value=np.nan))[0]
+    return floats[(np.abs(parts) > 0).any(axis=0)]
 
 
 @dataclass(frozen=True)

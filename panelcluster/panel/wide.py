@@ -16,7 +16,7 @@ from panelcluster.panel.consecutive import check_sparse_grid
 from panelcluster.panel.date_parts import parts_of_a_date
 from panelcluster.panel.forms import Time
 from panelcluster.panel.labels import encode_periods, looks_like_time
-from panelcluster.panel.layout import FramePreview, WideLayout, wide_layout
+from panelcluster.panel.layout import FramePreview, WideLayout, fractional_columns, wide_layout
 from panelcluster.panel.limits import check_grid
 from panelcluster.panel.long import check_columns, joined_time, label_names, labels_named
 from panelcluster.panel.names import is_time_name, is_unit_name
@@ -51,6 +51,10 @@ def indexed_by_time(
     if frame.columns.nlevels > 1:
         check_columns(frame)
     names, has_index = label_names(time), not on_row_numbers(frame)
+    is_indexed = has_index and not names and frame.index.nlevels == 1
+    if is_indexed and len(fractional_columns(frame)) == frame.shape[1]:
+        check_columns(frame)
+        return frame  # no column can be time, as in most frames of returns
     if not names and not has_index and any(map(is_unit_name, frame.columns)):
         _check_no_label_columns(frame)
     table = FramePreview(frame, index=has_index)
