@@ -1,1 +1,1 @@
-"""Estimates and groups to findings. Nothing here changes a number."""
+"""Checks of the data and of the estimators. They give findings, and never change a result."""

@@ -1,4 +1,4 @@
-"""Findings about the estimator: lags that it cannot handle, and dependence that it hides."""
+"""Checks of an estimator's assumptions: unit roots, lags, time effects and independence."""
 
 import numpy as np
 
@@ -22,9 +22,10 @@ _HARMLESS_ROOT, _TREND_BIAS = 0.82, 1.7
 # With CCE, the bias that the correction leaves in a root r is about this over (n(1 − r))², in the
 # simulations of tests/studies/dynamics.py. A smaller bias than the second number gets no warning.
 _CCE_BIAS, _HARMLESS_BIAS = 1.5, 0.025
-# The bias of a mean of N estimates is about 2√(N/n) standard errors.
+# A lag biases the mean of N estimates by about 2√(N/n) standard errors, which is one at this N/n.
 _HARMLESS_UNITS_PER_PERIOD = 0.25
-_HARMLESS_RATIO = 1.17  # of variances; it takes a 5% test of one contrast to 7%
+# If the true variance is this multiple of the assumed one, a 5% test of one contrast rejects 7%.
+_HARMLESS_RATIO = 1.17
 
 
 def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
@@ -78,7 +79,10 @@ def _too_short_for_cce(design: Design, root: float, error: float, nobs: float) -
 
 
 def uncorrected_lags(design: Design, estimates: UnitEstimates) -> list[Finding]:
-    """Whether lags of the dependent variable leave a bias that was not declined, and matters."""
+    """A finding if lags of the dependent variable leave a bias that matters.
+
+    Lags that the formula names are not reported: they are corrected, unless the user declined that.
+    """
     dynamics = design.dynamics
     known = dynamics.filters if dynamics.reach else ()
     names = [design.names[j] for j in dynamics.lagged_outcome if j not in known]
@@ -102,10 +106,10 @@ def uncorrected_lags(design: Design, estimates: UnitEstimates) -> list[Finding]:
 def noisy_time_effects(
     estimates: UnitEstimates, grouping: Grouping, covariance: Covariance
 ) -> list[Finding]:
-    """Whether the error in the time effects, which no covariance counts, reaches the contrasts.
+    """A finding if estimation error in the time effects inflates the groups' differences.
 
-    It cancels between groups that are present in the same periods. The variances here are those
-    of independent errors.
+    No covariance type allows for that error. It cancels between groups that are present in the
+    same periods, but not otherwise. The variances here assume independent errors.
     """
     if not isinstance(estimates, MeanEstimates) or estimates.sample.effects is None:
         return []
@@ -123,6 +127,7 @@ def noisy_time_effects(
 
 
 def _variance_ratio(estimates: MeanEstimates, grouping: Grouping, over_periods: bool) -> float:
+    """The true variance of the contrasts, over the one that the covariance would estimate."""
     n_units, n_periods = len(estimates.params), len(estimates.positions)
     unbiased = 1 - (n_periods - 1) / max(estimates.nobs.sum() - n_units, n_periods)
     if estimates.sample.complete and estimates.sample.root_weights is None:
@@ -138,7 +143,7 @@ def _variance_ratio(estimates: MeanEstimates, grouping: Grouping, over_periods: 
 
 
 def empty_lags(sample: Sample) -> list[Finding]:
-    """Whether a covariance's lags would mostly fall on periods that a unit lacks."""
+    """A finding if a HAC covariance's lags would mostly fall on periods that the units lack."""
     if sample.complete:
         return []
     present = np.concatenate([block.present for block in sample.blocks()])
@@ -146,7 +151,7 @@ def empty_lags(sample: Sample) -> list[Finding]:
 
 
 def unchecked_dependence(estimates: UnitEstimates, has_periods: bool) -> list[Finding]:
-    """A finding for an estimator that gives nothing to check the units' independence with."""
+    """A finding if the estimator gives no influence terms, so independence cannot be checked."""
     if estimates.has_influence:
         return []
     problem = (

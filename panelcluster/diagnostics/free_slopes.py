@@ -15,9 +15,10 @@ from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates
 
 _LEVEL = 0.05
-# In standard errors of two groups' contrast, about. It takes a 5% test to 7%.
+# A bias of this many standard errors in the contrast of two groups makes a 5% test reject 7%.
 _HARMLESS_SHIFT = 0.5
-# The squared bias over the classical variance. With no persistence in x, that variance counts it.
+# The squared bias that is tolerated, as a share of the classical variance. That variance already
+# includes the bias unless the regressor is persistent.
 _HARMLESS_SQUARE = 0.5
 
 
@@ -60,7 +61,10 @@ def _exceeds(values: FloatArray, harmless: float) -> bool:
 
 
 def _biases(estimates: LinearEstimates, free: IntArray, slopes: FloatArray) -> FloatArray:
-    """Units × tested parameters, around their mean and in typical standard errors."""
+    """Each unit's bias in the tested parameters, if its free coefficients were `slopes`.
+
+    The biases are measured from their mean over the units, in typical standard errors.
+    """
     sample = estimates.sample
     assert sample.effects is not None
     effects = sample.effects[np.ix_(1 + free, sample.columns)]

@@ -20,11 +20,11 @@ from panelcluster.estimators.sample import Sample
 from panelcluster.inference.long_run import cosine_covariance, default_terms
 
 _LEVEL = 0.01
-_ENOUGH_UNITS = 120
-_ENOUGH_TO_SPLIT = 40
+_ENOUGH_UNITS = 120  # the check uses at most this many, evenly spaced
+_ENOUGH_TO_SPLIT = 40  # with this many, the components come from units that are not tested
 _MAX_COMPONENTS = 3
-_ENOUGH_TERMS = 10
-_CCE_PERIODS = 1.0  # times N^1.5
+_ENOUGH_TERMS = 10  # cosines in the variance over time, where the periods allow it
+_CCE_PERIODS = 1.0  # the most periods that CCE can take, as a multiple of N^1.5
 
 
 def shocks_in_regressors(design: Design, positions: IntArray) -> list[Finding]:
@@ -89,7 +89,7 @@ def _sample_of(design: Design, rows: IntArray, positions: IntArray) -> Sample:
 
 
 def _pvalue(sample: Sample, own: IntArray, shared: IntArray) -> float:
-    """For the null that the common components' coefficients are zero in every unit."""
+    """The p-value of the null that the common components' coefficients are zero in every unit."""
     n_periods, k = len(sample.columns), sample.n_regressors
     if n_periods < k + 4:
         return 1.0
@@ -105,7 +105,7 @@ def _pvalue(sample: Sample, own: IntArray, shared: IntArray) -> float:
     if halves := _estimates(sample, 2, k):
         first, second = halves
         pvalue = max(_prediction(first, second), _prediction(second, first))
-    # Halves this short show little, and all the periods can still show a mean coefficient.
+    # Short halves have little power, so the mean coefficient on all the periods is tested too.
     for whole in _estimates(sample, 1, k) if spare < _ENOUGH_TERMS else ():
         weights = 1 / np.maximum(whole.classical_covariances(True)[:, 0], 1e-300)
         weights = np.minimum(weights / np.median(weights), 1.0)
@@ -152,7 +152,11 @@ def _prediction(source: LinearEstimates, target: LinearEstimates) -> float:
 
 
 def _significance(weights: FloatArray, target: LinearEstimates) -> float:
-    """Whether a weighted sum of the estimates is positive, both over time and across the units."""
+    """The one-sided p-value of a weighted sum of the units' estimates.
+
+    It is the larger of two: one with a variance over time, which allows for shared shocks, and one
+    with a variance across units, which allows for persistent errors.
+    """
     scores = (weights * target.working_params).sum(axis=1)
     weights = weights * np.sqrt(target.dof_factors)[:, None]
     series = sum(np.einsum("nb,nbt->t", weights[at], terms) for at, terms in target.influence())

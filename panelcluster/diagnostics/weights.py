@@ -9,12 +9,13 @@ from panelcluster.errors import DataWarning, Finding, VarianceWarning
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 
-_HARMLESS_RATIO = 1.1  # of variances; it takes a 5% test of one contrast to 6%
+# If the true variance is this multiple of the assumed one, a 5% test of one contrast rejects 6%.
+_HARMLESS_RATIO = 1.1
 _HARMLESS_CORRELATION = 0.25
 
 
 def misfitting_weights(estimates: UnitEstimates, remedy: str) -> list[Finding]:
-    """Whether the classical variance is too small, because the weights are no inverse variances.
+    """A finding if the classical variance is too small, as the weights are not inverse variances.
 
     With the right weights, each unit's HC2 variance over its classical one has mean 1.
     """
@@ -42,7 +43,7 @@ def misfitting_weights(estimates: UnitEstimates, remedy: str) -> list[Finding]:
 
 
 def responsive_weights(design: Design, positions: IntArray) -> list[Finding]:
-    """Whether the weights move with the errors, as market values do with returns."""
+    """A finding if the weights move with the errors, as market values do with returns."""
     if design.data.root_weights is None:
         return []
     estimates = design.estimate(positions)
@@ -68,7 +69,10 @@ def responsive_weights(design: Design, positions: IntArray) -> list[Finding]:
 
 
 def _correlations_with_steps(estimates: LinearEstimates) -> FloatArray:
-    """(2, tested): the influence terms' mean correlation with the log weights' last, next step."""
+    """The mean correlation of each parameter's influence terms with changes in the log weights.
+
+    The first row is for the change into the same period, and the second for the next change.
+    """
     parts = []
     for block, (_, terms) in zip(estimates.sample.blocks(), estimates.influence(), strict=True):
         assert block.root_weights is not None

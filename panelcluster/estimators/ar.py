@@ -10,7 +10,7 @@ from panelcluster.estimators.ols import RegressionEstimates
 
 
 def lagged_regressors(values: FloatArray, lags: int, trend: bool) -> FloatArray:
-    """(units, regressors, periods): a constant, the lags of each row, and any trend."""
+    """Build a constant, each unit's lags and any trend, shaped (units, regressors, periods)."""
     exog = np.full((len(values), 1 + lags + trend, values.shape[1]), np.nan)
     exog[:, 0] = 1.0
     for lag in range(1, lags + 1):
@@ -21,7 +21,7 @@ def lagged_regressors(values: FloatArray, lags: int, trend: bool) -> FloatArray:
 
 
 def bias_terms(lags: int) -> tuple[FloatArray, FloatArray]:
-    """c and D such that OLS with a constant has the bias −(c + Dφ)/n, to first order.
+    """Return the vector c and matrix D for which the bias of OLS is −(c + Dφ)/n, to first order.
 
     The closed form is that of Shaman and Stine (1988). One lag gives −(1 + 3φ)/n.
     """
@@ -33,12 +33,13 @@ def bias_terms(lags: int) -> tuple[FloatArray, FloatArray]:
 
 
 def remove_ar_bias(estimates: RegressionEstimates) -> RegressionEstimates:
-    """Solve OLS = φ + bias(φ) for φ. Subtracting bias(OLS) would leave a fifth of it at n = 14.
+    """Correct each unit's autoregression, by solving OLS = φ + bias(φ) for φ.
 
-    The regressors are a constant, then the lags in order.
+    Merely subtracting the bias at the OLS values would leave a fifth of it with 14 observations.
+    The regressors must be a constant, followed by the lags in order.
     """
     lags = len(estimates.names) - 1
-    # D's largest eigenvalue is lags + 2, and the equation has no stable solution below that.
+    # D's largest eigenvalue is lags + 2, so with fewer observations the solution is unstable.
     failures = estimates.failures | too_few(estimates.nobs, lags + 3)
     lag_means = np.empty((len(estimates.nobs), lags))
     weights = np.empty(len(estimates.nobs))
@@ -62,7 +63,7 @@ def remove_ar_bias(estimates: RegressionEstimates) -> RegressionEstimates:
 
 
 def _close_pairs(positions: IntArray) -> list[tuple[IntArray, IntArray]]:
-    """For the distances 1 to 5, the later and the earlier column of each pair that far apart."""
+    """For each distance from 1 to 5, list the pairs of periods that far apart, as columns."""
     pairs = []
     for distance in range(1, 6):
         later = np.flatnonzero(np.isin(positions - distance, positions))
@@ -73,10 +74,10 @@ def _close_pairs(positions: IntArray) -> list[tuple[IntArray, IntArray]]:
 def _contiguity(
     present: BoolArray, pairs: list[tuple[IntArray, IntArray]], nobs: IntArray
 ) -> FloatArray:
-    """The share of the bias that is left by a unit's gaps: 1 for an unbroken history.
+    """The share of the usual bias that a unit with gaps has. It is 1 for an unbroken history.
 
-    The bias comes from pairs of observations that are close in time, and about half of it from
-    each further distance. Gaps remove such pairs.
+    The bias comes from pairs of observations that are close in time, and a pair's part in it about
+    halves with each further period between them. Gaps remove such pairs.
     """
     found, possible = np.zeros(len(nobs)), np.zeros(len(nobs))
     for distance, (later, earlier) in enumerate(pairs, 1):

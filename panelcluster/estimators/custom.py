@@ -53,7 +53,7 @@ def estimate_custom(
     n_jobs: int | None,
     progress: bool | None,
 ) -> UnitEstimates:
-    """Call `estimator` on each unit's rows in the sample. A failure costs only that unit."""
+    """Call `estimator` on each unit's rows in the sample. A unit whose fit fails is left out."""
     from joblib import delayed
 
     calls = (delayed(_fit_unit)(estimator, frame) for frame in _unit_frames(data, positions))
@@ -86,6 +86,7 @@ def _working_sample(
     data: LongData,
     positions: IntArray,
 ) -> Sample:
+    """Stack the units' working regressions, with their parameters put in one order."""
     size = len(next(iter(orders.values())))
     endog, exog = (np.full((len(data.units), k, len(positions)), np.nan) for k in (1, size))
     periods = data.periods[positions]
@@ -98,7 +99,7 @@ def _working_sample(
 
 
 def _unit_frames(data: LongData, positions: IntArray) -> Iterator[pd.DataFrame]:
-    """Each unit's rows in time order, indexed by period."""
+    """Yield each unit's rows in time order, indexed by period."""
     rows = np.flatnonzero(np.isin(data.period_codes, positions))
     rows = rows[np.lexsort((data.period_codes[rows], data.unit_codes[rows]))]
     starts = np.searchsorted(data.unit_codes[rows], np.arange(1, len(data.units)))
@@ -109,15 +110,15 @@ def _unit_frames(data: LongData, positions: IntArray) -> Iterator[pd.DataFrame]:
 
 
 def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
-    """One unit's fit, or the reason that it has none."""
+    """Return one unit's fit, or the reason that it has none."""
     if frame.empty:
         return "no observations"
     with _RECORDING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             outcome = estimator(frame)
-            trouble = None if isinstance(outcome, tuple) else fitted.trouble(outcome)
-            if trouble is None and (pair := fitted.params_and_cov(outcome)):
+            failure = None if isinstance(outcome, tuple) else fitted.failure_reason(outcome)
+            if failure is None and (pair := fitted.params_and_cov(outcome)):
                 fit = _read(pair, frame, int(getattr(outcome, "nobs", len(frame))))
                 outcome = replace(fit, working=fitted.working_regression(outcome, frame))
         except Exception as error:
@@ -125,12 +126,13 @@ def _fit_unit(estimator: Estimator, frame: pd.DataFrame) -> _UnitFit | str:
     for warning in caught:
         if warning.category.__name__ in _FATAL_WARNINGS:
             return Reason("the fit did not converge", warning.category.__name__)
-    if trouble is not None:
-        return trouble
+    if failure is not None:
+        return failure
     return outcome if isinstance(outcome, _UnitFit) else _read(outcome, frame, len(frame))
 
 
 def _read(outcome: Any, frame: pd.DataFrame, nobs: int) -> _UnitFit:
+    """Check the estimator's ``(params, cov)`` or ``(params, cov, influence)``, and unpack it."""
     try:
         if not isinstance(outcome, tuple | list) or len(outcome) not in (2, 3):
             raise ValueError(f"it returned a {type(outcome).__name__}")
@@ -155,6 +157,7 @@ def _read(outcome: Any, frame: pd.DataFrame, nobs: int) -> _UnitFit:
 
 
 def _read_influence(influence: Any, names: pd.Index, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the influence terms as periods × parameters, without the rows that are not finite."""
     if not isinstance(influence, pd.DataFrame | pd.Series):
         influence = pd.DataFrame(influence, index=frame.index)
     table = pd.DataFrame(influence)
@@ -167,6 +170,7 @@ def _read_influence(influence: Any, names: pd.Index, frame: pd.DataFrame) -> pd.
 def _stack(
     fits: dict[int, _UnitFit], names: tuple[str, ...], tested: IntArray, data: LongData
 ) -> GivenEstimates:
+    """Gather the units' fits in arrays. Influence terms are kept only if every unit has them."""
     n_units, size = len(data.units), len(tested)
     params = np.full((n_units, len(names)), np.nan)
     covariances = np.full((n_units, size, size), np.nan)

@@ -1,4 +1,4 @@
-"""Design: what a least-squares model regresses on what, and its estimates on any periods."""
+"""The specification of a least-squares model, from which it is estimated on any periods."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,8 +14,8 @@ from panelcluster.estimators.ar import remove_ar_bias
 from panelcluster.estimators.effects import (
     SharedColumns,
     add_averages,
+    periods_with_two_units,
     remove_time_effects,
-    with_company,
     with_free_period_means,
     with_lagged_averages,
 )
@@ -41,7 +41,7 @@ class Design:
     tested: IntArray
     dynamics: Dynamics = field(default_factory=Dynamics)
     time_effects: bool = False
-    cce: bool = False  # it covers time effects too
+    cce: bool = False  # common correlated effects, which include time effects
     trend: bool = False  # whether the last regressor is an autoregression's linear trend
     bias_correction: bool = False
 
@@ -68,7 +68,7 @@ class Design:
         return tuple((name, value) for on, name, value in rows if on)
 
     def sample(self, positions: IntArray) -> Sample:
-        """The regression's data on these periods, reading nothing outside them."""
+        """The regression's data on these periods, less the rows whose lags lie outside them."""
         reach = self.dynamics.reach
         if not reach:
             return self.adjusted(self.data.at(positions))
@@ -77,7 +77,7 @@ class Design:
         return self.adjusted(sample.at(sample.observed()))
 
     def adjusted(self, sample: Sample) -> Sample:
-        """A part of `data`, less its own time effects or with its own averages, as asked for."""
+        """Remove time effects or add CCE averages, computed from this sample alone, if asked to."""
         if self.cce:
             return add_averages(sample, self.shared, self.names)
         if self.time_effects:
@@ -128,7 +128,7 @@ class Design:
 
     @cached_property
     def _options(self) -> dict[str, Any]:
-        """The fields that are on, from which `Design.of` rebuilds this design."""
+        """The options that are not at their defaults, from which `Design.of` rebuilds it all."""
         flags = ("time_effects", "cce", "trend", "bias_correction")
         options: dict[str, Any] = {name: True for name in flags if getattr(self, name)}
         return options | ({} if self.dynamics == Dynamics() else {"dynamics": self.dynamics})
@@ -145,7 +145,7 @@ class Design:
         return cls(data, estimates.names, estimates.tested, **options)
 
     def _corrected(self, estimates: RegressionEstimates) -> RegressionEstimates:
-        """The plain autoregression has a closed form."""
+        """Remove the bias from lags: in closed form for a plain autoregression, else in general."""
         plain = estimates.sample.averages is None and self.data.root_weights is None
         if plain and self.dynamics.order == len(self.names) - 1 > 0 and self.is_constant(0):
             return remove_ar_bias(estimates)
@@ -161,7 +161,7 @@ class Design:
         if not (self.cce or self.time_effects):
             return
         option = Option("cce" if self.cce else "time_effects", True)
-        if not self.data.complete and not len(with_company(self.data).columns):
+        if not self.data.complete and not len(periods_with_two_units(self.data).columns):
             raise InputError(
                 Phrase(
                     option,
@@ -200,6 +200,6 @@ def _identified_alone(estimates: RegressionEstimates) -> RegressionEstimates:
 
 
 def reestimate(estimates: LinearEstimates, keep: IntArray | BoolArray) -> LinearEstimates:
-    """The same estimator on some of its own periods, with effects and corrections made afresh."""
+    """Run the same estimator on some of its periods, with new effects and bias corrections."""
     design = Design.of(estimates)
     return design.estimate_on(design.adjusted(design.data.at(keep)))

@@ -1,8 +1,8 @@
 """What all units have in common in each period: time effects, and Pesaran's averages.
 
 Both rest on the two-way fit v_it = λ_t + a_i's_t of each variable v, where s holds the regressors
-that all units share, such as the constant. In a balanced panel λ is the period's mean. In any
-other, that mean also moves with who is present, and λ does not.
+that all units share, such as the constant. In a balanced panel λ is the period's mean. In an
+unbalanced one that mean would also move as units enter and leave, and λ does not.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,14 +30,14 @@ class SharedColumns:
 
     @classmethod
     def of(cls, exog: FloatArray) -> "SharedColumns":
-        """Find them, also where each unit holds its own copy, as in long data."""
+        """Find these regressors, even if each unit holds its own copy of them, as in long data."""
         # A few units are enough to rule out most regressors.
         columns = [j for j in range(exog.shape[1]) if _alike(exog[:8, j]) and _alike(exog[:, j])]
         values = np.array([np.fmax.reduce(exog[:, j]) for j in columns])
         return cls(np.array(columns, dtype=np.intp), values.reshape(len(columns), exog.shape[2]))
 
     def basis(self, sample: Sample) -> FloatArray:
-        """Orthonormal rows that span them on the sample's periods. Means have the constant."""
+        """An orthonormal basis of these regressors in the sample. For means it is the constant."""
         rows = self.values[:, sample.columns]
         if not sample.exog.shape[1]:
             rows = np.ones((1, len(sample.columns)))
@@ -49,6 +49,7 @@ class SharedColumns:
 
 
 def _alike(values: FloatArray) -> bool:
+    """Whether, in every period, all the units that have a value have the same one."""
     high, low = np.fmax.reduce(values), np.fmin.reduce(values)
     return not (high - low > _TOLERANCE * np.abs(high)).any()
 
@@ -67,7 +68,7 @@ def remove_time_effects(sample: Sample, shared: SharedColumns, names: Sequence[s
 
     Coefficients on shared regressors, and means, become distances from the units' average.
     """
-    sample = with_company(sample)
+    sample = periods_with_two_units(sample)
     if not len(sample.columns):
         return sample
     n_variables = sample.endog.shape[1]
@@ -79,7 +80,7 @@ def remove_time_effects(sample: Sample, shared: SharedColumns, names: Sequence[s
 
 def add_averages(sample: Sample, shared: SharedColumns, names: Sequence[str]) -> Sample:
     """The sample with the period averages of its variables as further regressors (CCE)."""
-    sample = with_company(sample)
+    sample = periods_with_two_units(sample)
     if not len(sample.columns):
         return sample
     # Weights that move over time would also move the averages' loadings on the factors.
@@ -155,8 +156,8 @@ def _unweighted(sample: Sample, roots: FloatArray) -> Sample:
     return replace(sample, root_weights=None if sample.complete else np.sign(roots))
 
 
-def with_company(sample: Sample) -> Sample:
-    """Without the periods that have fewer than two units, whose effect would absorb them."""
+def periods_with_two_units(sample: Sample) -> Sample:
+    """Drop the periods with fewer than two units, since a period effect would fit them exactly."""
     if sample.complete:
         return sample
     return sample.at(np.sum([block.present.sum(axis=0) for block in sample.blocks()], axis=0) > 1)
@@ -180,13 +181,13 @@ class TwoWayFit:
         return (self.weights @ products.T).reshape(len(self.weights), len(series), len(self.basis))
 
     def fitted_sums(self, moments: FloatArray) -> FloatArray:
-        """(series, periods): the weighted sum over units of their own fits, given `moments`."""
+        """Fit each unit on the basis, and sum the weighted fits over units: (series, periods)."""
         sums = (moments @ self.inverses).reshape(len(moments), -1).T @ self.weights
         sums = sums.reshape(*moments.shape[1:], len(self.totals))
         return np.asarray((sums * self.basis).sum(axis=1))
 
     def solve(self, right: FloatArray, sizes: FloatArray) -> FloatArray:
-        """The effects for each row of `right`, to rounding error in data of these `sizes`."""
+        """Solve for each right-hand side in `right`, to the rounding error of data this large."""
         root = np.sqrt(self.totals)
 
         def product(rows: FloatArray) -> FloatArray:
@@ -198,7 +199,7 @@ class TwoWayFit:
 def _conjugate_gradients(
     product: Callable[[FloatArray], FloatArray], right: FloatArray, tolerances: FloatArray
 ) -> FloatArray:
-    """Solve for all rows at once, so that they share each pass over the panel."""
+    """Solve ``product(x) = right`` for all rows at once, so that they share each pass over data."""
     solution, left, step = np.zeros(right.shape), right.copy(), right.copy()
     squares = np.square(left).sum(axis=1)
     for _ in range(100 + 20 * right.shape[1]):
@@ -220,7 +221,10 @@ def _conjugate_gradients(
 def _period_effects(
     sample: Sample, shared: SharedColumns, names: Sequence[str]
 ) -> tuple[FloatArray, FloatArray]:
-    """λ for the dependent variables and the units' own regressors, and a typical λ's length."""
+    """The period effects λ of the dependent variables and of the regressors that are not shared.
+
+    The second array gives each variable's size, against which a λ that is rounding error shows.
+    """
     basis, own = shared.basis(sample), shared.others(sample)
     n_units, n_series = len(sample.rows), sample.endog.shape[1] + len(own)
     even = sample.complete and sample.root_weights is None
@@ -256,7 +260,7 @@ def block_roots(block: SampleBlock) -> FloatArray:
 def _refuse_absorbed(
     sample: Sample, basis: FloatArray, own: IntArray, effects: FloatArray, names: Sequence[str]
 ) -> None:
-    """Least squares would fit the rounding error that is left of a regressor such as age."""
+    """Refuse a regressor such as age, of which the effects leave nothing but rounding error."""
     suspects = np.ones(len(own), dtype=bool)
     for block in sample.blocks() if len(own) else ():
         roots, raw = block_roots(block)[:, None], block.exog[:, own]

@@ -1,4 +1,4 @@
-"""UnitEstimates: all that the test needs to know about an estimator."""
+"""The units' estimates on one sample, in the form that every test takes from any estimator."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -87,7 +87,7 @@ class UnitEstimates(ABC):
     params: FloatArray  # (units, coefficients); NaN for a unit in `failures`
     nobs: IntArray
     failures: dict[int, str]
-    autoregressive: bool = field(default=False, kw_only=True)  # the tested ones are on own lags
+    autoregressive: bool = field(default=False, kw_only=True)  # whether only own lags are tested
 
     per_unit_fields: ClassVar[tuple[str, ...]] = ("params", "nobs")
     own_covariance: ClassVar[bool] = False  # whether the user's estimator states the classical one
@@ -156,7 +156,7 @@ class UnitEstimates(ABC):
         return too_few(self.nobs, min_nobs) if len(self.positions) else {}
 
     def restricted_to(self, keep: IntArray) -> Self:
-        """Some units that did not fail, without the periods in which none of them is observed."""
+        """Keep some units, none of them failures, and the periods in which any is observed."""
         return self.for_units(keep)
 
     def summed_influence(self, shares: FloatArray) -> FloatArray:
@@ -165,14 +165,14 @@ class UnitEstimates(ABC):
         return np.asarray(sum(parts))
 
     def for_units(self, keep: IntArray) -> Self:
-        """Some units that did not fail, on all the periods."""
+        """Keep some units, none of them failures, and all the periods."""
         fields = {name: getattr(self, name) for name in self.per_unit_fields}
         taken = {name: None if value is None else value[keep] for name, value in fields.items()}
         return replace(self, failures={}, **taken)  # type: ignore[arg-type]
 
     @property
     def thinned(self) -> Self:
-        """Enough units to judge the design by, on all the periods, whatever the units' order."""
+        """At most 200 units for a check to use, spread evenly whatever the order of the units."""
         return self if len(self.params) <= _ENOUGH_UNITS else self._evenly_spaced
 
     @cached_property
@@ -188,7 +188,7 @@ class UnitEstimates(ABC):
 
 @dataclass(frozen=True)
 class FitBlock:
-    """The least-squares geometry of a block of units. Every array is zero at a missing period.
+    """The regressors, weights and residuals of a block of units, with zeros in missing periods.
 
     A unit's working parameters are its `weights` times its dependent variable. A regression has
     b rows of weights and one of residuals, and b means have one row of weights and b of residuals.
@@ -222,7 +222,7 @@ class LinearEstimates(UnitEstimates):
 
     @abstractmethod
     def fit_block(self, block: SampleBlock) -> FitBlock:
-        """The geometry and residuals of one block of the sample."""
+        """Compute the weights and residuals of one block of the sample."""
 
     @abstractmethod
     def precisions(self) -> FloatArray:

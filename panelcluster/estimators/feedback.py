@@ -1,4 +1,4 @@
-"""The short-history bias of any regression on lags of its dependent variable.
+"""The small-sample bias of any regression on lags of its dependent variable.
 
 With C_j the matrix that takes the errors to regressor j, and G = (Z'Z)⁻¹, OLS has the first-order
 bias −σ² Σ_j [G Z'C_j Z + tr(G Z'C_j Z)] G e_j. This is Kiviet and Phillips' (1993) expansion,
@@ -16,8 +16,9 @@ from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.estimators.sample import SampleBlock
 from panelcluster.panel.lags import Dynamics
 
-# A large error also raises the later lags' spread, which lowers its own weight. In simulations a
-# sandwich then misses about 3/n of the variance, so the lags' errors are widened by 1.5/n.
+# A large error also raises the spread of the later lags, which lowers its own weight in the fit. In
+# simulations a sandwich covariance then misses about 3/n of the variance, so the standard errors
+# of the lags' coefficients are widened by the share 1.5/n.
 _SANDWICH_MARGIN = 1.5
 
 
@@ -31,10 +32,10 @@ def remove_feedback_bias(estimates: RegressionEstimates, dynamics: Dynamics) -> 
     for block in fitted.sample.blocks():
         bias, units = _Bias(fitted, block, dynamics), usable[block.units]
         ols = fitted.ols_params[block.units]
-        # At the OLS values, which are too low, the formula finds too little.
+        # The formula understates the bias at the OLS values, which are too low, so it is iterated.
         corrected = ols - bias.at(ols - bias.at(ols))
         params[units] = corrected[:, : len(estimates.names)]
-        # Slopes at the OLS values give the variance that simulations show; later ones overstate it.
+        # Derivatives at the OLS values match the simulated variance. Corrected ones overstate it.
         jacobians[units] -= bias.slopes(ols)[:, tested][:, :, tested]
     on_lags = np.isin(tested, list(dynamics.filters))
     jacobians[usable] *= (1 + _SANDWICH_MARGIN * on_lags / fitted.nobs[:, None])[:, :, None]
@@ -61,11 +62,11 @@ class _Bias:
         self.later, self.earlier = _on_time_axis(basis, block, estimates.positions)
 
     def at(self, params: FloatArray) -> FloatArray:
-        """(units, k)."""
+        """The bias if `params` were the true coefficients, shaped (units, k)."""
         return self._expansions(_filtered(self._denominators(params), self.earlier), [0])[:, :, 0]
 
     def slopes(self, params: FloatArray) -> FloatArray:
-        """(units, k, k): the bias's derivatives."""
+        """The derivatives of the bias by the coefficients, shaped (units, k, k)."""
         denominators = self._denominators(params)
         twice = _filtered(denominators, _filtered(denominators, self.earlier))
         slopes = np.zeros(self.roots.shape)
@@ -82,7 +83,7 @@ class _Bias:
         return np.asarray(polynomials / largest[:, None] ** np.arange(order + 1))
 
     def _expansions(self, responses: FloatArray, delays: list[int]) -> FloatArray:
-        """(units, k, delays): the formula, with each C_j lagged by each of the `delays`."""
+        """Evaluate the module's formula with C_j lagged by each delay: (units, k, delays)."""
         later, n_periods = self.later, self.later.shape[2]
         by_lag, summed = self.loads @ responses, np.zeros((len(later), n_periods))
         for row, lag in enumerate(self.lags):
@@ -103,7 +104,10 @@ class _Bias:
 def _on_time_axis(
     basis: FloatArray, block: SampleBlock, positions: IntArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The basis with zeros in the gaps, times and over the roots: errors pass on unweighted."""
+    """Lay the basis on the full time axis, once times the weights' roots and once divided by them.
+
+    Both are needed because it is the unweighted error that passes into later lags.
+    """
     later, earlier = np.zeros((2, *basis.shape[:2], positions[-1] - positions[0] + 1))
     if not block.complete:
         basis = basis * block.present[:, None]
@@ -114,7 +118,7 @@ def _on_time_axis(
 
 
 def _filtered(denominators: FloatArray, series: FloatArray) -> FloatArray:
-    """Each unit's series through the inverse of its polynomial."""
+    """Filter each unit's series by the inverse of its autoregressive polynomial."""
     from scipy.signal import lfilter
 
     return np.array([lfilter([1.0], *unit) for unit in zip(denominators, series, strict=True)])

@@ -1,7 +1,8 @@
-"""Fitted statsmodels and linearmodels results, as the least-squares problem that they solve.
+"""Rewrite fitted statsmodels and linearmodels results as an equivalent OLS regression.
 
-Near its solution, each of these estimators errs by Σ_t w_t·e_t, for weights w and residuals e. OLS
-on the regressors w(w'w)⁻¹ has those very weights, so all that serves OLS then serves it too.
+To first order, the error of each of these estimators is Σ_t w_t·e_t, for some weights w and
+residuals e. An OLS regression on w(w'w)⁻¹ has exactly those weights. We call it the working
+regression, as in a GLM. Every covariance and bootstrap that is written for OLS then applies.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import pandas as pd
 from panelcluster._typing import FloatArray
 from panelcluster.estimators.estimates import COLLINEAR, TOO_FEW
 
-# By exact class: subclasses such as GEE and GLSAR solve other equations.
+# Models are recognised by their exact class, since subclasses such as GEE solve other equations.
 _LEAST_SQUARES = ("OLS", "WLS")
 _LIKELIHOOD = ("GLM", "Logit", "Probit", "Poisson")
 _K_CLASS = ("IV2SLS", "IVLIML", "_OLS")
@@ -22,7 +23,7 @@ _GMM = ("IVGMM", "IVGMMCUE")
 
 @dataclass(frozen=True)
 class WorkingRegression:
-    """A regression with a fit's coefficients and influence terms."""
+    """An OLS regression that has the same coefficients and influence terms as some other fit."""
 
     periods: pd.Index
     exog: FloatArray  # (periods, parameters)
@@ -30,9 +31,9 @@ class WorkingRegression:
 
 
 def params_and_cov(results: Any) -> tuple[Any, Any] | None:
-    """The estimates in fitted results, or None if these are no fitted results."""
+    """Return the estimates and their covariance, or None if this is not a fitted result."""
     if hasattr(results, "cov_params"):
-        # A fit on arrays has its names on the model alone. They tell which is the constant.
+        # After a fit on arrays only the model has the names, which we need to find the constant.
         params = results.params
         names = getattr(getattr(results, "model", None), "exog_names", None) or []
         if isinstance(params, np.ndarray) and params.shape == (len(names),):
@@ -43,8 +44,8 @@ def params_and_cov(results: Any) -> tuple[Any, Any] | None:
     return None
 
 
-def trouble(results: Any) -> str | None:
-    """What a fitted statsmodels result says against itself."""
+def failure_reason(results: Any) -> str | None:
+    """Why a statsmodels fit cannot be used, or None if it converged and has full rank."""
     details = getattr(results, "mle_retvals", None) or {}
     if not (details.get("converged", True) and getattr(results, "converged", True)):
         return "the fit did not converge"
@@ -58,7 +59,7 @@ def trouble(results: Any) -> str | None:
 
 
 def working_regression(results: Any, frame: pd.DataFrame) -> WorkingRegression | None:
-    """The regression behind results fitted to `frame`, if their kind and their rows are known."""
+    """The working regression of a fit to `frame`, or None if its model or rows are unknown."""
     kind = type(getattr(results, "model", None))
     package, params = kind.__module__.partition(".")[0], np.asarray(results.params, dtype=float)
     try:
@@ -82,7 +83,7 @@ def working_regression(results: Any, frame: pd.DataFrame) -> WorkingRegression |
 
 
 def _dual(columns: FloatArray) -> FloatArray:
-    """X(X'X)⁻¹, which takes regressors to weights and weights to regressors."""
+    """Return X(X'X)⁻¹, which turns OLS regressors into weights, and weights into regressors."""
     basis, triangle = np.linalg.qr(columns)
     return np.asarray(basis @ np.linalg.inv(triangle).T)
 
@@ -99,9 +100,12 @@ def _least_squares(results: Any) -> tuple[FloatArray, FloatArray]:
 
 
 def _likelihood(results: Any) -> tuple[FloatArray, FloatArray]:
-    """Scores over the Hessian, split so that the residuals have about equal variances."""
+    """Factor the influence terms, the scores over the Hessian, into weights and residuals.
+
+    The factors are scaled so that the residuals have about equal variances, as Pearson's do.
+    """
     model, params = results.model, np.asarray(results.params)
-    # The scale cancels, as long as all three use the same one.
+    # A GLM's scale cancels, provided that the score and both Hessians use the same one.
     scale = {"scale": 1.0} if type(model).__name__ == "GLM" else {}
     expected = {"observed": False} if scale else {}
     roots = np.sqrt(np.maximum(np.abs(model.hessian_factor(params, **scale, **expected)), 1e-30))
@@ -110,7 +114,7 @@ def _likelihood(results: Any) -> tuple[FloatArray, FloatArray]:
 
 
 def _instrumented(results: Any, gmm: bool) -> tuple[FloatArray, FloatArray]:
-    """Each is exactly identified IV, on its own combination of the instruments."""
+    """Weights and residuals of k-class or GMM fits, each written as exactly identified IV."""
     model = results.model
     roots = np.sqrt(model.weights.ndarray)
     regressors = np.hstack([model.exog.ndarray, model.endog.ndarray]) * roots
@@ -128,7 +132,7 @@ def _instrumented(results: Any, gmm: bool) -> tuple[FloatArray, FloatArray]:
 def _periods(labels: pd.Index | None, n_rows: int, frame: pd.DataFrame) -> pd.Index | None:
     """The periods of a fit's rows: by label, or else by position if that leaves no doubt."""
     known = labels is not None and labels.is_unique and bool(labels.isin(frame.index).all())
-    # Row numbers can pass for periods that are numbered too.
+    # Labels 0, 1, 2, ... may be mere row numbers, even if the periods are numbered in the same way.
     if labels is not None and known and not labels.equals(pd.RangeIndex(n_rows)):
         return labels
     if n_rows == len(frame):

@@ -42,7 +42,7 @@ class GivenEstimates(UnitEstimates):
     def without_influence(
         cls, names: tuple[str, ...], tested: IntArray, params: FloatArray, covariances: FloatArray
     ) -> Self:
-        """Estimates of which nothing else is known. Each unit counts as one observation."""
+        """Build estimates from parameters and covariances alone. Each unit's `nobs` is then 1."""
         missing = np.flatnonzero(~np.isfinite(params[:, tested]).all(axis=1))
         failures = dict.fromkeys(missing.tolist(), "the estimate is missing or infinite")
         nobs = np.ones(len(params), dtype=np.intp)
@@ -84,7 +84,7 @@ class LinearizedEstimates(RegressionEstimates):
 
     @classmethod
     def of(cls, given: GivenEstimates, working: RegressionEstimates) -> Self:
-        """The estimator's own figures, with the geometry of its working regressions."""
+        """Combine the estimator's own parameters and covariances with its working regressions."""
         failures = working.failures | given.failures
         return cls(
             given.names,
@@ -106,7 +106,7 @@ class LinearizedEstimates(RegressionEstimates):
 
 
 def _invalid(covariances: FloatArray) -> dict[int, str]:
-    """A reason for each unit whose matrix is no covariance."""
+    """Give a reason for each unit whose matrix is not a valid covariance."""
     finite = np.asarray(np.isfinite(covariances).all(axis=(1, 2)))
     matrices = np.where(finite[:, None, None], covariances, 0.0)
     spread = np.sqrt(np.abs(np.einsum("nii->ni", matrices)))

@@ -11,13 +11,13 @@ from panelcluster.estimators.sample import Sample, SampleBlock
 
 # Regressors are collinear past this condition number, taken once each has unit length.
 _MAX_CONDITION = 1e12
-# Normal equations lose twice the digits that QR does, so they serve only below this one.
+# The normal equations lose twice as many digits as QR, so they are used only below this number.
 _MAX_GRAM_CONDITION = 1e2
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The fits of a block of units. A collinear unit has zeros."""
+    """The fits of a block of units. A unit with collinear regressors has zeros."""
 
     coefficients: FloatArray  # (units, k)
     roots: FloatArray  # (units, k, k), with roots @ roots' = (X'X)⁻¹
@@ -51,7 +51,7 @@ def collinear_units(sample: Sample) -> BoolArray:
 
 
 def residuals(block: SampleBlock, coefficients: FloatArray) -> FloatArray:
-    """Units × periods, zero where a unit has no observation."""
+    """The residuals, as units × periods, with zeros where a unit has no observation."""
     if len(block.exog) == 1:
         fitted = coefficients @ block.exog[0]
     else:
@@ -80,7 +80,7 @@ def _roots(block: SampleBlock) -> tuple[FloatArray, FloatArray]:
 
 
 def _triangles(block: SampleBlock) -> FloatArray:
-    """Triangular R with R'R = X'X for each unit, or one that serves them all."""
+    """A triangular R with R'R = X'X for each unit, or a single one if all units share X."""
     if len(block.exog) > 1 or block.complete:
         return _qr_triangles(block.exog)
     k, n_periods = block.exog.shape[1:]

@@ -56,7 +56,7 @@ class MeanEstimates(LinearEstimates):
 
 
 def estimate_means(sample: Sample, names: tuple[str, ...]) -> MeanEstimates:
-    """Means over the periods in which a unit has every variable."""
+    """Estimate each unit's means, over the periods in which it has every variable."""
     sums = np.empty((len(sample.rows), len(names)))
     nobs = np.full(len(sample.rows), len(sample.columns))
     weight_sums = np.empty(len(nobs))

@@ -35,9 +35,9 @@ class RegressionEstimates(LinearEstimates):
     The k regressors include the sample's averages, which have no name and are not in `params`.
     """
 
-    ols_params: FloatArray  # they give the residuals, and equal `params` without a correction
+    ols_params: FloatArray  # before any correction; the residuals are always those of OLS
     roots: FloatArray  # (units, k, k), with roots @ roots' = (X'X)⁻¹
-    jacobians: FloatArray | None = None  # (units, b, b): tested parameters by their OLS values
+    jacobians: FloatArray | None = None  # (units, b, b): the derivatives of the correction
 
     per_unit_fields: ClassVar[tuple[str, ...]] = (
         *LinearEstimates.per_unit_fields,
@@ -74,7 +74,7 @@ class RegressionEstimates(LinearEstimates):
     def fit_block(self, block: SampleBlock) -> FitBlock:
         coefficients = self.ols_params[block.units]
         residuals = least_squares.residuals(block, coefficients)
-        # Rounding scales with the fit's terms, which exceed the data when they cancel.
+        # Rounding error grows with the terms of the fit, which can far exceed the data they sum to.
         size = (coefficients**2 * np.einsum("nkt,nkt->nk", block.exog, block.exog)).sum(axis=1)
         residuals[np.einsum("nt,nt->n", residuals, residuals) <= ROUNDING**2 * size] = 0.0
         alike = self.sample.shared and block.complete

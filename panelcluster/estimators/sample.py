@@ -44,7 +44,8 @@ class SampleBlock:
 class Sample:
     """A view of a panel's arrays. Nothing is copied until a block is read.
 
-    The arrays hold the data as given. The last three fields act only on the blocks.
+    The arrays hold the data as given. Weights, time effects and CCE averages are applied to each
+    block as it is read.
     """
 
     endog: FloatArray  # (units, variables, periods)
@@ -70,7 +71,7 @@ class Sample:
         return cls(endog, exog, np.arange(len(endog)), periods, periods, complete, root_weights)
 
     def at(self, keep: IntArray | BoolArray) -> "Sample":
-        """Some of the periods."""
+        """Keep some of the periods."""
         return replace(self, columns=self.columns[keep], positions=self.positions[keep])
 
     @property
@@ -120,11 +121,11 @@ class Sample:
         return endog * roots[:, None], exog * roots[:, None], roots
 
     def for_units(self, keep: IntArray) -> "Sample":
-        """Some of the units."""
+        """Keep some of the units."""
         return replace(self, rows=self.rows[keep])
 
     def restricted_to(self, keep: IntArray) -> "Sample":
-        """Some of the units, without the periods in which none of them is observed."""
+        """Keep some of the units, and the periods in which any of them is observed."""
         sample = self.for_units(keep)
         return sample.at(sample.observed())
 
@@ -163,7 +164,7 @@ def _zeroed(values: FloatArray, keep: BoolArray) -> FloatArray:
 
 
 def _cut(values: FloatArray, rows: slice | IntArray, columns: slice | IntArray) -> FloatArray:
-    """Some units and periods. A slice goes first, so that nothing outside it is copied."""
+    """Select units and periods. A slice is applied first, so that nothing outside it is copied."""
     if isinstance(columns, slice):
         return values[..., columns][rows]
     return values[rows][..., columns]

@@ -101,7 +101,7 @@ def _shares_explained(
 def _halves(
     model: ModelCore, train: IntArray, settings: FitSettings, most_groups: int
 ) -> tuple[IntArray, tuple[UnitEstimates, UnitEstimates]]:
-    """The units with an estimate in both halves of the train periods, and those estimates."""
+    """Return the units that have an estimate in both halves of the train periods, and those."""
     serial = model._needs_runs or settings.covariance.allows_serial
     gap = settings.covariance.gap_to_spare(len(train)) if serial else 0
     middle = len(train) // 2

@@ -32,7 +32,7 @@ from panelcluster.questions.tracking.paths import (
     matched,
     move_pvalues,
 )
-from panelcluster.questions.tracking.results import RECUT, Portfolios, TrackResults
+from panelcluster.questions.tracking.results import CARRY_OVER_NOTE, Portfolios, TrackResults
 from panelcluster.questions.tracking.windows import rolling_windows
 from panelcluster.results.tables import extent
 
@@ -119,7 +119,7 @@ def track_groups(
         windows.labels[used],
         facts,
         findings,
-        [*[RECUT] * (not carry_over), *_notes(model, windows, used, first, n_groups)],
+        [*[CARRY_OVER_NOTE] * (not carry_over), *_notes(model, windows, used, first, n_groups)],
         _drift=tracker.drift(),
         _portfolios=walk_forward(model, paths, positions),
         _in_percent=model._periods_per_year is not None,

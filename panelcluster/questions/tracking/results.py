@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
 _WIDEST = 12  # groups, beyond which the transitions do not fit in a summary
 _LARGEST_DRIFTS = 5  # how many the summary lists
-RECUT = Phrase(
-    "Groups are matched so that the most units stay. k-means can cut one cloud differently in each "
-    "window, which shows as a leap of a centre and many moves. ",
+CARRY_OVER_NOTE = Phrase(
+    "Groups are numbered so that the most units keep their number. k-means can divide the same "
+    "units differently in each window, which shows as a jump in a centre and many moves. ",
     Option("carry_over", True),
-    " keeps the earlier cut while it fits.",
+    " keeps the earlier division for as long as it fits well.",
 )
 
 
