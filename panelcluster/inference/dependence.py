@@ -1,4 +1,8 @@
-"""Checks for dependence that a covariance ignores."""
+"""The check that units are independent of one another, as most covariances assume.
+
+The groups' mean influence terms form a time series whose variance includes any shocks that units
+share. The check compares that variance with the one that independent units would give.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +12,6 @@ from scipy import special
 
 from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
-from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.by_unit import HC1, ByUnit, independent
@@ -17,8 +20,6 @@ from panelcluster.inference.long_run import cosine_projections, cosines, default
 from panelcluster.inference.wald import sandwich, whitening
 
 WARNING_LEVEL = 0.02
-# With thousands of units, any finite-sample bias is significant. One below this does little harm.
-_HARMLESS_RATIO = 1.15
 
 
 @saved_as("dependence", "statistic pvalue kind")
@@ -33,7 +34,8 @@ class DependenceCheck:
     pvalue : float
         For the null that the assumed variance is right. `fit` warns below 0.02.
     kind : str
-        "across units" or "over time", whichever the evidence is stronger for.
+        "across units" for shocks that units share, or "over time" if each unit's own estimates
+        vary too much between parts of the periods. It is the one with the stronger evidence.
     """
 
     statistic: float
@@ -52,60 +54,88 @@ def check_dependence(
     grouping: Grouping,
     options: Covariance,
     covariance: GroupCovariance,
+    over_time: DependenceCheck | None,
 ) -> DependenceCheck | None:
-    """Compare the assumed variance with ones that allow dependence. None if there are none."""
+    """Check the contrasts between groups for shared shocks, and report the stronger evidence.
+
+    `over_time` is the result of `check_variance`. The answer is None if neither check can be made.
+    """
+    significant = over_time is not None and over_time.pvalue < WARNING_LEVEL
+    # Units whose own variances are too small also raise the groups' variance. Only what they leave
+    # unexplained counts as dependence across units.
+    explained = over_time.statistic if over_time is not None and significant else 1.0
+    rows = grouping.restrictions(len(estimates.tested))
+    across = _check_across_units(estimates, grouping, options, covariance, rows, explained)
+    if across is None or over_time is None:
+        return across or over_time
+    return across if across.pvalue < max(over_time.pvalue, WARNING_LEVEL) else over_time
+
+
+def check_common_shock(estimates: UnitEstimates, options: Covariance) -> DependenceCheck | None:
+    """Check the mean of all units for shared shocks.
+
+    A shock that moves all units alike cancels in the differences between groups, so the test
+    survives it. It does not cancel in one group's parameters, whose intervals are then too narrow.
+    """
+    everyone, size = np.zeros(len(estimates.params), dtype=np.intp), len(estimates.tested)
+    grouping = Grouping(everyone, np.array([len(everyone)]), np.array([True]))
+    return _check_across_units(estimates, grouping, options, None, np.eye(size), 1.0)
+
+
+def _check_across_units(
+    estimates: UnitEstimates,
+    grouping: Grouping,
+    options: Covariance,
+    covariance: GroupCovariance | None,
+    rows: FloatArray,
+    explained: float,
+) -> DependenceCheck | None:
+    """Test that the variance of the combinations `rows` is `explained` times the assumed one."""
     n_periods, k = len(estimates.positions), estimates.n_regressors
     if not estimates.has_influence or n_periods <= k:
         return None
     if (estimates.nobs <= k).any():
-        return _check_longer_units(estimates, grouping, options, covariance)
-    rows = grouping.restrictions(len(estimates.tested))
-    few = default_terms(n_periods, k, len(rows))
-    # The cosines leave out the series' mean, whose share the small-sample scaling spreads on them.
-    matrix, null_ratio = covariance.matrix, n_periods / (n_periods - 1)
-    by_cosines = None
+        # `cluster` keeps units that have no residuals. The check goes on without them.
+        keep = np.flatnonzero(estimates.nobs > k)
+        sizes = np.bincount(grouping.labels[keep], minlength=len(grouping.sizes))
+        if not sizes[grouping.tested].all():
+            return None
+        grouping = Grouping(grouping.labels[keep], np.maximum(sizes, 1), grouping.tested)
+        longer = estimates.restricted_to(keep)
+        return _check_across_units(longer, grouping, options, None, rows, explained)
     if options.allows_common_shocks:
         # This covariance ignores nothing, so the check says whether it was needed.
-        options = HC1()
-        covariance = options.of_groups(estimates, grouping)
-        matrix = covariance.matrix
-    elif options.allows_serial:
-        # Their own blocks are noisy or biased, and `cluster`'s hold the units' true differences.
-        baseline, by_cosines = _unit_cosine_covariances(estimates, [few, _unit_terms(estimates)])
-        matrix, null_ratio = independent(baseline, grouping), 1.0
+        options, covariance = HC1(), None
+    few = default_terms(n_periods, k, len(rows))
+    if options.allows_serial:
+        # These types' own blocks are noisy or biased, and those of `cluster` include the units'
+        # true differences, so the units' cosine covariances stand in for them. High frequencies
+        # say nothing about a variance that allows for serial correlation.
+        matrix = independent(_unit_cosine_covariances(estimates, few), grouping)
+        bands, expected = [few], 1.0
+    else:
+        assert isinstance(options, ByUnit)
+        matrix = (
+            covariance.matrix if covariance else independent(options.of_units(estimates), grouping)
+        )
+        # The cosines leave out the series' mean, whose share the small-sample factor gives to them.
+        bands, expected = sorted({few, n_periods - k}), explained * n_periods / (n_periods - 1)
     whiten = whitening(sandwich(rows, matrix))
     if whiten is None:
         return None
     contrasts = whiten @ rows @ grouping.influence(estimates, small_sample=True)
     totals = np.square(cosine_projections(contrasts)).sum(axis=0).cumsum()
-    unevenness = _unevenness(estimates)
-    # High frequencies say nothing about a variance that allows for serial correlation.
-    bands = [few] if options.allows_serial else sorted({few, n_periods - k})
-
-    def across_units(n_terms: int, expected: float) -> DependenceCheck:
+    unevenness, checks = _unevenness(estimates), []
+    for n_terms in bands:
         ratio = float(totals[n_terms - 1]) / (len(rows) * n_terms)
         df = len(rows) * n_terms / unevenness[n_terms - 1]
         pvalue = len(bands) * float(special.chdtrc(df, df * ratio / expected))
-        return DependenceCheck(ratio, min(1.0, pvalue), "across units")
-
-    checks = [across_units(n_terms, null_ratio) for n_terms in bands]
-    strongest = min(checks, key=lambda check: check.pvalue)
-    if not isinstance(options, ByUnit):
-        return strongest
-    if by_cosines is None:
-        (by_cosines,) = _unit_cosine_covariances(estimates, [_unit_terms(estimates)])
-    assumed = options.of_units(estimates) if covariance.of_units is None else covariance.of_units
-    serial = _check_serial(by_cosines, assumed, n_periods)
-    if len(bands) > 1 and serial.pvalue < WARNING_LEVEL:
-        # Serial correlation raises the low band too, so only what it leaves unexplained counts.
-        checks[0] = across_units(few, serial.statistic)
-    if min(check.pvalue for check in checks) < max(serial.pvalue, WARNING_LEVEL):
-        return strongest
-    return serial
+        checks.append(DependenceCheck(ratio, min(1.0, pvalue), "across units"))
+    return min(checks, key=lambda check: check.pvalue)
 
 
 def _unevenness(estimates: UnitEstimates) -> FloatArray:
-    """For 1, 2, ... cosines: by how much a variance that moves over time cuts their degrees.
+    """The factor by which 1, 2, ... cosines lose degrees of freedom to a variance that moves.
 
     Shared regressors, volatile dates and entering units all put the variance into fewer periods.
     """
@@ -119,29 +149,10 @@ def _unevenness(estimates: UnitEstimates) -> FloatArray:
     return np.asarray(1 + power.cumsum())
 
 
-def _check_longer_units(
-    estimates: UnitEstimates,
-    grouping: Grouping,
-    options: Covariance,
-    covariance: GroupCovariance,
-) -> DependenceCheck | None:
-    """`cluster` keeps units that have no residuals. The check goes on without them."""
-    keep = np.flatnonzero(estimates.nobs > estimates.n_regressors)
-    labels = np.unique(grouping.labels[keep], return_inverse=True)[1]
-    try:
-        return check_dependence(
-            estimates.restricted_to(keep), Grouping.of(labels, 0), options, covariance
-        )
-    except UndefinedTestError:
-        return None
-
-
-def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: list[int]) -> list[FloatArray]:
-    """Each unit's `ewc` covariance with each of these numbers of cosines, from one pass."""
-    blocks = []
-    for projections in _unit_projections(estimates, max(n_terms)):
-        blocks.append([gram(projections[:, :, :used]) / used for used in n_terms])
-    return list(np.concatenate(blocks, axis=1) * estimates.dof_factors[:, None, None])
+def _unit_cosine_covariances(estimates: UnitEstimates, n_terms: int) -> FloatArray:
+    """Each unit's own `ewc` covariance, from this many cosines."""
+    blocks = [gram(projections) for projections in _unit_projections(estimates, n_terms)]
+    return np.asarray(np.concatenate(blocks) * estimates.dof_factors[:, None, None] / n_terms)
 
 
 def _unit_projections(estimates: UnitEstimates, n_terms: int) -> Iterator[FloatArray]:
@@ -157,21 +168,3 @@ def _unit_projections(estimates: UnitEstimates, n_terms: int) -> Iterator[FloatA
             yield products.reshape(len(products), -1, n_terms)
         else:
             yield cosine_projections(fit.influence, n_terms)
-
-
-def _unit_terms(estimates: UnitEstimates) -> int:
-    """The default number of cosines for one restriction, which no test's default is below."""
-    return default_terms(len(estimates.positions), estimates.n_regressors, 1)
-
-
-def _check_serial(long_run: FloatArray, assumed: FloatArray, n_periods: int) -> DependenceCheck:
-    """Compare each unit's long-run variance with its assumed one, and pool over the units."""
-    whiten = whitening(assumed.mean(axis=0))
-    if whiten is None:
-        return DependenceCheck(1.0, 1.0, "over time")
-    metric = (whiten.T @ whiten).ravel()
-    found, expected = (each.reshape(len(each), -1) @ metric for each in (long_run, assumed))
-    # In a very short sample the ratio is well above 1 without any dependence.
-    excess = found - max(_HARMLESS_RATIO, 1.05 * n_periods / (n_periods - 1)) * expected
-    pvalue = float(special.ndtr(-excess.sum() / max(np.sqrt(excess @ excess), 1e-300)))
-    return DependenceCheck(float(found.sum() / expected.sum()), pvalue, "over time")

@@ -1,8 +1,8 @@
 """Panels in which all units have the same parameters, so that every rejection is a false one.
 
-Each design is a function that takes a random generator and returns a model. `HARD` holds panels
-that break the assumptions of some test, and `CLEAN` holds panels that break none, on which a
-warning is a false alarm. Every autoregressive series has variance 1.
+Each design is a function that takes a random generator and returns a model. `HARD` and `FURTHER`
+hold panels that break the assumptions of some test. `CLEAN` holds panels that break none, on which
+a warning is a false alarm. Every autoregressive series has variance 1.
 """
 
 from functools import partial
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import panelcluster as pc
+from panelcluster.simulation import draw_panel
 
 N_GROUPS = 3
 
@@ -109,6 +110,63 @@ def factor_in_regressor_and_outcome(rng):
     return regression(y, x, time_effects=True)
 
 
+def mildly_heteroskedastic(rng):
+    x, z = rng.normal(size=(2, 24, 25))
+    return regression(x + z + np.sqrt(0.7 + 0.3 * x**2) * rng.normal(size=x.shape), x, z)
+
+
+def moving_average(rng):
+    return pc.GroupedMeans(lfilter([1, 0.8, 0.5], [1], rng.normal(size=(22, 200)), axis=0)[2:])
+
+
+def seasonal_errors(rng):
+    errors = lfilter([1], [1, 0, 0, 0, -0.5], rng.normal(size=(80, 100)), axis=0)
+    return pc.GroupedMeans(errors[40:])
+
+
+def industry_shocks(rng):
+    shocks = np.repeat(rng.normal(size=(24, 10)), 10, axis=1)
+    return pc.GroupedMeans(0.5 * shocks + rng.normal(size=shocks.shape))
+
+
+def near_copies(rng):
+    originals = np.repeat(rng.normal(size=(30, 50)), 2, axis=1)
+    return pc.GroupedMeans(originals + 0.1 * rng.normal(size=originals.shape))
+
+
+def weak_common_factor(rng, n_periods):
+    factor, loadings = rng.normal(size=(n_periods, 1)), rng.normal(0, 0.3, 100)
+    return pc.GroupedMeans(factor * loadings + rng.normal(size=(n_periods, 100)))
+
+
+def skewed_errors(rng):
+    errors = rng.lognormal(size=(20, 200)) - np.exp(0.5)
+    return pc.GroupedMeans(errors * rng.lognormal(0, 0.7, 200))
+
+
+def trend_with_entry_and_exit(rng):
+    trend = np.linspace(0, 1.5, 40)[:, None]
+    return pc.GroupedMeans(entry_and_exit(rng, trend + rng.normal(size=(40, 150))))
+
+
+def garch_errors(rng):
+    return pc.GroupedMeans(draw_panel(rng, n_units=100, n_periods=40, garch=(0.3, 0.65)))
+
+
+def faint_random_walks(rng):
+    walks = 0.08 * rng.normal(size=(40, 200)).cumsum(axis=0)
+    return pc.GroupedMeans(walks + rng.normal(size=walks.shape))
+
+
+def autoregression(rng, n_units, n_periods, root):
+    return pc.GroupedAR(ar(rng, root, n_periods, n_units) + rng.normal(size=n_units))
+
+
+def ragged_persistent_regression(rng):
+    x = ar(rng, 0.9, 40, 120)
+    return regression(entry_and_exit(rng, x + ar(rng, 0.4, 40, 120), 0.5), x)
+
+
 HARD = {
     "short": (
         "Independent errors, two regressors (90 × 8)",
@@ -144,7 +202,55 @@ HARD = {
     ),
 }
 
+FURTHER = {
+    "one-df-unequal": (
+        "One degree of freedom a unit, unequal variances (90 × 6)",
+        partial(independent, n_units=90, n_periods=6, n_regressors=1, spread=1.0),
+    ),
+    "mild-heteroskedastic": (
+        "Two regressors, error variance 0.7 + 0.3x² (25 × 24)",
+        mildly_heteroskedastic,
+    ),
+    "mild-persistence": (
+        "Means, AR(0.2) errors (500 × 12)",
+        partial(persistent_means, n_units=500, n_periods=12, root=0.2),
+    ),
+    "few-units": (
+        "Means, AR(0.5) errors (12 × 30)",
+        partial(persistent_means, n_units=12, n_periods=30, root=0.5),
+    ),
+    "moving-average": ("Means, MA(2) errors (200 × 20)", moving_average),
+    "seasonal": ("Means, errors correlated at lags 4, 8, ... (100 × 40)", seasonal_errors),
+    "faint-walks": ("Means, noise plus a faint random walk (200 × 40)", faint_random_walks),
+    "ragged-persistent": (
+        "AR(0.4) errors, an AR(0.9) regressor, entry and exit (120 × 40)",
+        ragged_persistent_regression,
+    ),
+    "industries": ("Means, shocks to ten industries (100 × 24)", industry_shocks),
+    "copies": ("Means, every unit listed twice (100 × 30)", near_copies),
+    "weak-factor": (
+        "Means, a weak factor with loadings of both signs (100 × 30)",
+        partial(weak_common_factor, n_periods=30),
+    ),
+    "weak-factor-short": (
+        "Means, a weak factor with loadings of both signs (100 × 12)",
+        partial(weak_common_factor, n_periods=12),
+    ),
+    "trend-entry": ("Means, a common trend, entry and exit (150 × 40)", trend_with_entry_and_exit),
+    "skewed": ("Means, lognormal errors of unequal variances (200 × 20)", skewed_errors),
+    "garch": ("Means, GARCH errors (100 × 40)", garch_errors),
+    "high-root": (
+        "Autoregressions with a root of 0.85 (200 × 60)",
+        partial(autoregression, n_units=200, n_periods=60, root=0.85),
+    ),
+}
+
 CLEAN = {
+    "clean-autoregression": (
+        "Autoregressions with a root of 0.5 (100 × 40)",
+        partial(autoregression, n_units=100, n_periods=40, root=0.5),
+    ),
+    "clean-wide": ("Means (2,000 × 10)", partial(independent, n_units=2000, n_periods=10)),
     "clean-means": ("Means (100 × 40)", partial(independent, n_units=100, n_periods=40)),
     "clean-regression": (
         "One regressor (50 × 30)",

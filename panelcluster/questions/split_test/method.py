@@ -93,4 +93,5 @@ def group_and_test(
         test=result,
         bootstrap=bootstrap,
         findings=tuple(findings),
+        variance_check=samples.variance_check(options),
     )

@@ -43,6 +43,7 @@ def _record_from_format_1(fields: Fields) -> Fields:
         "ratios": None,
         "group_names": None,
         "model_facts": (),
+        "variance_check": None,
     },
     from_format_1=_record_from_format_1,
 )
@@ -84,6 +85,7 @@ class FitRecord:
     test: WaldTest
     bootstrap: BootstrapTest | None  # if it gave `test` its p-value
     findings: tuple[Finding, ...]  # but for that of the dependence check, which runs on demand
+    variance_check: DependenceCheck | None = None  # the part of that check which needs both samples
     group_names: tuple[str, ...] | None = None  # from `with_names`
     # What was worked out from the test sample before it was saved or removed
     dependence: DependenceCheck | None = None
@@ -173,7 +175,9 @@ class FitRecord:
         """None if the data allow no check. It costs as much as the test, so it runs on demand."""
         if self.dependence is not None or self.estimates is None:
             return self.dependence
-        return check_dependence(self.estimates, self.grouping, self.options, self.covariance)
+        return check_dependence(
+            self.estimates, self.grouping, self.options, self.covariance, self.variance_check
+        )
 
     def _for_saving(self, remove_data: bool) -> "FitRecord":
         """The record with its checks done, and with a smaller copy of the test sample or none."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from panelcluster._threads import one_blas_thread
 from panelcluster._typing import IntArray
 from panelcluster._wording import Member, Option, Phrase, count, listing, show
 from panelcluster.diagnostics.dropped import dropped_units
@@ -13,12 +14,14 @@ from panelcluster.errors import Finding, InputError, UndefinedTestError
 from panelcluster.estimators.estimates import COLLINEAR, Reason, UnitEstimates
 from panelcluster.inference.covariances import Covariance, check_supported
 from panelcluster.inference.covariances.by_unit import NonRobust
+from panelcluster.inference.dependence import DependenceCheck
 from panelcluster.inference.train_points import TrainPoints
+from panelcluster.inference.variance_check import check_variance
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
 from panelcluster.questions.split_test.sample_checks import Side, mirrored_estimates, shared_noise
 from panelcluster.questions.split_test.settings import FitSettings
-from panelcluster.questions.split_test.variance_checks import misscaled_influence
+from panelcluster.questions.split_test.variance_checks import misscaled_influence, narrow_intervals
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Samples:
     kept: IntArray
     dropped: dict[int, str]
     _points: dict[tuple[bool, bool], TrainPoints] = field(default_factory=dict, init=False)
+    _checks: dict[Covariance, DependenceCheck | None] = field(default_factory=dict, init=False)
 
     @property
     def has_train_variances(self) -> bool:
@@ -52,6 +56,13 @@ class Samples:
         key = settings.standardize, settings.robust
         return self._points.setdefault(key, TrainPoints(self.train, *key))
 
+    def variance_check(self, covariance: Covariance) -> DependenceCheck | None:
+        """The general check of the units' variances, made once for all numbers of groups."""
+        if covariance not in self._checks:
+            with one_blas_thread(len(self.kept) * len(self.test_positions)):
+                self._checks[covariance] = check_variance(self.train, self.test, covariance)
+        return self._checks[covariance]
+
     def findings(self, units: pd.Index, covariance: Covariance, many_splits: bool) -> list[Finding]:
         """What can be said against these samples, before any grouping."""
         sides = (self.train_positions, self.train), (self.test_positions, self.test)
@@ -62,6 +73,7 @@ class Samples:
             ),
             *mirrored_estimates(self.train, self.test),
             *shared_noise(*sides, covariance, many_splits),
+            *narrow_intervals(self.test, covariance),
             *misscaled_influence(self.test, covariance),
             *(misfitting_weights(self.test, Phrase("Use ", hc2, ".")) if classical else ()),
         ]

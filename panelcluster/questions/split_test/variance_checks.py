@@ -8,13 +8,16 @@ from panelcluster.errors import DependenceWarning, Finding, VarianceWarning
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.across_periods import MIN_BLOCKS
-from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck
+from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck, check_common_shock
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.consecutive import few_consecutive
 
 _BOOTSTRAP = Option("cov_type", "bootstrap")
-_SERIAL = Phrase(Option("cov_type", "hansen"), " or ", Option("cov_type", "cluster"))
+_CLUSTER = Option("cov_type", "cluster")
+# A common shock that matters is plain in the mean of all units, so a low level loses little, and it
+# leaves room for the other checks' false alarms.
+COMMON_SHOCK_LEVEL = 0.005
 # A shortfall gets a warning if, in theory, it would take a 5% test beyond this.
 _TOLERABLE_SIZE = 0.09
 
@@ -35,16 +38,48 @@ def ignored_dependence(
     """Whether the check found dependence that this covariance ignores."""
     if check is None or check.pvalue >= WARNING_LEVEL:
         return []
-    remedy = Phrase("Use ", for_shocks, ".")
     if check.kind == "over time":
-        remedy = Phrase("Use ", _SERIAL, ", or ", for_shocks, " if the units also share shocks.")
-    problem = Phrase(
-        f"The data show dependence {check.kind} that ",
-        covariance.option,
-        f" ignores: the variance is {check.statistic:.3g} times the assumed one. The p-value is "
-        "likely too small.",
-    )
+        problem = Phrase(
+            "Each unit's estimates vary from one part of the periods to another by "
+            f"{check.statistic:.3g} times the variance that ",
+            covariance.option,
+            " allows. Either the errors are serially correlated or their variance moves with the "
+            "regressors, and then the p-value is too small, or else the parameters drift.",
+        )
+        remedy = Phrase(
+            "Use ", _CLUSTER, ", or ", Call("fit_forward"), " if units also share shocks."
+        )
+    else:
+        problem = Phrase(
+            "The units share shocks, which ",
+            covariance.option,
+            f" ignores: the variance is {check.statistic:.3g} times the assumed one. The p-value is "
+            "likely too small.",
+        )
+        remedy = Phrase("Use ", for_shocks, ".")
     facts = {"where": check.kind, "ratio": check.statistic, "pvalue": check.pvalue}
+    return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
+
+
+def narrow_intervals(estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+    """Report a shock that moves all units together, if the covariance ignores it.
+
+    The finding has the kind "dependence", so that it gives way to one about the test itself.
+    """
+    check = None if covariance.allows_common_shocks else check_common_shock(estimates, covariance)
+    if check is None or check.pvalue >= COMMON_SHOCK_LEVEL:
+        return []
+    problem = Phrase(
+        "A common shock moves the units together, which ",
+        covariance.option,
+        f" ignores: their mean has {check.statistic:.3g} times the assumed variance. The standard "
+        "errors and confidence intervals of the groups' parameters are too small. The test of equal "
+        "groups is affected only if the shock moves some units more than others.",
+    )
+    n_periods = len(estimates.positions)
+    spare = n_periods - estimates.n_regressors - len(estimates.tested)
+    remedy = Phrase("Use ", for_shared_shocks(spare, n_periods, estimates.own_covariance), ".")
+    facts = {"where": "all units", "ratio": check.statistic, "pvalue": check.pvalue}
     return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
 
 
@@ -90,7 +125,7 @@ def short_histories(
         f" {shortfall} here, because the units' test histories are short or their regressors move "
         "slowly. The p-value is too small.",
     )
-    remedy = Phrase("Use ", _BOOTSTRAP if options.allows_common_shocks else _SERIAL, ".")
+    remedy = Phrase("Use ", _BOOTSTRAP if options.allows_common_shocks else _CLUSTER, ".")
     facts = {"variance_share": variance, "period_share": periods}
     return [Finding(VarianceWarning, "short histories", problem, remedy, facts)]
 

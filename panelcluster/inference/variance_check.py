@@ -1,0 +1,164 @@
+"""A general check that each unit's covariance is as large as the true variance of its estimate.
+
+If a unit's parameters are constant, then its estimates on different parts of the periods differ by
+noise alone, whether or not the units differ from one another. The squared differences therefore
+measure the true variance, and they can be compared with the variance that the formula gives. One
+comparison catches serial correlation, variances that move with the regressors, and a few very
+persistent units. It cannot tell those from parameters that drift. The check is this package's own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from panelcluster._typing import BoolArray, FloatArray
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.covariances import Covariance
+from panelcluster.inference.covariances.by_unit import ByUnit
+from panelcluster.inference.dependence import DependenceCheck
+from panelcluster.inference.wald import whitening
+
+# The cosines compared inside each sample. The first sets its early half against its late half.
+N_COSINES = 6
+# With thousands of units any small-sample bias is significant, so the null allows this ratio. It
+# takes a 5% test of two restrictions to 5.8%.
+HARMLESS_RATIO = 1.05
+# A large panel is represented by at least this many units, and about this many test observations.
+_CHECKED_UNITS, _CHECKED_OBSERVATIONS = 200, 2**16
+
+
+class _Ratios(NamedTuple):
+    """Squared contrasts over their classical variances. Each has mean 1 if that variance is right.
+
+    Both arrays are shaped (units, contrasts), and a contrast that a unit lacks has no degrees.
+    """
+
+    values: FloatArray
+    df: FloatArray
+
+
+def check_variance(
+    train: UnitEstimates, test: UnitEstimates, options: Covariance
+) -> DependenceCheck | None:
+    """Compare the units' variation over time with their covariances, or return None if it cannot.
+
+    Persistent errors show most in the slowest contrasts, and other faults show in all, so the
+    contrasts are pooled in up to three nested sets, whose p-values Bonferroni's rule joins.
+    """
+    if not isinstance(options, ByUnit):
+        return None
+    with np.errstate(all="ignore"):
+        train, test = _units_to_check(train, test)
+        if len(test.params) < 3:
+            return None
+        classical = test.classical_covariances(small_sample=True)
+        if (whiten := whitening(classical.mean(axis=0))) is None:
+            return None
+        allowed = np.mean(_traces(options.of_units(test), whiten) / _traces(classical, whiten))
+        parts = [_between_samples(train, test, whiten)]
+        if train.has_influence and test.has_influence:
+            parts += [_within_sample(train), _within_sample(test)]
+    # Fast contrasts say nothing about a covariance that allows for serial correlation.
+    n_cosines = [0, 1, N_COSINES][: 1 if len(parts) == 1 else 2 if options.allows_serial else 3]
+    checks = []
+    for used in n_cosines:
+        chosen = [parts[0], *(_Ratios(*(each[:, :used] for each in part)) for part in parts[1:])]
+        values, df = (np.hstack(arrays) for arrays in zip(*chosen, strict=True))
+        ratio = float(values[df > 0].mean() / allowed)
+        degrees = np.count_nonzero(df) ** 2 / (1 / df[df > 0]).sum()
+        pvalue = len(n_cosines) * float(special.chdtrc(degrees, degrees * ratio / HARMLESS_RATIO))
+        checks.append((pvalue, ratio))
+    pvalue, ratio = min(checks)
+    return DependenceCheck(ratio, min(pvalue, 1.0), "over time") if ratio > 0 else None
+
+
+def _units_to_check(
+    train: UnitEstimates, test: UnitEstimates
+) -> tuple[UnitEstimates, UnitEstimates]:
+    """The units that have a positive variance in both samples, or enough of them."""
+    keep = np.flatnonzero((train.nobs > train.n_regressors) & (test.nobs > test.n_regressors))
+    wanted = max(_CHECKED_UNITS, _CHECKED_OBSERVATIONS // test.nobs.max())
+    if len(keep) > wanted:
+        # Sorting makes the choice independent of the order in which the units were given.
+        keep = keep[np.argsort(test.params[keep, test.tested[0]], kind="stable")]
+        keep = np.sort(keep[((np.arange(wanted) + 0.5) * len(keep) / wanted).astype(np.intp)])
+    if len(keep) < len(test.params):
+        train, test = train.for_units(keep), test.for_units(keep)
+    if not len(keep):
+        return train, test
+    variances = np.array([side.variances().sum(axis=1) for side in (train, test)])
+    keep = np.flatnonzero(((variances > 0) & np.isfinite(variances)).all(axis=0))
+    if len(keep) < len(test.params):
+        train, test = train.for_units(keep), test.for_units(keep)
+    return train, test
+
+
+def _traces(covariances: FloatArray, whiten: FloatArray) -> FloatArray:
+    """Each unit's total variance, in coordinates that `whiten` puts on a common scale."""
+    return np.asarray(covariances.reshape(len(covariances), -1) @ (whiten.T @ whiten).ravel())
+
+
+def _effective_size(covariances: FloatArray) -> FloatArray:
+    """Satterthwaite's degrees of freedom for the squared length of a vector of each covariance."""
+    return np.asarray(np.einsum("nii->n", covariances) ** 2 / (covariances**2).sum(axis=(1, 2)))
+
+
+def _between_samples(train: UnitEstimates, test: UnitEstimates, whiten: FloatArray) -> _Ratios:
+    """Each unit's change from the train to the test sample, less the change that all share."""
+    maps = whiten @ np.linalg.solve(test.to_tested, train.to_tested), whiten
+    sides = list(zip(maps, (train, test), strict=True))
+    first, second = (side.working_params @ rows.T for rows, side in sides)
+    covariances = [rows @ side.classical_covariances(True) @ rows.T for rows, side in sides]
+    variances = np.array([np.einsum("nii->n", each) for each in covariances])
+    total, size = variances.sum(axis=0), _effective_size(covariances[0] + covariances[1])
+    # The shared change is a weighted mean, in which no unit counts for more than the median one.
+    changes, weights = second - first, 1 / np.maximum(total, np.median(total))
+    squares = np.square(changes - np.average(changes, axis=0, weights=weights)).sum(axis=1)
+    # The ratio is an F with Welch's degrees of freedom, which may be too few for it to have a mean.
+    # The matching beta variable, scaled to a mean of 1, tends to the F as the degrees grow.
+    df = np.array([side.nobs - side.n_regressors for side in (train, test)])
+    welch, ratio = 1 / (np.square(variances / total) / df).sum(axis=0), squares / total
+    bounded = ratio * (welch + size) / (welch + size * ratio)
+    return _Ratios(bounded[:, None], size[:, None])
+
+
+def _within_sample(estimates: UnitEstimates) -> _Ratios:
+    """The sums of each unit's influence terms times slow cosines over its own periods."""
+    classical = estimates.classical_covariances(small_sample=True)
+    whiten = whitening(classical.mean(axis=0))
+    if whiten is None:
+        return _Ratios(*np.zeros((2, len(classical), 1)))
+    squares, shares = np.zeros((2, len(classical), N_COSINES))
+    if isinstance(estimates, LinearEstimates):
+        for fit in estimates.fits():
+            waves = _own_cosines(fit.present)
+            squares[fit.units] = np.square(whiten @ (fit.influence @ waves)).sum(axis=1)
+            # The unit's fit absorbs the part of each contrast that its regressors can mimic.
+            weights = whiten @ fit.weights if len(whiten) == fit.weights.shape[1] else fit.weights
+            energy = np.square(weights).sum(axis=1, keepdims=True)
+            left = (energy @ np.square(waves))[:, 0]
+            for row in weights.swapaxes(0, 1):
+                left = left - np.square((fit.basis * row[:, None]) @ waves).sum(axis=1)
+            shares[fit.units] = left / energy.sum(axis=2)
+    else:
+        for units, terms in estimates.influence():
+            waves = _own_cosines(np.asarray(terms.any(axis=1)))
+            squares[units], shares[units] = np.square(whiten @ (terms @ waves)).sum(axis=1), 1.0
+    df = estimates.nobs - estimates.n_regressors
+    usable = (np.arange(N_COSINES) < df[:, None] - 1) & (shares > 1e-6)
+    ratios = squares / (shares * _traces(classical, whiten)[:, None])
+    return _Ratios(ratios, usable * _effective_size(whiten @ classical @ whiten.T)[:, None])
+
+
+def _own_cosines(present: BoolArray) -> FloatArray:
+    """Units × periods × cosines, each running over the unit's own observed periods.
+
+    If no unit has a gap, one row serves them all.
+    """
+    present = present[:1] if present.all() else present
+    times = (present.cumsum(axis=1) - 0.5) / present.sum(axis=1, keepdims=True)
+    waves = [np.ones(times.shape), np.cos(np.pi * times)]
+    for _ in range(N_COSINES - 1):  # Chebyshev's recursion is much faster than more cosines.
+        waves.append(2 * waves[1] * waves[-1] - waves[-2])
+    return np.asarray(np.sqrt(2) * np.stack(waves[1:], axis=2))
