@@ -12,6 +12,7 @@ from scipy import special
 
 from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
+from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gram
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.by_unit import HC1, ByUnit, independent
@@ -79,6 +80,10 @@ def check_common_shock(estimates: UnitEstimates, options: Covariance) -> Depende
     """
     everyone, size = np.zeros(len(estimates.params), dtype=np.intp), len(estimates.tested)
     grouping = Grouping(everyone, np.array([len(everyone)]), np.array([True]))
+    if isinstance(estimates, LinearEstimates) and Design.of(estimates).dynamics.lagged_outcome:
+        # The bias from lags gives the influence terms a mean that changes over the sample, which
+        # would pass for a shock. It cancels between groups, so the check of the contrasts stays.
+        return None
     return _check_across_units(estimates, grouping, options, None, np.eye(size), 1.0)
 
 

@@ -19,6 +19,8 @@ from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
 from panelcluster.panel.calendar import check_one_calendar
 from panelcluster.panel.panel import Panel
+from panelcluster.questions.split_test.persistence import Persistence, measure_persistence
+from panelcluster.questions.split_test.samples import Samples
 
 # The checks of the residuals read at least this many units, and about this many observations.
 _CHECKED_UNITS, _CHECKED_OBSERVATIONS = 200, 2**17
@@ -69,6 +71,14 @@ class DesignedModel(GroupedModel):
     def _false_values(self) -> list[Finding]:
         variables = variables_of_design(self._design, self._whole_fit)
         return false_values(variables, self.units, self.periods)
+
+    def _persistence(self, samples: Samples) -> Persistence | None:
+        return self._whole_persistence
+
+    @cached_property
+    def _whole_persistence(self) -> Persistence | None:
+        fit = self._whole_fit
+        return None if fit is None else measure_persistence(fit, len(self.units))
 
     @cached_property
     def _whole_fit(self) -> LinearEstimates | None:

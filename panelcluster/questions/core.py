@@ -16,6 +16,7 @@ from panelcluster.panel.long import LongData
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
 from panelcluster.questions.split_test.method import ModelLabels, group_and_test
+from panelcluster.questions.split_test.persistence import Persistence, measure_persistence
 from panelcluster.questions.split_test.record import FitRecord, findings_of
 from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.samples import (
@@ -69,6 +70,10 @@ class ModelCore(ABC):
         """The model's own checks of a test sample."""
         return []
 
+    def _persistence(self, samples: Samples) -> Persistence | None:
+        """The errors' serial correlation. A model that can cheaply use all periods overrides this."""
+        return measure_persistence(samples.test, len(samples.kept))
+
     def _labels(self) -> ModelLabels:
         name = type(self).__name__
         return ModelLabels(name, self.endog_names, self.units, self.periods, self._facts())
@@ -89,7 +94,7 @@ class ModelCore(ABC):
         """All that does not depend on the groups."""
         return [
             *self._data_findings(),
-            *samples.findings(self.units, covariance, many_splits),
+            *samples.findings(self.units, covariance, self._persistence(samples), many_splits),
             *self._sample_findings(samples.test, covariance),
         ]
 

@@ -9,7 +9,12 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import FitBlock, UnitEstimates
-from panelcluster.inference.covariances.base import Covariance, GroupCovariance, Settings
+from panelcluster.inference.covariances.base import (
+    USE_SHORT_PANEL_MODEL,
+    Covariance,
+    GroupCovariance,
+    Settings,
+)
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import (
     cosine_covariance,
@@ -49,7 +54,8 @@ class AcrossPeriods(Covariance):
                 f"{count(size, 'coefficient')}, and there are {n_periods}. Use {fewer}a longer "
                 "test sample, or ",
                 Call("fit_forward"),
-                ", which tests whether the units differ at all.",
+                ", which tests whether the units differ at all. ",
+                USE_SHORT_PANEL_MODEL,
             )
         )
 
@@ -103,6 +109,12 @@ class EWC(AcrossPeriods):
         matrix = cosine_covariance(grouping.influence(estimates, self.small_sample), n_terms)
         return GroupCovariance(matrix, {"n_terms": n_terms}, n_terms if self.small_sample else None)
 
+    def lag_window(self, n_periods: int, n_lags: int) -> FloatArray:
+        # The cosines average the spectrum up to the frequency of the last one. Their number depends
+        # on the groups, so this takes the default for two restrictions.
+        n_terms = self.n_terms or default_terms(n_periods, 1, 2)
+        return np.sinc(np.arange(1, n_lags + 1) * (n_terms + 0.5) / n_periods)
+
     def spectrum(
         self, fit: FitBlock, positions: IntArray, settings: Settings
     ) -> tuple[FloatArray, FloatArray]:
@@ -136,10 +148,14 @@ class Bootstrap(EWC):
         # One more than the default `maxlags`, but short enough to leave about 25 blocks.
         block = self.block or max(1, min(default_lags(n_periods) + 1, n_periods // 25))
         if (n_blocks := -(-n_periods // block)) < MIN_BLOCKS:
-            raise (UndefinedTestError if block == 1 else InputError)(
+            problem = (
                 f"The bootstrap needs at least {MIN_BLOCKS} blocks, and {n_periods} test periods "
-                f"in blocks of {block} make {n_blocks}. Use "
-                f"{'' if block == 1 else 'shorter blocks or '}a longer test sample."
+                f"in blocks of {block} make {n_blocks}. "
+            )
+            if block > 1:
+                raise InputError(f"{problem}Use shorter blocks or a longer test sample.")
+            raise UndefinedTestError(
+                Phrase(problem, "Use a longer test sample. ", USE_SHORT_PANEL_MODEL)
             )
         settings = {**covariance.settings, "reps": self.reps, "block": block}
         return replace(covariance, settings=settings)

@@ -8,13 +8,20 @@ import numpy as np
 
 from panelcluster._saving import Fields, saved_as, unknown_to_this_release
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import Option
+from panelcluster._wording import Option, Phrase
 from panelcluster.errors import Finding, UndefinedTestError
 from panelcluster.estimators.estimates import FitBlock, LinearEstimates, UnitEstimates
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import default_lags, kernel_sum, kernel_weights, span
 
 DEFAULT_REPS, MAX_REPS = 999, 10_000_000
+
+SHORT_PANEL_MODEL = Option("pc.GroupedPanelOLS")
+USE_SHORT_PANEL_MODEL = Phrase(
+    "For a short panel, use ",
+    SHORT_PANEL_MODEL,
+    ", which estimates the groups on all periods together and has its own test.",
+)
 
 Settings = dict[str, int | str]
 
@@ -112,6 +119,17 @@ class Covariance(ABC):
         """The units that have an estimate, but too little for this covariance."""
         needed = self.min_nobs(estimates.n_regressors, len(estimates.positions))
         return estimates.unfit_for_variance(needed)
+
+    def min_group_size(self, n_params: int) -> int:
+        """The number of units that each tested group needs."""
+        return 1
+
+    def lag_window(self, n_periods: int, n_lags: int) -> FloatArray:
+        """The weights that the type gives to the errors' autocovariances at lags 1 to `n_lags`."""
+        if not self.allows_serial:
+            return np.zeros(n_lags)
+        weights = kernel_weights(self.kernel, self.lags(n_periods), n_lags + 1)[1:]
+        return np.pad(weights, (0, n_lags - len(weights)))
 
     def required_gap(self, n_periods: int) -> int:
         """The unused periods that the type's theory demands between the samples."""

@@ -177,6 +177,9 @@ class Hansen(ByUnit):
     def min_nobs(self, n_regressors: int, n_periods: int) -> int:
         return max(n_regressors + 1, self.lags(n_periods) + 2)
 
+    def lag_window(self, n_periods: int, n_lags: int) -> FloatArray:
+        return np.where(np.arange(n_lags) < self.lags(n_periods), 1.0, 0.0)
+
     def required_gap(self, n_periods: int) -> int:
         return self.lags(n_periods)
 

@@ -2,12 +2,18 @@
 
 import numpy as np
 
-from panelcluster._typing import IntArray
+from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
 from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
 from panelcluster.inference.covariances.base import Covariance, GroupCovariance, block_diagonal
 from panelcluster.inference.grouping import Grouping
+
+
+def share_for(n_needed: int, n_units: int) -> float:
+    """A short decimal `min_share` that keeps exactly the groups of at least `n_needed` units."""
+    scale = 10 ** max(4, len(str(2 * n_units)))
+    return float(np.ceil(scale * (n_needed - 0.5) / n_units) / scale)
 
 
 class Cluster(Covariance):
@@ -19,7 +25,7 @@ class Cluster(Covariance):
 
     def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
         params, sizes = estimates.working_params, grouping.sizes
-        self._check_sizes(grouping, params.shape[1] + 1)
+        self._check_sizes(grouping, self.min_group_size(params.shape[1]))
         gaps = params - grouping.means(params)[grouping.labels]
         gaps[np.abs(gaps) <= ROUNDING * np.abs(params)] = 0.0
         divisors = np.where(sizes > 1, sizes - 1 if self.small_sample else sizes, np.nan)
@@ -32,7 +38,7 @@ class Cluster(Covariance):
         small = np.flatnonzero(grouping.tested & (sizes < needed))
         if not len(small):
             return
-        share = Option("min_share", float(np.ceil(1e4 * (needed - 0.5) / sizes.sum()) / 1e4))
+        share = Option("min_share", share_for(needed, int(sizes.sum())))
         remedy = Phrase("Leave small groups out of the test with ", share, ", or use fewer groups.")
         if np.count_nonzero(sizes >= needed) < 2:
             remedy = Phrase(
@@ -46,6 +52,12 @@ class Cluster(Covariance):
             f"{listing(small + 1)} has {listing(sizes[small])}. "
         )
         raise UndefinedTestError(Phrase(self.option, problem, remedy))
+
+    def min_group_size(self, n_params: int) -> int:
+        return n_params + 1
+
+    def lag_window(self, n_periods: int, n_lags: int) -> FloatArray:
+        return np.ones(n_lags)
 
     def min_nobs(self, n_regressors: int, n_periods: int) -> int:
         return n_regressors

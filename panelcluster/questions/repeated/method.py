@@ -20,7 +20,6 @@ from panelcluster.questions.repeated.results import SplitsResults
 from panelcluster.questions.split_test import summary_text
 from panelcluster.questions.split_test.method import group_and_test
 from panelcluster.questions.split_test.record import FitRecord, decisive, findings_of
-from panelcluster.questions.split_test.sample_checks import serial_in_random_halves
 from panelcluster.questions.split_test.samples import Samples, Side, join_samples
 from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings
 from panelcluster.results.tables import extent
@@ -88,7 +87,7 @@ def fit_splits(
             record = group_and_test(labels, samples, n_groups, settings, known)
             strongest = [decisive([*strongest, record])]
             records.append(replace(record, estimates=None, bootstrap=None))
-    findings = _joint_findings(model, strongest[0], records, blocks)
+    findings = _joint_findings(model, strongest[0], records)
     warn_of(findings)
     notes = [*(each.message for each in findings), *summary_text.covariance_notes(strongest[0])]
     notes += summary_text.floor_notes(strongest[0], RULES[options.method], len(records))
@@ -140,12 +139,10 @@ def _with_enough_draws(settings: FitSettings, options: SplitOptions) -> FitSetti
 
 
 def _joint_findings(
-    model: ModelCore, strongest: FitRecord, records: list[FitRecord], blocks: bool
+    model: ModelCore, strongest: FitRecord, records: list[FitRecord]
 ) -> list[Finding]:
     """One finding of each kind from all the fits, and those that concern the splits as a whole."""
     findings = [each for each in findings_of([strongest, *records]) if each.kind != "dropped"]
-    if not (blocks or model._needs_runs or any(each.kind == "interleaved" for each in findings)):
-        findings += serial_in_random_halves(model._estimate(model._observed))
     dropped = {unit: why for record in records for unit, why in record.dropped.items()}
     return findings + dropped_units(dropped, model.units, "They are missing in one split or more.")
 

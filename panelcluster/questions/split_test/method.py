@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from panelcluster._threads import one_blas_thread
@@ -14,11 +15,19 @@ from panelcluster.inference.bootstrap import WildBootstrap
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.theorem import equal_groups_test
 from panelcluster.questions.split_test.known_groups import number_groups
-from panelcluster.questions.split_test.outliers import outlier_groups, tiny_groups
+from panelcluster.questions.split_test.outliers import (
+    check_group_sizes,
+    outlier_groups,
+    tiny_groups,
+)
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.samples import Samples
 from panelcluster.questions.split_test.settings import FitSettings
-from panelcluster.questions.split_test.variance_checks import separate_calendars, short_histories
+from panelcluster.questions.split_test.variance_checks import (
+    separate_calendars,
+    short_histories,
+    skewed_errors,
+)
 
 
 class ModelLabels(NamedTuple):
@@ -47,10 +56,11 @@ def group_and_test(
         inertia = points.sum_of_squares(grouping)
     else:
         found = settings.clusterer(groups).fit(points.coordinates, points.weights)
+        check_group_sizes(np.bincount(found.labels), samples, settings)
         grouping = Grouping.of(found.labels, settings.min_share)
         given_labels, inertia = None, found.inertia
         if not settings.robust and len(tiny_groups(grouping)) and samples.has_train_variances:
-            findings += outlier_groups(grouping, points.noise_weights, model.units[samples.kept])
+            findings += outlier_groups(grouping, points, model.units[samples.kept], model.periods)
     with one_blas_thread(len(test.params) * len(test.positions)):
         result, covariance = equal_groups_test(test, grouping, options)
         bootstrap = None
@@ -60,6 +70,7 @@ def group_and_test(
             result = replace(result, pvalue=bootstrap.pvalue)
     findings += options.group_findings(grouping, covariance)
     findings += short_histories(test, grouping, options, covariance, result)
+    findings += skewed_errors(test, covariance, result)
     findings += separate_calendars(test, covariance)
     findings += noisy_time_effects(test, grouping, options)
     return FitRecord(

@@ -1,108 +1,300 @@
-"""How much of the train sample's noise persistent errors carry into the test sample."""
+"""The two ways in which serial correlation makes a split-sample p-value too small.
+
+It can make the true variance larger than the covariance allows. It can also carry the train
+sample's noise into the test sample, so that groups which were found in noise still differ there.
+Both follow from the errors' autocorrelation function. This module works out how often the test
+would then reject a true null, and warns if that is too often.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
-from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster._typing import FloatArray, IntArray
+from panelcluster._wording import Call, Gap, Option, Phrase, count
+from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
+from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.autocorrelation import (
+    acf_around_means,
+    first_autocorrelations,
+    residual_acf,
+    typical_units,
+)
+from panelcluster.inference.covariances import Covariance
 
-# The shift in the statistic's root, in standard errors, beyond which a fit warns.
-_TOLERABLE_LEAK = 0.5
-_MAX_VALUES = 2**22
+# A fit warns if a 5% test would, by the approximation in `_size`, reject more than this. The limit
+# is below 7% because a short sample hides part of a slow decay.
+TOLERATED_SIZE = 0.065
+# The advised gap aims lower, so that the advice also works where the decay was underestimated.
+ADVISED_SIZE = 0.053
+# An autoregression's estimates vary about a fifth more than the formulas say once its root passes
+# the first number, unless n(1 − root) exceeds the second.
+HIGH_ROOT, LONG_ENOUGH = 0.82, 15
 
-
-def first_autocorrelations(estimates: UnitEstimates) -> FloatArray:
-    """The mean autoregressive root, or else each coefficient's errors' autocorrelation."""
-    n_units, nobs = len(estimates.params), float(estimates.nobs.mean())
-    if estimates.autoregressive:
-        return np.asarray(estimates.params[:, estimates.tested].sum(axis=1).mean(keepdims=True))
-    if not estimates.has_influence or nobs < estimates.n_regressors + 3:
-        return np.zeros(1)
-    # In a short panel of many units, even a tiny autocorrelation matters.
-    return _autocorrelations(estimates if 4 * n_units > nobs**3 else estimates.thinned)
-
-
-def estimate_correlation(
-    root: FloatArray, nobs: float, gap: IntArray | int, autoregressive: bool
-) -> FloatArray:
-    """How a unit's train and test estimates correlate, if its errors are like an AR(1).
-
-    For a mean it is φ^(gap+1) / (P(1 − φ²)). For estimates of φ itself it is about the square of
-    that, with a factor that the tests hold to simulation.
-    """
-    of_means = root ** (gap + 1) / (nobs * (1 - root**2))
-    return np.asarray(1.3 * of_means**2 if autoregressive else of_means)
+_CLUSTER, _BLOCKS = Option("cov_type", "cluster"), Option("scheme", "blocks")
+_SHARED_NOISE = " Noise that both samples share makes the p-value too small."
 
 
-def gap_needed(estimates: UnitEstimates, roots: FloatArray, unused: IntArray) -> int:
-    """The gap that keeps the train sample's noise out of the test, or 0 if `unused` already does.
+class Persistence(NamedTuple):
+    """The autocorrelation of the terms whose sums are the units' estimation errors."""
 
-    `unused` counts the periods at each boundary between the samples. The statistic's root shifts
-    by the correlation of a unit's two estimates, times √(units).
-    """
-    n_units, size = estimates.working_params.shape
-    nobs = float(estimates.nobs.mean())
-    # A sample cannot tell roots this close to 1 apart.
-    roots = np.minimum(np.abs(roots), 1 - 1 / nobs)
-
-    def leak(gaps: IntArray) -> float:
-        correlations = estimate_correlation(roots, nobs, gaps[:, None], estimates.autoregressive)
-        return float(np.linalg.norm(correlations.sum(axis=0)) * np.sqrt(n_units / np.sqrt(size)))
-
-    if leak(unused) <= _TOLERABLE_LEAK:
-        return 0
-    gap = int(unused.min()) + 1
-    while leak(np.maximum(unused, gap)) > _TOLERABLE_LEAK / 2:
-        gap += 1
-    return gap
+    correlations: FloatArray  # (coefficients, lags from 1); all zero if none is significant
+    n_independent: float  # the number of independent units that the panel is worth
+    positions: IntArray  # the periods by which the lags are counted
 
 
-def _autocorrelations(estimates: UnitEstimates) -> FloatArray:
-    """The influence terms' pooled first autocorrelations, less their bias; 0 unless significant."""
-    adjacent = np.diff(estimates.positions) == 1
-    sums = np.zeros((3, len(estimates.tested)))
-    for units, terms in estimates.influence():
-        products = terms[:, :, 1:] * terms[:, :, :-1] * adjacent
-        nobs, squares = np.maximum(estimates.nobs[units, None], 2), np.square(terms).sum(axis=2)
-        paired = np.count_nonzero(products, axis=2) / (nobs - 1)
-        excess = products.sum(axis=2) / np.where(squares > 0, squares, 1) + paired / nobs
-        sums += np.sum([excess, excess**2, paired * np.maximum(1 - 3 / nobs, 0.25)], axis=1)
-    excess, squares, scale = sums
-    return np.asarray(excess / np.where(_significant(excess, squares), scale, np.inf))
-
-
-def too_persistent_to_interleave(estimates: UnitEstimates) -> bool:
-    """Whether estimates on all periods show serial correlation that would spoil random halves."""
-    return bool(
-        _autocorrelations(estimates).max() * np.sqrt(len(estimates.params)) > _TOLERABLE_LEAK
+def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence | None:
+    """Measure it on estimates that stand for `n_units`. It is None without influence terms."""
+    enough = np.flatnonzero(estimates.nobs > estimates.n_regressors)
+    if not estimates.has_influence or not len(enough) or len(estimates.positions) < 4:
+        return None
+    if len(enough) < len(estimates.nobs):
+        estimates = estimates.for_units(enough)
+    if isinstance(estimates, LinearEstimates):
+        dynamics = Design.of(estimates).dynamics
+        acf = residual_acf(estimates, has_lags=bool(dynamics.lagged_outcome), downweight=True)
+        errors = _with_persistent_units(acf.correlations, acf.unit_weights, estimates)
+        correlations = errors * _regressor_correlations(estimates) if errors.any() else errors[None]
+        n_rows = estimates.sample.endog.shape[1]
+    else:
+        terms = np.concatenate([terms for _, terms in estimates.influence()])
+        acf = acf_around_means(np.where(terms.any(axis=1, keepdims=True), terms, np.nan))
+        correlations, n_rows = acf.correlations[None], terms.shape[1]
+    # Dependence between the units grows in proportion to their number, as with a common factor.
+    n_measured = len(estimates.nobs)
+    excess = max(n_rows * n_measured / acf.effective_series - 1, 0) * n_units / n_measured
+    shape = len(estimates.tested), correlations.shape[1]
+    return Persistence(
+        np.broadcast_to(correlations, shape), n_units / (1 + excess), estimates.positions
     )
 
 
-def _significant(totals: FloatArray, squares: FloatArray) -> BoolArray:
-    """Which sums over independent units differ from zero, at 1% for all of them together."""
-    return np.asarray(np.abs(totals) > -special.ndtri(0.005 / len(totals)) * np.sqrt(squares))
+def _with_persistent_units(
+    correlations: FloatArray, unit_weights: FloatArray, estimates: LinearEstimates
+) -> FloatArray:
+    """Mix in the autocorrelations of the units that are far more persistent than the rest.
 
-
-def neighbours_correlate(train: UnitEstimates, test: UnitEstimates) -> bool:
-    """Whether interleaved samples share enough noise to matter, beyond reasonable chance.
-
-    Their many neighbouring periods make even a slight serial correlation harmful. The products of
-    those periods' influence terms estimate the covariance of a unit's two estimates directly.
+    Their estimates are the noisiest, so k-means picks them out for its outer groups. They count in
+    proportion to their long-run variance, which is the inverse of `unit_weights`.
     """
-    if not train.has_influence or not test.has_influence:
-        return False
-    n_units, size = test.working_params.shape
-    step = 1 + n_units * size * (len(train.positions) + len(test.positions)) // _MAX_VALUES
-    first = min(train.positions[0], test.positions[0])
-    last = max(train.positions[-1], test.positions[-1])
-    terms = np.zeros((2, len(range(0, n_units, step)), size, last - first + 1))
-    for on_axis, side in zip(terms, (train, test), strict=True):
-        some = side if step == 1 else side.for_units(np.arange(0, n_units, step))
-        for units, block in some.influence():
-            on_axis[units, :, some.positions - first] = some.to_tested @ block
-    before, after = terms[..., :-1], terms[..., 1:]
-    products = np.einsum("snbt,snbt->nb", before, after[::-1])
-    scale = np.sqrt(np.einsum("snbt,snbt->sb", terms, terms)).prod(axis=0)
-    totals = products.sum(axis=0)
-    matters = np.abs(totals) * np.sqrt(n_units) > _TOLERABLE_LEAK * scale
-    return bool((matters & _significant(totals, np.square(products).sum(axis=0))).any())
+    persistent = np.flatnonzero(unit_weights < 1)
+    if len(persistent) < 2:  # One such unit is too often found by chance.
+        return correlations
+    few = estimates.for_units(persistent)
+    first = np.concatenate([first_autocorrelations(fit.residuals) for fit in few.fits()])
+    root = np.mean(np.minimum(first + (1 + 3 * first) / few.nobs, 1 - 1 / few.nobs))
+    share = (1 / unit_weights[persistent]).sum() / (1 / unit_weights).sum()
+    decay = root ** np.arange(1, len(correlations) + 1)
+    return np.asarray((1 - share) * correlations + share * decay)
+
+
+def _regressor_correlations(estimates: LinearEstimates) -> FloatArray:
+    """Coefficients × lags: the autocorrelation of what each estimate multiplies the errors by.
+
+    It is 1 for a mean. For a slope it is the regressor's, so persistent errors do no harm to the
+    slope on a regressor that has no persistence of its own.
+    """
+    few, n_periods = typical_units(estimates), len(estimates.positions)
+    power = np.zeros((len(estimates.tested), n_periods + 1))
+    for fit in few.fits():
+        rows = fit.weights / np.linalg.norm(fit.weights, axis=2, keepdims=True)
+        power += np.square(np.abs(fft.rfft(rows, 2 * n_periods))).mean(axis=0) * len(fit.present)
+    sums = fft.irfft(power)[:, :n_periods] / np.arange(n_periods, 0, -1)
+    return np.asarray(sums[:, 1:] / sums[:, :1])
+
+
+def persistence_findings(
+    train: IntArray,
+    test: IntArray,
+    estimates: UnitEstimates,
+    persistence: Persistence | None,
+    covariance: Covariance,
+    many_splits: bool,
+) -> list[Finding]:
+    """Check the samples at the positions `train` and `test`, given the test sample's estimates."""
+    if not len(test):
+        return []
+    positions = np.concatenate([train, test])
+    order = np.argsort(positions)
+    unused = np.diff(positions[order])[np.diff(order < len(train))] - 1
+    split = _SplitFacts(
+        train, test, int(unused.min()), np.count_nonzero(unused == 0) > 1, many_splits
+    )
+    findings = _high_roots(estimates, covariance)
+    if covariance.allows_serial and split.interleaved:
+        but = " allows serial correlation, but the train and test periods are interleaved."
+        problem, gap = Phrase(covariance.option, but), covariance.lags(len(test))
+        return [*findings, _shared_noise("interleaved", problem, gap, split)]
+    if split.gap < (gap := covariance.required_gap(len(test))):
+        needs = f" needs {count(gap, 'unused period')} between the samples, and has {split.gap}."
+        return [*findings, _shared_noise("short gap", Phrase(covariance.option, needs), gap, split)]
+    by_errors = _correlated_errors(persistence, covariance, split) if persistence else []
+    return findings + (by_errors or _correlated_roots(estimates, split, unused))
+
+
+class _SplitFacts(NamedTuple):
+    """How the two samples lie on the time axis."""
+
+    train: IntArray
+    test: IntArray
+    gap: int  # the fewest unused periods at any boundary between them
+    interleaved: bool
+    many_splits: bool  # whether this is one of the splits of `fit_splits`
+
+    def with_gap(self, gap: int) -> Phrase | None:
+        """The option that leaves this gap, or None if that would take over half the train sample."""
+        if 2 * gap > len(self.train):
+            return None
+        if self.many_splits:
+            return Phrase(_BLOCKS, " with ", Option("gap", max(gap, 1)))
+        return Phrase(Gap(gap))
+
+
+def _correlated_errors(
+    persistence: Persistence, covariance: Covariance, split: _SplitFacts
+) -> list[Finding]:
+    """Warn if the errors' autocorrelation would make this covariance and split reject too often."""
+    correlations, n_units = persistence.correlations, persistence.n_independent
+    if not correlations.any():
+        return []
+    n_lags = correlations.shape[1]
+    train, test = split.train, split.test
+    if persistence.positions[0] < test[0] or persistence.positions[-1] > test[-1]:
+        train, test = (np.searchsorted(persistence.positions, side) for side in (train, test))
+    # These are the variances of the test sample's estimates, relative to independent errors.
+    inside = _pairs_by_lag(test, test, n_lags) / len(test)
+    true = np.maximum(1 + correlations @ inside, 0.1)
+    allowed = np.maximum(
+        1 + correlations @ (inside * covariance.lag_window(len(test), n_lags)), 0.1
+    )
+    ratio = float(np.mean(true / allowed))
+
+    def leak(first: IntArray, second: IntArray) -> FloatArray:
+        """For each coefficient, the correlation between a unit's estimates on the two samples."""
+        pairs = _pairs_by_lag(first, second, n_lags) / np.sqrt(len(first) * len(second))
+        return np.asarray(correlations @ pairs / true)
+
+    if _size(ratio, leak(train, test), n_units) <= TOLERATED_SIZE:
+        return []
+    n_train, gap = len(train), 0 if split.interleaved else split.gap
+    while 2 * gap <= n_train:
+        halves = np.arange(n_train - gap), n_train + np.arange(len(test))
+        if _size(1.0, leak(*halves), n_units) <= ADVISED_SIZE:
+            break
+        gap += 1 + gap // 8
+    first = float(correlations[np.abs(correlations[:, 0]).argmax(), 0])
+    if split.interleaved:
+        problem = "The errors are serially correlated, and the samples are interleaved."
+        return [_shared_noise("interleaved", problem, max(gap, 1), split)]
+    if _size(ratio, np.zeros(len(true)), n_units) <= TOLERATED_SIZE and gap > split.gap:
+        problem = (
+            "The errors are serially correlated, and the samples have "
+            f"{count(split.gap, 'unused period')} between them."
+        )
+        return [_shared_noise("persistence", problem, gap, split, persistence=first)]
+    problem = Phrase(
+        f"The errors are serially correlated, which makes the estimates' variance about {ratio:.2g} "
+        "times what ",
+        covariance.option,
+        " allows. The p-value is too small.",
+    )
+    remedy = Phrase("Use ", Call("fit_forward"), ".")
+    if (option := split.with_gap(gap)) is not None:
+        remedy = Phrase(
+            "If the units are independent, use ",
+            _CLUSTER,
+            Phrase(" with ", option) if gap else "",
+            ". If they share shocks, use ",
+            Call("fit_forward"),
+            ".",
+        )
+    facts = {"where": "over time", "ratio": ratio, "persistence": first, "needed": gap}
+    return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
+
+
+def _pairs_by_lag(first: IntArray, second: IntArray, n_lags: int) -> FloatArray:
+    """For lags 1 to `n_lags`, the number of pairs of one period from each set that far apart."""
+    size = fft.next_fast_len(2 * (max(first[-1], second[-1], n_lags) + 1), real=True)
+    one, other = (fft.rfft(np.bincount(periods), size) for periods in (first, second))
+    pairs = fft.irfft(one * other.conj(), size).round()
+    return np.asarray(pairs[1 : n_lags + 1] + pairs[: -n_lags - 1 : -1])
+
+
+def _size(ratio: float, leaks: FloatArray, n_units: float) -> float:
+    """Approximate the size of a 5% test of three groups.
+
+    The true variance is `ratio` times the assumed one. Groups found in the train sample's noise
+    keep the share `leaks` of their distances, which makes the statistic a noncentral χ². The more
+    coefficients there are, the smaller the part of the noise that three groups capture.
+    """
+    q, shift = 2 * len(leaks), n_units * float(leaks @ leaks) / np.sqrt(len(leaks))
+    return float(1 - special.chndtr(special.chdtri(q, 0.05) / ratio, q, shift))
+
+
+def root_correlation(root: float, nobs: float, gap: IntArray | int) -> FloatArray:
+    """The correlation between the train and test estimates of an autoregression's root.
+
+    It is about the square of that between two means, which is φ^(gap+1) / (n(1 − φ²)). The factor
+    in front was found by simulation, and a test checks it.
+    """
+    return np.asarray(1.3 * (root ** (gap + 1) / (nobs * (1 - root**2))) ** 2)
+
+
+def _mean_root(estimates: UnitEstimates) -> float:
+    """The units' mean sum of autoregressive coefficients, or 0 for any other model."""
+    if not estimates.autoregressive:
+        return 0.0
+    return float(estimates.params[:, estimates.tested].sum(axis=1).mean())
+
+
+def _correlated_roots(
+    estimates: UnitEstimates, split: _SplitFacts, unused: IntArray
+) -> list[Finding]:
+    """Warn if the series of an autoregression are persistent enough to link the two samples."""
+    if not (root := _mean_root(estimates)):
+        return []
+    n_units, nobs = len(estimates.params), float(estimates.nobs.mean())
+    capped = min(abs(root), 1 - 1 / nobs)  # A sample cannot tell roots closer to 1 apart.
+
+    def size(gap: int) -> float:
+        leak = root_correlation(capped, nobs, np.maximum(unused, gap)).sum(keepdims=True)
+        return _size(1.0, leak, n_units)
+
+    if size(0) <= TOLERATED_SIZE:
+        return []
+    gap = split.gap + 1
+    while size(gap) > ADVISED_SIZE:
+        gap += 1
+    problem = (
+        f"The {n_units:,} units' autocorrelation is {root:.2g}, and the samples have "
+        f"{count(split.gap, 'unused period')} between them."
+    )
+    return [_shared_noise("persistence", problem, gap, split, persistence=root)]
+
+
+def _high_roots(estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
+    """Warn where every covariance that rests on an autoregression's residuals is too small."""
+    root, nobs = _mean_root(estimates), float(estimates.nobs.mean())
+    if root <= HIGH_ROOT or nobs * (1 - root) > LONG_ENOUGH or covariance.name == _CLUSTER.value:
+        return []
+    problem = Phrase(
+        f"The units' autocorrelation is {root:.2g}. On {nobs:.0f} test periods, estimates of so "
+        "high a root vary more than ",
+        covariance.option,
+        " allows, so the p-value is too small.",
+    )
+    remedy = Phrase("Use ", _CLUSTER, ", or ", Call("fit_forward"), " if the units share shocks.")
+    return [Finding(VarianceWarning, "high root", problem, remedy, {"persistence": root})]
+
+
+def _shared_noise(kind: str, problem: str, gap: int, split: _SplitFacts, **facts: float) -> Finding:
+    """A finding that the samples are too close, with the gap that would part them."""
+    remedy = Phrase(
+        f"The panel is too short to spare a gap of {gap} or more. Use ", Call("fit_forward"), "."
+    )
+    if (option := split.with_gap(gap)) is not None:
+        remedy = Phrase("Use ", option, ".")
+    facts |= {"gap": split.gap, "needed": max(gap, split.many_splits)}
+    return Finding(SplitWarning, kind, Phrase(problem, _SHARED_NOISE), remedy, facts)

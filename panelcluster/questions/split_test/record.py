@@ -195,11 +195,15 @@ def decisive(records: Sequence[FitRecord]) -> FitRecord:
 def findings_of(records: Sequence[FitRecord]) -> list[Finding]:
     """Every finding of the first fit, and those of other kinds that later fits add."""
     strongest, findings = decisive(records), list[Finding]()
-    if not strongest.options.allows_common_shocks:
+    check = None if strongest.options.allows_common_shocks else strongest.dependence_check
+    # If the residuals' autocorrelation has explained the excess variance, its advice is the better.
+    explained = any(each.facts.get("where") == "over time" for each in records[0].findings)
+    explained |= any(each.kind in ("weights", "interleaved") for each in records[0].findings)
+    if check is not None and not (explained and check.kind == "over time"):
         n_periods = len(strongest.test_positions)
         spare = n_periods - strongest.n_regressors - strongest.test.df
         remedy = for_shared_shocks(spare, n_periods, strongest.own_covariance)
-        findings += ignored_dependence(strongest.dependence_check, strongest.options, remedy)
+        findings += ignored_dependence(check, strongest.options, remedy)
     for record in records:
         seen = {finding.kind for finding in findings}
         findings += [finding for finding in record.findings if finding.kind not in seen]

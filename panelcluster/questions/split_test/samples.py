@@ -13,15 +13,22 @@ from panelcluster.diagnostics.weights import misfitting_weights
 from panelcluster.errors import Finding, InputError, UndefinedTestError
 from panelcluster.estimators.estimates import COLLINEAR, Reason, UnitEstimates
 from panelcluster.inference.covariances import Covariance, check_supported
+from panelcluster.inference.covariances.base import USE_SHORT_PANEL_MODEL
 from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.dependence import DependenceCheck
 from panelcluster.inference.train_points import TrainPoints
 from panelcluster.inference.variance_check import check_variance
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
-from panelcluster.questions.split_test.sample_checks import Side, mirrored_estimates, shared_noise
+from panelcluster.questions.split_test.persistence import Persistence, persistence_findings
 from panelcluster.questions.split_test.settings import FitSettings
-from panelcluster.questions.split_test.variance_checks import misscaled_influence, narrow_intervals
+from panelcluster.questions.split_test.variance_checks import (
+    mirrored_estimates,
+    misscaled_influence,
+    narrow_intervals,
+)
+
+Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, and its estimates
 
 
 @dataclass(frozen=True)
@@ -63,16 +70,22 @@ class Samples:
                 self._checks[covariance] = check_variance(self.train, self.test, covariance)
         return self._checks[covariance]
 
-    def findings(self, units: pd.Index, covariance: Covariance, many_splits: bool) -> list[Finding]:
+    def findings(
+        self,
+        units: pd.Index,
+        covariance: Covariance,
+        persistence: Persistence | None,
+        many_splits: bool,
+    ) -> list[Finding]:
         """What can be said against these samples, before any grouping."""
-        sides = (self.train_positions, self.train), (self.test_positions, self.test)
+        positions = self.train_positions, self.test_positions
         classical, hc2 = isinstance(covariance, NonRobust), Option("cov_type", "HC2")
         return [
             *dropped_units(
                 self.dropped, units, Phrase("See ", Member("dropped"), " for them all.")
             ),
             *mirrored_estimates(self.train, self.test),
-            *shared_noise(*sides, covariance, many_splits),
+            *persistence_findings(*positions, self.test, persistence, covariance, many_splits),
             *narrow_intervals(self.test, covariance),
             *misscaled_influence(self.test, covariance),
             *(misfitting_weights(self.test, Phrase("Use ", hc2, ".")) if classical else ()),
@@ -147,6 +160,7 @@ def _too_few_units(
     options: Covariance,
     lacking_variance: UnitEstimates | None,
 ) -> UndefinedTestError:
+    is_short = True
     remedy = (
         "Each unit needs enough periods in each sample (consecutive ones, for lags), over which "
         "its regressors vary and are not collinear. Use longer samples or fewer regressors."
@@ -156,6 +170,7 @@ def _too_few_units(
             "Leave out any regressor that is a combination of the others, or that stays constant "
             "within a unit and sample, as a unit's dummy or a year's does."
         )
+        is_short = False
     first, reason = next(iter(dropped.items()))
     if Reason.of(reason).detail:
         remedy = f"For {show(units[first])}, {reason}. {remedy}"
@@ -170,5 +185,8 @@ def _too_few_units(
             Option("cov_type", "cluster"),
             ".",
         )
+        is_short = n_periods > 0
+    if is_short:
+        remedy = Phrase(remedy, " ", USE_SHORT_PANEL_MODEL)
     (left_out,) = dropped_units(dropped, units, remedy)
     return UndefinedTestError(Phrase("Too few units remain. ", left_out.message))

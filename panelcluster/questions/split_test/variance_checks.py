@@ -1,13 +1,15 @@
-"""Findings about a covariance that misses the true variance."""
+"""The warnings of the split-sample test, other than those about serial correlation and outliers."""
 
 import numpy as np
 from scipy import special
 
-from panelcluster._wording import Call, Option, Phrase
-from panelcluster.errors import DependenceWarning, Finding, VarianceWarning
+from panelcluster._wording import Call, Option, Phrase, listing
+from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.autocorrelation import significant_sums
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.across_periods import MIN_BLOCKS
+from panelcluster.inference.covariances.base import SHORT_PANEL_MODEL
 from panelcluster.inference.dependence import WARNING_LEVEL, DependenceCheck, check_common_shock
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.wald import WaldTest
@@ -19,13 +21,16 @@ _CLUSTER = Option("cov_type", "cluster")
 # leaves room for the other checks' false alarms.
 COMMON_SHOCK_LEVEL = 0.005
 # A shortfall gets a warning if, in theory, it would take a 5% test beyond this.
-_TOLERABLE_SIZE = 0.09
+_TOLERABLE_SIZE = 0.07
+# Skewness adds a quarter of its square over the degrees of freedom to the size. Short samples show
+# only about half of the true skewness, so this limit stands for a size of about 7%.
+_TOLERABLE_SKEW_EFFECT = 0.02
 
 
 def for_shared_shocks(spare_periods: int, n_periods: int, own_estimator: bool) -> Phrase:
     """What allows shared shocks and can be run. `spare_periods` are those beyond ewc's need."""
     if spare_periods < 0 or n_periods < MIN_BLOCKS:
-        return Phrase(Call("fit_forward"))
+        return Phrase(Call("fit_forward"), " or, for a very short panel, ", SHORT_PANEL_MODEL)
     if own_estimator:
         ewc = Option("cov_type", "ewc")
         return Phrase(_BOOTSTRAP, " (", ewc, " where the estimator returns influence terms)")
@@ -130,6 +135,38 @@ def short_histories(
     return [Finding(VarianceWarning, "short histories", problem, remedy, facts)]
 
 
+def skewed_errors(
+    estimates: UnitEstimates, covariance: GroupCovariance, test: WaldTest
+) -> list[Finding]:
+    """Warn if skewed errors distort a test whose variance rests on few observations.
+
+    With skewed errors an estimate and its standard error move together. By the Edgeworth expansion
+    of a t-ratio, the excess size is proportional to the squared skewness over the degrees of freedom.
+    """
+    if covariance.unit_parts is None or not estimates.has_influence:
+        return []
+    few = estimates.thinned
+    terms = np.concatenate([terms for _, terms in few.influence()])
+    n, norms = few.nobs[:, None], np.linalg.norm(terms, axis=2, keepdims=True)
+    cubes = ((terms / np.where(norms > 0, norms, 1)) ** 3).sum(axis=2)
+    by_unit = cubes * n * np.sqrt(n - 1) / np.maximum(n - 2, 1)  # Fisher's adjusted skewness
+    significant = significant_sums(by_unit.sum(axis=0), np.square(by_unit).sum(axis=0))
+    skewness = np.abs(by_unit.mean(axis=0)) * significant
+    inverse_df = np.sqrt(test.df) * (test.df + 2) / (3 * test.df_denom)
+    if np.mean(skewness**2) * inverse_df <= _TOLERABLE_SKEW_EFFECT:
+        return []
+    problem = (
+        f"The errors are skewed (their skewness is {skewness.max():.2g}), and the variance of the "
+        "groups' differences rests on few observations. That makes the p-value too small."
+    )
+    remedy = Phrase(
+        "Use ", _CLUSTER, " with ", Option("robust", True), " and ", Option("min_share", 0.1), "."
+    )
+    return [
+        Finding(VarianceWarning, "skewed errors", problem, remedy, {"skewness": skewness.max()})
+    ]
+
+
 def separate_calendars(estimates: UnitEstimates, covariance: GroupCovariance) -> list[Finding]:
     """Whether units that take turns on the time axis make the cosines too fast for their shocks.
 
@@ -194,3 +231,31 @@ def _size_with(variance: float, periods: float, test: WaldTest) -> float:
     # The estimate and its variance lose the same periods, which undoes about half of the harm.
     df_left = max(1.0, degrees * periods**0.5 - q + 1)
     return float(special.fdtrc(q, df_left, critical * df_left / (df_left + q - 1)))
+
+
+def mirrored_estimates(train: UnitEstimates, test: UnitEstimates) -> list[Finding]:
+    """Warn if the test estimates are the train estimates, as they are or with the sign turned."""
+    if np.array_equal(train.params, test.params, equal_nan=True):
+        problem = (
+            "The train and test estimates have the same values, which makes the test reject noise."
+        )
+        remedy = "They must come from samples that share no period."
+        return [Finding(SplitWarning, "same estimates", problem, remedy)]
+    if len(train.params) < 10:
+        return []
+    first, second = (side.params.T[side.tested] for side in (train, test))
+    overall = (first * train.nobs + second * test.nobs) / (train.nobs + test.nobs)
+    overall -= overall.mean(axis=1, keepdims=True)
+    # In raw data, a unit's overall estimate strays from the mean by about half the distance between
+    # its two estimates. In data that were demeaned unit by unit, it does not stray at all.
+    pinned = (np.abs(overall) < 0.05 * np.abs(first - second)).mean(axis=1)
+    names = [name for name, share in zip(test.tested_names, pinned, strict=True) if share > 0.7]
+    if not names:
+        return []
+    problem = (
+        f"Each unit's test estimate of {listing(names)} mirrors its train estimate. That happens "
+        "when units were demeaned or standardized over all periods, and it makes the test reject "
+        "noise."
+    )
+    remedy = "If they were, use the raw data."
+    return [Finding(SplitWarning, "demeaned", problem, remedy, {"params": names})]
