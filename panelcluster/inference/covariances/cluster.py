@@ -4,7 +4,7 @@ import numpy as np
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase, listing
-from panelcluster.errors import Finding, SmallGroupWarning, UndefinedTestError
+from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
 from panelcluster.inference.covariances.base import Covariance, GroupCovariance, block_diagonal
 from panelcluster.inference.grouping import Grouping
@@ -67,14 +67,3 @@ class Cluster(Covariance):
 
     def residual_df(self, unit_df: IntArray, n_groups: int) -> float:
         return float(len(unit_df) - n_groups)
-
-    def group_findings(self, grouping: Grouping, covariance: GroupCovariance) -> list[Finding]:
-        groups = (np.flatnonzero(grouping.sizes == 1) + 1).tolist()
-        if not groups:
-            return []
-        problem = Phrase(
-            f"Group {listing(groups)} has one unit, so ",
-            self.option,
-            " gives it no standard errors or p-values. It is outside the test.",
-        )
-        return [Finding(SmallGroupWarning, "no variance", problem, facts={"groups": groups})]

@@ -12,8 +12,8 @@ from statsmodels.stats.contrast import ContrastResults
 
 from panelcluster._arguments import check_level
 from panelcluster._typing import FloatArray
-from panelcluster._wording import listing
-from panelcluster.errors import InputError, SmallGroupWarning, warn
+from panelcluster._wording import Option, Phrase, listing
+from panelcluster.errors import Finding, InputError, SmallGroupWarning, warn_of
 from panelcluster.inference.bootstrap import RatioDraws
 from panelcluster.inference.wald import WaldTest, orthonormal, sandwich, wald
 from panelcluster.questions.split_test.model_view import ModelView
@@ -89,10 +89,16 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
 
     @property
     def _variance_caution(self) -> str | None:
-        """Why some p-values are NaN, unless the fit has said so."""
+        """An explanation of any parameters that have no standard error."""
         names = np.array(self.model.exog_names)[np.isnan(self.bse)]
-        if not len(names) or np.isnan(self.cov_params_default).any():
+        if not len(names):
             return None
+        if np.isnan(self.cov_params_default).any():
+            return Phrase(
+                f"There is no standard error or p-value for {listing(names)}, because ",
+                self._record.options.option,
+                " cannot estimate the variance of a group of one unit.",
+            )
         return (
             f"The variance of {listing(names)} is zero or negative, so there is no standard error "
             "or p-value. Look at the units of that group: they may be constant or fitted exactly."
@@ -102,7 +108,7 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
     def pvalues(self) -> FloatArray:
         """Two-sided p-values for the null that a parameter is zero."""
         if caution := self._variance_caution:
-            warn(caution, SmallGroupWarning)
+            warn_of([Finding(SmallGroupWarning, "no variance", caution)])
         return self._pvalues
 
     @cached_property
@@ -112,7 +118,14 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         return np.asarray(2 * stats.t.sf(np.abs(self.tvalues), self._param_df))
 
     def conf_int(self, alpha: float = 0.05, cols: ArrayLike | None = None) -> FloatArray:
-        """Confidence intervals, on the same reference as the tests.
+        """Confidence intervals for the groups' parameters, on the same reference as the tests.
+
+        Each interval is for the mean of the true parameters of the units that were assigned to
+        the group. If the units fall into types and some are assigned wrongly, that mean lies
+        between the types' values, so the interval need not cover the value of any type.
+
+        A shock that moves all units together makes the intervals too narrow unless `cov_type`
+        allows for it, as ``"bootstrap"`` does. `fit` warns if it finds such a shock.
 
         The bootstrap's interval holds the values that its t-test does not reject, so it need not
         be symmetric.
@@ -236,7 +249,10 @@ class ParameterResults(LikelihoodModelResults):  # type: ignore[misc]
         return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df_denom)
 
     def _draws_of(self, matrix: FloatArray) -> RatioDraws:
-        """Single parameters have draws that outlast the data."""
+        """The bootstrap's draws for these combinations.
+
+        Those of single parameters are kept, so that they are still there after `remove_data`.
+        """
         draws, columns = self._record.param_draws, matrix.argmax(axis=1)
         if draws is not None and np.array_equal(matrix, np.eye(len(self.params))[columns]):
             return RatioDraws(draws.numerators[:, columns], draws.variances[:, columns])
@@ -282,6 +298,11 @@ def _refuse(**arguments: object) -> None:
     for name, value in arguments.items():
         if value is not None:
             raise InputError(
-                f"{name}= is not supported, because the reference distribution belongs to the "
-                "fit's own covariance. Refit with another cov_type."
+                Phrase(
+                    Option(name),
+                    " is not supported, because the reference distribution belongs to the "
+                    "fit's own covariance. Refit with another ",
+                    Option("cov_type", bare=True),
+                    ".",
+                )
             )

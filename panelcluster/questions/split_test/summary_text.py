@@ -5,20 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from panelcluster._arguments import as_list, check_level
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import Call, Option, Phrase, count, listing
+from panelcluster._wording import Call, Option, Phrase, count, listing, show
 from panelcluster.errors import InputError
-from panelcluster.inference.covariances.across_periods import groups_with_power
+from panelcluster.inference.covariances.across_periods import MIN_BLOCKS, groups_with_power
+from panelcluster.inference.covariances.base import USE_SHORT_PANEL_MODEL
 from panelcluster.inference.covariances.by_unit import NonRobust
-from panelcluster.inference.wald import WaldTest
+from panelcluster.inference.wald import WaldTest, sandwich
 from panelcluster.questions.split_test.record import FitRecord, findings_of
 from panelcluster.results.naming import identifiers
 from panelcluster.results.tables import Facts, Table, extent, number, probability
 
+LEVEL, POWER = 0.05, 0.8
 # With fewer degrees in its denominator, a 5% F test needs about thrice the χ² critical value.
 _FEW_DEGREES = 5
+# With at most this many test periods, estimating each unit alone on half of the periods loses much
+# of the power that grouping on all periods has.
+_SHORT_SAMPLE = 12
+_N_NAMED = 6
 MEANING = (
     "A rejection shows that the units differ. It does not show that they fall into discrete groups."
 )
@@ -185,21 +192,60 @@ def covariance_notes(record: FitRecord) -> list[str]:
     return notes + power_notes(record)
 
 
-def power_notes(record: FitRecord) -> list[str]:
-    """A note if the restrictions use up nearly all that the test periods say about the variance."""
-    q, degrees = record.test.df, record.test.df_denom
-    if not record.options.allows_common_shocks or degrees >= min(q, _FEW_DEGREES):
+def detectable_differences(record: FitRecord) -> FloatArray:
+    """For each grouped parameter, the difference that a 5% test finds in 80% of samples.
+
+    The difference sets the second largest tested group apart from the others in that parameter
+    alone. The calculation takes the covariance as known, and the statistic as a noncentral F.
+    """
+    grouping, test, size = record.grouping, record.test, len(record.tested)
+    rows = grouping.restrictions(size)
+    # The rows subtract each other group from the first, so the first block is the second group's.
+    shifts = np.eye(test.df, size) @ np.linalg.inv(record.to_tested)
+    precisions = (shifts * np.linalg.solve(sandwich(rows, record.covariance.matrix), shifts)).sum(0)
+    df_denom = min(test.df_denom, 1e6)
+    critical = special.fdtri(test.df, df_denom, 1 - LEVEL)
+    return np.asarray(
+        np.sqrt(special.ncfdtrinc(test.df, df_denom, 1 - POWER, critical) / precisions)
+    )
+
+
+def non_rejection_notes(record: FitRecord) -> list[str]:
+    """If the test does not reject, say what it could have found, unless it had little power."""
+    if record.test.pvalue <= LEVEL:
         return []
-    available = len(record.test_positions) - record.n_regressors
-    advised, fewer = groups_with_power(available, len(record.tested)), "a longer test sample "
+    short = [USE_SHORT_PANEL_MODEL] if 0 < len(record.test_positions) <= _SHORT_SAMPLE else []
+    if power_notes(record):
+        return [*short]
+    pairs = list(zip(detectable_differences(record), record.tested_names, strict=True))
+    amounts = ", or ".join(f"{amount:.2g} in {name}" for amount, name in pairs[:_N_NAMED])
+    group = record.group_index[record.grouping.tested][1]
+    note = (
+        f"A large p-value does not show that the units are alike. A 5% test would have had an 80% "
+        f"chance of finding that group {show(group)} differs from the rest by {amounts}. Types of "
+        "units must differ by more than that if many units are put in the wrong group."
+    )
+    return [note, *short]
+
+
+def power_notes(record: FitRecord) -> list[str]:
+    """A note if the test periods are too few for a covariance across periods to have power."""
+    q, degrees, n_periods = record.test.df, record.test.df_denom, len(record.test_positions)
+    few_signs = record.bootstrap is not None and n_periods <= MIN_BLOCKS
+    if not record.options.allows_common_shocks or (
+        degrees >= min(q, _FEW_DEGREES) and not few_signs
+    ):
+        return []
+    advised = groups_with_power(n_periods - record.n_regressors, len(record.tested))
+    fewer = "a longer test sample "
     if advised < record.grouping.tested.sum():
         fewer = f"{advised} groups, a longer test sample, "
-    elif degrees > 2:
+    elif degrees > 2 and not few_signs:
         return []
     return [
         Phrase(
-            f"The test has little power: {count(len(record.test_positions), 'test period')} are "
-            f"few for {count(q, 'restriction')}, and leave an {reference(record.test)}. A large "
+            f"The test has little power: {count(n_periods, 'test period')} are few for "
+            f"{count(q, 'restriction')}, and leave an {reference(record.test)}. A large "
             f"p-value is no evidence that the groups are equal. Use {fewer}or ",
             Call("fit_forward"),
             ".",
@@ -240,7 +286,7 @@ def fit_notes(record: FitRecord) -> list[str]:
         notes.append(
             Phrase("Under ", share, f", and so outside the test: group {listing(left_out, 20)}.")
         )
-    return [*notes, MEANING]
+    return [*notes, *non_rejection_notes(record), MEANING]
 
 
 def follow_up_facts(record: FitRecord, n_used: int) -> Facts:

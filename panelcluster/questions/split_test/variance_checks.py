@@ -159,9 +159,7 @@ def skewed_errors(
         f"The errors are skewed (their skewness is {skewness.max():.2g}), and the variance of the "
         "groups' differences rests on few observations. That makes the p-value too small."
     )
-    remedy = Phrase(
-        "Use ", _CLUSTER, " with ", Option("robust", True), " and ", Option("min_share", 0.1), "."
-    )
+    remedy = Phrase("Use ", Option("robust", True), " and ", Option("min_share", 0.1), ".")
     return [
         Finding(VarianceWarning, "skewed errors", problem, remedy, {"skewness": skewness.max()})
     ]
