@@ -51,7 +51,7 @@ class BootstrapTest:
 
     @property
     def _is_extreme(self) -> bool:
-        """Whether the only draws that reach the statistic are the data again, as with few signs."""
+        """Whether no draw exceeds the statistic, apart from draws that reproduce the data."""
         return not (self.draws * _TIE > self.statistic).any()
 
     def __eq__(self, other: object) -> bool:
@@ -165,7 +165,8 @@ class WildBootstrap:
     def _affine(self) -> tuple[FloatArray, FloatArray]:
         """The effects with each group at its own mean, and their slopes in the null's distance."""
         means = self.grouping.means(self.estimates.working_params)
-        # Steps of a standard error keep the differences' digits.
+        # The effects are linear in the null, so any step gives their slopes. A step of one standard
+        # error loses the fewest digits to rounding.
         steps = np.sqrt(self.covariance.matrix.diagonal()).reshape(means.shape)
         steps = np.where(steps > 0, steps, 1.0)
         nulls = np.stack([means, *(means - steps * unit for unit in np.eye(means.shape[1]))])

@@ -1,4 +1,4 @@
-"""The groups, as the test sees them."""
+"""An assignment of units to groups, with the group means and contrasts that the test needs."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -7,7 +7,7 @@ import numpy as np
 
 from panelcluster._saving import saved_as
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.estimates import ROUNDING, UnitEstimates
 
@@ -28,8 +28,13 @@ class Grouping:
         tested = sizes >= min_share * len(labels) - 1e-9
         if np.count_nonzero(tested) < 2:
             raise UndefinedTestError(
-                f"Fewer than two groups hold min_share={min_share:g} of the {len(labels):,} units: "
-                f"their sizes are {listing(sizes, 10)}. Lower min_share, or ask for more groups."
+                Phrase(
+                    "Fewer than two groups hold ",
+                    Option("min_share", min_share),
+                    f" of the {len(labels):,} units: their sizes are {listing(sizes, 10)}. Lower ",
+                    Option("min_share", bare=True),
+                    ", or ask for more groups.",
+                )
             )
         return cls(labels, sizes, tested)
 

@@ -11,7 +11,7 @@ from panelcluster.estimators.estimates import FitBlock, gram
 
 # Past this many lags, one Fourier transform costs less than a product for each lag.
 _DIRECT_LAGS = 12
-# Likewise past this many cosines.
+# Past this many cosines, a discrete cosine transform costs less than a matrix product.
 _DIRECT_TERMS = 127
 
 
@@ -73,7 +73,8 @@ def fit_kernel_sum(fit: FitBlock, positions: IntArray, weights: FloatArray) -> F
 
 def cosines(n_periods: int, last: int, skip: int = 0) -> FloatArray:
     """Periods × terms: the cosines of frequencies `skip` + 1 to `last`, each of length √P."""
-    # The cosine of a sum needs few angles: one for each stretch, and one for each place in it.
+    # The periods are cut into √P runs, and cos(a + b) is built from the angle a of each run's start
+    # and the angle b of each place in a run. That needs far fewer calls of the cosine.
     steps, width = np.arange(skip + 1, last + 1) * np.pi / n_periods, math.isqrt(n_periods)
     starts = np.outer(np.arange(0, n_periods, width), steps)[:, None]
     inside = np.outer(np.arange(width) + 0.5, steps)

@@ -20,7 +20,10 @@ _MIN_PIECE = 2**21
 
 
 class _Units(NamedTuple):
-    """Some units under each null. Those that share their regressors are one for each group."""
+    """A block of units, with their restricted residuals under each null.
+
+    Units that share their regressors are summed first, so that each group counts as one unit.
+    """
 
     labels: IntArray
     shares: FloatArray  # in their group's mean

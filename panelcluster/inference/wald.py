@@ -18,7 +18,8 @@ from panelcluster.inference.covariances.base import (
 )
 from panelcluster.inference.covariances.by_unit import NOT_DEFINITE
 
-# A contrast must keep this share of its variance given the others, or its digits are noise.
+# If less than this share of a contrast's variance is left once the other contrasts are known, what
+# is left is rounding error, and the covariance counts as singular.
 _MIN_OWN_VARIANCE = 1e-11
 
 
@@ -74,8 +75,14 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
     q = len(rows)
     if covariance.hotelling_df is not None and covariance.hotelling_df < q:
         raise UndefinedTestError(
-            f"This covariance supports at most {int(covariance.hotelling_df)} restrictions, "
-            f"and the test has {q}. Test fewer, or refit with more n_terms or fewer maxlags."
+            Phrase(
+                f"This covariance supports at most {int(covariance.hotelling_df)} restrictions, "
+                f"and the test has {q}. Test fewer, or refit with more ",
+                Option("n_terms", bare=True),
+                " or fewer ",
+                Option("maxlags", bare=True),
+                ".",
+            )
         )
     variance = sandwich(rows, covariance.matrix)
     # Where groups move as one, their variances cancel, and rounding error is all that is left.
@@ -132,8 +139,11 @@ def _no_variance(variance: FloatArray, diagonal: FloatArray) -> UndefinedTestErr
         return UndefinedTestError("The covariance overflows. Rescale the data.")
     if np.isnan(variance).any():
         return UndefinedTestError(
-            'The restriction involves a group of one unit, whose variance cov_type="cluster" '
-            "cannot estimate. Leave that group out, or use another covariance."
+            Phrase(
+                "The restriction involves a group of one unit, whose variance ",
+                Option("cov_type", "cluster"),
+                " cannot estimate. Leave that group out, or use another covariance.",
+            )
         )
     eigenvalues = np.linalg.eigvalsh(variance)
     if eigenvalues[0] < -1e-8 * abs(eigenvalues[-1]):

@@ -1,4 +1,4 @@
-"""What the least-squares models share: a Design, and the checks on it."""
+"""The base class of the least-squares models, which holds their design and checks it."""
 
 from dataclasses import replace
 from functools import cached_property

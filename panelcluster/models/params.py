@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from panelcluster._arguments import check_jobs
 from panelcluster._typing import IntArray
+from panelcluster._wording import Call, Option, Phrase
 from panelcluster.diagnostics.estimator import unchecked_dependence
 from panelcluster.diagnostics.false_values import false_values, variables_of_rows
 from panelcluster.errors import Finding, InputError
@@ -163,8 +164,16 @@ class GroupedEstimates(GroupedParams):
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise InputError(
-            "These estimates were made elsewhere, so there are no periods to divide or pool. Use "
-            "fit or fit_range without split=, or give GroupedParams the data and the estimator."
+            Phrase(
+                "These estimates were made elsewhere, so there are no periods to divide or pool. "
+                "Use ",
+                Call("fit"),
+                " or ",
+                Call("fit_range"),
+                " without ",
+                Option("split"),
+                ", or give GroupedParams the data and the estimator.",
+            )
         )
 
     fit_splits = select_groups = slope_homogeneity = _refuse

@@ -71,7 +71,7 @@ class ModelCore(ABC):
         return []
 
     def _persistence(self, samples: Samples) -> Persistence | None:
-        """The errors' serial correlation. A model that can cheaply use all periods overrides this."""
+        """The errors' serial correlation. Least-squares models measure it on all periods."""
         return measure_persistence(samples.test, len(samples.kept))
 
     def _labels(self) -> ModelLabels:

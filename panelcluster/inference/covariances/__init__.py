@@ -31,7 +31,12 @@ def parse_covariance(
     name = spelled.get(str(cov_type).lower(), cov_type)
     check_choice("cov_type", name, COVARIANCES)
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
-        raise InputError(f'cov_kwds must be a dict, such as {{"maxlags": 4}}, not {cov_kwds!r}.')
+        raise InputError(
+            Phrase(
+                Option("cov_kwds", bare=True),
+                f' must be a dict, such as {{"maxlags": 4}}, not {cov_kwds!r}.',
+            )
+        )
     valid = COVARIANCES[name].keys
     if unknown := [key for key in cov_kwds or {} if key not in valid]:
         remedy = f"The valid keys are {listing(valid)}" if valid else "It takes no options"

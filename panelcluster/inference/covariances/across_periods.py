@@ -30,7 +30,7 @@ MIN_BLOCKS = 6
 
 
 class AcrossPeriods(Covariance):
-    """They allow dependence across units and over time, and need a long test sample."""
+    """These types allow dependence across units and over time, and need a long test sample."""
 
     allows_serial = allows_common_shocks = is_long_run = True
 
@@ -103,8 +103,11 @@ class EWC(AcrossPeriods):
         n_terms = default_terms(n_periods, k, q) if self.n_terms is None else self.n_terms
         if not q <= n_terms <= n_periods - k:
             raise UndefinedTestError(
-                f"n_terms={n_terms} must lie between the number of restrictions, {q}, and the "
-                f"{n_periods - k} that the test periods allow. Change it, or omit it."
+                Phrase(
+                    Option("n_terms", n_terms),
+                    f" must lie between the number of restrictions, {q}, and the "
+                    f"{n_periods - k} that the test periods allow. Change it, or omit it.",
+                )
             )
         matrix = cosine_covariance(grouping.influence(estimates, self.small_sample), n_terms)
         return GroupCovariance(matrix, {"n_terms": n_terms}, n_terms if self.small_sample else None)

@@ -1,4 +1,4 @@
-"""What a covariance type must say of itself, and what it returns."""
+"""The base class of the covariance types, and the covariance of the groups that each returns."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -104,7 +104,7 @@ class Covariance(ABC):
     needs: ClassVar[Literal["estimate", "influence", "leverage", "residuals"]] = "influence"
     allows_serial: ClassVar[bool] = False
     allows_common_shocks: ClassVar[bool] = False
-    is_long_run: ClassVar[bool] = False  # whether it has a `spectrum`
+    is_long_run: ClassVar[bool] = False  # whether it sums autocovariances, which `spectrum` models
     resamples: ClassVar[bool] = False  # whether the wild bootstrap is its reference
 
     @abstractmethod
@@ -136,13 +136,16 @@ class Covariance(ABC):
         return 0
 
     def gap_to_spare(self, n_periods: int) -> int:
-        """A gap for cutting up these periods: the lags, or fewer if a short panel may."""
+        """The default gap between blocks when these periods are split many times.
+
+        It is the number of lags. In a short panel it is less, unless the type or the user needs it.
+        """
         lags = self.lags(n_periods)
         demanded = self.required_gap(n_periods) or self.maxlags is not None
         return lags if demanded else min(lags, n_periods // 8)
 
     def group_findings(self, grouping: Grouping, covariance: GroupCovariance) -> list[Finding]:
-        """The groups that get no usable variance."""
+        """Warnings about groups for which the type gives no usable variance."""
         return []
 
     def residual_df(self, unit_df: IntArray, n_groups: int) -> float:
@@ -152,7 +155,11 @@ class Covariance(ABC):
     def spectrum(
         self, fit: FitBlock, positions: IntArray, settings: Settings
     ) -> tuple[FloatArray, FloatArray]:
-        """With white noise for errors: each estimate's variance as seen, and the part absorbed."""
+        """What the type would find for each estimate's variance if the errors were white noise.
+
+        The first array is what it would find from the errors themselves. The second is the part
+        that is lost because residuals are orthogonal to the unit's regressors.
+        """
         absorbed = fit.weights[:, :, None] * fit.basis[:, None]
         lost = kernel_sum(
             absorbed.reshape(-1, 1, len(positions)), positions, self.lag_weights(positions)
@@ -183,8 +190,11 @@ class Covariance(ABC):
         """The type's lags and kernel, once the sample is known to be long enough for them."""
         if self.maxlags is not None and self.maxlags >= max(n_periods, 2):
             raise UndefinedTestError(
-                f"maxlags={self.maxlags} needs more test periods than that, and there are "
-                f"{n_periods}. Use fewer lags or a longer test sample."
+                Phrase(
+                    Option("maxlags", self.maxlags),
+                    f" needs more test periods than that, and there are {n_periods}. Use fewer "
+                    "lags or a longer test sample.",
+                )
             )
         settings: Settings = {"maxlags": self.lags(n_periods), "kernel": self.kernel}
         return {key: value for key, value in settings.items() if key in self.keys}

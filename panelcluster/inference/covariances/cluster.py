@@ -17,7 +17,7 @@ def share_for(n_needed: int, n_units: int) -> float:
 
 
 class Cluster(Covariance):
-    """It needs no residuals, so it allows any serial correlation and any number of periods."""
+    """This type reads no residuals, so it allows any serial correlation and very few periods."""
 
     name = "cluster"
     needs = "estimate"

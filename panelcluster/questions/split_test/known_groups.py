@@ -20,10 +20,19 @@ def count_findings(n_groups: int | None, labels: pd.Series) -> list[Finding]:
     """Whether a number of groups was given that the labels contradict."""
     if n_groups is None or n_groups == (found := labels.nunique()):
         return []
-    problem = f"n_groups is {n_groups!r}, but the given labels make {count(found, 'group')}."
+    option = Option("n_groups", bare=True)
+    problem = Phrase(
+        option, f" is {n_groups!r}, but the given labels make {count(found, 'group')}."
+    )
     facts = {"asked": n_groups, "found": found}
     return [
-        Finding(DataWarning, "group count", problem, "The labels are used: omit n_groups.", facts)
+        Finding(
+            DataWarning,
+            "group count",
+            problem,
+            Phrase("The labels are used: omit ", option, "."),
+            facts,
+        )
     ]
 
 
@@ -68,7 +77,7 @@ def labels_by_unit(groups: Any, units: pd.Index, argument: str = "groups") -> pd
 
 
 def _check_not_row_numbers(index: pd.Index, units: pd.Index, name: Option) -> None:
-    """pandas' default index would match units that are numbered, and match them wrongly."""
+    """Refuse pandas' default index, which would give numbered units the wrong labels."""
     if (
         index.name is not None
         or not isinstance(index, pd.RangeIndex)
@@ -88,7 +97,7 @@ def _check_not_row_numbers(index: pd.Index, units: pd.Index, name: Option) -> No
 
 
 def _one_for_each_unit(groups: pd.Series, name: Option) -> pd.Series:
-    """A long table repeats a unit's label in each of its rows."""
+    """Keep one label for each unit, where a long table repeats it in each of the unit's rows."""
     pairs = pd.MultiIndex.from_arrays([groups.index.factorize()[0], pd.factorize(groups)[0]])
     groups = groups[~pairs.duplicated()]
     if groups.index.has_duplicates:

@@ -31,7 +31,7 @@ from panelcluster.questions.split_test.variance_checks import (
 
 
 class ModelLabels(NamedTuple):
-    """What a record takes from its model."""
+    """The names and labels that a fit's record copies from its model."""
 
     name: str
     endog_names: tuple[str, ...]

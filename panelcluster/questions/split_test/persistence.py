@@ -144,7 +144,7 @@ class _SplitFacts(NamedTuple):
     many_splits: bool  # whether this is one of the splits of `fit_splits`
 
     def with_gap(self, gap: int) -> Phrase | None:
-        """The option that leaves this gap, or None if that would take over half the train sample."""
+        """The option that leaves this gap, or None if it would take over half the train sample."""
         if 2 * gap > len(self.train):
             return None
         if self.many_splits:
@@ -195,8 +195,8 @@ def _correlated_errors(
         )
         return [_shared_noise("persistence", problem, gap, split, persistence=first)]
     problem = Phrase(
-        f"The errors are serially correlated, which makes the estimates' variance about {ratio:.2g} "
-        "times what ",
+        "The errors are serially correlated, which makes the estimates' variance about "
+        f"{ratio:.2g} times what ",
         covariance.option,
         " allows. The p-value is too small.",
     )

@@ -64,7 +64,7 @@ def pooled_fits(
 
 
 def _own_terms(design: Design) -> IntArray:
-    """The shared regressors that keep a coefficient for each unit, where PanelOLS has no way to."""
+    """The shared regressors on which each unit keeps its own coefficient, unlike in PanelOLS."""
     if design.is_means or not (design.cce or design.trend or design.time_effects):
         return np.arange(0)
     shared = np.setdiff1d(design.shared.columns, design.tested)
@@ -113,7 +113,7 @@ def _fit(
     effects: dict[str, bool],
     options: dict[str, Any],
 ) -> Any:
-    """linearmodels takes regressors of very unlike size for collinear, so those are rescaled."""
+    """Rescale regressors of very unlike size, which linearmodels would take to be collinear."""
     from linearmodels.panel import PanelOLS
 
     if np.linalg.cond(exog) * len(exog) > 1e14:
@@ -125,7 +125,7 @@ def _fit(
 
 
 def _as_panel_time(periods: pd.Index) -> pd.Index:
-    """linearmodels takes only numbers and dates as time."""
+    """The periods in a form that linearmodels takes as time, which is numbers or dates."""
     if isinstance(periods, pd.PeriodIndex):
         return periods.to_timestamp()
     return periods if periods.dtype.kind in "iufM" else pd.RangeIndex(len(periods))

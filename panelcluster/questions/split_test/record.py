@@ -49,7 +49,7 @@ def _record_from_format_1(fields: Fields) -> Fields:
 )
 @dataclass(frozen=True)
 class FitRecord:
-    """One fit."""
+    """The samples, groups and test of one fit."""
 
     model_name: str
     model_facts: tuple[tuple[str, str], ...]  # the model's options, as rows of a summary
@@ -84,7 +84,7 @@ class FitRecord:
     covariance: GroupCovariance
     test: WaldTest
     bootstrap: BootstrapTest | None  # if it gave `test` its p-value
-    findings: tuple[Finding, ...]  # but for that of the dependence check, which runs on demand
+    findings: tuple[Finding, ...]  # `findings_of` adds that of the dependence check
     variance_check: DependenceCheck | None = None  # the part of that check which needs both samples
     group_names: tuple[str, ...] | None = None  # from `with_names`
     # What was worked out from the test sample before it was saved or removed
@@ -165,14 +165,14 @@ class FitRecord:
 
     @cached_property
     def param_draws(self) -> RatioDraws | None:
-        """The same for each parameter, if the bootstrap is the reference."""
+        """The bootstrap's draws for each parameter, or None if it is not the reference."""
         if self.bootstrap is None or self.ratios is not None:
             return self.ratios
         return self.ratio_draws(np.eye(self.working_means.size))
 
     @cached_property
     def dependence_check(self) -> DependenceCheck | None:
-        """None if the data allow no check. It costs as much as the test, so it runs on demand."""
+        """The dependence check, or None if the data allow none. It is made when first needed."""
         if self.dependence is not None or self.estimates is None:
             return self.dependence
         return check_dependence(

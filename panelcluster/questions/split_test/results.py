@@ -16,7 +16,7 @@ from panelcluster._registry import report_module
 from panelcluster._saving import saved_as
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.clustering import nearest_centre
 from panelcluster.errors import Finding, InputError, UndefinedTestError, warn_of
 from panelcluster.inference.bootstrap import BootstrapTest, WildBootstrap
@@ -274,6 +274,10 @@ class GroupedResults(Summarized, ParameterResults):
     def dependence_check(self) -> DependenceCheck:
         """Compare the variance that the covariance assumes with the one that the data show.
 
+        There are two comparisons, and the one with the stronger evidence is returned. One looks
+        for shocks that units share. The other asks whether each unit's estimates vary more between
+        parts of the periods than its covariance allows.
+
         After ``ewc`` or ``driscoll-kraay`` the assumed variance is that of ``HC1``, so the check
         says whether the robust type was needed.
         """
@@ -326,8 +330,11 @@ class GroupedResults(Summarized, ParameterResults):
             reject, adjusted = multipletests(table["pvalue"].to_numpy(), alpha, method)[:2]
         except (AttributeError, TypeError, ValueError):
             raise InputError(
-                f"method={method!r} is not known. Use one that statsmodels' multipletests takes, "
-                "such as 'holm', 'bonferroni', 'sidak' or 'fdr_bh'."
+                Phrase(
+                    Option("method"),
+                    f"{method!r} is not known. Use one that statsmodels' multipletests takes, "
+                    "such as 'holm', 'bonferroni', 'sidak' or 'fdr_bh'.",
+                )
             ) from None
         return table.assign(pvalue_adj=adjusted, reject=reject)
 

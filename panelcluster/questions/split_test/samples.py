@@ -33,7 +33,7 @@ Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, 
 
 @dataclass(frozen=True)
 class Samples:
-    """What all fits on one split share."""
+    """The units' train and test estimates on one split, which fits with any groups can share."""
 
     train_positions: IntArray
     test_positions: IntArray
@@ -46,7 +46,7 @@ class Samples:
 
     @property
     def has_train_variances(self) -> bool:
-        """False for estimates made elsewhere, and where no unit has a residual."""
+        """Whether the train estimates have variances, which needs the data and some residuals."""
         has_residuals = (self.train.nobs > self.train.n_regressors).any()
         return len(self.train_positions) > 0 and bool(has_residuals)
 
@@ -77,7 +77,7 @@ class Samples:
         persistence: Persistence | None,
         many_splits: bool,
     ) -> list[Finding]:
-        """What can be said against these samples, before any grouping."""
+        """The warnings about these samples that do not depend on the groups."""
         positions = self.train_positions, self.test_positions
         classical, hc2 = isinstance(covariance, NonRobust), Option("cov_type", "HC2")
         return [
@@ -100,8 +100,11 @@ def resolve_split(
         split = Split.halves(options.required_gap((len(observed) + 1) // 2))
     if not isinstance(split, Split):
         raise InputError(
-            f"split={split!r} is not a Split. Use pc.Split.halves(), pc.Split.at(period) or "
-            "another of its methods."
+            Phrase(
+                Option("split"),
+                f"{split!r} is not a Split. Use pc.Split.halves(), pc.Split.at(period) or another "
+                "of its methods.",
+            )
         )
     if not len(observed):
         raise InputError("No unit has a complete observation. Check the data's missing values.")

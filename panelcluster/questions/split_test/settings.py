@@ -10,7 +10,7 @@ import numpy as np
 
 from panelcluster._arguments import check_flag, check_integer
 from panelcluster._defaults import FIT
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.clustering import Clusterer
 from panelcluster.errors import InputError
 from panelcluster.inference.covariances import Covariance, parse_covariance
@@ -45,7 +45,10 @@ class FitSettings:
         share = given["min_share"]
         if not isinstance(share, Real) or not 0 <= float(share) < 1:
             raise InputError(
-                f"min_share is a share of the units, from 0 up to 1, and it is {share!r}."
+                Phrase(
+                    Option("min_share", bare=True),
+                    f" is a share of the units, from 0 up to 1, and it is {share!r}.",
+                )
             )
         return cls(
             parse_covariance(given["cov_type"], given["cov_kwds"], given["small_sample"]),

@@ -28,7 +28,10 @@ _TOLERABLE_SKEW_EFFECT = 0.02
 
 
 def for_shared_shocks(spare_periods: int, n_periods: int, own_estimator: bool) -> Phrase:
-    """What allows shared shocks and can be run. `spare_periods` are those beyond ewc's need."""
+    """Name a test that allows for shared shocks and that these data are long enough for.
+
+    `spare_periods` is the number of test periods beyond those that `ewc` needs.
+    """
     if spare_periods < 0 or n_periods < MIN_BLOCKS:
         return Phrase(Call("fit_forward"), " or, for a very short panel, ", SHORT_PANEL_MODEL)
     if own_estimator:
@@ -40,12 +43,12 @@ def for_shared_shocks(spare_periods: int, n_periods: int, own_estimator: bool) -
 def ignored_dependence(
     check: DependenceCheck | None, covariance: Covariance, for_shocks: Phrase
 ) -> list[Finding]:
-    """Whether the check found dependence that this covariance ignores."""
+    """Warn if the check found dependence that this covariance ignores."""
     if check is None or check.pvalue >= WARNING_LEVEL:
         return []
     if check.kind == "over time":
         problem = Phrase(
-            "Each unit's estimates vary from one part of the periods to another by "
+            "Each unit's estimates vary from one part of the periods to another with "
             f"{check.statistic:.3g} times the variance that ",
             covariance.option,
             " allows. Either the errors are serially correlated or their variance moves with the "
@@ -58,8 +61,8 @@ def ignored_dependence(
         problem = Phrase(
             "The units share shocks, which ",
             covariance.option,
-            f" ignores: the variance is {check.statistic:.3g} times the assumed one. The p-value is "
-            "likely too small.",
+            f" ignores: the variance is {check.statistic:.3g} times the assumed one. The p-value "
+            "is likely too small.",
         )
         remedy = Phrase("Use ", for_shocks, ".")
     facts = {"where": check.kind, "ratio": check.statistic, "pvalue": check.pvalue}
@@ -78,8 +81,8 @@ def narrow_intervals(estimates: UnitEstimates, covariance: Covariance) -> list[F
         "A common shock moves the units together, which ",
         covariance.option,
         f" ignores: their mean has {check.statistic:.3g} times the assumed variance. The standard "
-        "errors and confidence intervals of the groups' parameters are too small. The test of equal "
-        "groups is affected only if the shock moves some units more than others.",
+        "errors and confidence intervals of the groups' parameters are too small. The test of "
+        "equal groups is affected only if the shock moves some units more than others.",
     )
     n_periods = len(estimates.positions)
     spare = n_periods - estimates.n_regressors - len(estimates.tested)
@@ -89,14 +92,14 @@ def narrow_intervals(estimates: UnitEstimates, covariance: Covariance) -> list[F
 
 
 def misscaled_influence(estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
-    """Whether a user's influence terms are off the scale of the user's covariance."""
+    """Warn if the influence terms of a user's estimator do not match its own covariance."""
     if isinstance(estimates, LinearEstimates) or covariance.needs == "estimate":
         return []
     found = np.concatenate([np.square(terms).sum(axis=2) for _, terms in estimates.influence()])
     stated = np.einsum("nii->ni", estimates.classical_covariances(small_sample=True))
     usable = stated > 0
     ratio = float(np.median(found[usable] / stated[usable])) if usable.any() else 1.0
-    # Serial correlation can part the two a good deal. A forgotten 1/n parts them by n².
+    # Serial correlation can make the two differ a lot, but a forgotten 1/n gives a ratio of n².
     if 1 / 50 < ratio < 50:
         return []
     problem = (
@@ -114,7 +117,7 @@ def short_histories(
     covariance: GroupCovariance,
     test: WaldTest,
 ) -> list[Finding]:
-    """Whether the units' fits leave a long-run covariance too little to measure."""
+    """Warn if the units' own fits absorb much of what a long-run covariance should measure."""
     # The bootstrap's draws have the same shortfall as the data, so its p-value allows for it.
     if not options.is_long_run or options.resamples or not isinstance(estimates, LinearEstimates):
         return []
@@ -141,7 +144,8 @@ def skewed_errors(
     """Warn if skewed errors distort a test whose variance rests on few observations.
 
     With skewed errors an estimate and its standard error move together. By the Edgeworth expansion
-    of a t-ratio, the excess size is proportional to the squared skewness over the degrees of freedom.
+    of a t-ratio, the excess size is proportional to the squared skewness over the degrees of
+    freedom.
     """
     if covariance.unit_parts is None or not estimates.has_influence:
         return []
@@ -166,7 +170,7 @@ def skewed_errors(
 
 
 def separate_calendars(estimates: UnitEstimates, covariance: GroupCovariance) -> list[Finding]:
-    """Whether units that take turns on the time axis make the cosines too fast for their shocks.
+    """Warn if the units are observed at different timestamps, which makes periods too short.
 
     With its own timestamp for each unit, one day is many periods, and so is that day's shock.
     """
