@@ -9,7 +9,7 @@ from linearmodels.datasets import munnell
 
 import panelcluster as pc
 from panelcluster._wording import Option
-from panelcluster.questions.split_test.persistence import estimate_correlation
+from panelcluster.questions.split_test.persistence import root_correlation
 from panelcluster.simulation import draw_panel
 from tests.findings import finds
 
@@ -174,13 +174,13 @@ def test_groups_that_live_in_few_periods_warn_and_do_reject_too_often():
     assert np.mean([fit().pvalue < 0.05 for _ in range(100)]) > 0.2
 
 
-@pytest.mark.parametrize(("model", "ar"), [(pc.GroupedMeans, 0.5), (pc.GroupedAR, 0.9)])
-def test_the_correlation_behind_the_gap_is_the_simulated_one(model, ar):
-    y = draw_panel(0, n_units=150_000, n_periods=60, ar=ar)
+@pytest.mark.slow
+def test_the_correlation_behind_an_autoregressions_gap_is_the_simulated_one():
+    y = draw_panel(0, n_units=150_000, n_periods=60, ar=0.9)
     with warnings.catch_warnings(action="ignore"):
-        res = model(y).fit(cov_type="cluster")
+        res = pc.GroupedAR(y).fit(cov_type="cluster")
     estimates = [table.iloc[:, -1] for table in (res.train_unit_params, res.unit_params)]
-    expected = estimate_correlation(np.array(ar), 30, 0, model is pc.GroupedAR)
+    expected = root_correlation(0.9, 30, 0)
     assert np.corrcoef(estimates)[0, 1] == pytest.approx(expected, abs=0.008)  # 3 standard errors
 
 

@@ -56,7 +56,7 @@ def test_persistence_warns_from_a_shift_of_half_a_standard_error(n_units):
 
 
 @pytest.mark.parametrize("length", [8, 10, 14, 20])
-def test_short_histories_warn_from_a_size_of_nine_percent(length):
+def test_short_histories_warn_from_a_size_of_seven_percent(length):
     y = draw_panel(0, n_units=60, n_periods=120)
     age = np.arange(60)[:, None] - np.arange(60) % (61 - length)
     y[60:][(age < 0) | (age >= length)] = np.nan
@@ -65,7 +65,7 @@ def test_short_histories_warn_from_a_size_of_nine_percent(length):
     share = 1 - 2 * (1 - lags / 4) @ (length - lags) / (length * (length - 1))
     size = stats.chi2.sf(share * stats.chi2.isf(0.05, 1), 1)
     finding = found("short histories", pc.GroupedMeans(y).fit, cov_type="HAC")
-    assert bool(finding) == (size > 0.09)
+    assert bool(finding) == (size > 0.07)
     assert finding is None or finding.facts["variance_share"] == pytest.approx(share)
 
 

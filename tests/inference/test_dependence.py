@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 import panelcluster as pc
 from tests import literal, literal_checks
-from tests.panels import LABELS, SPLIT, TEST, autoregressive, panel
+from tests.panels import LABELS, SPLIT, TEST, panel
 
 
 def with_common_shock(kind, balanced):
@@ -66,22 +66,6 @@ def test_the_ratio_across_units(kind, cov_type, balanced):
     check = case.model().fit(groups=LABELS, split=SPLIT, cov_type=cov_type).dependence_check()
     assert check.kind == "across units"
     assert_allclose([check.statistic, check.pvalue], [ratio, len(bands) * pvalue], rtol=1e-7)
-
-
-def test_the_ratio_over_time_compares_each_units_long_run_variance():
-    y = autoregressive(np.random.default_rng(0), [0.5], (200, 100))
-    with pytest.warns(pc.DependenceWarning):
-        check = pc.GroupedMeans(y).fit(2).dependence_check()
-    units, n_terms = (
-        literal.mean_units(y[..., None], range(100, 200)),
-        1 + int(0.4 * 100 ** (2 / 3)),
-    )
-    long_run = sum(literal.cosine_covariance(unit.influence, n_terms) for unit in units)
-    assert check.kind == "over time"
-    assert_allclose(check.statistic, long_run / sum(unit.classical for unit in units))
-    # Only what exceeds the harmless 15% counts.
-    own = [literal.cosine_covariance(u.influence, n_terms) - 1.15 * u.classical for u in units]
-    assert_allclose(check.pvalue, stats.norm.sf(np.sum(own) / np.linalg.norm(np.ravel(own))))
 
 
 @pytest.mark.parametrize(

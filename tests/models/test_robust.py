@@ -59,7 +59,7 @@ def test_the_default_warns_of_the_outlier_and_its_remedy_works(standardize):
     model = three_types(false_value=1e5)
     with pytest.warns(pc.SmallGroupWarning) as caught:
         assert model.fit(3, standardize=standardize).group_sizes.min() == 1
-    assert caught[0].message.finding.remedy.terms == [Option("robust", True)]
+    assert caught.pop(pc.SmallGroupWarning).message.finding.remedy.terms == [Option("robust", True)]
     robust = model.fit(3, robust=True, standardize=standardize)
     assert pd.crosstab(robust.groups[1:], np.arange(1, 90) // 30).max().sum() == 89
     assert not [each for each in robust.findings if each.kind == "outlier group"]

@@ -79,11 +79,12 @@ def test_samples_too_close_for_serial_correlation(split, cov_type, kind, gap):
         fit(regression(), split=split, cov_type=cov_type)
 
 
-def test_a_group_of_one_has_no_cluster_pvalue_and_the_fit_says_so():
+def test_a_group_of_one_has_no_cluster_pvalue_and_the_results_say_so():
     groups = [1] * 6 + [2] * 5 + [3]
-    with finds(pc.SmallGroupWarning, "no variance", groups=[3]):
-        res = fit(pc.GroupedMeans(wide_table()), groups=groups, cov_type="cluster", min_share=0.1)
-    assert res.pvalues.isna().tolist() == [False, False, True]
+    res = pc.GroupedMeans(wide_table()).fit(groups=groups, cov_type="cluster", min_share=0.1)
+    with finds(pc.SmallGroupWarning, "no variance"):
+        assert res.pvalues.isna().tolist() == [False, False, True]
+    assert "no standard error or p-value for 'g3_y'" in str(res.summary())
     assert 0 < res.pvalue < 1
     with pytest.raises(pc.UndefinedTestError, match="group of one unit"):
         res.t_test("g3_y")

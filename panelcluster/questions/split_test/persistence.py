@@ -125,7 +125,7 @@ def persistence_findings(
     findings = _high_roots(estimates, covariance)
     if covariance.allows_serial and split.interleaved:
         but = " allows serial correlation, but the train and test periods are interleaved."
-        problem, gap = Phrase(covariance.option, but), covariance.lags(len(test))
+        problem, gap = Phrase(covariance.option, but), max(covariance.lags(len(test)), 1)
         return [*findings, _shared_noise("interleaved", problem, gap, split)]
     if split.gap < (gap := covariance.required_gap(len(test))):
         needs = f" needs {count(gap, 'unused period')} between the samples, and has {split.gap}."
@@ -148,7 +148,7 @@ class _SplitFacts(NamedTuple):
         if 2 * gap > len(self.train):
             return None
         if self.many_splits:
-            return Phrase(_BLOCKS, " with ", Option("gap", max(gap, 1)))
+            return Phrase(_BLOCKS, " with ", Option("gap", gap))
         return Phrase(Gap(gap))
 
 
@@ -184,6 +184,8 @@ def _correlated_errors(
         if _size(1.0, leak(*halves), n_units) <= ADVISED_SIZE:
             break
         gap += 1 + gap // 8
+    if split.many_splits:  # Blocks have several boundaries, and each of them leaks.
+        gap = max(gap, covariance.lags(len(test)))
     first = float(correlations[np.abs(correlations[:, 0]).argmax(), 0])
     if split.interleaved:
         problem = "The errors are serially correlated, and the samples are interleaved."
@@ -296,5 +298,5 @@ def _shared_noise(kind: str, problem: str, gap: int, split: _SplitFacts, **facts
     )
     if (option := split.with_gap(gap)) is not None:
         remedy = Phrase("Use ", option, ".")
-    facts |= {"gap": split.gap, "needed": max(gap, split.many_splits)}
+    facts |= {"gap": split.gap, "needed": gap}
     return Finding(SplitWarning, kind, Phrase(problem, _SHARED_NOISE), remedy, facts)

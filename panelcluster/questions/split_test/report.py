@@ -109,7 +109,7 @@ def params_table(
 
 
 def outcome_for_groups(record: FitRecord, pvalue: float, source: str) -> str:
-    """The same for a fit's groups. No rejection is claimed on a group of one."""
+    """A sentence on the test of equal groups. It claims no rejection that rests on one unit."""
     grouping = record.grouping
     if pvalue <= LEVEL and (grouping.sizes[grouping.tested] == 1).any():
         return (
