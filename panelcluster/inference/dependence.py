@@ -78,6 +78,8 @@ def check_common_shock(estimates: UnitEstimates, options: Covariance) -> Depende
     A shock that moves all units alike cancels in the differences between groups, so the test
     survives it. It does not cancel in one group's parameters, whose intervals are then too narrow.
     """
+    if options.allows_serial:  # These types need each unit's cosines, which are costly.
+        estimates = estimates.thinned
     everyone, size = np.zeros(len(estimates.params), dtype=np.intp), len(estimates.tested)
     grouping = Grouping(everyone, np.array([len(everyone)]), np.array([True]))
     if isinstance(estimates, LinearEstimates) and Design.of(estimates).dynamics.lagged_outcome:

@@ -25,7 +25,7 @@ N_COSINES = 6
 # takes a 5% test of two restrictions to 5.8%.
 HARMLESS_RATIO = 1.05
 # A large panel is represented by at least this many units, and about this many test observations.
-_CHECKED_UNITS, _CHECKED_OBSERVATIONS = 200, 2**16
+_CHECKED_UNITS, _CHECKED_OBSERVATIONS = 100, 2**15
 
 
 class _Ratios(NamedTuple):

@@ -24,7 +24,7 @@ from panelcluster.questions.split_test.persistence import Persistence, measure_p
 from panelcluster.questions.split_test.samples import Samples
 
 # The checks of the residuals read at least this many units, and about this many observations.
-_CHECKED_UNITS, _CHECKED_OBSERVATIONS = 200, 2**17
+_CHECKED_UNITS, _CHECKED_OBSERVATIONS = 100, 2**16
 
 
 class DesignedModel(GroupedModel):
