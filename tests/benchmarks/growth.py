@@ -1,4 +1,4 @@
-"""Every public call, with each of its axes at ten times the usual size."""
+"""The growth sweep: every public call, timed with each of its sizes at ten times the usual one."""
 
 import functools
 import re
@@ -25,6 +25,7 @@ class Size:
     draws: int = 1  # in multiples of the call's usual number
     blocks: int = 8
     windows: int = 3
+    labels: int = 4  # the stated labels with which the groups are compared
 
 
 # A regression's moments grow with the square of its regressors. So do the pairs of units that are
@@ -74,10 +75,23 @@ def own_regressors(size, frame, extra="", **options):
     return pc.GroupedOLS.from_formula(formula, frame, **options).fit(size.groups)
 
 
-def study(size, found):
+def study(size, found, **options):
     days, half = found[0].index, size.periods // 2
     spans = {"train": (days[0], days[half - 1]), "test": (days[half], days[-1])}
-    return str(pc.fund_study(*found, **spans, n_groups=size.groups).summary())
+    return pc.fund_study(*found, **spans, n_groups=size.groups, **options)
+
+
+def short_panel(size):
+    """A hundredth of the usual periods, with as many true groups as are fitted."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(size.regressors, size.periods // 100, size.units))
+    slopes = rng.normal(size=(size.regressors, size.groups))[:, np.arange(size.units) % size.groups]
+    y = (x * slopes[:, None]).sum(axis=0) + rng.normal(size=x.shape[1:])
+    return pc.GroupedPanelOLS(y, x, entity_effects=True)
+
+
+def tracked(size):
+    return model(size).track(size.groups, every=size.periods // size.windows, n_init=10)
 
 
 def copies(size, found):
@@ -107,6 +121,9 @@ def calls(folder):
 
     def own(*extra, **options):
         return FIT, long_data, lambda s, frame: own_regressors(s, frame, *extra, **options)
+
+    def on_study(axes, call):
+        return axes, lambda s: study(s, funds(s), n_init=10), call
 
     def with_lags(cov_type):
         return on_model(
@@ -165,11 +182,36 @@ def calls(folder):
         "membership": (FIT, results, lambda _, found: found.membership()),
         "save": (FIT, results, lambda _, found: found.save(Path(folder, "saved"))),
         "report": (FIT, results, lambda _, found: found.report(tempfile.mkdtemp(dir=folder))),
-        "fund_study": (
-            FIT,
-            funds,
-            study,
+        "compare": (
+            (*FIT, "labels"),
+            results,
+            lambda s, found: found.compare(
+                pd.Series(range(s.units), found.groups.index) % s.labels
+            ),
         ),
+        "track().drift": ((*FIT, "windows"), tracked, lambda _, found: found.drift),
+        "track().group_returns": (
+            (*FIT, "windows"),
+            tracked,
+            lambda _, found: found.group_returns(),
+        ),
+        "GroupedPanelOLS.fit": (FIT, short_panel, lambda s, panel: panel.fit(s.groups)),
+        "test_groups": (
+            (*FIT, "draws"),
+            lambda s: short_panel(s).fit(s.groups),
+            lambda s, found: found.test_groups(reps=19 * s.draws),
+        ),
+        "GroupedPanelOLS.select_groups": (
+            (*MODEL, "draws"),
+            short_panel,
+            lambda s, panel: panel.select_groups(range(1, s.groups + 1), reps=39 * s.draws),
+        ),
+        "fund_study": (FIT, funds, lambda s, found: str(study(s, found).summary())),
+        "drop_spikes": (FIT, funds, lambda s, found: study(s, found, drop_spikes=True)),
+        "fund_table": on_study(FIT, lambda _, found: found.fund_table()),
+        "group_returns": on_study(FIT, lambda _, found: found.group_returns()),
+        "luck": on_study((*MODEL, "draws"), lambda s, found: found.luck(999 * s.draws)),
+        "classify": on_study(FIT, lambda s, found: found.classify(data(s)[0].add_prefix("new "))),
         "find_copies": (MODEL, funds, copies),
         "to_frequency": (PANEL, data, lambda _, found: pc.funds.to_frequency(found[0], "monthly")),
         "read_panel": (PANEL, lambda s: csv_file(s, folder), lambda _, path: pc.read_panel(path)),

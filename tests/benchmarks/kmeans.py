@@ -1,8 +1,5 @@
 """k-means alone: its sums of squares, its overhead, and its compilation."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from itertools import product
 
@@ -10,7 +7,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from panelcluster.clustering import Clusterer
-from tests.benchmarks.timing import duration, medians
+from tests.benchmarks.timing import duration, medians, python
 
 SHAPES = {
     "noise": lambda rng, n, d: rng.normal(size=(n, d)),
@@ -44,8 +41,7 @@ def compilation():
     )
 
     def run(n_dimensions, cache):
-        command = [sys.executable, "-c", script.format(n_dimensions)]
-        subprocess.run(command, check=True, env={**os.environ, "NUMBA_CACHE_DIR": cache})
+        python("-c", script.format(n_dimensions), NUMBA_CACHE_DIR=cache)
 
     def cold(n_dimensions):
         with tempfile.TemporaryDirectory() as cache:

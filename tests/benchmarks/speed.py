@@ -14,7 +14,7 @@ from panelcluster._compiling import has_avx512
 from panelcluster.replication.runs import two_to_five_groups
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.benchmarks import ours, panels, peers
-from tests.benchmarks.timing import duration, medians, settings
+from tests.benchmarks.timing import duration, medians, python, settings
 from tests.studies.common import print_row
 
 
@@ -74,7 +74,7 @@ def firms():
 
 def process():
     def script(module, path):
-        return lambda: subprocess.run([sys.executable, "-m", module.__name__, path], check=True)
+        return lambda: python("-m", module.__name__, path)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "panel.pickle")

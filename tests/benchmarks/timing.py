@@ -1,7 +1,11 @@
 """Times taken side by side, and peaks of memory."""
 
+import functools
 import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from types import SimpleNamespace
@@ -31,6 +35,24 @@ def medians(*sides, rounds=7):
             time.sleep(0.25)
             taken.append(seconds(side))
     return [statistics.median(taken[1:]) for taken in times]
+
+
+def python(*arguments, **variables):
+    """Run Python in a new process, with these further environment variables.
+
+    An installed package has its bytecode on disk. Without that, importing takes several times as
+    long, and would flatter every comparison with it. So the warm-up run may always write bytecode.
+    """
+    environment = os.environ | variables
+    if environment.pop("PYTHONDONTWRITEBYTECODE", None):
+        environment.setdefault("PYTHONPYCACHEPREFIX", _bytecode_folder().name)
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True, env=environment)
+
+
+@functools.cache
+def _bytecode_folder():
+    return tempfile.TemporaryDirectory()
 
 
 def peak_bytes(work):

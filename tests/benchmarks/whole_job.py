@@ -1,22 +1,15 @@
 """The command as a whole process, from the files to the summary or the report."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 from tests.benchmarks.scale import print_ratio
-from tests.benchmarks.timing import medians
+from tests.benchmarks.timing import medians, python
 from tests.studies.common import print_row
 
 # What a script of the user's own would pay before it starts on its work.
 IMPORTS = "import statsmodels.api, sklearn.cluster"
-
-
-def python(*arguments, **variables):
-    command = [sys.executable, *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
 
 
 def funds_command():
