@@ -4,7 +4,7 @@ import re
 
 import panelcluster as pc
 from tests.benchmarks import ours, panels
-from tests.benchmarks.timing import duration, medians, peak_bytes, seconds, settings
+from tests.benchmarks.timing import duration, medians, peak_bytes, settings
 from tests.studies.common import print_header, print_row
 from tests.studies.copies_at_scale import made_up
 
@@ -86,8 +86,8 @@ def bootstrap():
 
 
 def memory():
-    """Each call runs once, while its memory is traced, which slows it a little."""
-    returns, exog = panels.funds(30_000, 2520, missing=0.3)
+    """The most memory that each call adds, on 10,000 funds × 2,520 days with 30% missing."""
+    returns, exog = panels.funds(10_000, 2520, missing=0.3)
     model = pc.GroupedOLS(returns, exog)
     results = model.fit(8, cov_type="ewc", n_init=10)
     factors = exog.drop(columns="const").assign(RF=0.0)
@@ -106,10 +106,8 @@ def memory():
         "membership": lambda: results.membership(),
         "find_copies": lambda: pc.funds.find_copies(returns, factors, train=("1999", "2003")),
     }
-    print_header("on 30,000 funds × 2,520 days", "time", "extra memory, over the input's")
+    print_header("call", "extra memory, as a multiple of the data")
     for name, call in calls.items():
         if re.search(settings.calls, name):
-            peak = []
-            time = seconds(lambda call=call, peak=peak: peak.append(peak_bytes(call)))
             input_bytes = 8 * returns.size * (2 if "own regressor" in name else 1)
-            print_row(name, duration(time), f"{peak[0] / input_bytes:.2f}")
+            print_row(name, f"{peak_bytes(call) / input_bytes:.2f}")

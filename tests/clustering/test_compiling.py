@@ -5,6 +5,8 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
+from numba.core.codegen import get_host_cpu_features
 
 from panelcluster.clustering import Clusterer
 
@@ -20,10 +22,13 @@ def run(script, **variables):
     return subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
 
 
-def test_the_user_is_told_of_the_first_compilation_alone(tmp_path):
+def test_the_user_is_told_of_the_first_compilation_which_builds_only_what_is_needed(tmp_path):
     first, second = (run(LINE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stderr.count("happens once") == 1
     assert second.stderr == ""
+    # Points on a line need none of the search in several dimensions.
+    compiled = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")}
+    assert compiled == {"line._fill_moments", "line._fill_costs", "search.recentre"}
 
 
 def test_a_denied_folder_is_never_left_to_tempfile():
@@ -40,7 +45,15 @@ tempfile.TemporaryFile = lambda **options: sys.exit("Windows would hang here.")
     assert "NUMBA_CACHE_DIR" in found.stderr
 
 
-def test_the_plain_twins_find_the_groups_of_the_compiled_loops():
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"NUMBA_DISABLE_JIT": "1"},
+        {"NUMBA_CPU_FEATURES": get_host_cpu_features().replace("+avx512", "-avx512")},
+    ],
+    ids=["plain twins", "without AVX-512"],
+)
+def test_other_versions_of_the_loops_find_the_same_groups(variables):
     script = """
 rng, found = np.random.default_rng(0), []
 for n_dimensions in (1, 2, 5):
@@ -50,5 +63,4 @@ for n_dimensions in (1, 2, 5):
     here = {"np": np, "Clusterer": Clusterer}
     exec(script, here)
     imports = "import numpy as np; from panelcluster.clustering import Clusterer"
-    plain = run(f"{imports}{script}print(found)", NUMBA_DISABLE_JIT="1")
-    assert (plain.stdout, plain.stderr) == (f"{here['found']}\n", "")
+    assert run(f"{imports}{script}print(found)", **variables).stdout == f"{here['found']}\n"

@@ -236,7 +236,8 @@ def _places(points: FloatArray, ends: FloatArray) -> tuple[FloatArray, BoolArray
 
 def _counts(along: FloatArray, inside: BoolArray | bool = True) -> IntArray:
     """Count the last axis' points that are `inside` by cell. The cells become the first axis."""
-    return -np.diff([((along >= edge) & inside).sum(axis=-1) for edge in CELL_EDGES], axis=0)
+    past = [((along >= edge) & inside).sum(axis=-1, dtype=np.int32) for edge in CELL_EDGES]
+    return -np.diff(past, axis=0).astype(np.intp)
 
 
 def _pvalue(counts: IntArray) -> float:
