@@ -27,6 +27,8 @@ from panelcluster.estimators.sample import Sample
 from panelcluster.panel.consecutive import SHARE_PERIODS
 from panelcluster.panel.lags import Dynamics
 
+BIAS_FACT = "Bias from lags"  # the name of a row in the summaries
+
 # A dynamic model with common effects gets further regressors only if the median unit has this many
 # observations. With fewer, they added as much bias as they removed in tests/studies/dynamics.py.
 _MIN_NOBS, _NOBS_PER_TERM, _NOBS_PER_CCE_TERM = 20, 5, 10
@@ -63,7 +65,7 @@ class Design:
             (self.time_effects and not self.cce, "Time effects", "removed in each sample"),
             (self.cce, "Common effects", "period averages (CCE)"),
             (self.trend, "Trend", "linear, for each unit"),
-            (self.dynamics.reach and self.dynamics.filters, "Bias from lags", corrected),
+            (self.dynamics.reach and self.dynamics.filters, BIAS_FACT, corrected),
         ]
         return tuple((name, value) for on, name, value in rows if on)
 

@@ -61,14 +61,19 @@ def fit_kernel_sum(fit: FitBlock, positions: IntArray, weights: FloatArray) -> F
     if not (fit.shares_weights and is_small and span(positions) == n_periods):
         return kernel_sum(fit.influence, positions, weights)
     rows, residuals = fit.weights[0], fit.residuals[:, 0]
-    half = np.zeros((len(residuals), size * size))
+    upper = np.triu_indices(size)
+    sums, products = np.zeros((len(residuals), len(upper[0]))), np.empty(residuals.size)
+    # The units' residuals lie end to end here, so that each lag takes one contiguous product. The
+    # products that straddle two units fall on the zeros at the end of `pairs`.
+    flat = residuals.ravel()
     for lag, weight in enumerate([0.5, *weights[1:]]):
-        pairs = weight * rows[:, None, lag:] * rows[:, : n_periods - lag]
-        half += (residuals[:, lag:] * residuals[:, : n_periods - lag]) @ pairs.reshape(
-            size**2, -1
-        ).T
-    half = half.reshape(-1, size, size)
-    return half + half.swapaxes(1, 2)
+        pairs = np.zeros((size, size, n_periods))
+        pairs[:, :, : n_periods - lag] = weight * rows[:, None, lag:] * rows[:, : n_periods - lag]
+        np.multiply(flat[lag:], flat[: len(flat) - lag], out=products[: len(flat) - lag])
+        sums += products.reshape(residuals.shape) @ (pairs + pairs.swapaxes(0, 1))[upper].T
+    full = np.empty((len(residuals), size, size))
+    full[:, *upper] = full[:, *upper[::-1]] = sums
+    return full
 
 
 def cosines(n_periods: int, last: int, skip: int = 0) -> FloatArray:

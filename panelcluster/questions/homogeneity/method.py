@@ -6,7 +6,7 @@ from panelcluster._wording import Call, Phrase, listing
 from panelcluster.diagnostics.dropped import dropped_units
 from panelcluster.diagnostics.weights import misfitting_weights
 from panelcluster.errors import DataWarning, Finding, UndefinedTestError, warn_of
-from panelcluster.estimators.design import Design
+from panelcluster.estimators.design import BIAS_FACT, Design
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.questions.core import ModelCore
@@ -52,7 +52,7 @@ def slope_homogeneity(model: ModelCore) -> HomogeneityResults:
     warn_of(findings)
     facts = [
         ("Coefficients", ", ".join(estimates.tested_names)),
-        *model._facts(),
+        *(fact for fact in model._facts() if fact[0] != BIAS_FACT),  # the tests use plain OLS
         ("Units", f"{len(kept):,} used, {len(dropped):,} dropped"),
         ("Periods", extent(model.periods, model._observed)),
         ("Null hypothesis", "all units have the same coefficients"),

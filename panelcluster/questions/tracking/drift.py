@@ -93,7 +93,8 @@ def equality_pvalues(earlier: NoisyPoints, later: NoisyPoints) -> FloatArray:
     """
     size, known = earlier.points.shape[1], np.flatnonzero(~(earlier.unknown | later.unknown))
     pvalues = np.full(len(earlier.points), np.nan)
-    earlier, later = earlier.for_units(known), later.for_units(known)
+    if len(known) < len(pvalues):
+        earlier, later = earlier.for_units(known), later.for_units(known)
     errors = np.sqrt(np.einsum("nii->ni", earlier.covariances + later.covariances))
     errors[errors == 0] = 1.0
     scale = errors[:, :, None] * errors[:, None]
@@ -102,9 +103,10 @@ def equality_pvalues(earlier: NoisyPoints, later: NoisyPoints) -> FloatArray:
     )
     changes = (later.points - earlier.points) / errors
     wald = np.einsum("ni,nij,nj->n", changes, inverses, changes)
+    # These are the shares of the two windows in the covariance of the change.
+    first = earlier.covariances / scale @ inverses
     uncertainty = np.zeros(len(known))
-    for window in (earlier, later):
-        share = window.covariances / scale @ inverses
+    for share, window in ((first, earlier), (np.eye(size) - first, later)):
         traces = np.einsum("nij,nji->n", share, share) + np.einsum("nii->n", share) ** 2
         uncertainty += traces / window.df
     df = size * (size + 1) / np.maximum(uncertainty, 1e-7)
@@ -117,27 +119,27 @@ def regressor_moments(estimates: UnitEstimates) -> Moments | None:
     """The moments of the grouped regressors, or None if the estimates are not our regressions."""
     if not isinstance(estimates, RegressionEstimates) or estimates.own_covariance:
         return None
-    n_units, size = len(estimates.params), len(estimates.tested)
-    moments = Moments(np.empty(n_units), np.empty((n_units, size)), np.empty((n_units, size, size)))
-    for block in replace(estimates.sample, root_weights=None).blocks():
-        values, present = block.exog[:, estimates.tested], block.present
-        # Sums are taken around a value near the mean, so that a large level costs no digits.
-        if len(values) == 1:
-            origin = values.mean(axis=2)
-            gaps = values[0] - origin.T
-            weights = np.ones((1, present.shape[1])) if block.complete else present.astype(float)
-            sums = weights @ gaps.T
-            products = weights @ (gaps[:, None] * gaps).reshape(size**2, -1).T
-            counts, products = weights.sum(axis=1), products.reshape(-1, size, size)
-        else:
-            counts = present.sum(axis=1)
-            origin = values.sum(axis=2) / counts[:, None]
-            gaps = (values - origin[:, :, None]) * present[:, None]
-            sums, products = gaps.sum(axis=2), gram(gaps)
-        shift = sums / counts[:, None]
-        moments.counts[block.units], moments.means[block.units] = counts, origin + shift
-        moments.squares[block.units] = products - shift[:, :, None] * sums[:, None]
-    return moments
+    blocks, parts = replace(estimates.sample, root_weights=None).blocks(), []
+    if len(estimates.sample.exog) > 1:
+        for block in blocks:
+            values, present = block.exog[:, estimates.tested], block.present
+            counts = present.sum(axis=1).astype(float)
+            means = values.sum(axis=2) / counts[:, None]
+            parts.append((counts, means, gram((values - means[:, :, None]) * present[:, None])))
+        return Moments(*map(np.concatenate, zip(*parts, strict=True)))
+    # The units share their regressors, so products with each unit's periods give all the sums.
+    # They are taken around the overall mean, so that a large level costs no digits.
+    values = next(blocks).exog[0, estimates.tested]
+    gaps, size = values - values.mean(axis=1, keepdims=True), len(values)
+    terms = np.vstack([gaps, (gaps[:, None] * gaps).reshape(size**2, -1)]).T
+    if estimates.sample.complete:
+        totals = np.tile(terms.sum(axis=0), (len(estimates.params), 1))
+    else:
+        totals = np.concatenate([fit.present @ terms for fit in estimates.fits()])
+    counts, sums = estimates.nobs.astype(float), totals[:, :size]
+    shifts = sums / counts[:, None]
+    squares = totals[:, size:].reshape(-1, size, size) - shifts[:, :, None] * sums[:, None]
+    return Moments(counts, values.mean(axis=1) + shifts, squares)
 
 
 def distances(
