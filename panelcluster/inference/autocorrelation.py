@@ -27,6 +27,9 @@ DECAY_POSSIBLE = 2.5
 SLOW_DECAY = 1 / 20
 # The chance that some lag of a correctly fitted curve is wrongly taken to be irregular.
 IRREGULAR_LAG_LEVEL = 0.005
+# This share of the units' weights goes by their squared distance from the median estimate. More
+# would show a few persistent units better, and a faint component that all units have worse.
+SHARE_BY_DISTANCE = 1 / 4
 # The chance of finding some unit more persistent than the rest when none is.
 ANY_PERSISTENT_UNIT_LEVEL = 0.01
 # Once one is found, the others are sought at this false discovery rate. It is high because one
@@ -218,6 +221,11 @@ def _pooled_acf(
     if n_periods < 4 or not np.vdot(series, series) > 1e-6 * present.sum():
         return ResidualACF.white_noise(n_units, n_periods)
 
+    weights, share = np.ones(n_units), 1.0
+    if stakes is not None:
+        weights, share = _persistent_units(series, present, stakes)
+        series *= np.sqrt(stakes, dtype=np.float32)[:, None, None]
+
     complete = present.all(axis=1)
     pairs = complete.sum() * np.arange(n_periods, 0, -1) + _lag_sums(present[~complete]).round()
     products = _lag_sums(series)
@@ -234,9 +242,6 @@ def _pooled_acf(
     errors = np.sqrt(inflation * np.maximum(squares[lags], 1e-6 * squares[0])) * per_pair + margin
 
     sample = _SampleACF(lags, measured, errors, leverages, 2 * pairs[1:] / pairs[0])
-    weights, share = np.ones(n_units), 1.0
-    if stakes is not None:
-        weights, share = _persistent_units(series, present, stakes)
     correlations, possible = (share * curve for curve in _smooth(sample))
     units_a_period, balanced_pairs = pairs[0] / n_periods, np.arange(n_periods - 1, 0, -1)
     coverage = pairs[1:] / (units_a_period * balanced_pairs)
@@ -258,77 +263,114 @@ class _SampleACF(NamedTuple):
 def _smooth(sample: _SampleACF) -> tuple[FloatArray, FloatArray]:
     """Fit the autocorrelations, and return the fit without and with a merely possible decay.
 
-    The model is that of an ARMA(1, q) process: the first q lags are free, and the later ones decay
-    geometrically. q starts at 0, and moves to the worst-fitting lag while that is significant.
+    The model is that of an ARMA(1, q) process: the first q lags are free, and the later ones decay.
+    q starts at 0, and moves to the worst-fitting lag for as long as that misfit is significant.
     """
     limit = -special.ndtri(IRREGULAR_LAG_LEVEL / 2 / len(sample.lags))
     n_free = 0
     while True:
-        found, possible, misfits = _fit_decays(sample, n_free)
+        found, possible, misfits = _DecayModel(sample, n_free).fit()
         if misfits.max(initial=0.0) < limit:
-            return found, possible
+            return _unstandardized(found, sample), _unstandardized(possible, sample)
         n_free = int(sample.lags[sample.lags > n_free][misfits.argmax()])
 
 
-def _fit_decays(sample: _SampleACF, n_free: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Fit a geometric decay to the lags after `n_free`, and a slow one to what that leaves.
+def _unstandardized(curve: FloatArray, sample: _SampleACF) -> FloatArray:
+    """Remove the bias that comes from dividing each unit by its own standard deviation.
+
+    To first order it is −(2/n)·Σ(ρ_j·ρ_{j+h} − ρ_h·ρ_j²), summed over all lags j of either sign.
+    """
+    sums = _lag_sums(np.r_[curve[::-1], 1, curve])[: len(curve) + 1]
+    bias = -2 * sample.leverages[0] * (sums[1:] - curve * sums[0])
+    return np.asarray(np.clip(curve - bias * (curve != 0), -1, 1))
+
+
+class _DecayModel:
+    """Weighted least squares for curves that decay from the lag after `n_free`.
 
     Fitting each unit lowers its autocorrelation at every lag, by the leverage times the excess of
-    the long-run variance over the variance. Each curve is lowered likewise before it is fitted.
-
-    Returns the function with the decays that were found, that with the possible ones, and the
-    absolute t-ratios of the misfit at the lags after `n_free`.
+    the long-run variance over the variance. Each curve is lowered likewise before it is compared
+    with what was measured. A curve is an array of autocorrelations at lags 1 to T − 1.
     """
-    lags, values, errors, leverages, long_run_weights = sample
-    n_periods, free, later = len(leverages), lags[lags <= n_free], lags > n_free
-    unfitted = max(1 - leverages[0] - long_run_weights[free - 1] @ leverages[free], 0.1)
-    head = np.zeros(n_periods - 1)
-    head[free - 1] = values[~later]
 
-    def expected(curves: FloatArray) -> FloatArray:
-        """What would be measured at the later lags, in standard errors, if a curve were true."""
-        lowered = np.multiply.outer(curves @ long_run_weights / unfitted, leverages[lags[later]])
-        return np.asarray((curves[..., lags[later] - 1] - lowered) / errors[later])
+    def __init__(self, sample: _SampleACF, n_free: int) -> None:
+        self._sample, self._later = sample, sample.lags > n_free
+        self._free = free = sample.lags[~self._later]
+        leverages, self._n_periods = sample.leverages, len(sample.leverages)
+        absorbed = leverages[0] + sample.long_run_weights[free - 1] @ leverages[free]
+        self._to_excess = sample.long_run_weights / max(1 - absorbed, 0.1)
+        self._since = np.arange(self._n_periods - 1) - n_free
 
-    def corrected(curve: FloatArray) -> FloatArray:
-        """The curve with its free lags, and the variance that it is relative to, unbiased."""
-        excess, curve = max(curve @ long_run_weights / unfitted, -1.0), curve.copy()
-        curve[free - 1] += excess * leverages[free]
-        return np.asarray(curve / max(1 + excess * leverages[0], 0.5))
+    def fit(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Fit one decay, and then a slow one to what the first leaves.
 
-    def long_run(curve: FloatArray) -> float:
-        return max(1.0, 1 + float(corrected(curve) @ long_run_weights))
+        Returns the curve with the decays that were found, the curve with any possible decay too,
+        and the absolute t-ratios of the misfit at the lags after the free ones.
+        """
+        sample, later, since = self._sample, self._later, self._since
+        curve = np.zeros(len(since))
+        curve[self._free - 1] = sample.values[~later]
+        misfits = sample.values[later] / sample.errors[later] - self._expected(curve)
+        # A geometric decay falls by a factor of e over its time scale. The fastest lasts one lag.
+        time_scales = np.geomspace(0.25, self._n_periods / 2, 50)
+        geometric = np.exp(-np.maximum(since, 0) / time_scales[:, None]) * (since >= 0)
+        columns = self._expected(geometric)
+        decay, gain = self._best(curve, geometric, columns, misfits)
+        if gain > DECAY_FOUND:
+            # Long memory decays as a power of the lag. It must fit significantly better to count.
+            exponents = np.linspace(0.1, 0.9, 9)[:, None]
+            powers = np.arange(1, self._n_periods) ** -exponents * (since >= 0)
+            power, _ = self._best(curve, powers, self._expected(powers), misfits)
+            left = [((misfits - self._expected(each)) ** 2).sum() for each in (decay, power)]
+            if left[0] - left[1] > DECAY_FOUND * self._long_run(curve + decay):
+                decay = power
+            curve = curve + decay
+            # The slow decay must explain what another size or speed of the first one could not.
+            basis = np.linalg.qr(self._expected(np.array([decay, decay * since])).T)[0]
+            misfits, columns = (each - each @ basis @ basis.T for each in (misfits, columns))
+        slow = time_scales > SLOW_DECAY * self._n_periods
+        decay, gain = self._best(curve, geometric[slow], columns[slow], misfits)
+        possible = self._unbiased(curve + decay * (gain > DECAY_POSSIBLE))
+        found = possible if gain > DECAY_FOUND else self._unbiased(curve)
+        # This is Bartlett's formula for the variance of a sample autocorrelation.
+        return found, possible, np.abs(misfits) / np.sqrt(1 + 2 * found @ found)
 
-    def best_decay(shapes: FloatArray, columns: FloatArray) -> tuple[FloatArray, float]:
-        """The fitted decays, averaged by their likelihood, and the χ² that the best one saves.
+    def _best(
+        self, curve: FloatArray, shapes: FloatArray, columns: FloatArray, misfits: FloatArray
+    ) -> tuple[FloatArray, float]:
+        """Scale each shape to fit what `curve` leaves, and average them by their likelihoods.
 
-        Near frequency zero, autocorrelation multiplies standard errors by the long-run variance.
+        The second result is the χ² that the best shape saves. Autocorrelation multiplies the
+        standard error of a slow shape by the long-run variance, so χ² is divided by its square.
+        That variance is taken a quarter of the way from the null's to the alternative's, which
+        makes the score test about a likelihood ratio test, and matters if units share shocks.
         """
         sizes = np.maximum(columns @ misfits, 0) / np.maximum((columns**2).sum(axis=1), 1e-12)
         gains = sizes * (columns @ misfits)
         best = gains.argmax()
-        without, including = long_run(found), long_run(found + sizes[best] * shapes[best])
-        likelihoods = special.softmax(gains / (2 * including))
-        return (likelihoods * sizes) @ shapes, gains[best] / (without**1.5 * including**0.5)
+        null, alternative = (
+            self._long_run(curve),
+            self._long_run(curve + sizes[best] * shapes[best]),
+        )
+        likelihoods = special.softmax(gains / (2 * alternative))
+        return (likelihoods * sizes) @ shapes, gains[best] / (null**0.75 * alternative**0.25) ** 2
 
-    # Each decay falls by a factor of e over its time scale. The fastest is over after one lag.
-    time_scales = np.geomspace(0.25, n_periods / 2, 50)
-    since = np.arange(n_periods - 1) - n_free
-    decays = np.exp(-np.maximum(since, 0) / time_scales[:, None]) * (since >= 0)
-    columns, found = expected(decays), head
-    misfits = values[later] / errors[later] - expected(head)
-    decay, gain = best_decay(decays, columns)
-    if gain > DECAY_FOUND:
-        found = head + decay
-        # The slow decay must explain what another size or root of the first one could not.
-        basis = np.linalg.qr(expected(np.array([decay, decay * since])).T)[0]
-        misfits, columns = misfits - basis @ (misfits @ basis), columns - columns @ basis @ basis.T
-    slow = time_scales > SLOW_DECAY * n_periods
-    decay, gain = best_decay(decays[slow], columns[slow])
-    possible = corrected(found + decay * (gain > DECAY_POSSIBLE))
-    found = possible if gain > DECAY_FOUND else corrected(found)
-    # This is Bartlett's formula for the variance of a sample autocorrelation.
-    return found, possible, np.abs(misfits) / np.sqrt(1 + 2 * found @ found)
+    def _expected(self, curves: FloatArray) -> FloatArray:
+        """What would be measured after the free lags, in standard errors, if a curve were true."""
+        lags, errors = self._sample.lags[self._later], self._sample.errors[self._later]
+        lowered = np.multiply.outer(curves @ self._to_excess, self._sample.leverages[lags])
+        return np.asarray((curves[..., lags - 1] - lowered) / errors)
+
+    def _unbiased(self, curve: FloatArray) -> FloatArray:
+        """Undo the lowering of the free lags, and of the variance that all lags are relative to."""
+        leverages, excess = self._sample.leverages, max(curve @ self._to_excess, -1.0)
+        curve = curve.copy()
+        curve[self._free - 1] += excess * leverages[self._free]
+        return np.asarray(curve / max(1 + excess * leverages[0], 0.5))
+
+    def _long_run(self, curve: FloatArray) -> float:
+        """The long-run variance over the variance, or 1 if that is more."""
+        return max(1.0, 1 + float(self._unbiased(curve) @ self._sample.long_run_weights))
 
 
 def _persistent_units(
@@ -336,10 +378,11 @@ def _persistent_units(
 ) -> tuple[FloatArray, float]:
     """Give less weight to units whose first autocorrelation is significantly above the median.
 
-    Significance is by Benjamini and Hochberg's rule, with each p-value divided by the unit's
-    `stakes`. A persistent unit's weight is the median unit's long-run variance over its own, both
-    as for an AR(1). Its root is taken two standard errors above the estimate, because too low a
-    weight does far less harm than too high a one. Other units have weight 1.
+    Significance is by Benjamini and Hochberg's rule, weighted so that half of the error rate is
+    spent on the units in proportion to their distance from the rest. A persistent unit's weight is
+    the median unit's long-run variance over its own, both as for an AR(1). Its root is taken two
+    standard errors above the estimate, because too low a weight does far less harm than too high a
+    one. Other units have weight 1.
 
     Returns the weights, and the share of the pooled autocorrelation that they leave.
     """
@@ -350,7 +393,7 @@ def _persistent_units(
     excess, errors = np.arctanh(first) - np.median(np.arctanh(first)), 1 / np.sqrt(nobs)
     # Where all units are persistent they spread more widely than that.
     errors *= max(1.0, float(np.median(np.abs(excess) / errors)) / special.ndtri(0.75))
-    pvalues = special.ndtr(-excess / errors) / stakes[used]
+    pvalues = special.ndtr(-excess / errors) / (2 * stakes[used] - 1)
     ordered = np.sort(pvalues)
     rates = ordered * len(nobs) / np.arange(1, len(nobs) + 1)
     threshold = ordered[rates <= PERSISTENT_UNIT_RATE].max(initial=0.0)
@@ -361,22 +404,26 @@ def _persistent_units(
     weights[used] = np.where(persistent, np.exp(-2 * (excess + 2 / np.sqrt(nobs))), 1.0)
     # A unit that was only just found stands for others like it that were missed. The chance of
     # that is the chance that a second sample of the same unit would fall short of the threshold.
-    ratios = (excess / errors)[persistent]
-    missed = special.ndtr((ratios.min() - ratios) / np.sqrt(2))
-    kept, own = np.maximum(weights[used][persistent], missed), np.abs(nobs * first)[persistent]
-    others = max((nobs * first)[~persistent].sum(), 0.0)
+    cutoff = -special.ndtri(PERSISTENT_UNIT_RATE * persistent.mean())
+    missed = special.ndtr((cutoff - excess / errors) / np.sqrt(2))
+    # The other units' part of the pooled autocorrelation counts as far as it exceeds one error.
+    parts = stakes[used] * nobs * first
+    own = np.abs(parts[persistent])
+    others = max(parts[~persistent].sum() - np.linalg.norm(parts[~persistent]), 0.0)
+    kept = np.maximum(weights[used], missed)[persistent]
     return weights, float((kept @ own + others) / (own.sum() + others))
 
 
 def _stakes(estimates: LinearEstimates, scales: FloatArray) -> FloatArray:
     """How much each unit could sway a test that the units are alike, scaled to a mean of 1.
 
-    Half is shared equally, and half by the squared distance of the unit's estimates from the rest.
+    The units whose estimates lie furthest out are those that k-means picks, and persistent errors
+    put a unit there. Under white noise that distance is independent of the unit's residuals.
     """
     params = estimates.working_params
     squares = ((params - np.median(params, axis=0)) * scales) ** 2 * estimates.nobs[:, None]
     distances = (squares / np.maximum(squares.mean(axis=0), 1e-300)).mean(axis=1)
-    return np.asarray((1 + distances) / 2)
+    return np.asarray(1 + SHARE_BY_DISTANCE * (distances - distances.mean()))
 
 
 def _remove_period_means(series: Series, present: BoolArray, scales: FloatArray) -> None:

@@ -284,12 +284,12 @@ class GroupedModel(ModelCore):
         Warns
         -----
         DependenceWarning
-            If the errors' autocorrelation outlasts the gap or the blocks, or if the errors move a
-            free regressor.
+            If the errors' autocorrelation outlasts the gap or the blocks, if a faint persistent
+            component could explain a rejection, or if the errors move a free regressor.
         SplitWarning
             If the units seem to have been demeaned over all periods.
         DataWarning
-            If one block's score dwarfs the others, as a false value makes it do.
+            If some value seems to be false. The warning names its unit and period.
         DroppedUnitsWarning
             If some units enter no score.
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import panelcluster as pc
-from panelcluster.questions.forward.memory import Memory, memory_of_panel
+from panelcluster.inference.autocorrelation import acf_around_means
 from panelcluster.simulation import draw_panel
 from tests.findings import by_kind
 from tests.firms import recorded
@@ -77,31 +77,29 @@ def test_time_effects_of_few_units_warn_from_a_size_of_seven_percent(n_units):
 
 
 @pytest.mark.parametrize("n_periods", [120, 600])
-def test_the_forward_test_warns_from_a_size_of_six_and_a_half_percent(n_periods):
+def test_the_forward_test_warns_from_a_size_of_seven_percent(n_periods):
     # With a first autocorrelation ρ and no gap, blocks of length L add √(2N)·ρ / (L(1 + 2ρ)) to t.
     bias = np.sqrt(2 * 100) * 0.3 / (n_periods / 12 * (1 + 2 * 0.3))
-    assert Memory(1, np.array([0.3]), 100).bias(0, n_periods / 12) == pytest.approx(bias)
     size = stats.norm.sf(stats.norm.isf(0.05) - bias)
     model = pc.GroupedMeans(draw_panel(0, n_units=100, n_periods=n_periods, ma=1 / 3))
-    assert bool(found("persistence", model.fit_forward, n_blocks=12, gap=0)) == (size > 0.065)
+    assert bool(found("persistence", model.fit_forward, n_blocks=12, gap=0)) == (size > 0.07)
 
 
-@pytest.mark.parametrize("length", [2, 5])
+@pytest.mark.parametrize("length", [1, 5])
 def test_the_forward_test_warns_if_neighbouring_scores_correlate_above_a_tenth(length):
     errors = toeplitz(np.r_[1, 0.4, np.zeros(2 * length - 2)])
     overlap = errors[:length, length:].sum() / errors[:length, :length].sum()
-    assert Memory(1, np.array([0.4]), 100).overlap(length, 0) == pytest.approx(overlap)
-    model = pc.GroupedMeans(draw_panel(0, n_units=100, n_periods=600, ma=0.5))
-    finding = found("short blocks", model.fit_forward, n_blocks=600 // length, gap=1)
+    model = pc.GroupedMeans(draw_panel(0, n_units=100, n_periods=200, ma=0.5))
+    finding = found("short blocks", model.fit_forward, n_blocks=200 // length, gap=1)
     assert bool(finding) == (overlap > 0.1)
 
 
 @pytest.mark.parametrize("ratio", [1.5, 3.5])
-def test_a_first_autocorrelation_counts_from_two_and_a_half_standard_errors(ratio):
+def test_a_first_autocorrelation_counts_from_about_2_65_standard_errors(ratio):
     noise = np.random.default_rng(0).normal(size=(200, 1, 201))
     by_chance = np.mean(noise[..., 1:] * noise[..., :-1])
     y = noise[..., 1:] + (ratio / np.sqrt(200 * 200) - by_chance) * noise[..., :-1]
-    assert memory_of_panel(y).reach == (ratio > 2.5)
+    assert acf_around_means(y).correlations.any() == (ratio > 2.65)
 
 
 @pytest.mark.parametrize("trend", ["c", "ct"])
@@ -115,18 +113,3 @@ def test_an_uncorrected_lag_warns_from_a_bias_of_one_standard_error(n_units):
     y = draw_panel(0, n_units=n_units, n_periods=81, ar=0.5)
     model = pc.GroupedOLS(y[1:], np.stack([np.ones(y[1:].shape), y[:-1]]))
     assert bool(found("lagged_outcome", model.fit)) == (2 * np.sqrt(n_units / 40) > 1)
-
-
-def test_a_faint_and_slow_decay_is_followed_beyond_the_lags_that_show_it():
-    def far_sums(share):
-        for seed in range(100):
-            slow = draw_panel(seed, n_units=100, n_periods=100, ar=0.9)
-            noise = np.random.default_rng([1, seed]).normal(size=slow.shape)
-            y = np.sqrt(share) * slow / slow.std() + np.sqrt(1 - share) * noise
-            if (memory := memory_of_panel(y.T[:, None])).reach <= 2:
-                yield memory.correlations[4:].sum()
-
-    # Demeaning hides much of the true sum from lag 5, so only its order can be found.
-    true = 0.03 * 0.9**5 / (1 - 0.9)
-    assert true / 10 < np.median(list(far_sums(0.03))) < true
-    assert np.quantile(list(far_sums(0.0)), 0.95) < true / 100

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import panelcluster as pc
+from panelcluster.inference import autocorrelation
+from panelcluster.questions.forward.method import fit_forward
 from tests import literal_forward
 from tests.panels import autoregressive, long_frame
 
@@ -141,7 +143,10 @@ def test_a_bias_of_each_units_own_is_not_taken_for_a_difference():
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "cce", "refitted"])
-def test_no_score_depends_on_later_data(kind):
+def test_no_score_depends_on_later_data(kind, monkeypatch):
+    # Step 1 does read later data, so the plan is given and no unit is taken to be persistent.
+    monkeypatch.setattr(autocorrelation, "ANY_PERSISTENT_UNIT_LEVEL", -1)
+
     def scores(y, x, weights):
         if kind == "cce":
             model = pc.GroupedOLS(y[:, :, 0], long_frame(x, NAMES), cce=True)
@@ -216,7 +221,7 @@ def test_differences_between_units_do_not_move_the_plan():
 def test_some_periods_give_the_test_of_those_periods_alone():
     y, x, _ = draw("shared", balanced=False)
     positions = np.r_[3:25, 35:61]
-    some = model_of("shared", y, x, None)._forward(positions=positions)
+    some = fit_forward(model_of("shared", y, x, None), positions=positions)
     alone = model_of("shared", y[positions], x[positions], None).fit_forward()
     assert_allclose(some.scores, alone.scores, rtol=1e-10)
     assert_array_equal(some.scores.index, positions[alone.scores.index])

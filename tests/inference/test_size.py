@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import panelcluster as pc
+from panelcluster.questions.forward.method import fit_forward
 from panelcluster.simulation import draw_panel, rejection_rates
 from tests.bands import TAIL, band
 from tests.studies import follow_up
@@ -61,7 +62,7 @@ def test_the_forward_test_holds_its_size_under_a_common_shock():
     shape = {"n_units": 30, "n_periods": 16, "common_shock": 1.0}
     models = (pc.GroupedMeans(draw_panel(seed, **shape)) for seed in range(REPS))
     low, high = band(0.05, REPS)
-    assert low <= np.mean([model._forward().pvalue <= 0.05 for model in models]) <= high
+    assert low <= np.mean([fit_forward(model).pvalue <= 0.05 for model in models]) <= high
 
 
 @pytest.mark.parametrize(

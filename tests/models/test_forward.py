@@ -1,6 +1,7 @@
 """fit_forward as a user meets it: its own plan, its warnings and errors, and its results."""
 
 import os
+import re
 import warnings
 
 import numpy as np
@@ -23,6 +24,11 @@ def means(n_periods=200, n_units=100, **options):
     return pc.GroupedMeans(draw_panel(0, n_units=n_units, n_periods=n_periods, **options))
 
 
+def quietly(model, *arguments, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return model.fit_forward(*arguments, **options)
+
+
 def noise(*shape):
     return np.random.default_rng(0).normal(size=shape)
 
@@ -39,7 +45,7 @@ def finding_of(model, category, **options):
 @pytest.mark.parametrize(
     ("options", "gaps", "blocks"),
     [
-        ({}, [0, 1], [36]),
+        ({}, [1], [36]),
         ({"ma": (0.6, 0.3)}, [2, 3], range(20, 29)),
         ({"ma": -0.4}, [1, 2], [36]),
         ({"ma": (0,) * 5 + (0.3,)}, range(6, 10), range(6, 11)),
@@ -75,7 +81,7 @@ def test_long_and_wide_data_agree():
 )
 def test_it_holds_its_size_where_the_plain_form_would_not(draw):
     """Without a gap, or without instruments, most of these draws would reject."""
-    pvalues = [draw(np.random.default_rng(seed))._forward().pvalue for seed in range(20)]
+    pvalues = [quietly(draw(np.random.default_rng(seed))).pvalue for seed in range(20)]
     assert np.mean(np.array(pvalues) < 0.05) <= 0.2
 
 
@@ -114,31 +120,36 @@ def test_demeaned_units_get_a_warning():
     assert finding_of(model, pc.SplitWarning).kind == "demeaned"
 
 
-def test_a_false_value_is_traced_to_its_block():
-    y = noise(100, 50) + np.linspace(0, 1, 50)
-    y[70, 3] = 5000
-    finding = finding_of(pc.GroupedMeans(y), pc.DataWarning)
-    assert (finding.kind, finding.facts["periods"]) == ("outlying block", "69 to 71")
+@pytest.mark.parametrize("time_effects", [False, True])
+@pytest.mark.parametrize("ragged", [False, True])
+@pytest.mark.parametrize("period", [1, 30, 58])
+def test_a_false_value_is_named_and_not_blamed_on_autocorrelation(period, ragged, time_effects):
+    y = noise(60, 50) + np.linspace(0, 1, 50)
+    y[:, 10:] = designs.come_and_go(np.random.default_rng(1), y[:, 10:]) if ragged else y[:, 10:]
+    y[period, 3] = 5000
+    findings = quietly(pc.GroupedMeans(y, time_effects=time_effects)).findings
+    assert [finding.kind for finding in findings] == ["false value"]
+    assert findings[0].facts["cells"] == [(3, period)]
 
 
 def test_a_false_value_does_not_decide_later_groups():
     y = noise(200, 50) + np.repeat([0, 0.4], 25)
     y[0, 3] = 5000
-    assert pc.GroupedMeans(y)._forward(2).pvalue < 1e-4
+    assert quietly(pc.GroupedMeans(y), 2).pvalue < 1e-4
 
 
 def test_units_without_a_score_are_listed():
     y = pd.DataFrame(noise(100, 40)).add_prefix("u")
     y.iloc[:97, 1] = y.iloc[3:, 5] = np.nan
     assert finding_of(pc.GroupedMeans(y), pc.DroppedUnitsWarning).facts == {"n_dropped": 2}
-    assert pc.GroupedMeans(y)._forward().dropped.tolist() == ["u1", "u5"]
+    assert quietly(pc.GroupedMeans(y)).dropped.tolist() == ["u1", "u5"]
 
 
 def test_a_model_s_own_warning_reaches_the_forward_test():
     rng = np.random.default_rng(0)
     shock = 2 * rng.normal(size=(60, 1))
     x = shock * rng.normal(1, 0.5, 50) + rng.normal(size=(60, 50))
-    results = designs.on_own(x + shock + rng.normal(size=x.shape), x)._forward()
+    results = quietly(designs.on_own(x + shock + rng.normal(size=x.shape), x))
     assert "shocks_in_regressors" in [finding.kind for finding in results.findings]
 
 
@@ -160,11 +171,35 @@ def test_a_panel_with_no_forward_test_is_sent_to_the_cluster_covariance(model):
         model.fit_forward()
 
 
+def test_a_short_panel_is_sent_to_the_model_for_short_panels():
+    with pytest.raises(pc.UndefinedTestError, match=r"pc\.GroupedPanelOLS"):
+        means(5).fit_forward()
+    short, long = (str(pc.GroupedMeans(noise(n, 50)).fit_forward().summary()) for n in (12, 40))
+    assert "pc.GroupedPanelOLS" in short
+    assert "pc.GroupedPanelOLS" not in long
+
+
+def test_a_non_rejection_says_what_it_could_have_found():
+    # With 150 units and 250 periods, the simulated power against a difference of 0.075 is 80%.
+    notes = pc.GroupedMeans(10 * noise(250, 150)).fit_forward().summary().notes
+    (size,) = re.findall(r"units of roughly ([\d.]+) in", " ".join(notes))
+    assert float(size) == pytest.approx(0.75, rel=0.1)
+    assert "roughly" not in str(means(means=(0, 1)).fit_forward().summary())
+
+
+@pytest.mark.parametrize("lag", [1, 2, 5])
+def test_errors_that_move_a_regressor_periods_later_are_instrumented(lag):
+    errors, news = noise(2, 60 + lag, 100)
+    x = news[lag:] + 0.5 * errors[:-lag]
+    assert "instrumented" in str(quietly(designs.on_own(x + errors[lag:], x)).summary())
+    assert "instrumented" not in str(quietly(designs.on_own(news + errors, news)).summary())
+
+
 def test_the_error_names_a_length_that_works():
     y, x = noise(40, 20), noise(2, 40, 3)[1]
     with pytest.raises(pc.UndefinedTestError, match="needs 14"):
         pc.GroupedOLS(y[:13], np.column_stack([np.ones(13), x[:13]])).fit_forward()
-    assert pc.GroupedOLS(y[:14], np.column_stack([np.ones(14), x[:14]]))._forward().df == 3
+    assert quietly(pc.GroupedOLS(y[:14], np.column_stack([np.ones(14), x[:14]]))).df == 3
 
 
 def test_a_lagged_dependent_variable_cannot_stay_free():
@@ -207,7 +242,7 @@ def dated():
     days = pd.bdate_range("2020-01-01", periods=100, name="day")
     frame = pd.DataFrame(noise(100, 40) + np.repeat([0, 0.5], 20), days)
     frame[40] = np.nan
-    return pc.GroupedMeans(frame.stack().rename("<b>$y$").swaplevel())._forward(n_blocks=10, gap=0)
+    return quietly(pc.GroupedMeans(frame.stack().rename("<b>$y$").swaplevel()), n_blocks=10, gap=0)
 
 
 def test_the_scores_are_labelled_by_their_periods(dated):
@@ -243,4 +278,4 @@ def test_the_plot_climbs_to_the_statistic(dated):
 def test_monthly_equity_funds_differ():
     with warnings.catch_warnings(action="ignore"):
         model = pc.GroupedOLS(*monthly_funds(os.environ["PANELCLUSTER_TEST_DATA"]))
-    assert model._forward(8).pvalue < 0.001
+    assert quietly(model, 8).pvalue < 0.001

@@ -1,103 +1,177 @@
-"""The forward test for any estimator: fit each unit on the block alone, and score Σw'(θ − θ̄)."""
+"""Steps 1, 3 and 5 of the forward test for a user's own estimator, which is run on each block."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from panelcluster._progress import track
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster._wording import listing
-from panelcluster.clustering import Clusterer
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.autocorrelation import ResidualACF, acf_around_means
 from panelcluster.panel.long import LongData
-from panelcluster.questions.forward.memory import memory_of_panel
-from panelcluster.questions.forward.past import PRIOR_PERIODS, chances, robust_groups
-from panelcluster.questions.forward.plan import (
-    FEWEST_BLOCKS,
-    Layout,
-    Leak,
+from panelcluster.questions.forward.blocks import (
+    MIN_BLOCKS,
+    USE_CLUSTER,
+    Block,
+    BlockLimits,
     Plan,
     check_length,
-    longest_gap,
-    needed_gap,
-    too_short,
 )
-from panelcluster.questions.forward.procedure import ForwardTest
-from panelcluster.questions.forward.scoring import Score
-
-Estimate = Callable[[IntArray], UnitEstimates]
+from panelcluster.questions.forward.groups import PastEstimates, Score, shrink
 
 # Few and long blocks keep the estimator's small-sample bias low.
-_MOST_BLOCKS, _GOOD_LENGTH, _SHORTEST = 8, 12, 2
-# The jackknife may add this much noise, over the estimates' spread, and lose this share of units.
-_JACKKNIFE_NOISE, _JACKKNIFE_LOSS = 2 / 3, 0.1
+MAX_BLOCKS, GOOD_LENGTH = 8, 12
+# The jackknife is skipped if its correction varies over the units by more than this share of the
+# estimates' own spread, because that much noise would cost more power than the bias costs size.
+MAX_JACKKNIFE_NOISE = 2 / 3
+# It is also skipped in a block where it would lose more than this share of the units.
+MAX_JACKKNIFE_LOSS = 0.1
 
 
-def forward_test_by_refitting(
-    estimate: Estimate,
-    positions: IntArray,
-    present: BoolArray,
-    clusterer: Clusterer,
-    n_blocks: int | None,
-    gap: int | None,
-) -> ForwardTest:
-    """The test on these periods. `present` is units × all the panel's periods."""
-    n_periods, present = len(positions), present[:, positions]
-    layout = Layout(n_periods, _SHORTEST, _SHORTEST, _GOOD_LENGTH, _MOST_BLOCKS)
-    check_length(layout, n_blocks, gap)
-    usual = int(np.clip(n_periods // _GOOD_LENGTH, FEWEST_BLOCKS, _MOST_BLOCKS))
-    plan = Plan(n_periods, n_blocks or usual, 0)
-    layout = replace(layout, to_estimate=max(_SHORTEST, int(plan.length) // 2))
-    limits = list(pairwise(plan.edges.tolist()))
-    fits = _Fits(estimate, positions)
-    blocks = {span: fits.of(*span) for span in track(limits, len(limits), "blocks", None)}
-    values = fits.stacked(list(blocks.values()), len(present))
-    plan, leak = _with_gap(plan, layout, values, n_blocks, gap)
+@dataclass(frozen=True)
+class WhitenedEstimates(PastEstimates):
+    """Past estimates, after multiplying them by a matrix that makes their covariance spherical."""
 
-    found, params = {}, dict(zip(limits, np.moveaxis(values, 2, 0), strict=True))
-    # The first block is never scored, so it can decide for the others.
-    corrects = _is_quiet(params[limits[0]], _bias(fits, present, params[limits[0]], *limits[0]))
-    steps = plan.steps(layout.to_estimate)
-    for n_past, start, stop in track(steps, len(steps), "blocks", None):
-        past = None if blocks[start, stop] is None else fits.of(0, n_past)
-        if past is not None:
-            nobs = present[:, :n_past].sum(axis=1), present[:, start:stop].sum(axis=1)
-            block = params[start, stop]
-            if corrects and (bias := _bias(fits, present, block, start, stop)) is not None:
-                block = block - bias
-            if (score := _score(past, block, *nobs, clusterer)) is not None:
-                found[n_past, start, stop] = score
-    form = "jackknifed" if corrects else "refitted"
-    return ForwardTest.of(found, plan, leak, positions, fits.names, form)
+    whiten: FloatArray
 
 
-def rows_present(data: LongData) -> BoolArray:
-    """Units × periods: whether a unit has as many values there as it ever has."""
-    filled = np.zeros((len(data.units), len(data.periods)), dtype=np.int32)
-    values = data.frame.drop(columns=data.label_columns)
-    filled[data.unit_codes, data.period_codes] = values.notna().sum(axis=1)
-    return np.asarray(filled >= filled.max(axis=1, keepdims=True, initial=1))
+class AnyEstimator:
+    """The steps of the forward test for an estimator that can only be run, and not looked into."""
 
-
-class _Fits:
-    """The estimator's results on stretches of the periods, which must name the same parameters."""
-
-    def __init__(self, estimate: Estimate, positions: IntArray) -> None:
-        self._estimate, self._positions = estimate, positions
-        self.names: list[str] = []
+    def __init__(
+        self, estimate: Callable[[IntArray], UnitEstimates], rows: LongData, positions: IntArray
+    ) -> None:
+        self._estimate, self._present = estimate, _rows_present(rows)[:, positions]
         self._failure = ""
+        self.positions = positions
+        self.names: list[str] = []
+        self.free_with_feedback: list[str] = []
+        self.limits = BlockLimits(len(positions), 2, 2, GOOD_LENGTH, MAX_BLOCKS)
 
-    def of(self, start: int, stop: int) -> UnitEstimates | None:
-        """None if it fails for every unit."""
+    @property
+    def form(self) -> str:
+        """Whether the blocks' estimates are corrected by the jackknife."""
+        return "jackknifed" if self._jackknife_is_quiet else "refitted"
+
+    def examine_residuals(self, n_blocks: int | None, gap: int | None) -> ResidualACF:
+        """Step 1: run the estimator on every block, and measure how its results autocorrelate.
+
+        There are no residuals, so nothing is known of lags shorter than a block. The blocks are
+        therefore fixed beforehand, and the gap is at least half a block.
+        """
+        n_periods = len(self.positions)
+        check_length(self.limits, n_blocks, gap)
+        n_blocks = n_blocks or int(np.clip(n_periods // GOOD_LENGTH, MIN_BLOCKS, MAX_BLOCKS))
+        length = n_periods // n_blocks
+        self.limits = replace(
+            self.limits,
+            min_past=max(2, length // 2),
+            good_length=length + 1,
+            min_gap=length // 2,
+            min_blocks=n_blocks,
+            max_blocks=n_blocks,
+        )
+        spans = list(pairwise(Plan(self.limits, n_blocks).edges.tolist()))
+        fits = [self._fit(*span) for span in track(spans, n_blocks, "blocks", None)]
+        if not self.names:
+            fails = f"The forward test fits each unit on {n_blocks} blocks of {length:,} periods. "
+            remedy = Phrase("lower ", Option("n_blocks", bare=True), " or use ", USE_CLUSTER, ".")
+            raise UndefinedTestError(
+                Phrase(fails, self._failure, " If the blocks are too short for it, ", remedy)
+            )
+        self._blocks = {span: self._params(fit) for span, fit in zip(spans, fits, strict=True)}
+        by_block = acf_around_means(np.stack(list(self._blocks.values()), axis=2))
+        # A correlation between blocks is recorded at the lag by which their starts differ.
+        correlations, possible = np.zeros((2, n_periods - 1))
+        lags = length * np.arange(1, n_blocks)
+        correlations[lags - 1], possible[lags - 1] = by_block.correlations, by_block.possible
+        return replace(
+            by_block,
+            correlations=correlations,
+            possible=possible,
+            last_significant_lag=length * by_block.last_significant_lag,
+            coverage=np.interp(np.arange(1, n_periods), lags, by_block.coverage),
+        )
+
+    def estimate_units(self, n_past: int) -> WhitenedEstimates | None:
+        """Step 3: run the estimator on the first `n_past` periods."""
+        fit, nobs = self._fit(0, n_past), self._present[:, :n_past].sum(axis=1)
+        params = self._params(fit)
+        used = np.isfinite(params).all(axis=1) & (nobs > 0)
+        if fit is None or used.sum() < 2:
+            return None
+        whiten, variances = _whitening(params[used], fit.classical_covariances(True)[used])
+        nobs, points = nobs[used], params[used] @ whiten
+        typical = np.median(variances * nobs)
+        per_period = typical * shrink(variances * nobs / typical, nobs)
+        # Each whitened parameter is now like the mean of a variable of its own.
+        return WhitenedEstimates(
+            used=used,
+            params=points.T[None],
+            grams=nobs[None, None].astype(float),
+            precisions=np.broadcast_to(1 / per_period, points.T.shape),
+            points=points,
+            variances=per_period / nobs,
+            noise=np.sqrt(typical / (whiten**2).sum(axis=1)),
+            whiten=whiten,
+        )
+
+    def score_block(
+        self, block: Block, past: WhitenedEstimates, centres: FloatArray
+    ) -> Score | None:
+        """Step 5: the score is Σw'θ over its standard deviation, for the block's estimates θ."""
+        params = self._blocks[block.start, block.stop]
+        if self._jackknife_is_quiet and (bias := self._bias(block.start, block.stop)) is not None:
+            params = params - bias
+        nobs = self._present[:, block.start : block.stop].sum(axis=1)
+        used = past.used & np.isfinite(params).all(axis=1) & (nobs > 0)
+        if used.sum() < 2:
+            return None
+        roots = np.sqrt(nobs[used] * past.precisions[0, used[past.used]])[:, None]
+        w = roots * centres[0].T[used[past.used]]
+        size = np.linalg.norm(w)
+        # Taking out a constant cancels the common parameter. Taking out 1/n cancels a bias of that
+        # order, which would otherwise make units with fewer observations seem to differ.
+        common = roots * np.column_stack([np.ones(used.sum()), 1 / nobs[used]])
+        w -= common @ np.linalg.lstsq(common, w, rcond=1e-9)[0]
+        if not np.linalg.norm(w) > 1e-6 * size:
+            return None
+        estimates = (params[used] - np.median(params[used], axis=0)) @ past.whiten
+        return Score(float(np.vdot(w, roots * estimates) / np.linalg.norm(w)), used)
+
+    @cached_property
+    def _jackknife_is_quiet(self) -> bool:
+        """Whether the jackknife adds little noise. The first block, never scored, decides."""
+        span, params = next(iter(self._blocks.items()))
+        if (bias := self._bias(*span)) is None:
+            return False
+        both = np.isfinite(bias).all(axis=1)
+        return bool(
+            np.all(bias[both].std(axis=0) <= MAX_JACKKNIFE_NOISE * params[both].std(axis=0))
+        )
+
+    def _bias(self, start: int, stop: int) -> FloatArray | None:
+        """Each unit's bias in a block, by the half-panel jackknife, unless too many halves fail."""
+        params, total = self._blocks[start, stop], 0.0
+        for first, last in pairwise((start, (start + stop) // 2, stop)):
+            nobs = self._present[:, first:last].sum(axis=1, keepdims=True)
+            total += nobs * self._params(self._fit(first, last))
+        bias = total / np.maximum(self._present[:, start:stop].sum(1, keepdims=True), 1) - params
+        n_before, n_after = (np.isfinite(each).all(axis=1).sum() for each in (params, bias))
+        return bias if n_after >= max(2, (1 - MAX_JACKKNIFE_LOSS) * n_before) else None
+
+    def _fit(self, start: int, stop: int) -> UnitEstimates | None:
+        """Run the estimator on these periods. There is no result if it fails for every unit."""
         try:
-            estimates = self._estimate(self._positions[start:stop])
+            estimates = self._estimate(self.positions[start:stop])
         except UndefinedTestError as error:
-            self._failure = str(error).partition(" Try it")[0]
+            self._failure = getattr(error, "problem", error.args[0])
             return None
         self.names = self.names or estimates.tested_names
         if estimates.tested_names != self.names:
@@ -107,107 +181,28 @@ class _Fits:
             )
         return estimates
 
-    def stacked(self, blocks: list[UnitEstimates | None], n_units: int) -> FloatArray:
-        """Units × grouped parameters × blocks, with NaN where a fit failed."""
-        if not self.names:
-            raise UndefinedTestError(
-                f"The forward test fits each unit on {len(blocks)} blocks of about "
-                f"{len(self._positions) // len(blocks):,} periods. {self._failure} If the blocks "
-                'are too short for it, lower n_blocks or use fit(cov_type="cluster").'
-            )
-        missing = np.full((n_units, len(self.names)), np.nan)
-        return np.stack([missing if fit is None else _params(fit) for fit in blocks], axis=2)
+    def _params(self, fit: UnitEstimates | None) -> FloatArray:
+        """The grouped parameters of every unit, with NaN where the estimator failed."""
+        if fit is None:
+            return np.full((len(self._present), len(self.names)), np.nan)
+        params = fit.params[:, fit.tested]
+        params[list(fit.failures)] = np.nan
+        return params
 
 
-def _params(estimates: UnitEstimates) -> FloatArray:
-    params = estimates.params[:, estimates.tested]
-    params[list(estimates.failures)] = np.nan
-    return params
+def _rows_present(data: LongData) -> BoolArray:
+    """For each unit and period, whether the unit has as many values there as it ever has."""
+    filled = np.zeros((len(data.units), len(data.periods)), dtype=np.int32)
+    values = data.frame.drop(columns=data.label_columns)
+    filled[data.unit_codes, data.period_codes] = values.notna().sum(axis=1)
+    return np.asarray(filled >= filled.max(axis=1, keepdims=True, initial=1))
 
 
-def _bias(
-    fits: _Fits, present: BoolArray, block: FloatArray, start: int, stop: int
-) -> FloatArray | None:
-    """Each unit's bias, by the half-panel jackknife. None if the halves fail for too many units.
-
-    Biases can differ where parameters do not: fat tails lower a log volatility more.
-    """
-    total, middle = np.zeros_like(block), (start + stop) // 2
-    for first, last in pairwise((start, middle, stop)):
-        if (half := fits.of(first, last)) is None:
-            return None
-        total += present[:, first:last].sum(axis=1, keepdims=True) * _params(half)
-    bias = total / np.maximum(present[:, start:stop].sum(axis=1, keepdims=True), 1) - block
-    n_before, n_after = (np.isfinite(each).all(axis=1).sum() for each in (block, bias))
-    return bias if n_after >= max(2, (1 - _JACKKNIFE_LOSS) * n_before) else None
-
-
-def _is_quiet(block: FloatArray, bias: FloatArray | None) -> bool:
-    """Whether taking out this estimate of the bias adds little noise to every parameter."""
-    if bias is None:
-        return False
-    both = np.isfinite(bias).all(axis=1)
-    return bool((bias[both].std(axis=0) <= _JACKKNIFE_NOISE * block[both].std(axis=0)).all())
-
-
-def _with_gap(
-    plan: Plan, layout: Layout, values: FloatArray, n_blocks: int | None, gap: int | None
-) -> tuple[Plan, Leak]:
-    """Only the blocks' estimates can show a memory here, so half a block is the least gap."""
-    memory, length = memory_of_panel(values), plan.length
-    needed = math.ceil(length * needed_gap(memory, 1)) if memory.reach else int(length) // 2
-    longest = longest_gap(plan, layout)
-    if longest < (gap or 0) and (n_blocks is not None or gap is not None):
-        longest = longest_gap(plan, layout, 2)
-    if longest < (gap or 0):
-        raise too_short(layout, n_blocks, gap)
-    plan = replace(plan, gap=min(needed, longest) if gap is None else gap)
-    leak = Leak.of(memory, int(plan.gap / length + 0.01), 1)
-    return plan, replace(leak, reach=round(memory.reach * length), needed_gap=needed)
-
-
-def _score(
-    past: UnitEstimates,
-    block: FloatArray,
-    n_past: IntArray,
-    n_block: IntArray,
-    clusterer: Clusterer,
-) -> Score | None:
-    """None if the past or the block cannot tell any units apart."""
-    params = _params(past)
-    known = np.isfinite(params).all(axis=1) & (n_past > 0)
-    used = known & np.isfinite(block).all(axis=1) & (n_block > 0)
-    if used.sum() < 2:
-        return None
-    whiten, variances = _metric(params[known], past.classical_covariances(True)[known])
-    per_period = variances * n_past[known]
-    typical = np.median(per_period)
-    shrunk = (per_period * n_past[known] + PRIOR_PERIODS * typical) / (
-        n_past[known] + PRIOR_PERIODS
-    )
-    points, weights = params[known] @ whiten, n_past[known] / shrunk
-    labels = robust_groups(clusterer, points, 1 / weights)
-    members = (labels == np.arange(labels.max() + 1)[:, None]) * weights
-    centres = members @ points / members.sum(axis=1, keepdims=True)
-    distances = np.array([((points - centre) ** 2).sum(axis=1) for centre in centres])
-    centres = chances(-distances * weights / 2, labels).T[used[known]] @ centres
-
-    roots = np.sqrt(n_block[used] / shrunk[used[known]])[:, None]
-    # An estimator's bias is of order 1/n, so that units with fewer periods would seem to differ.
-    common = roots * np.column_stack([np.ones(used.sum()), 1 / n_block[used]])
-    contrasts = roots * (centres - centres.mean(axis=0))
-    size = np.linalg.norm(contrasts)
-    contrasts -= common @ np.linalg.lstsq(common, contrasts, rcond=1e-9)[0]
-    if not np.linalg.norm(contrasts) > 1e-6 * size:
-        return None
-    estimates = (block[used] - np.median(block[used], axis=0)) @ whiten
-    return Score(float(np.vdot(contrasts, roots * estimates) / np.linalg.norm(contrasts)), used)
-
-
-def _metric(params: FloatArray, covariances: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _whitening(params: FloatArray, covariances: FloatArray) -> tuple[FloatArray, FloatArray]:
     """A matrix that whitens the typical unit's estimates, and each unit's variance after it.
 
-    An estimator without usable covariances gets the units' spread, and equal variances.
+    If most units have no usable covariance, the parameters are scaled by their spread over the
+    units instead, and all units are taken to be equally precise.
     """
     diagonals = np.einsum("nii->ni", covariances)
     valid = np.isfinite(covariances).all(axis=(1, 2)) & (diagonals > 0).all(axis=1)

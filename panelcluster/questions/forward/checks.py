@@ -1,81 +1,153 @@
-"""Findings about a forward test: what its plan could not keep out of the scores."""
+"""What the forward test warns of, and how large a difference it could have found."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.diagnostics.dropped import dropped_units
-from panelcluster.errors import DataWarning, DependenceWarning, Finding, SplitWarning
-from panelcluster.panel.panel import describe_span
-from panelcluster.questions.forward.procedure import ForwardTest
+from panelcluster.errors import DependenceWarning, Finding, SplitWarning, UndefinedTestError
+from panelcluster.inference.autocorrelation import ResidualACF
+from panelcluster.questions.forward.any_estimator import AnyEstimator
+from panelcluster.questions.forward.blocks import (
+    Block,
+    NullForecast,
+    Plan,
+    choose_plan,
+)
+from panelcluster.questions.forward.groups import Score
+from panelcluster.questions.forward.least_squares import LeastSquares
 
-# Either of these, were it as large as it could be, would turn a size of 5% into 6.5%.
-_MAX_BIAS, _MAX_OVERLAP = 0.13, 0.1
-_MIRRORED_PVALUE = 0.9995
-# Among this many normal scores, one has this share of the sum of squares about once in 1,000 times.
-_ENOUGH_SCORES, _OUTLYING_SHARE = 8, 0.9
-_NO_SCORE = "too few periods for an estimate and a later block"
+# The test warns if it expects autocorrelation to raise the size of a 5% test above this.
+MAX_SIZE = 0.07
+# A p-value this close to 1 arises by chance in one panel of 2,000.
+DEMEANED_PVALUE = 0.9995
+
+
+@dataclass(frozen=True)
+class ForwardTest:
+    """The outcome of the test, and what it rests on."""
+
+    statistic: float
+    pvalue: float
+    scores: dict[Block, Score]
+    plan: Plan
+    acf: ResidualACF
+    noise: FloatArray  # for each grouped parameter, a typical unit's standard error from one period
+
+    @property
+    def scored_units(self) -> BoolArray:
+        """For each unit, whether some score rests on it."""
+        return np.asarray(np.any([score.units for score in self.scores.values()], axis=0))
+
+    def critical_value(self) -> float:
+        """The t-ratio above which the test rejects at the 5% level."""
+        return float(special.stdtrit(len(self.scores) - 1, 0.95))
 
 
 def forward_findings(
-    test: ForwardTest, units: pd.Index, periods: pd.Index, n_blocks: int | None, gap: int | None
+    test: ForwardTest,
+    estimator: LeastSquares | AnyEstimator,
+    units: pd.Index,
+    n_blocks: int | None,
+    gap: int | None,
 ) -> list[Finding]:
-    """All of them. `n_blocks` and `gap` are the user's, if any."""
-    left_out = dict.fromkeys(np.flatnonzero(~test.scored).tolist(), _NO_SCORE)
+    """All of the test's own findings. `n_blocks` and `gap` are the user's, if any were given."""
+    reason = "too few periods for an estimate and a later block"
     return [
-        *dropped_units(left_out, units),
-        *_persistence(test, n_blocks, gap),
-        *_feedback(test),
-        *_mirrored(test),
-        *_outlying_block(test, periods),
+        *dropped_units(dict.fromkeys(np.flatnonzero(~test.scored_units).tolist(), reason), units),
+        *(_persistence(test, estimator, n_blocks, gap) or _fragile_rejection(test, estimator)),
+        *_free_feedback(estimator.free_with_feedback),
+        *_demeaned(test),
     ]
 
 
-def _persistence(test: ForwardTest, n_blocks: int | None, gap: int | None) -> list[Finding]:
-    leak, plan = test.leak, test.plan
-    short_gap = leak.bias > _MAX_BIAS or not leak.settled
-    if not leak.reach or not (short_gap or leak.overlap > _MAX_OVERLAP):
+def _persistence(
+    test: ForwardTest, estimator: LeastSquares | AnyEstimator, n_blocks: int | None, gap: int | None
+) -> list[Finding]:
+    """Warn if the autocorrelation that was found outlasts the gap or the blocks."""
+    plan, forecast = test.plan, NullForecast(test.acf)
+    if (size := forecast.size(plan)) <= MAX_SIZE:
         return []
-    lasts = f"The errors' autocorrelation shows up to lag {leak.reach}"
-    if short_gap:
-        kind, fades = "persistence", " and fades so slowly that it may outlast"
-        problem = (
-            f"{lasts}{', past' if leak.reach > plan.gap else fades} the gap of "
-            f"{count(plan.gap, 'period')}. Noise that a block shares with its past makes the "
-            "p-value too small."
-        )
+    if forecast.bias(plan) > forecast.correlation(plan):
+        kind = "persistence"
+        problem = f"The errors' autocorrelation outlasts the gap of {count(plan.gap, 'period')}."
     else:
-        kind = "short blocks"
-        problem = (
-            f"{lasts}, and the blocks' mean length is {plan.length:.3g}. Neighbouring scores then "
-            "correlate, which makes the p-value too small."
-        )
-    if (gap if short_gap else n_blocks) is not None and leak.settled:
-        remedy = Phrase("Leave out ", Option("gap" if short_gap else "n_blocks", bare=True), ".")
+        kind, length = "short blocks", plan.limits.n_periods // plan.n_blocks
+        problem = f"The errors' autocorrelation outlasts the blocks of {count(length, 'period')}."
+    problem += (
+        f" That makes the p-value too small: a test at the 5% level would reject about {size:.0%} "
+        "of such panels in which all units are alike."
+    )
+    given = [name for name, value in (("n_blocks", n_blocks), ("gap", gap)) if value is not None]
+    default = _default_plan(plan, test.acf) if given else plan
+    if forecast.size(default) <= MAX_SIZE:
+        names = [Option(name, bare=True) for name in given]
+        remedy = Phrase("Leave out ", names[0], Phrase(" and ", names[1]) if names[1:] else "", ".")
     else:
-        remedy = Phrase(
-            "These periods are too few to tell such errors from differences between the units. "
-            "Use a longer panel, or model the persistence with lags or differences."
-        )
-    facts = {"reach": leak.reach, "gap": plan.gap, "needed": leak.needed_gap}
-    return [Finding(DependenceWarning, kind, problem, remedy, facts)]
+        remedy = _too_few_periods(estimator)
+    facts = {"reach": test.acf.last_significant_lag, "gap": plan.gap, "needed": default.gap}
+    return [Finding(DependenceWarning, kind, problem, remedy, facts | {"size": size})]
 
 
-def _feedback(test: ForwardTest) -> list[Finding]:
-    if not test.feedback:
+def _fragile_rejection(test: ForwardTest, estimator: LeastSquares | AnyEstimator) -> list[Finding]:
+    """Warn if a slow decay that the residuals only suggest would explain the rejection.
+
+    Allowing for every such decay by a longer gap would cost clean panels much of their power.
+    """
+    plan, possible = test.plan, replace(test.acf, correlations=test.acf.possible)
+    bias = NullForecast(possible).bias(plan) - NullForecast(test.acf).bias(plan)
+    if not test.statistic - bias <= test.critical_value() < test.statistic:
         return []
     problem = (
-        f"The errors are correlated with the next change in {listing(test.feedback)}. Refitting "
-        "its coefficient in each block then biases the scores, and the p-value can be too small."
+        "The residuals suggest a faint but slowly fading component in the errors. It is not "
+        f"significant, but if it is real it adds about {bias:.2g} to the t-ratio, and without that "
+        "the test would not reject at the 5% level."
+    )
+    needed = _default_plan(plan, possible).gap
+    if needed > plan.gap:
+        remedy = Phrase("See whether the rejection survives ", Option("gap", needed), ".")
+    else:
+        remedy = _too_few_periods(estimator)
+    facts = {"bias": bias, "gap": plan.gap, "needed": needed}
+    return [Finding(DependenceWarning, "faint persistence", problem, remedy, facts)]
+
+
+def _default_plan(plan: Plan, acf: ResidualACF) -> Plan:
+    """The plan that the test would choose itself, or the given one if the panel is too short."""
+    try:
+        return choose_plan(plan.limits, acf, None, None)
+    except UndefinedTestError:
+        return plan
+
+
+def _too_few_periods(estimator: LeastSquares | AnyEstimator) -> Phrase:
+    remedy = "These periods are too few to tell such errors from differences between the units. "
+    if isinstance(estimator, LeastSquares) and estimator.can_difference:
+        return Phrase(remedy, "Take first differences of all the variables, or use a longer panel.")
+    return Phrase(remedy, "Do not rely on a rejection until a longer panel confirms it.")
+
+
+def _free_feedback(names: list[str]) -> list[Finding]:
+    """Warn if earlier errors move a regressor that is not grouped, and so not instrumented."""
+    if not names:
+        return []
+    problem = (
+        f"The errors are correlated with later values of {listing(names)}. Refitting its "
+        "coefficient in each block then biases the scores, and the p-value can be too small."
     )
     remedy = Phrase(
         "Add it to ", Option("cluster_on", bare=True), ", which lets the test instrument it."
     )
-    return [Finding(DependenceWarning, "feedback", problem, remedy, {"params": [*test.feedback]})]
+    return [Finding(DependenceWarning, "feedback", problem, remedy, {"params": names})]
 
 
-def _mirrored(test: ForwardTest) -> list[Finding]:
-    if test.pvalue < _MIRRORED_PVALUE:
+def _demeaned(test: ForwardTest) -> list[Finding]:
+    """Warn if the blocks contradict their pasts, as they must if each unit's values sum to zero."""
+    if test.pvalue < DEMEANED_PVALUE:
         return []
     problem = (
         f"The blocks contradict their pasts far more than chance would (t = {test.statistic:.1f}). "
@@ -86,16 +158,24 @@ def _mirrored(test: ForwardTest) -> list[Finding]:
     return [Finding(SplitWarning, "demeaned", problem, remedy, {"statistic": test.statistic})]
 
 
-def _outlying_block(test: ForwardTest, periods: pd.Index) -> list[Finding]:
-    shares = test.scores**2 / (test.scores @ test.scores)
-    if len(shares) < _ENOUGH_SCORES or shares.max() < _OUTLYING_SHARE:
-        return []
-    _, start, stop = test.steps[shares.argmax()]
-    span = describe_span(periods[test.positions[start:stop]])
-    problem = (
-        f"One block, {span}, has {shares.max():.0%} of the scores' sum of squares. That keeps the "
-        "t-ratio small, whatever the other blocks show."
+def detectable_differences(test: ForwardTest) -> FloatArray | None:
+    """For each grouped parameter, the difference that the test would find in 80% of panels.
+
+    The difference is between two halves of the units, in that parameter alone. A difference of 2c
+    standard errors of one period acts like an autocorrelation of c² at every lag. There is no
+    result if no difference of less than 20 such standard errors is enough.
+    """
+    plan, acf, n_params = test.plan, test.acf, len(test.noise)
+    needed = test.critical_value() + special.stdtrit(len(test.scores) - 1, 0.8)
+    pasts, starts, stops = np.array(list(test.scores)).T
+    null = NullForecast(acf)
+    signal = NullForecast(acf, np.ones_like(acf.correlations))
+    shares = np.geomspace(1e-4, 10, 400)[:, None] ** 2 / n_params
+    means = shares * signal.covariance(pasts, plan.gap, stops - starts)
+    variances = (null.variance(pasts) + shares * signal.variance(pasts)) * null.variance(
+        stops - starts
     )
-    remedy = "Look for a false value in those periods."
-    facts = {"share": float(shares.max()), "periods": span}
-    return [Finding(DataWarning, "outlying block", problem, remedy, facts)]
+    ratios = means.sum(axis=1) * np.sqrt(acf.effective_series / variances.sum(axis=1))
+    if ratios[-1] < needed:
+        return None
+    return np.asarray(2 * np.sqrt(shares[np.argmax(ratios >= needed)] * n_params) * test.noise)

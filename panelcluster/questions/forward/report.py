@@ -31,6 +31,7 @@ def forward_part(results: ForwardResults, subject: str = "The units") -> Part:
     answer = outcome(subject, results.pvalue, "forward test")
     if results.pvalue > LEVEL:
         answer += f" That rests on {len(blocks)} scores, and does not show that they are alike."
+        answer += f" {results._power}" if results._power else ""
     caption = "The cumulative score. It climbs while groups found on the past keep predicting."
     return Part(
         "The forward test",

@@ -9,9 +9,13 @@ import pandas as pd
 
 from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import count
+from panelcluster._wording import Phrase, count, show
 from panelcluster.errors import Finding
-from panelcluster.questions.forward.procedure import ForwardTest
+from panelcluster.inference.covariances.base import USE_SHORT_PANEL_MODEL
+from panelcluster.questions.forward.any_estimator import AnyEstimator
+from panelcluster.questions.forward.checks import ForwardTest, detectable_differences
+from panelcluster.questions.forward.least_squares import LeastSquares
+from panelcluster.questions.split_test.method import ModelLabels
 from panelcluster.questions.split_test.summary_text import MEANING
 from panelcluster.results.summarized import Summarized
 from panelcluster.results.tables import Facts, SafeSummary, Table, extent, number, probability
@@ -20,7 +24,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FEW_DEGREES = 4
+# With this many periods or fewer, estimating each unit alone wastes most of the information.
+SHORT_PANEL = 20
+_MAX_NAMED = 4  # the parameters for which the note on power gives a figure
 _METHOD = (
     "Each block scores groups that were found on earlier periods alone. The test allows any shocks "
     "that units share, and serial correlation that ends within the gap."
@@ -39,6 +45,7 @@ _FORMS = {
     "forward",
     "statistic df pvalue n_groups n_blocks gap findings _scores _starts _ends _n_past _n_units "
     "_dropped _title _facts _notes",
+    added={"_power": ""},
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class ForwardResults(Summarized):
@@ -74,46 +81,44 @@ class ForwardResults(Summarized):
     _title: str
     _facts: Facts
     _notes: list[str]
+    _power: str  # what a test that did not reject could have found
 
     @classmethod
     def _of(
         cls,
         test: ForwardTest,
+        estimator: LeastSquares | AnyEstimator,
+        labels: ModelLabels,
         n_groups: int,
         findings: Sequence[Finding],
-        *,
-        name: str,
-        endog_names: Sequence[str],
-        units: pd.Index,
-        periods: pd.Index,
-        facts: Sequence[tuple[str, str]],
     ) -> "ForwardResults":
         """Put a model's labels on a test."""
-        n_past, starts, stops = test.steps.T
-        used = int(test.scored.sum())
+        n_past, starts, stops = np.array(list(test.scores), dtype=np.intp).T
+        periods, dropped = labels.periods[estimator.positions], labels.units[~test.scored_units]
         return cls(
-            test.statistic,
-            test.df,
-            test.pvalue,
-            n_groups,
-            test.plan.n_blocks,
-            test.plan.gap,
-            tuple(findings),
-            test.scores,
-            periods[test.positions[starts]],
-            periods[test.positions[stops - 1]],
-            n_past,
-            test.n_units,
-            units[~test.scored],
-            f"{name}: forward test",
-            [
-                ("Dep. variable", ", ".join(endog_names)),
-                ("Grouped on", ", ".join(test.names)),
-                *facts,
-                ("Units", f"{used:,} used, {len(units) - used:,} dropped"),
-                ("Periods", extent(periods, test.positions)),
+            statistic=test.statistic,
+            df=len(test.scores) - 1,
+            pvalue=test.pvalue,
+            n_groups=n_groups,
+            n_blocks=test.plan.n_blocks,
+            gap=test.plan.gap,
+            findings=tuple(findings),
+            _scores=np.array([score.value for score in test.scores.values()]),
+            _starts=periods[starts],
+            _ends=periods[stops - 1],
+            _n_past=n_past,
+            _n_units=np.array([score.units.sum() for score in test.scores.values()]),
+            _dropped=dropped,
+            _title=f"{labels.name}: forward test",
+            _facts=[
+                ("Dep. variable", ", ".join(labels.endog_names)),
+                ("Grouped on", ", ".join(estimator.names)),
+                *labels.facts,
+                ("Units", f"{len(labels.units) - len(dropped):,} used, {len(dropped):,} dropped"),
+                ("Periods", extent(labels.periods, estimator.positions)),
             ],
-            [_METHOD, *([_FORMS[test.form]] if test.form in _FORMS else [])],
+            _notes=[_METHOD, *([_FORMS[estimator.form]] if estimator.form in _FORMS else [])],
+            _power=_power_note(test, estimator.names) if test.pvalue > 0.05 else "",
         )
 
     def __repr__(self) -> str:
@@ -149,7 +154,9 @@ class ForwardResults(Summarized):
             ("P-value", probability(self.pvalue)),
         ]
         notes = [*(finding.message for finding in self.findings), *self._notes]
-        if self.df < _FEW_DEGREES:
+        if self._power:
+            notes.append(self._power)
+        elif self.df < 4:
             notes.append(f"With {self.df + 1} scores, the test has little power.")
         return SafeSummary([Table(facts, title=self._title)], [*notes, MEANING])
 
@@ -165,3 +172,19 @@ class ForwardResults(Summarized):
         from panelcluster.questions.forward.plots import plot_forward
 
         return plot_forward(self.blocks, self.statistic, self.pvalue, ax=ax, fig=fig)
+
+
+def _power_note(test: ForwardTest, names: Sequence[str]) -> Phrase:
+    """Say how large a difference the test could have found."""
+    differences = detectable_differences(test)
+    if differences is None:
+        note = "The test had little power, and could have missed even a large difference."
+    else:
+        named = list(zip(names, differences, strict=True))[:_MAX_NAMED]
+        sizes = ", or ".join(f"{float(f'{size:.2g}'):g} in {show(name)}" for name, size in named)
+        note = (
+            "The test would have had an 80% chance of finding a difference between two halves of "
+            f"the units of roughly {sizes}. It could well have missed a smaller one."
+        )
+    is_short = test.plan.limits.n_periods <= SHORT_PANEL
+    return Phrase(note, " ", USE_SHORT_PANEL_MODEL) if is_short else Phrase(note)
