@@ -1,8 +1,8 @@
 """Panels in which all units have the same parameters, so that every rejection is a false one.
 
-Each design is a function that takes a random generator and returns a model. `HARD` and `FURTHER`
-hold panels that break the assumptions of some test. `CLEAN` holds panels that break none, on which
-a warning is a false alarm. Every autoregressive series has variance 1.
+Each design is a function that takes a random generator and returns a model. `HARD`, `FURTHER` and
+`HELD_OUT` hold panels that break the assumptions of some test. `CLEAN` holds panels that break
+none, on which a warning is a false alarm. Every autoregressive series has variance 1.
 """
 
 from functools import partial
@@ -103,11 +103,11 @@ def late_feedback(rng):
     return regression((x + errors)[burn:], x[burn:])
 
 
-def factor_in_regressor_and_outcome(rng):
+def factor_in_regressor_and_outcome(rng, **options):
     factor = ar(rng, 0.5, 40, 1)
     x = factor * rng.normal(1, 1, 100) + rng.normal(size=(40, 100))
     y = x + factor * rng.normal(1, 1, 100) + rng.normal(size=(40, 100))
-    return regression(y, x, time_effects=True)
+    return regression(y, x, time_effects=True, **options)
 
 
 def mildly_heteroskedastic(rng):
@@ -165,6 +165,45 @@ def autoregression(rng, n_units, n_periods, root):
 def ragged_persistent_regression(rng):
     x = ar(rng, 0.9, 40, 120)
     return regression(entry_and_exit(rng, x + ar(rng, 0.4, 40, 120), 0.5), x)
+
+
+def variance_break(rng):
+    scales = np.where(np.arange(30)[:, None] < rng.integers(5, 25, 100), 1, 3)
+    return pc.GroupedMeans(scales * rng.normal(size=scales.shape))
+
+
+def binary_outcome(rng):
+    x = rng.normal(size=(40, 100))
+    return regression((rng.random(x.shape) < 0.2 + 0.1 * np.tanh(x)).astype(float), x)
+
+
+def long_memory(rng):
+    weights = np.cumprod(np.r_[1, (np.arange(199) + 0.2) / np.arange(1, 200)])
+    return pc.GroupedMeans(lfilter(weights, [1], rng.normal(size=(260, 80)), axis=0)[200:])
+
+
+def spatial_errors(rng):
+    return pc.GroupedMeans(ar(rng, 0.8, 100, 30).T)
+
+
+def mild_persistent_factor(rng):
+    factor, loadings = ar(rng, 0.4, 60, 1), rng.normal(1, 1, 50)
+    return pc.GroupedMeans(factor * loadings + rng.normal(size=(60, 50)))
+
+
+def exit_after_losses(rng):
+    y = rng.normal(size=(40, 200))
+    y[1:][np.logical_or.accumulate(y.cumsum(axis=0) < -5, axis=0)[:-1]] = np.nan
+    return pc.GroupedMeans(y)
+
+
+def fat_tailed_regressor(rng):
+    x = rng.standard_t(2, (24, 80))
+    return regression(x + rng.standard_t(3, x.shape), x)
+
+
+def bid_ask_bounce(rng):
+    return pc.GroupedMeans(np.diff(rng.normal(size=(31, 300)), axis=0) + rng.normal(size=(30, 300)))
 
 
 HARD = {
@@ -243,6 +282,18 @@ FURTHER = {
         "Autoregressions with a root of 0.85 (200 × 60)",
         partial(autoregression, n_units=200, n_periods=60, root=0.85),
     ),
+}
+
+# These were written after the checks' limits had been chosen on the designs above.
+HELD_OUT = {
+    "variance-break": ("Means, each unit's variance breaks once (100 × 30)", variance_break),
+    "binary": ("A binary outcome, one regressor (100 × 40)", binary_outcome),
+    "long-memory": ("Means, long memory with d = 0.2 (80 × 60)", long_memory),
+    "spatial": ("Means, neighbouring units correlated at 0.8 (100 × 30)", spatial_errors),
+    "mild-factor": ("Means, an AR(0.4) common factor (50 × 60)", mild_persistent_factor),
+    "exit": ("Means, units leave after losses (200 × 40)", exit_after_losses),
+    "fat-regressor": ("A t(2) regressor, t(3) errors (80 × 24)", fat_tailed_regressor),
+    "bounce": ("Means, negatively correlated errors (300 × 30)", bid_ask_bounce),
 }
 
 CLEAN = {
