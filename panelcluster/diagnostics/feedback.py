@@ -1,8 +1,8 @@
-"""The bias that arises when a unit's errors move its own later regressors.
+"""The bias that arises when a unit's errors move its own later regressors, or its exit.
 
-Each unit's slope then has a bias of order 1/n (Stambaugh, 1999). If the bias differs between units,
-as it does when their error variances differ, it is the same in both samples, and the split-sample
-test takes it for a real difference. The check is this package's own.
+With such regressors each unit's slope has a bias of order 1/n (Stambaugh, 1999). If the bias
+differs between units, as it does when their error variances differ, it is the same in both samples,
+and the split-sample test takes it for a real difference.
 """
 
 import numpy as np
@@ -53,3 +53,39 @@ def feedback_bias(
     )
     remedy = Phrase("Use ", Call("fit_forward"), ", which allows for this.")
     return [Finding(DataWarning, "feedback", problem, remedy, {"params": names, "bias": bias})]
+
+
+def selective_exit(design: Design, test: UnitEstimates, resamples: bool) -> list[Finding]:
+    """Warn if units tend to leave the test sample just after errors of one sign.
+
+    The estimates of the units that leave are then biased, and those units are often the ones whose
+    train estimates were extreme. The idea of the check is Verbeek and Nijman's (1992).
+    """
+    # The bootstrap's covariance grows with this bias, and its test keeps its size.
+    if resamples or design.dynamics.lagged_outcome or test.nobs.min() == len(test.positions):
+        return []
+    assert isinstance(test, LinearEstimates)
+    sums, n_present, lasts, dates = 0.0, 0, [], []
+    for fit in test.fits():
+        terms = test.to_tested @ fit.influence
+        norms = np.linalg.norm(terms, axis=2, keepdims=True)
+        terms /= np.where(norms > 0, norms, 1)  # They are now in the unit's standard errors.
+        last = fit.present.cumsum(axis=1).argmax(axis=1)
+        sums, n_present = sums + terms.sum(axis=0), n_present + fit.present.sum(axis=0)
+        lasts.append(terms[np.arange(len(terms)), :, last])
+        dates.append(last)
+    last, means = np.concatenate(dates), np.asarray(sums / np.maximum(n_present, 1))
+    finals = (np.concatenate(lasts) - means.T[last])[last < len(test.positions) - 1]
+    totals = finals.sum(axis=0)
+    harmful = np.abs(totals) / np.sqrt(len(last)) > _HARMLESS_SHIFT
+    harmful &= significant_sums(totals, np.square(finals).sum(axis=0))
+    if not harmful.any():
+        return []
+    names = [name for name, flagged in zip(test.tested_names, harmful, strict=True) if flagged]
+    problem = (
+        f"The {len(finals):,} units that leave during the test sample tend to do so after errors "
+        f"of one sign, as funds close after losses. That biases their estimates of {listing(names)}"
+        ", and makes the p-value too small."
+    )
+    remedy = Phrase("Use ", Call("fit_forward"), ", which allows for this.")
+    return [Finding(DataWarning, "selective exit", problem, remedy, {"params": names})]

@@ -9,7 +9,7 @@ from panelcluster._typing import IntArray
 from panelcluster._wording import count
 from panelcluster.diagnostics.estimator import empty_lags, near_unit_roots, uncorrected_lags
 from panelcluster.diagnostics.false_values import false_values, variables_of_design
-from panelcluster.diagnostics.feedback import feedback_bias
+from panelcluster.diagnostics.feedback import feedback_bias, selective_exit
 from panelcluster.diagnostics.free_slopes import unequal_free_slopes
 from panelcluster.diagnostics.shocks import few_units_for_cce, shocks_in_regressors
 from panelcluster.diagnostics.weights import responsive_weights
@@ -111,6 +111,7 @@ class DesignedModel(GroupedModel):
         if not any(finding.kind == "shocks_in_regressors" for finding in self._biases):
             findings += unequal_free_slopes(design, self._observed, covariance.allows_serial)
             findings += feedback_bias(design, self._whole_fit, estimates)
+        findings += selective_exit(design, estimates, covariance.resamples)
         if covariance.allows_serial and "maxlags" in covariance.keys:
             findings += empty_lags(design.data)
         return findings

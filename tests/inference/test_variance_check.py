@@ -95,7 +95,12 @@ def test_a_shock_that_moves_all_units_alike_casts_doubt_on_the_intervals(cov_typ
 
 @pytest.mark.parametrize(
     ("design", "kind"),
-    [("late-feedback", "feedback"), ("skewed", "skewed errors"), ("high-root", "high root")],
+    [
+        ("late-feedback", "feedback"),
+        ("skewed", "skewed errors"),
+        ("high-root", "high root"),
+        ("exit", "selective exit"),
+    ],
 )
 def test_a_fault_that_no_autocorrelation_shows_is_named(design, kind):
     with recorded() as caught:

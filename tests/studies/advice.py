@@ -66,6 +66,7 @@ CASES = {
     "equal-shock": ("equal-shock", {}, True),
     "late-feedback": ("late-feedback", {}, False),
     "factor-in-both": ("factor-in-both", {}, True),
+    "exit": ("exit", {}, False),
     "skewed": ("skewed", {}, False),
     "high-root": ("high-root", {}, False),
     "weights": ("weights", {}, False),
@@ -101,8 +102,8 @@ def trial(case, rng_seed):
         advice = follow(steps[-1], shared_shocks)
         if advice is None:
             return [*steps, attempt(model.fit_forward)], "fit_forward"
-        if not advice:
-            break
+        if not advice or ("cce" in advice and design != "factor-in-both"):
+            break  # Only that design can be built again with CCE.
         if advice.pop("cce", False):
             model = draw(np.random.default_rng(rng_seed), cce=True)
         options |= advice

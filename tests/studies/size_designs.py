@@ -277,6 +277,7 @@ FURTHER = {
     ),
     "trend-entry": ("Means, a common trend, entry and exit (150 × 40)", trend_with_entry_and_exit),
     "skewed": ("Means, lognormal errors of unequal variances (200 × 20)", skewed_errors),
+    "exit": ("Means, units leave after losses (200 × 40)", exit_after_losses),
     "garch": ("Means, GARCH errors (100 × 40)", garch_errors),
     "high-root": (
         "Autoregressions with a root of 0.85 (200 × 60)",
@@ -291,7 +292,6 @@ HELD_OUT = {
     "long-memory": ("Means, long memory with d = 0.2 (80 × 60)", long_memory),
     "spatial": ("Means, neighbouring units correlated at 0.8 (100 × 30)", spatial_errors),
     "mild-factor": ("Means, an AR(0.4) common factor (50 × 60)", mild_persistent_factor),
-    "exit": ("Means, units leave after losses (200 × 40)", exit_after_losses),
     "fat-regressor": ("A t(2) regressor, t(3) errors (80 × 24)", fat_tailed_regressor),
     "bounce": ("Means, negatively correlated errors (300 × 30)", bid_ask_bounce),
 }
