@@ -111,42 +111,44 @@ class _Residuals:
 
 def _originals(residuals: _Residuals, threshold: float, progress: bool | None) -> IntArray:
     """Step 3: for each unit, the position of its original."""
-    turn = residuals.order.argsort().tolist()
+    turn = residuals.order.argsort()
     order = residuals.order[residuals.nobs[residuals.order] >= MIN_OVERLAP]
-    labels, originals = list(range(len(turn))), order[:0]
+    labels, originals = np.arange(len(turn)), order[:0]
     starts = range(0, len(order), _TILE)
     for start in track(starts, len(starts), "blocks of units", progress):
         units = order[start : start + _TILE]
-        matches = _all_matches(residuals, units, originals, threshold)
-        # Among these units, each is searched for its copies, since any may be an original.
-        within = _all_matches(residuals, units, units, threshold)
-        matches += [(copy, unit, correlation) for unit, copy, correlation in within]
-        ranked = sorted(matches, key=lambda match: (turn[match[0]], -match[2], turn[match[1]]))
-        for unit, other, _ in ranked:
-            if turn[other] < turn[unit] and labels[unit] == unit and labels[other] == other:
-                labels[unit] = other
-        originals = np.append(originals, units[np.take(labels, units) == units])
-    return np.array(labels, dtype=np.intp)
+        earlier = _all_matches(residuals, units, originals, threshold)
+        # Any of these units may be an original too, so each is searched for copies among the rest.
+        among = _all_matches(residuals, units, units, threshold)[:, [1, 0, 2]]
+        matches = np.concatenate([earlier, among])
+        copy, other = matches[:, :2].T.astype(np.intp)
+        ranked = np.lexsort((turn[other], -matches[:, 2], turn[copy]))
+        ranked = ranked[turn[other[ranked]] < turn[copy[ranked]]]
+        for own in np.split(ranked, np.flatnonzero(np.diff(copy[ranked])) + 1):
+            if len(with_originals := own[labels[other[own]] == other[own]]):
+                labels[copy[own[0]]] = other[with_originals[0]]
+        originals = np.append(originals, units[labels[units] == units])
+    return labels
 
 
 def _all_matches(
     residuals: _Residuals, units: IntArray, others: IntArray, threshold: float
-) -> list[tuple[int, int, float]]:
+) -> FloatArray:
     """`_matches`, with the units shared among several threads."""
-    matches: list[tuple[int, int, float]] = []
+    parts = []
 
     def compare(start: int) -> None:
-        matches.extend(_matches(residuals, units[start : start + _BATCH], others, threshold))
+        parts.append(_matches(residuals, units[start : start + _BATCH], others, threshold))
 
     with one_blas_thread(residuals.rows.size):
         run_on_threads(compare, range(0, len(units), _BATCH))
-    return matches
+    return np.concatenate(parts)
 
 
 def _matches(
     residuals: _Residuals, units: IntArray, others: IntArray, threshold: float
-) -> list[tuple[int, int, float]]:
-    """Step 2: each pair of a unit and another that are copies, with their correlation."""
+) -> FloatArray:
+    """Step 2: a row for each unit and other that match, with the two and their correlation."""
     from panelcluster.estimators.copy_loops import correlate_pairs, most_opposite_signs
 
     rows, basis = residuals.rows, residuals.basis
@@ -168,8 +170,9 @@ def _matches(
     # Fisher's z has variance 1 / (n − 3), and each regressor but the constant takes one from n.
     df = np.maximum(overlaps - 3 - (0 if basis is None else len(basis) - 1), 1)
     needed = np.tanh(np.arctanh(2 * threshold - 1) + _STANDARD_ERRORS / np.sqrt(df))
-    kept = correlations >= np.maximum(needed, threshold)
-    return list(zip(left[kept].tolist(), right[kept].tolist(), correlations[kept], strict=True))
+    return np.column_stack([left, right, correlations])[
+        correlations >= np.maximum(needed, threshold)
+    ]
 
 
 def _refitted(left: Rows, right: Rows, basis: Rows) -> FloatArray:
