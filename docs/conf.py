@@ -38,7 +38,7 @@ def run_the_tutorial(app, page, source):
 
     The file stays plain Markdown, which reads well in the repository.
     """
-    if page == "tutorial":
+    if page.startswith("tutorial"):
         block = re.compile(r"```python\n(.*?)```(\n\n```text\n.*?```)?", re.S)
         source[0] = block.sub(r"```{code-cell} ipython3\n\1```", source[0])
 

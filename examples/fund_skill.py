@@ -17,4 +17,4 @@ print(study.verdict())
 # In percent a year. The train alphas lie apart by construction, so only the test alphas count.
 alphas = study.alphas()
 alphas.insert(0, "train alpha", study.style_table("train")["alpha"])
-print(alphas.sort_values("train alpha").round(3))
+print(alphas.round(3))

@@ -20,6 +20,7 @@ FINDINGS = {
     "fund_skill": lambda found: (
         found["study"].pvalue > 0.05 and found["alphas"]["train alpha"].max() > 5
     ),
+    "fund_performance": lambda found: len(found["funds"]) == 30 and found["luck"].pvalue < 0.05,
     "vehicles": lambda found: found["results"].n_units == 24 and found["results"].pvalue < 0.01,
     "two_periods": lambda found: found["results"].pvalue < 1e-6,
     "ar_persistence": lambda found: np.allclose(
@@ -42,7 +43,9 @@ PAGES = [
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_example(path, capsys):
+def test_example(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [str(path)])
     assert FINDINGS[path.stem](runpy.run_path(str(path), run_name="__main__"))
     assert capsys.readouterr().out
 

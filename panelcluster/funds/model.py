@@ -42,7 +42,6 @@ from panelcluster.questions.split_test.known_groups import labels_by_unit
 from panelcluster.questions.split_test.method import ModelLabels
 from panelcluster.questions.split_test.outliers import USE_ROBUST
 from panelcluster.questions.split_test.record import FitRecord
-from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.samples import Samples
 from panelcluster.questions.split_test.settings import FitSettings, check_candidates
 
@@ -162,11 +161,6 @@ class FundModel(GroupedOLS):
 
     def _labels(self) -> ModelLabels:
         return super()._labels()._replace(name="Fund skill" if self._is_skill else "Fund styles")
-
-    def _fit_each(
-        self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings
-    ) -> list[GroupedResults]:
-        return super()._fit_each(samples, groupings, self._own_settings(settings))
 
     def _own_settings(self, settings: FitSettings) -> FitSettings:
         return _SkillSettings(**vars(settings)) if self._is_skill else settings

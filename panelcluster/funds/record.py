@@ -149,16 +149,3 @@ def grouped_on(record: FitRecord) -> str:
     if ALPHA not in record.tested:
         return "betas"
     return "alphas" if is_skill(record) else "alphas and betas"
-
-
-def has_given_names(record: FitRecord) -> bool:
-    """Whether the groups were given with labels of their own, and not just numbered from 1."""
-    labels = record.given_labels
-    return labels is not None and list(labels) != list(range(1, len(labels) + 1))
-
-
-def shown_groups(record: FitRecord) -> pd.Index:
-    """The groups as a study's tables list them: by name, by given label, or else by number."""
-    if record.group_names is None and has_given_names(record):
-        return pd.Index(record.group_key["label"].tolist(), name="group", tupleize_cols=False)
-    return record.group_index

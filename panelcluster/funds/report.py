@@ -145,7 +145,7 @@ def _alphas_latex(study: FundStudyResults, alphas: pd.DataFrame, notes: Sequence
     title = f"Test: {describe_span(study.test_periods)}; alpha in % a year"
     explanation = ["Wild bootstrap p-values, each for one group"]
     if len(study_summary.surprising_rows(alphas, LEVEL)):
-        explanation.append("They allow for fat tails, so a t beyond 2 can have p above 0.05")
+        explanation.append("They are not from a t table, so a t beyond 2 can have p above 0.05")
     equal = alphas.attrs["equal_alphas"]
     if not notes and "reason" not in equal:
         notes = [f"Equal alphas: W = {equal['statistic']:.2f}, p-value {equal['pvalue']:.3f}"]

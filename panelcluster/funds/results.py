@@ -22,13 +22,7 @@ from panelcluster.funds.luck.results import LuckResults
 from panelcluster.funds.performance import method as performance
 from panelcluster.funds.performance.method import FundWeights
 from panelcluster.funds.performance.regressions import ALPHA
-from panelcluster.funds.record import (
-    FundRecord,
-    StudyCache,
-    has_given_names,
-    is_skill,
-    shown_groups,
-)
+from panelcluster.funds.record import FundRecord, StudyCache, is_skill
 from panelcluster.funds.style_names import suggest_names
 from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.inference.grouping import spread
@@ -121,7 +115,7 @@ class FundStudyResults(GroupedResults):
     @property
     def _labels(self) -> pd.Index:
         """The groups as the study's tables list them: by name, by given label, or by number."""
-        return shown_groups(self._record)
+        return self._record.shown_groups
 
     @property
     def periods_per_year(self) -> float:
@@ -169,7 +163,7 @@ class FundStudyResults(GroupedResults):
         They are suggested by the train betas. Groups that were given with labels keep those.
         """
         record, labels = self._record, self._record.grouping.labels
-        if has_given_names(record):
+        if record.has_given_names:
             return pd.Series(record.given_labels, record.group_key.index, name="style").map(str)
         centres = self.train_group_params.rename(columns={"const": "alpha"})
         spreads = spread(record.train_params[:, record.tested], record.weights)
@@ -233,7 +227,7 @@ class FundStudyResults(GroupedResults):
         Whatever the fit's `cov_type`, the standard errors and the reference are the bootstrap's,
         which allow for shocks that funds share. Each fund keeps its own betas. The p-value is the
         share of the draws with a larger t-ratio, so it can be above 0.05 when the t-ratio is
-        beyond 2. That happens when a few large returns decide the group's alpha.
+        beyond 2. That happens in short samples, or if a few large returns decide an alpha.
 
         Parameters
         ----------
@@ -458,10 +452,8 @@ class FundStudyResults(GroupedResults):
         record, forward = self._record, self._cache.forward_test()
         in_percent = tuple(fact for fact in record.model_facts if fact[0] != "const")
         shown = replace(record, names=("alpha", *record.names[1:]), model_facts=in_percent)
-        if has_given_names(record):
-            shown = replace(shown, group_names=tuple(map(str, self._labels)))
         facts = [*summary_text.fit_facts(shown, yname), *study_summary.forward_facts(forward)]
-        if record.group_names is None and not (has_given_names(record) or self.is_skill_study):
+        if record.group_names is None and not (record.has_given_names or self.is_skill_study):
             names = (f"{group}: {name}" for group, name in self.style_names.items())
             facts.append(("Suggested names", ", ".join(names)))
         facts.append(("Verdict", self.verdict(alpha)))
@@ -475,8 +467,9 @@ class FundStudyResults(GroupedResults):
             alphas = self.alphas(alpha)
         # In a study of skill, the table of the coefficients would repeat that of the alphas.
         if not self.is_skill_study or alphas is None or xname is not None:
-            names = ModelView(shown, None).exog_names if xname is None else xname
-            tables.append(summary_text.coefficient_table(self._shown_params(), names, alpha))
+            if xname is None:
+                xname = summary_text.with_given_labels(record, ModelView(shown, None).exog_names)
+            tables.append(summary_text.coefficient_table(self._shown_params(), xname, alpha))
         if alphas is not None:
             tables.append(study_summary.alpha_table(alphas, alpha))
             notes += study_summary.alpha_notes(alphas, alpha)

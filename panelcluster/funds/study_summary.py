@@ -100,7 +100,7 @@ def alpha_notes(alphas: pd.DataFrame, level: float) -> list[str]:
         note += (
             f" So t = {ratio:.2f} with p = {pvalue:.3f} in group {show(rows.index[at])} is no "
             f"error: with that alpha set to zero, {pvalue:.1%} of the draws gave a t-ratio as far "
-            "from zero. Fat tails, as when a few returns decide an alpha, make such ratios common."
+            "from zero. That happens in short samples, or if a few large returns decide an alpha."
         )
         if len(rows) > 1:
             note += f" The same holds for group {listing(rows.index.delete(at))}."

@@ -12,7 +12,6 @@ from panelcluster.funds.record import (
     grouped_on,
     is_skill,
     lone_groups,
-    shown_groups,
 )
 from panelcluster.inference.covariances.across_periods import EWC, groups_with_power
 from panelcluster.questions.forward.results import ForwardResults
@@ -98,7 +97,7 @@ def on_groups(record: FitRecord, study: FundRecord, cache: StudyCache, alpha: fl
 
 
 def _groups_of_one(record: FitRecord) -> str:
-    groups = shown_groups(record)[lone_groups(record)]
+    groups = record.shown_groups[lone_groups(record)]
     if len(groups) == 1:
         return f"group {listing(groups)}, which is one fund"
     return f"groups {listing(groups)}, which are one fund each"

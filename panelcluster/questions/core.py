@@ -74,6 +74,10 @@ class ModelCore(ABC):
         """The errors' serial correlation. Least-squares models measure it on all periods."""
         return measure_persistence(samples.test, len(samples.kept))
 
+    def _own_settings(self, settings: FitSettings) -> FitSettings:
+        """The options of a fit as this model applies them, which may number the groups its way."""
+        return settings
+
     def _labels(self) -> ModelLabels:
         name = type(self).__name__
         return ModelLabels(name, self.endog_names, self.units, self.periods, self._facts())
@@ -104,6 +108,7 @@ class ModelCore(ABC):
     def _fit_each(
         self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings
     ) -> list[GroupedResults]:
+        settings = self._own_settings(settings)
         labels, known = self._labels(), self._findings(samples, settings.covariance)
         fits = [
             self._results(group_and_test(labels, samples, groups, settings, known), samples)

@@ -5,7 +5,7 @@ gets few distinct dates, its simulated t-ratios have tails that are too fat, and
 too seldom. We keep every fund's dates and multiply its residuals by random signs, with one sign
 for each block of dates and the same signs for all funds. That is a wild bootstrap with the null
 imposed. It keeps the funds' correlations, their changing volatility and the gaps in their
-histories. `tests/studies/luck.py` compares the two schemes.
+histories. `tests/studies/performance.py` compares the two schemes.
 """
 
 from collections.abc import Iterable

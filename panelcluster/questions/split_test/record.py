@@ -113,6 +113,26 @@ class FitRecord:
         return pd.DataFrame(key, pd.RangeIndex(1, len(self.grouping.sizes) + 1, name="group"))
 
     @property
+    def has_given_names(self) -> bool:
+        """Whether the groups were given with labels of their own, and not just numbered from 1."""
+        labels = self.given_labels
+        return labels is not None and list(labels) != list(range(1, len(labels) + 1))
+
+    @property
+    def shown_groups(self) -> pd.Index:
+        """The groups as a reader sees them: by name, by given label, or else by number."""
+        if self.group_names is None and self.has_given_names:
+            return pd.Index(self.group_key["label"].tolist(), name="group", tupleize_cols=False)
+        return self.group_index
+
+    def label_column(self) -> list[pd.Series]:
+        """Each unit's given label, for a file that numbers the groups. Empty if it adds nothing."""
+        if self.group_names is not None or not self.has_given_names:
+            return []
+        labels = self.shown_groups[self.grouping.labels]
+        return [pd.Series(labels, self.all_units[self.kept], name="label")]
+
+    @property
     def test_means(self) -> FloatArray:
         """Groups × grouped parameters, in the test sample."""
         return self.grouping.means(self.test_params[:, self.tested])

@@ -79,7 +79,7 @@ def main_part(fit: GroupedResults, title: str | None = None, pvalue: str | None 
 def homogeneity_lines(record: FitRecord, pvalue: str | None = None) -> list[str]:
     """The test of equal groups, in short lines. A `pvalue` replaces the fit's own."""
     test, tested = record.test, record.grouping.tested
-    which = "groups" if tested.all() else f"groups {listing(record.group_index[tested], 10)}"
+    which = "groups" if tested.all() else f"groups {listing(record.shown_groups[tested], 10)}"
     source = summary_text.fit_reference(record)
     if record.bootstrap is None:
         source = f"{record.options.name}, {source}"
@@ -221,9 +221,6 @@ def _span(periods: pd.Index) -> dict[str, Any] | None:
 
 def _tables(fit: GroupedResults) -> dict[str, pd.DataFrame]:
     record = fit._record
-    labels = record.group_key["label"].to_numpy()[record.grouping.labels]
-    given = pd.Series(labels, fit.groups.index, name="label")
-    labelled = [] if given.tolist() == fit.groups.tolist() else [given]
     estimates = [fit.train_unit_params.add_prefix("train_"), fit.unit_params.add_prefix("test_")]
     bounds = np.asarray(fit.conf_int())
     params = {
@@ -235,8 +232,11 @@ def _tables(fit: GroupedResults) -> dict[str, pd.DataFrame]:
         "upper_95": bounds[:, 1],
     }
     rows = pd.MultiIndex.from_product(fit.group_params.axes, names=["group", "parameter"])
+    by_group, labelled = pd.DataFrame(params, rows).reset_index(), record.label_column()
+    if labelled:
+        by_group["label"] = record.shown_groups.repeat(len(record.tested))
     return {
         "groups": by_unit(fit.groups, *labelled),
-        "unit_params": by_unit(fit.groups, *estimates),
-        "group_params": pd.DataFrame(params, rows).reset_index(),
+        "unit_params": by_unit(fit.groups, *estimates, *labelled),
+        "group_params": by_group,
     }

@@ -226,6 +226,8 @@ class GroupedResults(Summarized, ParameterResults):
         """
         title = title or f"{self._record.model_name}: split-sample test of homogeneity"
         head = Table(summary_text.fit_facts(self._record, yname), title=title)
+        if xname is None:
+            xname = summary_text.with_given_labels(self._record, self.model.exog_names)
         tables = [head, summary_text.coefficient_table(self, xname, alpha)]
         return SafeSummary(tables, self._notes())
 

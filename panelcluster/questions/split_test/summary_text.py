@@ -94,7 +94,7 @@ def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
     grouping, test = record.grouping, record.test
     which = "both groups" if len(grouping.sizes) == 2 else f"all {len(grouping.sizes)} groups"
     if not grouping.tested.all():
-        which = f"groups {listing(record.group_index[grouping.tested], 20)}"
+        which = f"groups {listing(record.shown_groups[grouping.tested], 20)}"
     if record.given_labels is not None:
         found = f"given, as {listing(record.given_labels, 20)}"
     else:
@@ -105,8 +105,8 @@ def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
         scaled += "" if record.weights is None else "robust, "
         found = f"k-means ({scaled}{search}), sum of squares {record.inertia:.6g}"
     sizes = map(str, grouping.sizes)
-    if record.group_names is not None:
-        sizes = map("{}: {}".format, record.group_names, sizes)
+    if record.group_names is not None or record.has_given_names:
+        sizes = map("{}: {}".format, record.shown_groups, sizes)
     scaled_statistic = (
         "" if np.isinf(test.df_denom) or record.bootstrap else f", at F = {test.fvalue:.4g}"
     )
@@ -122,6 +122,14 @@ def fit_facts(record: FitRecord, yname: str | None = None) -> Facts:
         ("Reference", fit_reference(record) + scaled_statistic),
         ("P-value", fit_pvalue(record)),
     ]
+
+
+def with_given_labels(record: FitRecord, names: Sequence[str]) -> list[str]:
+    """The names of the group parameters, such as ``g1_x``, each with its group's given label."""
+    if record.group_names is not None or not record.has_given_names:
+        return list(names)
+    labels = record.shown_groups.repeat(len(record.tested))
+    return [f"{name} ({label})" for name, label in zip(names, labels, strict=True)]
 
 
 def coefficient_table(
@@ -219,7 +227,7 @@ def non_rejection_notes(record: FitRecord) -> list[str]:
         return [*short]
     pairs = list(zip(detectable_differences(record), record.tested_names, strict=True))
     amounts = ", or ".join(f"{amount:.2g} in {name}" for amount, name in pairs[:_N_NAMED])
-    group = record.group_index[record.grouping.tested][1]
+    group = record.shown_groups[record.grouping.tested][1]
     note = (
         f"A large p-value does not show that the units are alike. A 5% test would have had an 80% "
         f"chance of finding that group {show(group)} differs from the rest by {amounts}. Types of "
@@ -280,7 +288,7 @@ def spelling_notes(record: FitRecord) -> list[str]:
 def fit_notes(record: FitRecord) -> list[str]:
     """The notes under a fit's summary."""
     notes = [*(finding.message for finding in findings_of([record])), *covariance_notes(record)]
-    left_out = record.group_index[~record.grouping.tested]
+    left_out = record.shown_groups[~record.grouping.tested]
     if len(left_out):
         share = Option("min_share", record.settings["min_share"])
         notes.append(

@@ -81,7 +81,8 @@ def track_groups(
         )
     windows = rolling_windows(model.periods, model._observed, every, step)
     like_plain_fit = robust is None and not model._robust_by_default
-    tracker = Tracker(model, settings.clusterer(n_groups), settings, carry_over, like_plain_fit)
+    clusterer = model._own_settings(settings).clusterer(n_groups)
+    tracker = Tracker(model, clusterer, settings, carry_over, like_plain_fit)
     used, first, reasons = list[int](), None, dict[int, str]()
     for at, estimates in _each_window(model, windows.positions, progress):
         reasons |= estimates.failures
