@@ -292,3 +292,11 @@ def test_the_report_tracks_under_the_fits_labels(values):
     assert set(tables["track_movers"]["to"]) == {"High"}
     assert_allclose(tables["track_returns"][["Middle", "High"]].mean(), [3, 6], atol=0.1)
     assert len(tables["track_drift"]) == 90
+
+
+def test_units_that_enter_make_no_drift_under_time_effects():
+    values = np.random.default_rng(0).normal(size=(200, 40)) + np.repeat([0, 4], 20)
+    values[:100, 25:] = np.nan
+    drift = pc.GroupedMeans(values, time_effects=True).track(2, 100).drift
+    changes = (values[100:].mean(axis=0) - values[:100].mean(axis=0))[:25]
+    assert_allclose(drift["distance"], abs(changes - changes.mean()))

@@ -21,6 +21,7 @@ from panelcluster.inference.unit_noise import NoisyPoints, formula_name, noisy_p
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.windows import Windows
 from panelcluster.questions.core import ModelCore
+from panelcluster.questions.membership.method import change_of_origin
 from panelcluster.questions.split_test.samples import check_same_names
 from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings
 from panelcluster.questions.tracking import drift
@@ -48,6 +49,7 @@ class Window:
 
     number: int  # its place among the windows that are used
     last_position: int
+    estimates: UnitEstimates
     groups: Grouped
     noise: NoisyPoints  # for the test of drift, on the parameters' own scale
     moments: drift.Moments | None
@@ -173,7 +175,7 @@ class Tracker:
             return noise.for_units(rows).scaled(self._scale)
 
         groups = self._group(units, noise.points, variances, noise_of)
-        window = Window(len(self._labels), int(positions[-1]), groups, noise, moments)
+        window = Window(len(self._labels), int(positions[-1]), estimates, groups, noise, moments)
         self._labels.append(np.full(len(self.model.units), -1))
         self._labels[-1][units] = groups.labels
         self._centres.append(groups.centres * self._scale)
@@ -238,7 +240,9 @@ class Tracker:
         self._moves.append((_with_window(movers, later.number), pvalues))
         units, before, after = in_both(earlier.groups, later.groups)
         first, second = earlier.noise.for_units(before), later.noise.for_units(after)
-        moments = None
+        # Under time effects a mean is relative to the average unit, which moves as units enter.
+        shift = change_of_origin(first.points, later.estimates.for_units(after))
+        first, moments = replace(first, points=first.points + shift), None
         if earlier.moments is not None and later.moments is not None:
             moments = earlier.moments.for_units(before), later.moments.for_units(after)
         changes = second.points - first.points
