@@ -51,24 +51,6 @@ def first_autocorrelations(series: FloatArray) -> FloatArray:
     return np.asarray(products / np.where(squares > 0, squares, 1))
 
 
-def pooled_first_autocorrelations(estimates: UnitEstimates) -> FloatArray:
-    """For each tested coefficient, its influence terms' autocorrelation at lag 1, over all units.
-
-    Fitting a mean to n periods lowers an autocorrelation ρ by about (1 + 3ρ)/n, and this is
-    corrected. A value that is not significantly different from zero is returned as zero.
-    """
-    adjacent = np.diff(estimates.positions) == 1
-    sums = np.zeros((3, len(estimates.tested)))
-    for units, terms in estimates.influence():
-        products = terms[:, :, 1:] * terms[:, :, :-1] * adjacent
-        nobs, squares = np.maximum(estimates.nobs[units, None], 2), np.square(terms).sum(axis=2)
-        paired = np.count_nonzero(products, axis=2) / (nobs - 1)
-        excess = products.sum(axis=2) / np.where(squares > 0, squares, 1) + paired / nobs
-        sums += np.sum([excess, excess**2, paired * np.maximum(1 - 3 / nobs, 0.25)], axis=1)
-    excess, squares, scale = sums
-    return np.asarray(excess / np.where(significant_sums(excess, squares), scale, np.inf))
-
-
 def significant_sums(totals: FloatArray, squares: FloatArray) -> BoolArray:
     """Which sums over independent units differ from zero, at 1% for all of them together."""
     return np.asarray(np.abs(totals) > -special.ndtri(0.005 / len(totals)) * np.sqrt(squares))
