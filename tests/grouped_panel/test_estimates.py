@@ -1,6 +1,8 @@
 """The estimates, against OLS with dummies, linearmodels, brute force and published tables."""
 
 import itertools
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -243,3 +245,14 @@ def test_a_unit_may_be_named_by_two_columns():
     ).fit(2)
     assert res.resid.index.names == ["country", "firm", "year"]
     assert res.ssr == pytest.approx(model("y ~ x + EntityEffects").fit(2).ssr)
+
+
+@pytest.mark.slow
+def test_the_script_for_the_published_table(real_data, tmp_path, monkeypatch, capsys):
+    data = pd.read_csv(real_data / "macro/democracy.csv").rename(columns={"democracy": "fh"})
+    data.to_stata(tmp_path / "copy.dta", write_index=False)
+    script = Path(__file__).parents[2] / "examples/published/bonhomme_manresa.py"
+    monkeypatch.setattr("sys.argv", ["script", str(tmp_path / "copy.dta"), "--democracy", "fh"])
+    names = runpy.run_path(str(script), run_name="__main__")
+    np.testing.assert_allclose(names["found"], np.array(PUBLISHED)[:, [0, 1, 3]], atol=0.001)
+    assert "largest gap to a published figure is 0.000" in capsys.readouterr().out

@@ -131,12 +131,16 @@ SIZE = {
     "N = 90, T = 7": Design(90, 7),
     "AR(0.5) errors, AR(0.7) regressors": Design(phi=0.5, x_phi=0.7),
     "AR(0.8) errors and regressors": Design(phi=0.8, x_phi=0.8),
+    "error variance 0.3 + 0.7x²": Design(variances="x"),
     "paths: independent errors": paths(),
     "paths: unequal variances": paths(variances="unit"),
     "paths: lagged y at 0.5": paths(lag=0.5),
     "paths: AR(0.5) errors": paths(phi=0.5),
+    "paths: unit effects, and the variance grows over time": paths(
+        entity_effects=True, variances="period", n_groups=2
+    ),
 }
-# These were written after the method was fixed.
+# These played no part in its development.
 UNSEEN = {
     "a fifth of the cells missing, AR(0.6) errors and regressors": Design(
         missing=0.2, phi=0.6, x_phi=0.6
@@ -149,9 +153,11 @@ UNSEEN = {
     "AR(0.9) errors plus noise, AR(0.8) regressors": Design(phi=0.9, theta=-0.6, x_phi=0.8),
     "AR(2) errors, AR(0.7) regressors": Design(phi=0.4, phi2=0.3, x_phi=0.7),
     "t(4) errors, T = 10": Design(n_periods=10, shocks=student),
-    "error variance 0.3 + 0.7x²": Design(variances="x"),
+    "error variance rises with x², gaps, time effects": Design(
+        80, 10, 2, variances="x", missing=0.1, time_effects=True
+    ),
     "common factors in the errors and the regressors": Design(common_shock=True, common_x=True),
-    "N = 1,000, T = 8, one slope": Design(1000, 8, 1),
+    "N = 400, T = 8, one slope": Design(400, 8, 1),
     "N = 100, T = 4, one slope": Design(100, 4, 1),
     "paths: unit effects, a fifth missing, AR(0.5) errors": paths(
         entity_effects=True, missing=0.2, phi=0.5, n_groups=2

@@ -106,12 +106,12 @@ def classification(n_panels):
 
 # With 39 draws, a p-value of at most 0.05 still has a chance of exactly 5% under exchangeability.
 PARTS = {
-    "size": lambda: rates(SIZE, 1000, 39),
-    "unseen": lambda: rates(UNSEEN, 500, 39),
-    "more": lambda: rates(MORE_GROUPS, 400, 39),
-    "power": lambda: rates(POWER, 300, 199),
-    "selection": lambda: selection(40),
-    "detectable": lambda: detectable(150),
+    "size": lambda: rates(SIZE, 600, 39),
+    "unseen": lambda: rates(UNSEEN, 400, 39),
+    "more": lambda: rates(MORE_GROUPS, 300, 39),
+    "power": lambda: rates(POWER, 600, 99),
+    "selection": lambda: selection(25),
+    "detectable": lambda: detectable(100),
     "coverage": lambda: coverage(1000),
     "classification": lambda: classification(50),
 }

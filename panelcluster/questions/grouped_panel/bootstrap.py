@@ -52,8 +52,8 @@ class Statistic:
         # The statistic varies by about √N/n between samples. A descent stops at 1% of that.
         self._tolerance = 0.01 * math.sqrt(len(regression.weights)) / regression.nobs
 
-    def __call__(self, panels: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each panel's statistic, and the first two autocorrelations of its null residuals.
+    def __call__(self, panels: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each panel's statistic, and its null residuals' autocorrelations and `_white_ratios`.
 
         `panels` is shaped (panels, units, variables, periods).
         """
@@ -85,7 +85,27 @@ class Statistic:
             residuals = less_unit_means(residuals, maker.weights)
         errors = residuals[:, :, 0] * np.sqrt(maker.weights)
         products = [np.einsum("bnt,bnt->b", errors[..., h:], errors[..., :-h]) for h in (1, 2)]
-        return np.log(lowest[0] / lowest[1]), np.transpose(products / lowest[0])
+        statistics, correlations = np.log(lowest[0] / lowest[1]), (products / lowest[0]).T
+        return statistics, correlations, self._white_ratios(values, errors)
+
+    def _white_ratios(self, values: FloatArray, errors: FloatArray) -> FloatArray:
+        """White's variance of the group slopes over the classical one, where the ratio is largest.
+
+        The gain from sorting noise into group slopes is in proportion to it. Beside unit effects,
+        a draw keeps only part of the link between e² and x, and must be scaled up for the rest.
+        """
+        regression = self._regression
+        if regression.group_time_effects or not regression.entity_effects:
+            return np.ones(len(errors))
+        x = values[:, :, : regression.n_grouped] * np.sqrt(self._maker.weights)[:, None]
+        x = x.swapaxes(1, 2).reshape(len(x), regression.n_grouped, -1)
+        scores = x * errors.reshape(len(x), 1, -1)
+        ratios = np.linalg.pinv(x @ x.swapaxes(1, 2)) @ (scores @ scores.swapaxes(1, 2))
+        largest, ssr = np.linalg.eigvals(ratios).real.max(axis=1), np.sum(errors**2, axis=(1, 2))
+        # Demeaning has evened out a share 1/(T − 1) of the link in the residuals themselves.
+        evened = min(0.5, errors.shape[1] / (regression.nobs - errors.shape[1]))
+        ratio = regression.nobs * largest / np.maximum(ssr, np.finfo(float).tiny)
+        return np.asarray(np.maximum(ratio - evened, 0.1))
 
 
 class NullModel:
@@ -137,7 +157,7 @@ class NullModel:
         """Test this model against `n_groups`. Return the statistic, its draws and the p-value."""
         regression = self.regression
         statistic = Statistic(regression, self.n_groups, n_groups, np.random.default_rng(seed))
-        (observed,), correlations = statistic(regression.values[None])
+        (observed,), correlations, white_ratio = statistic(regression.values[None])
 
         draws, drawn_correlations = np.empty(reps), np.empty((reps, 2))
         size = max(1, _BATCH_VALUES // regression.values.size)
@@ -146,7 +166,8 @@ class NullModel:
         def run_batch(first: int) -> None:
             batch = slice(first, min(first + size, reps))
             rng = np.random.default_rng([seed, 1 + first])  # the same on any thread
-            draws[batch], drawn_correlations[batch] = statistic(self.draw(rng, batch.stop - first))
+            found, drawn_correlations[batch], ratios = statistic(self.draw(rng, batch.stop - first))
+            draws[batch] = found * white_ratio / ratios
             with lock:
                 for _ in range(first, batch.stop):
                     next(ticks)
@@ -183,10 +204,17 @@ class NullModel:
         )
         guess = 2 * math.sqrt(ratio * n_units / regression.nobs)
 
+        # The new group moves away from the others, so that it does not just join one of them.
+        halves = np.arange(len(members)) % 2 - 0.5
+        if column is not None and self.n_groups > 1:
+            halves += np.copysign(
+                0.5, self._slopes[members[0], column] - self._slopes[:, column].mean()
+            )
+
         difference, tried, n_turns, before = guess, [], 0, None
         for _ in track(range(_TRIALS), _TRIALS, "power trials", progress):
             sides = np.zeros((n_units, 1))
-            sides[rng.permutation(members), 0] = (np.arange(len(members)) % 2 - 0.5) * difference
+            sides[rng.permutation(members), 0] = halves * difference
             if column is None:
                 (panel,) = self.draw(rng, 1, path_shifts=sides * rng.choice([-1, 1], n_periods))
             else:

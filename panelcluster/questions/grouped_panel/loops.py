@@ -23,6 +23,7 @@ MOST_MOVED = 20
 # them. Sums of squares carry about 16 digits, and the repeated updates cost a few of those.
 _COLLINEAR = 1e-10
 _UNASSIGNED = -1
+_TILE = 32  # the number of units that `_screen` takes at once
 
 
 class Moments(NamedTuple):
@@ -63,6 +64,7 @@ class State(NamedTuple):
     matrix: FloatArray  # scratch for a square system
     vectors: FloatArray  # scratch for three vectors
     rows: FloatArray  # scratch, (2, columns of the whole regression, periods)
+    tile: FloatArray  # scratch for `_screen`, (periods + groups, _TILE)
 
     @classmethod
     def empty(cls, data: Moments, n_groups: int) -> "State":
@@ -89,6 +91,7 @@ class State(NamedTuple):
             matrix=np.zeros((side, side)),
             vectors=np.zeros((3, max(n_columns, n_periods))),
             rows=np.zeros((2, n_columns, n_periods)),
+            tile=np.zeros((n_periods + n_groups, _TILE)),
         )
 
 
@@ -141,9 +144,10 @@ def _move(data: Moments, state: State, unit: int, target: int) -> None:
                 state.totals[group, j, t] += sign * data.weights[unit, t] * data.values[unit, j, t]
         unit_weight = 0.0
         for t in range(n_periods):
-            unit_weight += data.weights[unit, t]
-            state.weights[group, t] += sign * data.weights[unit, t]
-            state.counts[group, t] += sign * (data.weights[unit, t] > 0)
+            weight = data.weights[unit, t]
+            unit_weight += weight
+            state.weights[group, t] += sign * weight
+            state.counts[group, t] += sign * (weight > 0)
         for t in range(state.overlaps.shape[1]):
             share = sign * data.weights[unit, t] / unit_weight
             for s in range(t + 1):
@@ -365,6 +369,46 @@ def _less_regressors(
 
 
 @helper
+def _screen(data: Moments, state: State, first: int) -> int:
+    """Mark the units of a tile that may gain by a move, as the bits of the returned integer.
+
+    It is for balanced panels with common slopes. A short panel has too few periods to fill the
+    processor's vectors, so this works across units, and spares most of them a closer look.
+    """
+    n_units, n_variables, n_periods = data.values.shape
+    n_groups, width, tile = len(state.sizes), min(_TILE, n_units - first), state.tile
+    for lane in range(width):
+        values = data.values[first + lane]
+        for t in range(n_periods):
+            tile[t, lane] = values[n_variables - 1, t]
+        for j in range(n_variables - 1):
+            slope = state.coefficients[0, j]
+            for t in range(n_periods):
+                tile[t, lane] += slope * values[j, t]
+    for group in range(n_groups):
+        distances = tile[n_periods + group]
+        for lane in range(_TILE):
+            distances[lane] = 0.0
+        for t in range(n_periods):
+            effect = state.paths[group, t]
+            for lane in range(_TILE):
+                distances[lane] += (tile[t, lane] - effect) ** 2
+        shrinkage = state.sizes[group] / (state.sizes[group] + 1)
+        for lane in range(_TILE):
+            distances[lane] *= shrinkage
+    marked = 0
+    for lane in range(width):
+        own, n_cheaper = state.labels[first + lane], 2
+        if own >= 0 and state.sizes[own] > 1:
+            cost = tile[n_periods + own, lane] * (state.sizes[own] + 1) / (state.sizes[own] - 1)
+            state.misfits[first + lane], n_cheaper = cost, 0
+            for group in range(n_groups):
+                n_cheaper += tile[n_periods + group, lane] <= cost  # its own row always is
+        marked |= int(n_cheaper > 1) << lane
+    return marked
+
+
+@helper
 def _reassign_by_paths(data: Moments, state: State) -> int:
     """One pass of Hartigan's rule for group-time effects, with all slopes held as they are.
 
@@ -372,8 +416,12 @@ def _reassign_by_paths(data: Moments, state: State) -> int:
     """
     n_units, _, n_periods = data.values.shape
     n_groups, series = len(state.sizes), state.vectors[0]
-    n_moved = 0
+    n_moved, marked = 0, -1
     for unit in range(n_units):
+        if data.balanced and not data.n_grouped and unit % _TILE == 0:
+            marked = _screen(data, state, unit)
+        if not marked >> (unit % _TILE) & 1:
+            continue
         own = state.labels[unit]
         if own >= 0 and state.sizes[own] == 1:
             state.misfits[unit] = 0.0

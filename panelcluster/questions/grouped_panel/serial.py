@@ -76,8 +76,9 @@ class ErrorProcess:
 
     phi: float
     theta: float
-    innovations: FloatArray  # with unit effects, the contrasts that do not depend on them
-    mirror: FloatArray  # each row m makes I − mm' the reflection that gives those contrasts
+    innovations: FloatArray  # net of any unit effects
+    flipped: FloatArray  # what gets the random signs
+    mirror: FloatArray  # each row m makes a matrix I − mm' that turns `flipped` into innovations
     deviations: FloatArray
     gains: FloatArray
     inverse_roots: FloatArray  # of the weights, and zero where a unit is not observed
@@ -115,29 +116,27 @@ class ErrorProcess:
         deviance(phi, theta)
         innovations, level, deviations, gains = out
 
-        mirror = np.zeros_like(level)
+        flipped, mirror = innovations, np.zeros_like(level)
         if levels:
-            # Theil's (1965) BLUS residuals: a reflection sends the whole of the unit's level to its
-            # first period. The rest are uncorrelated, which demeaned residuals are not.
-            first = np.arange(len(level)), regression.observed.argmax(axis=1)
-            mirror = level / np.linalg.norm(level, axis=1, keepdims=True)
-            mirror[first] += 1
-            mirror /= np.sqrt(mirror[first])[:, None]
-            innovations = _reflect(innovations, mirror)
-            innovations[first] = 0.0
+            level = level / np.linalg.norm(level, axis=1, keepdims=True)
+            innovations = _apply(innovations, level)
+            prepare = _rescaled_by_period if regression.group_time_effects else _uncorrelated
+            flipped, mirror = prepare(innovations, level)
 
         # A sign that all units share would keep the groups' paths in every draw.
         n_signs = max(1, int(regression.observed.any(axis=0).sum()) - levels)
         n_blocks = len(roots) if regression.group_time_effects else -(-_FEWEST_SIGNS // n_signs)
         inverse_roots = np.divide(1.0, roots, out=np.zeros_like(roots), where=roots > 0)
-        return cls(phi, theta, innovations, mirror, deviations, gains, inverse_roots, n_blocks)
+        return cls(
+            phi, theta, innovations, flipped, mirror, deviations, gains, inverse_roots, n_blocks
+        )
 
     def draw_changes(self, rng: np.random.Generator, n_draws: int) -> FloatArray:
         """New errors less the present ones, shaped (draws, units, periods)."""
         n_units, n_periods = self.innovations.shape
-        flipped = rng.integers(0, 2, (n_draws, self.n_blocks, n_periods), dtype=bool)
-        changes = flipped[:, np.arange(n_units) % self.n_blocks] * (-2 * self.innovations)
-        changes = _reflect(changes, self.mirror) * self.deviations
+        signs = 2 * rng.integers(0, 2, (n_draws, self.n_blocks, n_periods), dtype=np.int8) - 1
+        changes = _apply(signs[:, np.arange(n_units) % self.n_blocks] * self.flipped, self.mirror)
+        changes = (changes - self.innovations) * self.deviations
         forecast = np.zeros((n_draws, n_units))
         for t in range(n_periods):
             following = self.phi * forecast + self.gains[:, t] * changes[:, :, t]
@@ -146,5 +145,34 @@ class ErrorProcess:
         return np.asarray(changes * self.inverse_roots)
 
 
-def _reflect(values: FloatArray, mirror: FloatArray) -> FloatArray:
+def _uncorrelated(demeaned: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Theil's (1965) BLUS residuals, and the reflection that leads back from them.
+
+    The reflection sends the whole of a unit's level to its first period. What is left in the others
+    is uncorrelated, which demeaned residuals are not, so new signs keep their distribution.
+    """
+    first = np.arange(len(level)), (level != 0).argmax(axis=1)
+    mirror = level.copy()
+    mirror[first] += 1
+    mirror /= np.sqrt(mirror[first])[:, None]
+    return _apply(demeaned, mirror), mirror
+
+
+def _rescaled_by_period(demeaned: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Residuals that have the data's variance in each period, once given signs and demeaned again.
+
+    A search for paths is drawn to the periods of high variance, and demeaning evens those out.
+    """
+    leverages, target = level**2, np.sum(demeaned**2, axis=0)
+    scaled = demeaned / np.sqrt(np.maximum(1 - leverages, 1e-6))
+    for _ in range(10):
+        squares = scaled**2
+        spread = np.sum(leverages * squares, axis=1, keepdims=True)
+        implied = np.sum(squares * (1 - 2 * leverages) + leverages * spread, axis=0)
+        scaled *= np.sqrt(np.divide(target, implied, out=np.ones_like(target), where=implied > 0))
+    return scaled, level
+
+
+def _apply(values: FloatArray, mirror: FloatArray) -> FloatArray:
+    """Multiply each unit's values by I − mm', where m is its row of `mirror`."""
     return np.asarray(values - mirror * np.einsum("...nt,nt->...n", values, mirror)[..., None])
