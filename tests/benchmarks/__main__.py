@@ -11,7 +11,7 @@ import argparse
 import warnings
 
 import panelcluster as pc
-from tests.benchmarks import growth, kmeans, reading, scale, speed, timing, whole_job
+from tests.benchmarks import growth, kmeans, reading, scale, short_panels, speed, timing, whole_job
 from tests.studies.common import chosen_parts, print_header
 
 # Each table's header, and the parts that print its rows. The last parts print their own headers.
@@ -37,7 +37,14 @@ TABLES = {
         scale.regressors,
         scale.bootstrap,
     ),
-    (): (scale.memory, kmeans.quality, kmeans.compilation, growth.sweep),
+    (): (
+        scale.memory,
+        kmeans.quality,
+        kmeans.compilation,
+        growth.sweep,
+        short_panels.short_panel_peers,
+        short_panels.short_panel_growth,
+    ),
 }
 
 if __name__ == "__main__":

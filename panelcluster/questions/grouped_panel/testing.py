@@ -173,7 +173,7 @@ class NullTester:
             if not error.in_half:
                 raise specification.unidentified(error, null_labels) from None
             raise UndefinedTestError(
-                "The test must correct the slopes for the lagged dependent variable, by fitting "
+                "The test has to correct the slopes for the lagged dependent variable, by fitting "
                 "each half of the periods alone, and one half has too little data. It needs at "
                 "least four periods, and regressors that vary within each half."
             ) from None
