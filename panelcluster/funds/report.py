@@ -11,6 +11,7 @@ import pandas as pd
 from panelcluster._wording import Phrase, count, listing
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds import study_summary
+from panelcluster.funds.model import FundModel
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.panel.panel import describe_span
 from panelcluster.questions.core import ReportRequest
@@ -28,6 +29,13 @@ def _forward_answer(request: ReportRequest) -> Part:
     if (results := study.forward) is None:
         raise UndefinedTestError(study.forward_reason)
     return forward_part(results, "The funds")
+
+
+def study_for(request: ReportRequest, method: str) -> FundStudyResults | None:
+    """The study that a question about funds is asked of, or None for a fit of another kind."""
+    if isinstance(request.fit, FundStudyResults) or isinstance(request.model, FundModel):
+        return cast(FundStudyResults, request.fit_for(method))
+    return None
 
 
 OWN_ANSWERS = {"forward": _forward_answer}

@@ -26,7 +26,7 @@ def forward_facts(forward: ForwardResults | str) -> Facts:
 
 
 def tests_table(record: FitRecord, study: FundRecord, cache: StudyCache) -> Table:
-    """The paper's test of the groups, the fit's own, and the bootstrap."""
+    """The tests that the groups are equal: the paper's, the fit's own, and the bootstrap."""
     tests = {"The paper's (Theorem 3)": study.paper_test}
     if record.options.name != "nonrobust" and record.bootstrap is None:
         tests[record.options.name] = record.test

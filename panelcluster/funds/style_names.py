@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-# For each factor, a word for the betas below each limit. Those of SMB and HML lie between the
-# typical betas of the nine style boxes.
+# A beta gets the word of the first limit that it lies below. The limits for SMB and HML lie
+# between the typical betas of the funds in neighbouring style boxes.
 _WORDS = {
     "MKT": ((0.7, "low-beta"), (1.4, ""), (np.inf, "high-beta")),
     "SMB": ((0.2, "large"), (0.5, "mid"), (np.inf, "small")),
@@ -29,7 +29,8 @@ def suggest_names(centres: pd.DataFrame, spreads: pd.Series, lone: Mapping[int, 
         names[row] = f"only {fund}"
     for style, alike in centres.groupby(np.array(names)):
         if len(alike) > 1 or not style:
-            # They are told apart by the coefficient in which they differ most.
+            # Groups with the same words, or with none, are told apart by their rank on the
+            # coefficient in which they differ most.
             rivals = alike if len(alike) > 1 else centres
             factor = ((rivals.max() - rivals.min()) / spreads).idxmax()
             ranks = rivals[factor].rank(method="first", ascending=False)
@@ -40,6 +41,7 @@ def suggest_names(centres: pd.DataFrame, spreads: pd.Series, lone: Mapping[int, 
 
 
 def _style(betas: pd.Series) -> str:
+    """The words for one group's betas, such as "small value". There may be none."""
     if (market := betas.get("MKT", 1.0)) < _BOND_LIKE:
         return "bond-like" if market > -_BOND_LIKE else "short market"
     words = (

@@ -264,6 +264,18 @@ def test_a_study_of_long_data_classifies_long_and_wide_returns():
     assert res.classify(long).loc[wide.index, "distance"].tolist() == wide["distance"].tolist()
 
 
+def test_funds_that_two_labels_identify():
+    long = RETURNS.loc["1997":"2016"].stack().rename_axis(["month", "fund"]).rename("r")
+    long = long.reset_index().assign(family="x")
+    res, plain = study(long, entity=["family", "fund"], time="month"), study()
+    sizes = RETURNS.std()
+    found = res.group_returns(pd.concat({"x": sizes}))
+    assert found.to_numpy() == pytest.approx(plain.group_returns(sizes).to_numpy())
+    expected = plain.fund_table().loc["Hlth", "peer_alpha"]
+    assert res.fund_table().loc[("x", "Hlth"), "peer_alpha"] == pytest.approx(expected)
+    assert res.classify(long).index.equals(res.groups.index)
+
+
 def reloaded(results, **options):
     file = io.BytesIO()
     results.save(file, **options)

@@ -1,7 +1,7 @@
 """The section of a fund study's report on new funds."""
 
 from panelcluster._wording import count, listing
-from panelcluster.funds.results import FundStudyResults
+from panelcluster.funds.report import study_for
 from panelcluster.questions.core import ReportRequest
 from panelcluster.results.report.part import Part, by_unit, file_names
 from panelcluster.results.tables import SafeSummary, Table
@@ -10,10 +10,10 @@ FILES = file_names(tables="classified")
 _N_PRINTED = 20
 
 
-def answer(request: ReportRequest) -> Part:
+def answer(request: ReportRequest) -> Part | None:
     """Place the new funds, whose returns are the option ``classify``."""
-    study = request.fit_for("classify")
-    assert isinstance(study, FundStudyResults)  # only a fund study's command has the option
+    if (study := study_for(request, "classify")) is None:
+        return None
     table = study.classify(request.options["classify"])
     placed = table.dropna()
     far, sizes = placed.index[placed["far"].to_numpy(bool)], placed["group"].value_counts()

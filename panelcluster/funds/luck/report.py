@@ -1,6 +1,6 @@
 """The section of a fund study's report on skill and luck."""
 
-from panelcluster.funds.results import FundStudyResults
+from panelcluster.funds.report import study_for
 from panelcluster.questions.core import ReportRequest
 from panelcluster.results.report import latex
 from panelcluster.results.report.part import Part, Plot, file_names
@@ -10,7 +10,7 @@ FILES = file_names(tables="luck", latex="luck", plots="luck")
 
 def answer(request: ReportRequest) -> Part | None:
     """Test whether the best and worst funds are more than chance, if the fit is a fund study."""
-    if not isinstance(study := request.fit, FundStudyResults):
+    if (study := study_for(request, "luck")) is None:
         return None
     results = study.luck(seed=request.seed, peers=bool(request.options.get("luck_peers")))
     table = results.percentiles

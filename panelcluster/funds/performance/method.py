@@ -161,7 +161,7 @@ def group_returns(
 
 def _weights_by_fund(weights: FundWeights, record: FitRecord, study: FundRecord) -> FloatArray:
     """Funds × the study's periods (or one column for all), with NaN where no weight is given."""
-    table = _weight_table(weights, record.periods[study_periods(record)])
+    table = _weight_table(weights, record.periods[study_periods(record)], record.all_units.nlevels)
     if ((table < 0) | np.isinf(table)).any(axis=None):
         wrong = table.index[((table < 0) | np.isinf(table)).any(axis=1)]
         problem = f" must be finite and not negative, and those of {listing(wrong)} are not. "
@@ -184,17 +184,20 @@ def _weights_by_fund(weights: FundWeights, record: FitRecord, study: FundRecord)
     return table.to_numpy()
 
 
-def _weight_table(weights: FundWeights, periods: pd.Index) -> pd.DataFrame:
-    """The weights with a row for each of their funds, and a column for each period or just one."""
+def _weight_table(weights: FundWeights, periods: pd.Index, n_keys: int) -> pd.DataFrame:
+    """The weights with a row for each of their funds, and a column for each period or just one.
+
+    `n_keys` is the number of labels that identify a fund.
+    """
     if isinstance(weights, Mapping):
         weights = pd.Series(dict(weights))
-    if isinstance(weights, pd.Series) and weights.index.nlevels == 1:
+    if isinstance(weights, pd.Series) and weights.index.nlevels == n_keys:
         if (
             weights.index.has_duplicates
             or pd.to_numeric(weights, "coerce").count() < weights.count()
         ):
             raise InputError(Phrase(_WEIGHTS, " must have one number for each fund."))
-        return weights.astype(float).to_frame()
+        return weights.astype(float).set_axis(weights.index.to_flat_index()).to_frame()
     if isinstance(weights, str | float | int | list | np.ndarray):
         forms = " must be a Series by fund, or a DataFrame with dates down and funds across."
         raise InputError(Phrase(_WEIGHTS, forms))

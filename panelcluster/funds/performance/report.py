@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._wording import count
+from panelcluster.funds.performance.method import performance_findings
+from panelcluster.funds.report import study_for
 from panelcluster.funds.results import FundStudyResults
 from panelcluster.panel.panel import describe_span
 from panelcluster.questions.core import ReportRequest
@@ -29,7 +31,7 @@ _NOTES = [
 
 def answer(request: ReportRequest) -> Part | None:
     """Tabulate the funds and the groups' returns, if the fit is a fund study."""
-    if not isinstance(study := request.fit, FundStudyResults):
+    if (study := study_for(request, "fund_table")) is None:
         return None
     weights = request.options.get("style_weights")
     funds, returns = study.fund_table(), study.group_returns(weights)
@@ -52,11 +54,13 @@ def answer(request: ReportRequest) -> Part | None:
     fund_notes = [f"Test: {span}; alphas in % a year", "Newey-West t; Benjamini-Hochberg q"]
     dated = returns.set_axis(pd.Index(map(as_json.period, returns.index), name="date"))
     dated.insert(0, "sample", np.where(returns.index.isin(in_test.index), "test", "train"), True)
+    findings = performance_findings(study._record, study._study)
+    caution = " A warning below puts these counts in doubt." if findings else ""
     caption = f"The groups' cumulative excess returns in the test sample, with {weighted}."
     return Part(
         "The funds and the groups' returns",
-        SafeSummary(tables, _NOTES),
-        answers={"performance": _in_words(funds)},
+        SafeSummary(tables, [*_NOTES, *(finding.message for finding in findings)]),
+        answers={"performance": _in_words(funds) + caution},
         keys={"performance": {name: _discoveries(funds, name) for name in ("alpha", "peer_alpha")}},
         tables={"funds": by_unit(funds), "group_returns": dated.reset_index(allow_duplicates=True)},
         latex={
@@ -93,7 +97,7 @@ def _in_words(funds: pd.DataFrame) -> str:
         if not positive + negative:
             return "none is shown to have any"
         verb = "has" if positive == 1 else "have"
-        return f"{positive:,} {verb} a positive and {negative:,} a negative"
+        return f"{positive or 'none'} {verb} a positive and {negative or 'none'} a negative"
 
     return (
         f"The median alpha of the {count(len(funds), 'fund')} is {own['median']:z.2f}% a year. "
