@@ -50,7 +50,15 @@ def refuse(args: Namespace, names: Iterable[str], reason: str) -> None:
 
 def input_files(args: Namespace) -> list[tuple[str, str]]:
     """The role and the path of each file that is read."""
-    roles = ("file", "returns", "styles", "share_classes", "assets", "known_groups", "compare")
+    roles: tuple[str, ...] = (
+        "file",
+        "returns",
+        "styles",
+        "share_classes",
+        "assets",
+        "known_groups",
+        "compare",
+    )
     roles += ("style_weights", "classify")
     files = [
         (role.replace("_", " "), path)

@@ -210,7 +210,7 @@ class FundModel(GroupedOLS):
             equal_groups_test(test, record.grouping, NonRobust(record.options.small_sample))[0],
             robust_test,
             None if copies is None else (copies.index, pd.Index(copies)),
-            {name: pd.Index(column) for name, column in self._study.spikes.items()},
+            {str(name): pd.Index(column) for name, column in self._study.spikes.items()},
             train.sample,
             self._study.inputs,
         )

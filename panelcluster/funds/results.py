@@ -302,8 +302,8 @@ class FundStudyResults(GroupedResults):
         columns = performance.fund_performance(record, self._study, self._cache)
         warn_of(performance.performance_findings(record, self._study))
         head = {"group": self._labels[record.grouping.labels], "nobs": record.unit_nobs}
-        parts = [head, self.unit_params.iloc[:, 1:], columns]
-        return pd.concat([pd.DataFrame(part, index, copy=True) for part in parts], axis=1)
+        betas, alphas = self.unit_params.iloc[:, 1:], pd.DataFrame(columns, index, copy=True)
+        return pd.concat([pd.DataFrame(head, index, copy=True), betas, alphas], axis=1)
 
     def group_returns(self, weights: FundWeights | None = None) -> pd.DataFrame:
         """The excess return of each group's portfolio, in the periods of both samples.

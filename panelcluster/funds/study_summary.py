@@ -88,7 +88,8 @@ def on_equal_alphas(alphas: pd.DataFrame, level: float) -> str:
 
 def surprising_rows(alphas: pd.DataFrame, level: float) -> pd.DataFrame:
     """The rows of `alphas()` that a normal table would call significant, and the bootstrap not."""
-    return alphas[(alphas["tvalue"].abs() > ndtri(1 - level / 2)) & (alphas["pvalue"] > level)]
+    is_large = alphas["tvalue"].abs() > float(ndtri(1 - level / 2))
+    return alphas.loc[is_large & (alphas["pvalue"] > level)]
 
 
 def alpha_notes(alphas: pd.DataFrame, level: float) -> list[str]:

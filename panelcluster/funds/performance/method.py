@@ -54,7 +54,7 @@ def fund_performance(
 ) -> dict[str, FloatArray]:
     """The columns of `fund_table` from ``r2`` on. They are computed once, and then kept."""
     if cache.performance is None:
-        percent, columns = 100 * study.periods_per_year, {}
+        percent, columns = 100 * study.periods_per_year, dict[str, FloatArray]()
         with one_blas_thread(len(record.kept) * len(record.test_positions)):
             for name, peers in (("alpha", False), ("peer_alpha", True)):
                 regressions, _ = regressions_of(record, study, cache, "fund_table", peers)

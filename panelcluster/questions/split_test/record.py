@@ -122,7 +122,8 @@ class FitRecord:
     def shown_groups(self) -> pd.Index:
         """The groups as a reader sees them: by name, by given label, or else by number."""
         if self.group_names is None and self.has_given_names:
-            return pd.Index(self.group_key["label"].tolist(), name="group", tupleize_cols=False)
+            labels: pd.Index = pd.Index(self.group_key["label"], name="group")
+            return labels
         return self.group_index
 
     def label_column(self) -> list[pd.Series]:
