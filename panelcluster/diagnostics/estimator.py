@@ -1,6 +1,9 @@
 """Checks of an estimator's assumptions: unit roots, lags, time effects and independence."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import special
 
 from panelcluster._wording import Call, Option, Phrase, listing
 from panelcluster.errors import DataWarning, DependenceWarning, Finding, VarianceWarning
@@ -8,6 +11,7 @@ from panelcluster.estimators.design import Design
 from panelcluster.estimators.effects import TwoWayFit, block_roots
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.estimators.means import MeanEstimates
+from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.estimators.sample import Sample
 from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.grouping import Grouping
@@ -26,6 +30,8 @@ _CCE_BIAS, _HARMLESS_BIAS = 1.5, 0.025
 _HARMLESS_UNITS_PER_PERIOD = 0.25
 # If the true variance is this multiple of the assumed one, a 5% test of one contrast rejects 7%.
 _HARMLESS_RATIO = 1.17
+# Time effects bias unequal roots by up to their gap times the common share of the lag's variance.
+_HARMLESS_COMMON_SHARE = 0.1
 
 
 def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
@@ -101,6 +107,45 @@ def uncorrected_lags(design: Design, estimates: UnitEstimates) -> list[Finding]:
     )
     facts = {"regressors": names, "n_units": n_units, "nobs": nobs}
     return [Finding(DataWarning, "lagged_outcome", problem, remedy, facts)]
+
+
+def unequal_lags_with_time_effects(estimates: UnitEstimates, grouping: Grouping) -> list[Finding]:
+    """A finding if plain time effects bias lag coefficients that differ between the groups.
+
+    The bias correction removes this bias in a long sample, which then has further regressors.
+    """
+    if not isinstance(estimates, RegressionEstimates):
+        return []
+    sample, n_units, n_groups = estimates.thinned.sample, len(grouping.labels), len(grouping.sizes)
+    if sample.effects is None or sample.averages is not None or n_units <= n_groups:
+        return []
+    if not (lags := Design.of(estimates).dynamics.lagged_outcome):
+        return []
+    roots = estimates.params[:, lags[0]]
+    means = grouping.means(roots)[grouping.labels]
+    between, within = means.var() / (n_groups - 1), (roots - means).var() / (n_units - n_groups)
+    if not between > within * special.fdtri(n_groups - 1, n_units - n_groups, 0.99):
+        return []
+    own = [
+        np.var(values[present])
+        for block in replace(sample, root_weights=None).blocks()
+        for values, present in zip(block.exog[:, lags[0]], block.present, strict=False)
+    ]
+    common = sample.effects[1 + lags[0], sample.columns].var()
+    if (share := float(common / (common + np.mean(own)))) <= _HARMLESS_COMMON_SHARE:
+        return []
+    problem = (
+        f"The groups differ in the coefficient on {estimates.names[lags[0]]!r}, and common shocks "
+        f"are {share:.0%} of that variable's variance. Such shocks leave a different trace in each "
+        "group, which time effects do not remove, so the groups' coefficients are biased."
+    )
+    remedy = Phrase(
+        "Use ",
+        Option("cce", True),
+        ", or the bias correction for lag(y) with at least 20 test observations for each unit and "
+        "5 for each regressor.",
+    )
+    return [Finding(DataWarning, "unequal_lags", problem, remedy, {"common_share": share})]
 
 
 def noisy_time_effects(

@@ -106,7 +106,7 @@ def with_free_period_means(sample: Sample, shared: SharedColumns) -> Sample:
     for block in sample.blocks():
         roots, endog = block_roots(block), block.endog[:, 0]
         basis = least_squares.solve(block).roots.swapaxes(1, 2) @ block.exog
-        roots = roots * basis.any(axis=(1, 2))[:, None]  # a unit with no estimate does not count
+        roots = roots * np.reshape(basis.any(axis=(1, 2)), (-1, 1))  # 0 for a unit with no fit
         fitted = np.einsum("nk,nkt->nt", np.einsum("nkt,nt->nk", basis, endog), basis)
         right += (roots * (endog - fitted)).sum(axis=0)
         totals += np.square(roots).sum(axis=0)

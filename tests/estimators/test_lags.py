@@ -171,3 +171,13 @@ def test_cce_with_a_lag_warns_of_its_bias_in_a_short_sample_only():
     for n_periods, warns in ((30, True), (120, False)):
         data = draw(Process(150, n_periods, root=0.7, slope=0, on_y=(0, 2)))
         assert ("short_for_cce" in findings(pc.GroupedAR(data["y"], cce=True))) == warns
+
+
+@pytest.mark.parametrize(
+    ("n_periods", "gap", "shock", "warns"),
+    [(30, 0.3, 1, True), (30, 0, 1, False), (30, 0.3, 0, False), (60, 0.3, 1, False)],
+)
+def test_plain_time_effects_warn_if_they_bias_unequal_roots(n_periods, gap, shock, warns):
+    process = Process(150, n_periods, 0.4, 0, on_y=(shock, shock), differs="root", by=gap)
+    res = pc.GroupedAR(draw(process)["y"], time_effects=True).fit(groups=np.arange(150) % 2)
+    assert any(finding.kind == "unequal_lags" for finding in res.findings) == warns

@@ -91,8 +91,11 @@ def bias(chosen):
 
             def outcome(rng, build=build, process=replace(process, n_periods=n_periods)):  # noqa: B008
                 res = build(process.draw(rng)).fit(groups=pd.Series(1 + np.arange(150) % 2))
-                kinds = [finding.kind for finding in res.findings]
-                return [*(res.group_params.iloc[:, 0] - [0.4, 0.7]), "short_for_cce" in kinds]
+                kinds = {finding.kind for finding in res.findings}
+                return [
+                    *(res.group_params.iloc[:, 0] - [0.4, 0.7]),
+                    bool(kinds & {"short_for_cce", "unequal_lags"}),
+                ]
 
             cells.append("{:+.3f}, {:+.3f} ({:.0%})".format(*mean_outcome(outcome, name, chosen)))
         print_row(name, *cells)

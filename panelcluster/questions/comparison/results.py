@@ -152,7 +152,7 @@ class ComparisonResults(Summarized):
                 "either to explain."
             )
         if self._tests is not None:
-            tested = count(np.count_nonzero(~np.isnan(self._tests.pvalues)), "unit")
+            tested = count(int(np.isfinite(self._tests.pvalues).sum()), "unit")
             sentences.append(
                 f"Another label fits significantly better for {len(self.misfits):,} of {tested}."
             )

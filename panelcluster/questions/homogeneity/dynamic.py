@@ -124,8 +124,8 @@ class HomogeneousModel:
             changes[time + order] = (inherited + shocks[:, :, column]) * (self.roots[:, column] > 0)
 
         def filtered(weights: tuple[float, ...]) -> FloatArray:
-            terms = (w * changes[order + self.times - lag] for lag, w in enumerate(weights) if w)
-            return np.asarray(np.moveaxis(sum(terms), 0, 2) * self.roots)
+            terms = [w * changes[order + self.times - lag] for lag, w in enumerate(weights) if w]
+            return np.asarray(np.moveaxis(np.sum(terms, axis=0), 0, 2) * self.roots)
 
         exog = np.tile(self.exog, (copies, 1, 1, 1))
         for column, weights in self.dynamics.filters.items():

@@ -73,7 +73,7 @@ def track_groups(
     """Group the units in each window, and test the changes. The model's `track` has the details."""
     n_groups = check_integer("n_groups", n_groups, 2, MAX_GROUPS)
     alpha, carry_over = check_level("alpha", alpha), check_flag("carry_over", carry_over)
-    options = {"standardize": standardize, "n_init": n_init, "seed": seed}
+    options: dict[str, object] = {"standardize": standardize, "n_init": n_init, "seed": seed}
     options |= {"robust": True if robust is None else robust, "cov_type": cov_type or "HAC"}
     settings = FitSettings.parse(options)
     if not len(model.periods):

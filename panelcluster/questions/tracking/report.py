@@ -91,7 +91,7 @@ def track_part(results: TrackResults) -> Part:
     if results._portfolios is not None:
         returns = results.group_returns().rename(index=as_json.period).rename_axis("period")
         if returns.columns.nlevels > 1:
-            returns.columns = [f"{variable}_{group}" for variable, group in returns.columns]
+            returns.columns = ["_".join(map(str, pair)) for pair in returns.columns]
         tables["track_returns"] = returns.reset_index(allow_duplicates=True)
     caption = "The centres' paths, and the share of the units that changed group."
     return Part(
