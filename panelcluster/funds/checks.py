@@ -276,7 +276,7 @@ def check_not_cumulative(
     funds. Otherwise a finding names the funds that it may be true of.
     """
     values = returns.values[:, 0]
-    traded = ~np.isnan(np.fmax.reduce(values, axis=0))
+    traded = ~np.isnan(np.fmax.reduce(values, axis=0, initial=np.nan))
     n_steps, steps, variances = np.zeros((3, len(values)))
     with np.errstate(all="ignore"):
         for block in unit_slices(*values.shape):

@@ -54,6 +54,22 @@ def usual_name(name: object) -> str:
     return str(found.lastgroup if found else name)
 
 
+def usual_names(names: list[str]) -> dict[str, str]:
+    """`usual_name` for each name, except that a plain Mkt beside Mkt-RF is the total return."""
+    usual = {name: usual_name(name) for name in names}
+    plain = [name for name in names if _letters(name) == "mkt"]
+    if list(usual.values()).count("MKT") > len(plain):
+        usual |= {name: f"{name} (total)" for name in plain}
+    return usual
+
+
+def portfolio_factors(factors: Panel) -> Panel:
+    """The factors that are known to be returns of portfolios, as the units of a panel."""
+    known = np.isin(factors.variables, ["MKT", *LONG_SHORT])
+    names = pd.Index(factors.variables)[known]
+    return Panel(factors.values[0, known][:, None], names, factors.periods, ("return",))
+
+
 def is_risk_free(name: object) -> bool:
     """Whether `name` is that of a risk-free return."""
     return usual_name(name) == RISK_FREE or bool(_BILLS.fullmatch(_letters(name)))

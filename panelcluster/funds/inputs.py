@@ -13,7 +13,7 @@ import pandas as pd
 from panelcluster._arguments import check_flag
 from panelcluster._typing import IntArray
 from panelcluster._wording import count, listing, show
-from panelcluster.errors import DataWarning, Finding, InputError
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds import checks, scale, stale
 from panelcluster.funds.compounding import (
     check_frequency,
@@ -29,9 +29,10 @@ from panelcluster.funds.factors import (
     in_usual_order,
     is_quoted_rate,
     is_risk_free,
+    portfolio_factors,
     quoted_as_returns,
     split_risk_free,
-    usual_name,
+    usual_names,
     without_rates,
     without_repeats,
 )
@@ -101,7 +102,9 @@ def study_data(
         check_same_frequency({"returns": own, "factors": frequency})
         traded = _traded(funds)
     fund_calendar = calendar.calendar_of(pd.DatetimeIndex(funds.periods[traded]), frequency)
-    calendar.check_same_calendar({"the returns": fund_calendar, "the factors": factor_calendar})
+    findings += calendar.check_same_calendar(
+        {"the returns": fund_calendar, "the factors": factor_calendar}
+    )
     funds, used, skipped = _in_samples(funds, traded, table.index, frequency, positions)
     in_use = calendar.periods_of(dates, frequency).isin(used)
     runs = [run for run in runs if in_use[run.first : run.last + 1].any()]
@@ -116,6 +119,7 @@ def study_data(
     if own == frequency:
         findings += checks.check_not_cumulative(funds, per_year, regressors)
     checks.check_scale(funds, aligned, per_year)
+    findings += checks.check_not_cumulative(portfolio_factors(regressors), per_year)
     checks.check_funds_frequency(funds, min_coverage * sum(map(len, samples.values())))
     findings += checks.doubtful_inputs(funds, aligned, per_year)
     findings += checks.check_timing(funds, regressors, fund_calendar, factor_calendar)
@@ -211,7 +215,9 @@ def _skipped_periods(periods: pd.Index, factor_periods: pd.Index, used: IntArray
 def dated_parts(factors: Factors) -> list[pd.DataFrame]:
     """One table or several, each on sorted dates and under the usual names."""
     parts = factors if isinstance(factors, list | tuple) and factors else [factors]
-    return [_dated_factors(part) for part in parts]
+    tables = [_dated_factors(part) for part in parts]
+    names = usual_names([name for table in tables for name in table.columns])
+    return [table.rename(columns=names) for table in tables]
 
 
 def _dated_factors(factors: object) -> pd.DataFrame:
@@ -221,7 +227,7 @@ def _dated_factors(factors: object) -> pd.DataFrame:
             "The factors must be a DataFrame with dates down and factors across, or a list of them."
         )
     panel = as_shared(indexed_by_time(frame))
-    names = [usual_name(name) for name in panel.variables]
+    names = list(panel.variables)
     table = pd.DataFrame(panel.values[0].T, calendar.as_dates(panel.periods, "factors"), names)
     table = table.dropna(how="all")
     if len(table) < 2:
@@ -277,12 +283,11 @@ def _frequency(table: pd.DataFrame) -> str:
 
 
 def _joined(parts: list[pd.DataFrame], frequency: str) -> pd.DataFrame:
-    calendar.check_same_calendar(
-        {
-            listing(part.columns): calendar.calendar_of(pd.DatetimeIndex(part.index), frequency)
-            for part in parts
-        }
-    )
+    calendars = {
+        listing(part.columns): calendar.calendar_of(pd.DatetimeIndex(part.index), frequency)
+        for part in parts
+    }
+    warn_of(calendar.check_same_calendar(calendars))
     labelled = [
         part.set_axis(calendar.one_period_each(pd.DatetimeIndex(part.index), frequency, "factors"))
         for part in parts

@@ -196,7 +196,7 @@ def _on_one_calendar(returns: pd.DataFrame) -> pd.DataFrame:
     """The returns with one row for each period, and none for a period that had not ended."""
     returns = calendar.frame_on_shared_periods(returns)
     values = returns.to_numpy(float).T
-    calendar.check_one_calendar(values, returns.columns, returns.index)
+    warn_of(calendar.different_unit_calendars(values, returns.columns, returns.index))
     filled = np.flatnonzero(~np.isnan(values).all(axis=0))
     live, findings = calendar.live_rows(returns.index[filled])
     warn_of(findings)

@@ -24,6 +24,7 @@ _EITHER = Phrase(Option("percent", True), " or ", Option("percent", False))
 # The codes that vendors use for a missing value. CRSP's run from -44 to -99.
 _CODES = [-44, -55, -66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999]
 _CODES += [999, 999.99, 9999, 99999]
+_CODES += [-0.9999, -9.99]  # French's codes, after the library's files were divided by 100
 
 
 def missing_codes(
@@ -34,15 +35,11 @@ def missing_codes(
     A return in percent can be -55 by chance. So such a number counts as a code only if it is over
     twice as large as any other of its sign, or if it is a loss of more than 100 percent.
     """
-    highest = np.fmax.reduce(values, axis=1, initial=0.0)
-    lowest = np.fmin.reduce(values, axis=1, initial=0.0)
-    smallest_code = min(map(abs, _CODES))
-    suspects = np.flatnonzero(np.maximum(highest, -lowest) >= smallest_code)
-    among_suspects, dates = np.nonzero(np.abs(values[suspects]) >= smallest_code)
-    cells = (suspects[among_suspects], dates)
-    candidates = values[cells].round(4)  # Stata's single precision turns -99.99 into -99.989998
-    listed = np.isin(candidates, _CODES)
-    cells, candidates = (cells[0][listed], cells[1][listed]), candidates[listed]
+    ends = np.array([end.reduce(values, axis=None, initial=0.0) for end in (np.fmin, np.fmax)])
+    # Rounding undoes Stata's single precision, which turns -99.99 into -99.989998.
+    may_have_codes = ends[0] < -100 or np.isin(ends.round(4), _CODES).any()
+    cells = np.nonzero(np.isin((values if may_have_codes else values[:0]).round(4), _CODES))
+    candidates = values[cells].round(4)
     if not len(candidates):
         return cells, []
     others = np.nan_to_num(values)

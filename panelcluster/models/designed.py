@@ -1,5 +1,6 @@
 """The base class of the least-squares models, which holds their design and checks it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
 from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
-from panelcluster.panel.calendar import check_one_calendar
+from panelcluster.panel.calendar import check_model_calendar
 from panelcluster.panel.panel import Panel
 from panelcluster.questions.split_test.persistence import Persistence, measure_persistence
 from panelcluster.questions.split_test.samples import Samples
@@ -31,6 +32,7 @@ class DesignedModel(GroupedModel):
     """A model whose estimates come from a `Design`."""
 
     _design: Design
+    _calendar_findings: Sequence[Finding] = ()
 
     def __repr__(self) -> str:
         subject, _, rest = super().__repr__().partition(f"; {count(len(self.units), 'unit')}")
@@ -47,9 +49,14 @@ class DesignedModel(GroupedModel):
 
     def _set_design(self, design: Design) -> None:
         design.check_identified()
-        if design.time_effects or design.cce:
-            consequence = ", so each calendar would get time effects of its own"
-            check_one_calendar(design.data.endog[:, 0], self.units, self.periods, consequence)
+        self._calendar_findings = check_model_calendar(
+            design.data.endog[:, 0],
+            self.units,
+            self.periods,
+            time_effects=design.time_effects or design.cce,
+            lags=design.dynamics.reach > 0,
+            means=design.is_means,
+        )
         self._design, self._observed = design, design.observed()
         self._needs_runs = design.dynamics.reach > 0
 
@@ -66,7 +73,7 @@ class DesignedModel(GroupedModel):
         return self._design.facts()
 
     def _data_findings(self) -> list[Finding]:
-        return [*self._false_values, *self._biases]
+        return [*self._calendar_findings, *self._false_values, *self._biases]
 
     @cached_property
     def _false_values(self) -> list[Finding]:

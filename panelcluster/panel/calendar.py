@@ -7,8 +7,8 @@ readers, the models and the fund study:
 - `frequency_of`, `periods_of` and `calendar_of` describe one series of dates.
 - `shared_periods` and `on_shared_periods` give one label to a period that units date differently.
 - `match_periods` does the same between two inputs, such as returns and regressors.
-- `check_one_calendar` and `check_same_calendar` refuse periods that are really different, such as
-  weeks that end on Wednesday and weeks that end on Friday.
+- `different_calendars` and `different_unit_calendars` name periods that are really different, such
+  as weeks that end on Wednesday and weeks that end on Friday. The `check_` functions refuse them.
 - `closed_days` and `live_rows` find the rows that stand for no whole period.
 - `with_skipped_periods` finds the periods that no row stands for, so that no lag crosses them.
 """
@@ -16,6 +16,7 @@ readers, the models and the fund study:
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,6 +100,11 @@ class Calendar:
             return self.day >= _FRIDAY
         return (self.month + 1, self.day) == (_months_in(self.frequency), _MONTH_END)
 
+    @property
+    def last_month(self) -> int | None:
+        """The month in which each period ends, counted as `month` is. None for days and weeks."""
+        return None if self.frequency in ("daily", "weekly") else self._last_day()[0]
+
     def same_periods(self, other: "Calendar") -> bool:
         """Whether the two calendars are labels for the same spans of time."""
         if self.frequency != other.frequency:
@@ -180,11 +186,14 @@ def calendar_of(dates: pd.DatetimeIndex, frequency: str | None = None) -> Calend
     return _calendar_at(frequency, places[(len(places) - 1) // 2])
 
 
-def check_same_calendar(calendars: dict[str, Calendar], consequence: str = "") -> None:
-    """Refuse calendars whose periods differ. The keys name the data, such as "the factors"."""
-    (first_name, first), *others = calendars.items()
-    for name, calendar in others:
-        if not calendar.same_periods(first):
+def different_calendars(calendars: dict[str, Calendar], consequence: str = "") -> list[Finding]:
+    """A finding if some calendars' periods differ. The keys name the data, as "the factors"."""
+    for (first_name, first), (name, other) in combinations(calendars.items(), 2):
+        if not other.same_periods(first):
+            problem = (
+                f"The calendars differ: the periods of {first_name} are {first}, and those of "
+                f"{name} are {other}. They end on different days{consequence}."
+            )
             remedy = (
                 "Use weeks that end on the same day, or start from daily data."
                 if first.frequency == "weekly"
@@ -192,10 +201,21 @@ def check_same_calendar(calendars: dict[str, Calendar], consequence: str = "") -
                 "same periods, convert them with pandas' "
                 f'.to_period("{FREQUENCIES[first.frequency].alias}").'
             )
-            raise InputError(
-                f"The calendars differ: the periods of {first_name} are {first}, and those of "
-                f"{name} are {calendar}. They end on different days{consequence}. {remedy}"
-            )
+            facts = {"frequency": first.frequency, "calendars": [str(first), str(other)]}
+            return [Finding(DataWarning, "different calendars", problem, remedy, facts)]
+    return []
+
+
+def check_same_calendar(calendars: dict[str, Calendar]) -> list[Finding]:
+    """Refuse to join inputs whose periods differ, unless their dates lie in the same months.
+
+    A date such as the 15th may well be a label for its whole month, so it only gets a finding.
+    """
+    if len({calendar.last_month for calendar in calendars.values()} - {None}) == 1:
+        return different_calendars(calendars, ", and were matched by the month of their dates")
+    for finding in different_calendars(calendars):
+        raise InputError(finding.message)
+    return []
 
 
 def _warn_of_mondays(calendars: list[Calendar]) -> None:
@@ -298,24 +318,77 @@ def frame_on_shared_periods(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if len(axis) == len(frame) else pd.DataFrame(values.T, axis, frame.columns)
 
 
-def check_one_calendar(
+def different_unit_calendars(
     values: FloatArray, units: pd.Index, axis: pd.Index, consequence: str = ""
-) -> None:
-    """Refuse units whose periods differ. `values` is shaped (units, periods)."""
+) -> list[Finding]:
+    """A finding if the units' periods differ. `values` is shaped (units, periods)."""
     if not _may_differ(values, axis):
-        return
+        return []
     codes, rows = np.nonzero(~np.isnan(values))
     dates = pd.DatetimeIndex(axis)
     calendars = _unit_calendars(codes, rows, dates, _units_frequency(codes, rows, dates))
     named = {listing(units[members], 3): calendar for calendar, members in calendars.items()}
-    if named:
-        check_same_calendar(named, consequence)
-    if _merged_axis(codes, rows, axis) is not None:
+    findings = different_calendars(named, consequence)
+    if not findings and _merged_axis(codes, rows, axis) is not None:
         raise InputError(
             f"The units date the same periods in different ways ({'; '.join(map(str, calendars))})"
             ", and have blank rows on each other's dates, so their calendars could not be aligned. "
             "Drop the rows in which the dependent variable is missing."
         )
+    return findings
+
+
+def check_one_calendar(values: FloatArray, units: pd.Index, axis: pd.Index) -> None:
+    """Refuse units whose periods differ. `values` is shaped (units, periods)."""
+    for finding in different_unit_calendars(values, units, axis):
+        raise InputError(finding.message)
+
+
+def check_model_calendar(
+    values: FloatArray,
+    units: pd.Index,
+    axis: pd.Index,
+    *,
+    time_effects: bool,
+    lags: bool,
+    means: bool = False,
+) -> list[Finding]:
+    """Findings for the dates that may mislead a model. `values` is shaped (units, periods).
+
+    A model cannot know what its variables measure, so unlike the readers of fund returns it leaves
+    no row out. Time effects refuse weeks or months that differ between the units. They accept
+    fiscal years and quarters, since an effect for each fiscal year-end can be what is wanted, but
+    not in a model of `means`, whose levels could then not be compared across the calendars.
+    """
+    if not isinstance(axis, pd.DatetimeIndex):
+        return []
+    findings = []
+    if time_effects:
+        consequence = (
+            ", so time effects are separate for each calendar, and remove any difference between "
+            "those sets of units"
+        )
+        findings += different_unit_calendars(values, units, axis, consequence)
+        if findings and (means or findings[0].facts["frequency"] not in ("quarterly", "annual")):
+            raise InputError(findings[0].message)
+    present = ~np.isnan(values)
+    n_present = np.count_nonzero(present, axis=0)
+    dates, n_present = axis[n_present > 0], n_present[n_present > 0]
+    frequency = frequency_of(dates)
+    # Every unit has a live row. The last date of only a few is the day on which they closed.
+    if frequency in ("weekly", "monthly") and 2 * n_present[-1] > n_present[-3:].max():
+        findings += live_rows(dates, left_out=False)[1]
+    if lags and frequency == "daily":
+        closed = closed_days(present, axis, np.zeros(len(axis), dtype=bool))
+        if len(extra := units[present[:, closed & (axis.day_of_week > _FRIDAY)].any(axis=1)]):
+            problem = (
+                f"Only {listing(extra, 3)} have values on weekends. The lag of a Monday is then "
+                "its Sunday, so the other units lose their Mondays."
+            )
+            remedy = "Drop the rows for Saturdays and Sundays."
+            facts = {"units": list(extra)}
+            findings.append(Finding(DataWarning, "weekend rows", problem, remedy, facts))
+    return findings
 
 
 def _may_differ(values: FloatArray, axis: pd.Index) -> bool:
@@ -425,7 +498,8 @@ def match_periods(wanted: pd.Index, available: pd.Index, names: tuple[str, str])
         return found
     own, other = calendar_of(wanted), calendar_of(available)
     if (found < 0).all() and own.frequency == other.frequency:
-        check_same_calendar({names[0]: own, names[1]: other})
+        for finding in different_calendars({names[0]: own, names[1]: other}):
+            raise InputError(finding.message)
     for frequency in _frequencies_to_try(own.frequency) if own.same_periods(other) else []:
         periods, others = periods_of(wanted, frequency), periods_of(available, frequency)
         if others.is_unique and periods.is_unique:
@@ -470,11 +544,12 @@ def closed_days(present: BoolArray, dates: pd.DatetimeIndex, unchanged: BoolArra
     return np.asarray(np.where(weekend, 2 * n_trading < n_alive, holiday))
 
 
-def live_rows(axis: pd.Index) -> tuple[BoolArray, list[Finding]]:
+def live_rows(axis: pd.Index, *, left_out: bool = True) -> tuple[BoolArray, list[Finding]]:
     """Which of the last rows are for a period that had not ended, and a finding if there are any.
 
     Yahoo ends weekly and monthly data with a row for the day of the download. Where periods are
     dated at their start, that row also shows that the row before it covers only part of a period.
+    `left_out` says whether the caller will drop these rows.
     """
     live = np.zeros(len(axis), dtype=bool)
     if not isinstance(axis, pd.DatetimeIndex) or (frequency := frequency_of(axis)) == "daily":
@@ -501,10 +576,11 @@ def live_rows(axis: pd.Index) -> tuple[BoolArray, list[Finding]]:
         return np.zeros_like(live), []
     problem = (
         f"The data are {calendar}, but their last row is dated {show(axis[-1])}, like a quote "
-        f"from the day of the download. Its period had not ended, so {listing(axis[live])} "
-        f"{'was' if live.sum() == 1 else 'were'} left out."
+        f"from the day of the download. Its period had not ended, and {listing(axis[live])} "
+        f"{'was' if live.sum() == 1 else 'were'} {'left out' if left_out else 'kept'}."
     )
     remedy = "If that period is complete, give it one row, dated like the others."
+    remedy += "" if left_out else " If it is not, drop its rows."
     return live, [Finding(DataWarning, "live row", problem, remedy, {"dates": list(axis[live])})]
 
 

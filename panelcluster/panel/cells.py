@@ -14,6 +14,7 @@ from panelcluster.panel.dates import is_date, ungrouped
 MISSING_MARKS = frozenset(
     {"", "NA", "N/A", "N.A.", "N.A", "<NA>", "NaN", "-NAN", "None", "Null", "NULL"}
     | {"#N/A", "#NA", "#NV", "-", "--", "–", "—", "..", "...", ":"}
+    | {"[c]", "[x]", "[z]"}  # UK statistics: confidential, not available, not applicable
     | {".", *(f".{letter}" for letter in ascii_lowercase)}
 )
 # Stands, with the cell's address, for a formula in a workbook that has no value.

@@ -39,6 +39,8 @@ from panelcluster.panel.panel import Panel
 _HANDLES_MISSING = re.compile(
     r"(is|not)(na|null)|fillna|combine_first|is(nan|finite)|nan\w+|fm(ax|in)"
 )
+# A function whose result has no more distinct values than this sorts its argument into categories.
+_MAX_CATEGORIES = 10
 _NUMBER_LIKE = re.compile(r"\W*\d[\d\W]*([eE][+-]?\d+)?")
 # A minus sign and the one variable or simple call that follows it.
 _REMOVAL = re.compile(r"-\s*([A-Za-z_][\w.]*(?:\([^()]*\))?)\s*(?=[-+)]|$)")
@@ -120,7 +122,7 @@ class _Terms:
         self.lagged: dict[str, _Lagged] = {}
 
     def check_sides(self, text: str) -> None:
-        """Refuse a formula that lacks a side, or that seems to subtract on its right side."""
+        """Refuse a formula that lacks a side, and warn if its right side seems to subtract."""
         with self._errors_explained():
             sides = _terms_by_side(text)
         if len(sides) != 2 or not sides[0]:
@@ -135,11 +137,15 @@ class _Terms:
                 without = _terms_by_side(text[: removal.start()] + text[removal.end() :])
             if without == sides:
                 name = self.parsed.spelled(removal[1])
-                raise InputError(
-                    f"On the right side of a formula, a minus sign removes a term, and "
-                    f"{self.formula!r} has no term {name} to remove. To subtract it from a "
-                    f"regressor x, write I(x - {name})."
+                problem = (
+                    f"On the right side of a formula, a minus sign removes a term. "
+                    f"{self.formula!r} has no term {name} to remove, so {name} was ignored."
                 )
+                remedy = (
+                    f"To subtract it from a regressor x, write I(x - {name}). Put a column's name "
+                    "in backticks if it has a minus sign."
+                )
+                warn_of([Finding(DataWarning, "ignored term", problem, remedy, {"term": name})])
 
     def evaluate(self, text: str) -> tuple[list[Any], IntArray]:
         """formulaic's matrix for each side of `text`, and the rows of the data that they hold."""
@@ -360,10 +366,11 @@ class _Factors:
     Attributes
     ----------
     has_inputs : ndarray of bool
-        The rows in which no column that a factor needs is missing. The columns are checked as well
-        as the results because ``x < 0`` is False, and not missing, where x is missing.
+        The rows in which no column that a factor reads is missing.
     has_values : ndarray of bool
-        Those of them in which every factor, and each side of every comparison, has a value.
+        The rows in which every factor has a value, and so has everything that a factor compares or
+        sorts into categories. That must be checked apart, because ``x < 0`` is False, and not
+        missing, where x is missing.
     """
 
     def __init__(
@@ -378,7 +385,6 @@ class _Factors:
         self.has_values: BoolArray = np.ones(len(columns), dtype=bool)
         for factor in dict.fromkeys(factor for term in terms for factor in term):
             self._add(factor, columns)
-        self.has_values &= self.has_inputs
 
     def _add(self, factor: str, columns: pd.DataFrame) -> None:
         try:
@@ -386,18 +392,43 @@ class _Factors:
         except SyntaxError:
             return
         handled = _columns_in(node for node in ast.walk(tree) if _handles_missing(node))
+        complete = np.ones(self._n_rows, dtype=bool)
         for name in _columns_in([tree]) - handled:
-            self.has_inputs &= columns[name].notna().to_numpy()
-        comparisons = [node for node in ast.walk(tree) if isinstance(node, ast.Compare)]
-        for side in (side for node in comparisons for side in [node.left, *node.comparators]):
-            if not _columns_in([side]) & handled:
-                self._evaluate(side)
+            complete &= columns[name].notna().to_numpy()
+        self.has_inputs &= complete
         values = self._evaluate(tree.body)
+        self.has_values &= complete if values is None else values.notna().to_numpy()
+        for operand in (each for node in ast.walk(tree) for each in self._classified_by(node)):
+            if not _columns_in([operand]) & handled:
+                cells = self._evaluate(operand)
+                self.has_values &= complete if cells is None else cells.notna().to_numpy()
         if values is not None and (factor.startswith("C(") or values.dtype.kind == "O"):
             self._categories[factor] = values
 
+    def _classified_by(self, node: ast.AST) -> list[ast.expr]:
+        """The expressions of the data that `node` compares, or sorts into a few categories.
+
+        A function does so if it has few distinct results, as ``np.digitize(x, [0])`` has, unless it
+        gives back the values that it was given, as a function that fills in missing ones does.
+        """
+        if isinstance(node, ast.Compare):
+            return [side for side in [node.left, *node.comparators] if _columns_in([side])]
+        if not isinstance(node, ast.Call) or (result := self._evaluate(node)) is None:
+            return []
+        if result.dtype.kind == "f" and result.nunique() > _MAX_CATEGORIES:
+            return []
+        owner = [node.func.value] if isinstance(node.func, ast.Attribute) else []
+        given = [*owner, *node.args, *(keyword.value for keyword in node.keywords)]
+        operands = [each for each in given if _columns_in([each])]
+        first = self._evaluate(operands[0]) if operands else None
+        if first is not None and result.dtype.kind != "b":
+            known = first.notna().to_numpy()
+            if np.array_equal(first.to_numpy()[known], result.to_numpy()[known]):
+                return []
+        return operands
+
     def _evaluate(self, node: ast.expr) -> "pd.Series[Any] | None":
-        """Evaluate an expression and note where it is missing. None unless it is one column."""
+        """The value of an expression in each row, or None unless it is one column."""
         try:
             with np.errstate(all="ignore"):
                 result = eval(compile(ast.Expression(node), "<formula>", "eval"), {}, self._names)
@@ -407,7 +438,6 @@ class _Factors:
         if getattr(result, "shape", None) != (self._n_rows,):
             return None
         values: pd.Series[Any] = pd.Series(result, copy=False)
-        self.has_values &= values.notna().to_numpy()
         return values
 
     def check_dummies(self, data: LongData, spelled: Callable[[str], str], pooled: bool) -> None:
@@ -476,6 +506,8 @@ def _columns_in(nodes: Iterable[ast.AST]) -> set[str]:
 
 
 def _handles_missing(node: ast.AST) -> bool:
+    if isinstance(node, ast.Compare):  # x != x is NumPy's idiom for a missing x
+        return ast.dump(node.left) == ast.dump(node.comparators[0])
     if not isinstance(node, ast.Call):
         return False
     return bool(_HANDLES_MISSING.fullmatch(ast.unparse(node.func).rpartition(".")[2]))

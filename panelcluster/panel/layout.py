@@ -238,15 +238,19 @@ def time_readings(table: Preview, taken: Sequence[int] = ()) -> list[list[int]]:
 def other_columns(table: Preview, keys: Collection[int], *, long: bool = False) -> list[int]:
     """All columns but `keys` and the row names, which R and pandas write first, under no name.
 
-    In a wide table only row numbers count as such, because the column could be a unit.
+    In a wide table only row numbers count as such, because the column could be a unit. They
+    may be headed X or V1, as they are once R has read such a file and written it again.
     """
     first, taken = table.first_column, set(keys)
-    if first < len(table.names) and not table.names[first]:
+    if first < len(table.names) and table.names[first] in ("", "X", "V1"):
         cells = list(itertools.islice(table.cells(first), _FIRST_CELLS))
-        if all(map(str.isdigit, cells[:3])) or (
-            long and all(cells) and not _repeats(table, [first])
-        ):
-            taken.add(first)
+        if table.names[first]:
+            are_row_names = not long and cells[:3] == ["1", "2", "3"]
+        else:
+            are_row_names = all(map(str.isdigit, cells[:3])) or (
+                long and all(cells) and not _repeats(table, [first])
+            )
+        taken |= {first} if are_row_names else set()
     return [at for at in range(first, len(table.names)) if at not in taken]
 
 

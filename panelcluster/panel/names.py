@@ -27,11 +27,11 @@ _RANKS = {name: 1 if name in _SECOND_BEST else 2 for name in _TIMES - _TICKERS}
 _WORDS = set(_RANKS) - {"t", "day", "ym", "yq"}
 _UNITS = {"crsp_fundno", "entity", "firm", "gvkey", "id", "permno", "unit"}
 _PART_NAMED = {name: part for part, names in DATE_PARTS.items() for name in names}
-_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d)?")
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d)?|\.\.\.\d+")
 
 
 def without_unnamed(name: str) -> str:
-    """A column's name, or "" for "Unnamed: 3", which pandas invents for a blank header."""
+    """A column's name, or "" for what pandas and R's readr call a blank one: Unnamed: 3, ...1"""
     return "" if _UNNAMED.fullmatch(name) else name
 
 

@@ -1,5 +1,7 @@
 """Fund data whose dates or values are not what they seem, in the readers and in the study."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,12 +83,20 @@ def test_funds_or_factors_on_two_calendars_are_refused():
     factors = compounded(FACTORS, "W-FRI")
     for job in (
         lambda: prepared(mixed, factors),
-        lambda: read_returns(mixed),
         lambda: prices_to_returns(1 + mixed),
         lambda: prepared(WEEKLY, [factors, mixed["F0"].dropna()]),
     ):
         with pytest.raises(pc.InputError, match=r"Fridays.*'F0'.*Wednesdays"):
             job()
+    with finds(pc.DataWarning, "different calendars", frequency="weekly"):
+        assert read_returns(mixed).count().tolist() == [len(WEEKLY)] * 12
+
+
+def test_returns_dated_the_15th_are_matched_by_month_with_a_warning():
+    factors = compounded(FACTORS, "ME")
+    data = prepared(MONTHLY.set_axis(MONTHLY.index.map(lambda day: day.replace(day=15))), factors)
+    assert list(kinds(data)) == ["different calendars"]
+    assert_as(replace(data, findings=[]), prepared(MONTHLY, factors))
 
 
 @pytest.mark.parametrize("fill", ["repeated", "moving", "one month end"])
@@ -172,6 +182,13 @@ def test_cumulative_returns_are_refused_or_named():
     assert kinds(data)["cumulative returns"]["funds"] == ["F4", "F5"]
 
 
+def test_a_cumulative_factor_is_refused_and_a_persistent_signal_is_not():
+    with pytest.raises(pc.InputError, match="'MKT' look like cumulative"):
+        prepared(factors=FACTORS.assign(MKT=FACTORS["MKT"].cumsum()))
+    signal = NOISE["F0"].cumsum()
+    assert not prepared(factors=FACTORS.assign(signal=signal - signal.mean())).findings
+
+
 def test_monthly_year_to_date_returns_are_named():
     returns, factors = pc.datasets.portfolios()
     totals = (1 + returns).groupby(returns.index.year).cumprod() - 1
@@ -207,7 +224,8 @@ def test_a_money_market_fund_is_not_taken_for_cumulative():
 
 @pytest.mark.parametrize("reader", [read_returns, read_french])
 @pytest.mark.parametrize(
-    ("scale", "codes"), [(1, [-99, -88]), (1, [-9999, -66]), (1, [999]), (100, [-9999, -88])]
+    ("scale", "codes"),
+    [(1, [-99, -88]), (1, [-9999, -66]), (1, [999]), (1, [-0.9999, -9.99]), (100, [-9999, -88])],
 )
 def test_missing_value_codes_in_a_file(reader, scale, codes, tmp_path):
     right = MONTHLY.round(4)
@@ -242,6 +260,18 @@ def test_the_markets_total_return_beside_its_excess_return_is_left_out(excess, o
     data = prepared(factors=factors.iloc[:, ::order])
     assert kinds(data) == {"repeated factor": {"factor": "rm", "repeats": excess, "dropped": True}}
     assert data.regressors.variables == ("const", excess)
+
+
+@pytest.mark.parametrize("name", ["Mkt", "MKT"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_mkt_beside_mkt_rf_is_the_total_return(name, order):
+    factors = FACTORS.assign(RF=1e-4).rename(columns={"MKT": "Mkt-RF"})
+    total = (factors["Mkt-RF"] + factors["RF"]).to_frame(name)
+    parts = [factors, total][::order]
+    for given in (parts, pd.concat(parts, axis=1)):
+        data = prepared(factors=given)
+        assert kinds(data)["repeated factor"]["factor"] == f"{name} (total)"
+        assert_as(replace(data, findings=[]), prepared(factors=factors))
 
 
 def test_a_second_market_index_is_kept_with_a_warning():

@@ -179,6 +179,22 @@ def test_the_row_names_of_r_are_not_time(tmp_path, header, units, periods, joint
     assert frame.to_dict() == {"inv": {(i, t): 1.5 for i in units for t in periods}}
 
 
+@pytest.mark.parametrize("header", ["X", "V1", "...1"])
+def test_row_numbers_that_r_has_named_are_no_unit(tmp_path, header):
+    rows = [f"{number or header},{row}" for number, row in enumerate(WIDE.splitlines())]
+    assert_same(read_panel(save(tmp_path, "\n".join(rows))), RIGHT)
+
+
+def test_a_ticker_named_x_is_a_unit(tmp_path):
+    frame = read_panel(save(tmp_path, "X,date,A\n31,2023-01-03,1.5\n32,2023-01-04,2.5\n"))
+    assert frame["X"].tolist() == [31, 32]
+
+
+def test_the_missing_values_of_uk_statistics(tmp_path):
+    frame = read_panel(save(tmp_path, "year,A,B\n2019,1.5,[x]\n2020,[c],3.5\n2021,1,[z]\n"))
+    np.testing.assert_array_equal(frame, [[1.5, np.nan], [np.nan, 3.5], [1, np.nan]])
+
+
 ERRORS = '"$$ER: E100,INVALID CODE OR EXPRESSION ENTERED"', '"$$ER: 4540,NO DATA VALUES FOUND"'
 
 

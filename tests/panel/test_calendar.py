@@ -107,6 +107,34 @@ def test_different_periods_are_kept_apart_and_refused_where_they_must_meet(first
         pc.GroupedOLS(table(first), table(second)["u0"].rename("x"))
 
 
+def test_a_regression_on_fiscal_years_has_a_time_effect_for_each_year_end():
+    y = FORMS["long"](halves(*DIFFERENT["years"][:2]))
+    data = pd.DataFrame({"y": y, "x": np.random.default_rng(1).normal(size=len(y))})
+    with finds(pc.DataWarning, "different calendars", frequency="annual"):
+        fit = pc.GroupedOLS.from_formula("y ~ x + TimeEffects", data).fit(2, n_init=2)
+    demeaned = data - data.groupby("date").transform("mean")
+    train = demeaned.groupby("unit").head(N_PERIODS // 2).groupby("unit")
+    by_hand = train.apply(lambda own: np.polyfit(own["x"], own["y"], 1)[0])
+    np.testing.assert_allclose(fit.unit_params["x"], by_hand)
+
+
+def test_a_model_names_a_live_row_but_not_the_day_on_which_one_unit_closed():
+    data = table(dates("ME")[:-1].append(pd.DatetimeIndex(["2011-12-13"])))
+    with finds(pc.DataWarning, "live row", dates=[data.index[-1]]):
+        assert pc.GroupedMeans(data).fit(2, n_init=2).nobs == data.size / 2
+    data.iloc[-1, 1:] = np.nan
+    pc.GroupedMeans(data).fit(2, n_init=2)
+
+
+def test_a_model_with_lags_names_the_units_that_have_weekend_rows():
+    data = table(dates("D")).reindex(dates("D", n=4 * N_PERIODS))
+    data[:] = np.random.default_rng(0).normal(size=data.shape)
+    data.iloc[data.index.day_of_week > 4, 2:] = np.nan
+    pc.GroupedMeans(data).fit(2, n_init=2)
+    with finds(pc.DataWarning, "weekend rows", units=["u0", "u1"]):
+        pc.GroupedAR(data).fit(2, n_init=2)
+
+
 def test_blank_rows_that_prevent_alignment_are_named():
     data = FORMS["long with blank rows"](halves(*SAME["month starts"])).to_frame("y")
     with pytest.raises(pc.InputError, match=r"start of the month.*end of the month.*Drop the rows"):

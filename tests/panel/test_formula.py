@@ -79,8 +79,6 @@ def test_rows_outside_a_functions_range_get_a_warning():
         ("regime ~ x", "one dependent variable"),
         ("y - `r f` ~ x", "cannot be evaluated"),
         ("y ~ x | z", "several parts"),
-        ("y - z ~ x - z", r"no term z to remove.*I\(x - z\)"),
-        ("y ~ (x - lag(z)) + code", r"no term lag\(z\) to remove"),
         ("y ~ x:TimeEffects", "a term of its own"),
     ],
 )
@@ -217,9 +215,9 @@ def test_the_columns_that_a_formula_needs(formula, header, columns):
     assert formula_columns(formula, header) == columns
 
 
-def evaluated(data, formula, **options):
+def evaluated(data, formula, functions=None, **options):
     """Both sides of a formula, with a row for each row of the complete and sorted `data`."""
-    parts = formula_panels(formula, as_long(data, **LABELS), {"pd": pd}, **options)
+    parts = formula_panels(formula, as_long(data, **LABELS), functions or {"pd": pd}, **options)
     return [
         pd.DataFrame(side.values.swapaxes(1, 2).reshape(len(data), -1), columns=side.variables)
         for side in (parts.endog, parts.exog)
@@ -256,6 +254,13 @@ def test_a_difference_on_the_left_keeps_its_name_and_is_left_out_of_the_dot():
 
 def test_a_minus_sign_still_removes_a_term_that_is_there():
     assert list(evaluated(table(), "y ~ x * z - z + I(x - z)")[1])[1:] == ["x", "I(x - z)", "x:z"]
+
+
+@pytest.mark.parametrize("term", ["z", "lag(z)"])
+def test_a_minus_sign_that_removes_nothing_gets_a_warning(term):
+    with pytest.warns(pc.DataWarning, match=r"write I\(x - ") as caught:
+        assert list(evaluated(table(), f"y ~ (x - {term}) + code")[1])[1:] == ["x", "code"]
+    assert caught[0].message.finding.facts == {"term": term}
 
 
 def with_holes():
@@ -300,10 +305,37 @@ def test_a_comparison_with_a_lag_is_missing_where_the_lag_is(term):
     np.testing.assert_array_equal(exog.iloc[:, 1], np.where(lagged.isna(), np.nan, lagged > 0))
 
 
-@pytest.mark.parametrize("term", ["x.fillna(0)", "np.nan_to_num(x)", "np.where(x.isna(), 0, x)"])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "x.fillna(0)",
+        "np.nan_to_num(x)",
+        "np.where(x.isna(), 0, x)",
+        "np.where(x == x, x, 0)",
+        "x.replace(np.nan, 0)",
+        "x.add(0, fill_value=0)",
+    ],
+)
 def test_a_term_may_fill_in_missing_values_itself(term):
     _, exog = evaluated(with_holes(), f"y ~ {term}")
     np.testing.assert_array_equal(exog.iloc[:, 1], with_holes()["x"].fillna(0))
+
+
+def test_a_users_function_may_fill_missing_values_but_not_classify_them():
+    data = with_holes()
+    data["dummy"] = np.sign(data["x"]).clip(0)
+    functions = {"filled": np.nan_to_num, "is_gain": lambda x: 1.0 * (x > 0)}
+    formula = "y ~ 0 + filled(x) + filled(dummy)"
+    _, exog = evaluated(data, formula, functions)
+    np.testing.assert_array_equal(exog, data[["x", "dummy"]].fillna(0))
+    _, exog = evaluated(data, "y ~ 0 + is_gain(x)", functions)
+    np.testing.assert_array_equal(exog, data[["dummy"]])
+
+
+def test_where_needs_only_the_value_that_it_picks():
+    data = with_holes()
+    _, exog = evaluated(data, "y ~ 0 + np.where(z > 1, x, z)")
+    np.testing.assert_array_equal(exog.iloc[:, 0], data["x"].where(data["z"] > 1, data["z"]))
 
 
 @pytest.mark.parametrize("term", ["I(np.log(x) > 0)", "C(pd.cut(x, [0, 1, 9]))"])

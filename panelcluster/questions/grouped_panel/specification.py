@@ -19,7 +19,7 @@ from panelcluster.errors import (
 )
 from panelcluster.estimators.estimates import Names, choose_tested
 from panelcluster.estimators.own_lags import find_own_lags
-from panelcluster.panel.calendar import check_one_calendar
+from panelcluster.panel.calendar import check_model_calendar
 from panelcluster.panel.lags import Dynamics
 from panelcluster.panel.panel import Panel
 from panelcluster.questions.grouped_panel.regression import (
@@ -192,9 +192,9 @@ def specify(
         )
     used = np.flatnonzero(observed[kept].any(axis=0))
     span = slice(used[0], used[-1] + 1)
-    if time_effects:
-        consequence = ", so each calendar would get time effects of its own"
-        check_one_calendar(y, endog.units, endog.periods, consequence)
+    findings = check_model_calendar(
+        y, endog.units, endog.periods, time_effects=time_effects, lags=dynamics.reach > 0
+    )
 
     def cut(cells: FloatArray | float) -> FloatArray:
         return np.broadcast_to(cells, y.shape)[kept, span]
@@ -242,7 +242,7 @@ def specify(
         nonlinear_lags=nonlinear,
         dropped_units=endog.units[~kept],
         dropped_reasons=reasons,
-        findings=_dropped(endog.units[~kept], entity_effects),
+        findings=findings + _dropped(endog.units[~kept], entity_effects),
         regression=regression,
     )
     pooled = specification.estimate(np.zeros(len(present), dtype=np.intp))
