@@ -113,8 +113,8 @@ def test_a_regression_on_fiscal_years_has_a_time_effect_for_each_year_end():
     with finds(pc.DataWarning, "different calendars", frequency="annual"):
         fit = pc.GroupedOLS.from_formula("y ~ x + TimeEffects", data).fit(2, n_init=2)
     demeaned = data - data.groupby("date").transform("mean")
-    train = demeaned.groupby("unit").head(N_PERIODS // 2).groupby("unit")
-    by_hand = train.apply(lambda own: np.polyfit(own["x"], own["y"], 1)[0])
+    test = demeaned.groupby("unit").tail(N_PERIODS // 2).groupby("unit")
+    by_hand = test.apply(lambda own: np.polyfit(own["x"], own["y"], 1)[0])
     np.testing.assert_allclose(fit.unit_params["x"], by_hand)
 
 
