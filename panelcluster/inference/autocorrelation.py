@@ -32,9 +32,10 @@ IRREGULAR_LAG_LEVEL = 0.005
 SHARE_BY_DISTANCE = 1 / 4
 # The chance of finding some unit more persistent than the rest when none is.
 ANY_PERSISTENT_UNIT_LEVEL = 0.01
-# Once one is found, the others are sought at this false discovery rate. It is high because one
-# missed unit can make a test reject, while a few false discoveries cost almost no power.
-PERSISTENT_UNIT_RATE = 0.2
+# Once one is found, the rest are sought so that this many times √N ordinary units are mistaken for
+# persistent. Fewer would miss true ones. More would bias a test, because the units that are left
+# then have too little autocorrelation at short lags, and so too much at long ones.
+FALSE_PERSISTENT_UNITS = 0.25
 
 # Standardized residuals, shaped (units, rows, periods), with zeros where a unit is missing. Single
 # precision is enough for a correlation, and halves the time and the memory.
@@ -360,11 +361,11 @@ def _persistent_units(
 ) -> tuple[FloatArray, float]:
     """Give less weight to units whose first autocorrelation is significantly above the median.
 
-    Significance is by Benjamini and Hochberg's rule, weighted so that half of the error rate is
-    spent on the units in proportion to their distance from the rest. A persistent unit's weight is
-    the median unit's long-run variance over its own, both as for an AR(1). Its root is taken two
-    standard errors above the estimate, because too low a weight does far less harm than too high a
-    one. Other units have weight 1.
+    Simes' test decides whether there are any. Its p-values are weighted, so that half of the error
+    rate is spent on the units in proportion to their distance from the rest. A persistent unit's
+    weight is the median unit's long-run variance over its own, both as for an AR(1). Its root is
+    taken two standard errors above the estimate, because too low a weight does far less harm than
+    too high a one. Other units have weight 1.
 
     Returns the weights, and the share of the pooled autocorrelation that they leave.
     """
@@ -376,18 +377,16 @@ def _persistent_units(
     # Where all units are persistent they spread more widely than that.
     errors *= max(1.0, float(np.median(np.abs(excess) / errors)) / special.ndtri(0.75))
     pvalues = special.ndtr(-excess / errors) / (2 * stakes[used] - 1)
-    ordered = np.sort(pvalues)
-    rates = ordered * len(nobs) / np.arange(1, len(nobs) + 1)
-    threshold = ordered[rates <= PERSISTENT_UNIT_RATE].max(initial=0.0)
-    persistent = (pvalues <= threshold) & (excess > 0)
-    if rates.min() > ANY_PERSISTENT_UNIT_LEVEL or not persistent.any():
+    level = FALSE_PERSISTENT_UNITS / np.sqrt(len(nobs))
+    persistent = (pvalues <= level) & (excess > 0)
+    simes = (np.sort(pvalues) * len(nobs) / np.arange(1, len(nobs) + 1)).min()
+    if simes > ANY_PERSISTENT_UNIT_LEVEL or not persistent.any():
         return weights, 1.0
     # The long-run variance (1 + ρ)/(1 − ρ) of an AR(1) is exp(2·arctanh ρ).
     weights[used] = np.where(persistent, np.exp(-2 * (excess + 2 / np.sqrt(nobs))), 1.0)
     # A unit that was only just found stands for others like it that were missed. The chance of
     # that is the chance that a second sample of the same unit would fall short of the threshold.
-    cutoff = -special.ndtri(PERSISTENT_UNIT_RATE * persistent.mean())
-    missed = special.ndtr((cutoff - excess / errors) / np.sqrt(2))
+    missed = special.ndtr((-special.ndtri(level) - excess / errors) / np.sqrt(2))
     # The other units' part of the pooled autocorrelation counts as far as it exceeds one error.
     parts = stakes[used] * nobs * first
     own = np.abs(parts[persistent])
