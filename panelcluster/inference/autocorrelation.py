@@ -174,11 +174,12 @@ def design_effect(series: Series, lags: IntArray) -> float:
     """The factor by which dependence between the series inflates the variance of a pooled sum.
 
     It is 1 for independent series, and their number for identical ones. It is measured on the
-    products of values that lie `lags` apart: the variance over time of their sum over the series
-    is compared with what it would be if the series were independent.
+    products of values that lie one of the `lags` apart: the variance over time of their sum over
+    the series is compared with what it would be if the series were independent.
     """
     actual = independent = 0.0
-    for lag in lags:
+    # To save time, only enough lags are used to give about a thousand sums.
+    for lag in lags[len(lags) // 4 :: 1 + len(lags) * series.shape[2] // 2000][:10]:
         products = (series[:, :, lag:] * series[:, :, :-lag]).reshape(-1, series.shape[2] - lag)
         sums, squares = products.sum(axis=0), np.einsum("nt,nt->t", products, products)
         if (n_dates := np.count_nonzero(squares)) > 1:
@@ -211,17 +212,15 @@ def _pooled_acf(
 
     complete = present.all(axis=1)
     pairs = complete.sum() * np.arange(n_periods, 0, -1) + _lag_sums(present[~complete]).round()
-    products = _lag_sums(series)
     lags = np.flatnonzero(pairs[1 : n_periods // 2 + 1] > 0) + 1
     if not len(lags):
         return ResidualACF.white_noise(n_units, n_periods)
-    far = lags[len(lags) // 4 :]
-    inflation = design_effect(series, far[:: 1 + len(far) // 6])
+    products, inflation = _lag_sums(series, lags[-1]), design_effect(series, lags)
     # Fitting lowers each product by the leverage, also at lag 0, and this is added back.
     per_pair = (1 - leverages[0]) * pairs[0] / products[0] / pairs[lags]
     measured = products[lags] * per_pair + leverages[lags]
     # The standard errors are White's, so they allow for variances that change over time.
-    squares = _lag_sums(series**2)
+    squares = _lag_sums(series**2, lags[-1])
     errors = np.sqrt(inflation * np.maximum(squares[lags], 1e-6 * squares[0])) * per_pair + margin
 
     sample = _SampleACF(lags, measured, errors, leverages, 2 * pairs[1:] / pairs[0])
@@ -453,13 +452,14 @@ def _inverse_deviations(rows: FloatArray, df: IntArray) -> FloatArray:
     return np.asarray(np.sqrt(df * (squares > 0) / np.where(squares > 0, squares, 1.0)))
 
 
-def _lag_sums(rows: Series) -> FloatArray:
+def _lag_sums(rows: Series, last_lag: int | None = None) -> FloatArray:
     """The sum of x[t]·x[t + j] over all periods and rows, for each lag j from 0, by the FFT."""
     n_periods = rows.shape[-1]
-    rows, size = rows.reshape(-1, n_periods), scipy.fft.next_fast_len(2 * n_periods, real=True)
+    n_lags = n_periods if last_lag is None else last_lag + 1
+    rows, size = rows.reshape(-1, n_periods), scipy.fft.next_fast_len(n_periods + n_lags, real=True)
     power = np.zeros(size // 2 + 1)
     for some in unit_slices(len(rows), size):
         spectrum = scipy.fft.rfft(rows[some], size)
         parts = spectrum.view(spectrum.real.dtype)
         power += np.einsum("nf,nf->f", parts, parts).reshape(-1, 2).sum(axis=1)
-    return np.asarray(scipy.fft.irfft(power, size)[:n_periods])
+    return np.asarray(scipy.fft.irfft(power, size)[:n_lags])

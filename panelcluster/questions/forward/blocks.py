@@ -21,7 +21,7 @@ MIN_SCORES, MIN_BLOCKS = 4, 6
 MAX_GAP_SHARE = 1 / 3
 # What autocorrelation across the gap may add to the t-ratio. It turns a size of 5% into 5.5%.
 TOLERATED_BIAS = 0.05
-# How strongly neighbouring scores may correlate. It turns a size of 5% into 5.8%.
+# How strongly the scores may correlate with one another. It turns a size of 5% into 5.8%.
 TOLERATED_CORRELATION = 0.05
 
 USE_CLUSTER = Phrase("fit(", Option("cov_type", "cluster"), ")")
@@ -106,9 +106,11 @@ class NullForecast:
         return np.asarray(means * np.sqrt(self._n_series / np.maximum(variances, 1e-12)))
 
     def correlation(self, plan: Plan) -> float:
-        """The correlation of neighbouring scores."""
-        length = plan.limits.n_periods // plan.n_blocks - plan.unscored
-        return float(self.covariance(length, plan.unscored, length) / self.variance(length))
+        """A score's correlations with all later scores, added up."""
+        length, apart = plan.limits.n_periods // plan.n_blocks, np.arange(1, plan.n_blocks)
+        scored = length - plan.unscored
+        covariances = self.covariance(scored, apart * length - scored, scored)
+        return float(covariances @ (1 - (apart - 1) / plan.n_blocks) / self.variance(scored))
 
     def size(self, plan: Plan) -> float:
         """The share of true nulls that a test at the 5% level would reject, if more than 5%."""
@@ -162,7 +164,7 @@ def _numbers_of_blocks(limits: BlockLimits, forecast: NullForecast) -> list[int]
 
 
 def _with_unscored_periods(plan: Plan, forecast: NullForecast) -> Plan:
-    """Leave out up to two thirds of each block, until neighbouring scores are nearly uncorrelated."""
+    """Leave out up to two thirds of each block, until the scores are nearly uncorrelated."""
     length = plan.limits.n_periods // plan.n_blocks
     most = min(2 * length // 3, length - plan.limits.good_length)
     while plan.unscored < most and forecast.correlation(plan) > TOLERATED_CORRELATION:

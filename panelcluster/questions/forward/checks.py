@@ -1,6 +1,7 @@
 """What the forward test warns of, and how large a difference it could have found."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ class ForwardTest:
     acf: ResidualACF
     noise: FloatArray  # for each grouped parameter, a typical unit's standard error from one period
 
-    @property
+    @cached_property
     def scored_units(self) -> BoolArray:
         """For each unit, whether some score rests on it."""
         return np.asarray(np.any([score.units for score in self.scores.values()], axis=0))

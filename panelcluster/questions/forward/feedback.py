@@ -11,6 +11,8 @@ from panelcluster.inference.autocorrelation import design_effect, typical_units
 # The chance of finding feedback where there is none. It is small because instruments cost power,
 # and feedback that is strong enough to bias the test is found at any level.
 FEEDBACK_LEVEL = 0.001
+# Feedback is sought up to this many periods later, which covers a year of monthly data.
+MAX_LEADS = 12
 
 
 def regressors_with_feedback(estimates: LinearEstimates, n_leads: int) -> set[int]:
@@ -37,7 +39,7 @@ def regressors_with_feedback(estimates: LinearEstimates, n_leads: int) -> set[in
         ratios = sums[live, column] ** 2 / np.maximum(squares[live, column], 1e-300)
         # Units that share shocks have similar t-ratios, and so count as fewer units.
         terms = errors[live, :-1] * news[live, column, 1:] / np.sqrt(squares[live, column, :1])
-        df = live.sum() / design_effect(terms[:, None], np.arange(2, terms.shape[1] // 2)[:6])
+        df = live.sum() / design_effect(terms[:, None], np.arange(1, terms.shape[1] // 2))
         limit = chdtri(df, FEEDBACK_LEVEL / (n_columns * n_leads)) / df
         if ratios.mean(axis=0).max() > allowance * limit:
             moved.add(column)

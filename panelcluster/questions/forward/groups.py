@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.clustering import Clusterer, robust_weights
+from panelcluster.clustering import Clusterer
 from panelcluster.errors import UndefinedTestError
 
 # Each unit's variance is shrunk towards the median unit's, which counts as this many observations.
@@ -75,9 +75,10 @@ def expected_centres(past: PastEstimates, clusterer: Clusterer) -> FloatArray:
 
 
 def _robust_groups(past: PastEstimates, clusterer: Clusterer) -> IntArray:
-    """Run k-means with less weight on noisy units."""
+    """Run k-means, with less weight on the units that are noisier than the median one."""
+    weights = np.minimum(1, median(past.variances) / past.variances)
     try:
-        return clusterer.fit(past.points, robust_weights(past.variances)).labels
+        return clusterer.fit(past.points, weights).labels
     except UndefinedTestError:
         # The estimates take fewer values than there are groups, so each value is a group.
         return np.unique(past.points, axis=0, return_inverse=True)[1].ravel()

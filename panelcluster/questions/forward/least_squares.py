@@ -10,8 +10,8 @@ from panelcluster._wording import Call, Option, Phrase, listing
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.design import Design
 from panelcluster.inference.autocorrelation import ResidualACF, residual_acf
-from panelcluster.questions.forward.blocks import Block, BlockLimits, check_length
-from panelcluster.questions.forward.feedback import regressors_with_feedback
+from panelcluster.questions.forward.blocks import MIN_BLOCKS, Block, BlockLimits, check_length
+from panelcluster.questions.forward.feedback import MAX_LEADS, regressors_with_feedback
 from panelcluster.questions.forward.groups import (
     PastEstimates,
     Score,
@@ -22,12 +22,12 @@ from panelcluster.questions.forward.groups import (
 )
 from panelcluster.questions.forward.regression import COLLINEAR, CrossProducts, Regression
 
-# More blocks give more degrees of freedom, but each needs a run of k-means. One grouped parameter
-# needs no random starts, and can afford more.
-MAX_BLOCKS, MAX_BLOCKS_FOR_ONE_PARAMETER = 25, 36
-# Instruments lose most power on short blocks. This limit does not apply to instruments that all
-# units share, whose scores are skewed, so that the t-test needs many of them.
-MAX_INSTRUMENTED_BLOCKS = 12
+# More blocks give the t-test more degrees of freedom, but each needs a run of k-means and wastes
+# some periods on the free coefficients. Instruments waste still more of a short block.
+MAX_BLOCKS, MAX_INSTRUMENTED_BLOCKS = 20, 12
+# A model with one coefficient can afford more. Instruments that all units share need more, because
+# their scores are skewed.
+MANY_BLOCKS = 36
 # A block should have this many periods beyond its free coefficients, or it wastes most of them.
 SPARE_PERIODS = 3
 # Below this share of the data's sum of squares, a residual sum of squares is rounding error.
@@ -77,9 +77,10 @@ class LeastSquares:
         """What the blocks must offer this regression."""
         design, n_free = self._design, self._regression.n_free
         k = n_free + self._regression.n_grouped
-        most = MAX_BLOCKS_FOR_ONE_PARAMETER if len(design.tested) == 1 else MAX_BLOCKS
-        if self.form == "instrumented" and not np.isin(design.tested, design.shared.columns).all():
-            most = MAX_INSTRUMENTED_BLOCKS
+        most = MANY_BLOCKS if k == 1 else MAX_BLOCKS
+        if self.form == "instrumented":
+            shared = np.isin(design.tested, design.shared.columns).all()
+            most = MANY_BLOCKS if shared else MAX_INSTRUMENTED_BLOCKS
         good_length = n_free + SPARE_PERIODS if k > 1 else 1
         return BlockLimits(len(self.positions), k + 1, n_free + 1, good_length, most)
 
@@ -96,9 +97,9 @@ class LeastSquares:
         if fitted.sum() < 2:
             return ResidualACF.white_noise(len(fitted), n_periods)
         estimates = estimates if fitted.all() else estimates.for_units(np.flatnonzero(fitted))
-        # Feedback biases a score only if it acts within a block, and a block has at most this lag.
-        n_leads = n_periods // (n_blocks or 6)
-        self._moved |= regressors_with_feedback(estimates, min(n_leads, 12))
+        # Feedback biases a score only if it acts within a block.
+        longest_block = n_periods // (n_blocks or MIN_BLOCKS)
+        self._moved |= regressors_with_feedback(estimates, min(longest_block, MAX_LEADS))
         # Where all units share the regressors, the residuals alone show what the units share.
         own_regressors = bool(np.isin(design.tested, design.shared.others(self._sample)).any())
         acf = residual_acf(

@@ -1,0 +1,151 @@
+"""Why the forward test has each of its rules: python -m tests.studies.forward_rules
+
+`constants` switches off one rule at a time, on a design that needs it. `advice` follows each
+warning's remedy. `power` measures the power at the difference that a summary says the test would
+have had an 80% chance of finding. All run in one process, because they change the constants.
+"""
+
+import warnings
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+import panelcluster as pc
+from panelcluster.clustering import Clusterer
+from panelcluster.inference import autocorrelation
+from panelcluster.questions.forward import any_estimator, blocks, feedback, groups, least_squares
+from panelcluster.questions.forward.checks import detectable_differences
+from panelcluster.questions.forward.method import forward_test
+from panelcluster.simulation import draw_panel
+from tests.studies import forward_designs as designs
+from tests.studies.common import arguments, print_header, print_row
+from tests.studies.forward_designs import ar, few_persistent_units, halves, on_own, size
+from tests.studies.forward_options import unequal_skew
+
+
+def outcomes(draw, reps, **options):
+    """The shares of the draws that reject, that warn, and that reject with no warning."""
+    found = []
+    for seed in range(reps):
+        results = draw(np.random.default_rng(seed)).fit_forward(**options)
+        warned = any(finding.kind != "dropped" for finding in results.findings)
+        found.append((results.pvalue < 0.05, warned, results.pvalue < 0.05 and not warned))
+    return [f"{share:.0%}" for share in np.mean(found, axis=0)]
+
+
+def slopes(rng, apart, n_periods=40):
+    x = rng.normal(size=(n_periods, 100))
+    return on_own(x * (1 + halves(100, apart)) + rng.normal(size=x.shape), x)
+
+
+def dynamics(rng, apart):
+    return pc.GroupedAR(draw_panel(rng, n_units=100, n_periods=72, ar=((0.4,), (0.4 + apart,))))
+
+
+def two_speeds(rng):
+    return pc.GroupedMeans(ar(rng, 0.3, 60, 150) + 0.3 * ar(rng, 0.9, 60, 150))
+
+
+FEW = partial(few_persistent_units, n_units=100, n_periods=20)
+MANY = partial(few_persistent_units, n_units=1000, n_periods=40, share=0.2, root=0.7)
+SHORT_APART = size(300, 12, means=(0, 0.3))
+# The module, the constant, the value that switches its rule off, and the design that shows it.
+CONSTANTS = [
+    (autocorrelation, "DECAY_FOUND", np.inf, "null", size(100, 20, ar=0.1)),
+    (autocorrelation, "DECAY_FOUND", 0, "power", SHORT_APART),
+    (autocorrelation, "DECAY_POSSIBLE", np.inf, "null", size(300, 12, ar=0.01)),
+    (autocorrelation, "DECAY_POSSIBLE", 0, "power", SHORT_APART),
+    (autocorrelation, "SLOW_DECAY", 0.45, "null", two_speeds),
+    (autocorrelation, "IRREGULAR_LAG_LEVEL", 0, "null", designs.seasons),
+    (autocorrelation, "SHARE_BY_DISTANCE", 0, "null", FEW),
+    (autocorrelation, "ANY_PERSISTENT_UNIT_LEVEL", -1, "null", FEW),
+    (autocorrelation, "FALSE_PERSISTENT_UNITS", 5, "null", MANY),
+    (blocks, "TOLERATED_BIAS", np.inf, "null", size(100, 40, ar=0.5)),
+    (blocks, "TOLERATED_CORRELATION", np.inf, "null", size(100, 40, ar=0.5)),
+    (feedback, "FEEDBACK_LEVEL", 0, "null", designs.late_feedback),
+    (feedback, "FEEDBACK_LEVEL", 3, "power", partial(slopes, apart=0.25)),
+    (least_squares, "MAX_LEADS", 1, "null", partial(designs.late_feedback, lag=3)),
+    (least_squares, "SPARE_PERIODS", 1, "power", partial(slopes, apart=0.25)),
+    (least_squares, "MAX_INSTRUMENTED_BLOCKS", 36, "power", partial(dynamics, apart=0.2)),
+    (groups, "PRIOR_OBSERVATIONS", 1e-6, "power", SHORT_APART),
+    (any_estimator, "MAX_JACKKNIFE_NOISE", 0, "null", unequal_skew),
+]
+
+
+def constants(reps):
+    print_header("constant", "design", "rejects, warns, silent", "switched off")
+    for module, name, off, kind, draw in CONSTANTS:
+        with patch.object(module, name, off):
+            without = outcomes(draw, reps)
+        print_row(f"{name} = {off}", kind, ", ".join(outcomes(draw, reps)), ", ".join(without))
+
+
+def walks(rng, difference=False):
+    x, errors = rng.normal(size=(2, 30, 50)).cumsum(axis=1)
+    x, errors = np.diff([x, errors], axis=1) if difference else (x, errors)
+    return on_own(x + errors, x)
+
+
+def persistent_regression(rng, difference=False):
+    x, errors = ar(rng, 0.9, 24, 80), ar(rng, 0.8, 24, 80)
+    x, errors = np.diff([x, errors], axis=1) if difference else (x, errors)
+    return on_own(x + errors, x)
+
+
+def advice(reps):
+    print_header("warning and advice", "rejects, warns, silent", "after following it")
+
+    def row(name, before, after, **options):
+        print_row(
+            name, ", ".join(outcomes(before, reps, **options)), ", ".join(outcomes(after, reps))
+        )
+
+    persistent = size(100, 60, ar=0.5)
+    row("Leave out gap", persistent, persistent, gap=0)
+    row("Leave out n_blocks", persistent, persistent, n_blocks=30)
+    for draw in (walks, persistent_regression):
+        row(f"Take first differences ({draw.__name__})", draw, partial(draw, difference=True))
+    row("Use a longer panel (T=15, 60)", size(100, 15, ar=0.5), persistent)
+    free, grouped = (
+        partial(designs.late_feedback, cluster_on=on) for on in ("const", ["const", "x"])
+    )
+    row("Add it to cluster_on", free, grouped)
+    row("Use the raw data", designs.demeaned, size(150, 60))
+
+
+def means_apart(rng, apart, **options):
+    return pc.GroupedMeans(draw_panel(rng, means=(0, apart), **options))
+
+
+def power(reps):
+    print_header("design", "stated difference", "rejects, warns, silent")
+    for name, draw in {
+        "Means, N=600, T=10": partial(means_apart, n_units=600, n_periods=10),
+        "Means, N=20, T=40": partial(means_apart, n_units=20, n_periods=40),
+        "AR(0.5) errors, N=100, T=60": partial(means_apart, n_units=100, n_periods=60, ar=0.5),
+        "A common shock": partial(means_apart, n_units=100, n_periods=30, common_shock=1.0),
+        "Slopes, N=100, T=40": slopes,
+        "Autoregressive roots, N=100, T=72": dynamics,
+    }.items():
+        stated = []
+        for seed in range(9):
+            model = draw(np.random.default_rng(seed), 0.0)
+            estimator = least_squares.LeastSquares(model._design, model._observed)
+            stated.append(detectable_differences(forward_test(estimator, Clusterer(4, 10, 0)))[0])
+        apart = np.median(stated)
+        print_row(name, f"{apart:.3g}", ", ".join(outcomes(partial(draw, apart=apart), reps)))
+
+
+PARTS = {"constants": constants, "advice": advice, "power": power}
+
+
+def main():
+    chosen = arguments(__doc__, 200, PARTS)
+    warnings.simplefilter("ignore", pc.PanelClusterWarning)  # the tables count them
+    for part in chosen.parts:
+        PARTS[part](chosen.reps)
+
+
+if __name__ == "__main__":
+    main()
