@@ -83,6 +83,12 @@ def test_clear_groups_reject_however_few_the_periods(n_periods):
     assert "more than noise" in test._conclusion()
 
 
+def test_different_levels_are_not_taken_for_serial_correlation():
+    data = firms(60, 12, gap=0)
+    data["y"] = data["z"] + 2 * (data.index // 12 % 2)
+    assert model("y ~ 1", data).fit(2).test_groups(99).pvalue <= 0.05
+
+
 def test_a_non_rejection_names_the_difference_that_it_could_have_found():
     data = firms(60, 12, gap=0)
     test = quietly(model(data=data).fit, 2).test_groups(99)

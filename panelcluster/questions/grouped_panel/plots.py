@@ -22,7 +22,9 @@ def plot_effects(
     labels = ["all groups"] if key is None else style.group_names(key)
     (panel,) = panels(ax, fig, 1, 1, (5.6, 3.2), below=0.2 * -(-len(labels) // 3))
     for group, label in enumerate(labels):
-        look = style.look(group) | ({"marker": ""} if len(effects) > _MOST_MARKERS else {})
+        look = style.look(group)
+        if len(effects) > _MOST_MARKERS:
+            look["marker"] = ""
         panel.plot(effects.iloc[:, group].to_numpy(), label=label, markersize=4, **look)
     # Periods can be labels of any kind, so they stand at equal steps.
     ticks = [style.short(show(period).strip("'"), 12) for period in effects.index]
@@ -54,7 +56,7 @@ def plot_draws(
 
 def plot_selection(table: pd.DataFrame, *, ax: Any, fig: Figure | None) -> Figure:
     """The sum of squares with each step's p-value, beside BIC. A ring marks each one's choice."""
-    chosen, lowest = int(table.index[table["chosen"]][0]), int(table["bic"].idxmin())
+    chosen, lowest = int(table.index[table["chosen"]][0]), int(table.index[table["bic"].argmin()])
     axes = panels(ax, fig, 2, 2, (3.8, 2.8))
     columns = [
         ("ssr", "Sum of squares", chosen, f"The tests choose {count(chosen, 'group')}"),

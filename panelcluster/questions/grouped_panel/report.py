@@ -4,6 +4,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from panelcluster._wording import Phrase, count, listing
 from panelcluster.questions.grouped_panel.results import GroupedPanelResults, PanelSelection
 from panelcluster.questions.grouped_panel.testing import GroupsTest
@@ -67,7 +69,7 @@ def panel_parts(
 def _fit_part(results: GroupedPanelResults) -> Part:
     fit, specification = results._fit, results._fit.specification
     results = GroupedPanelResults(fit)._wrapped()  # only the wrapper labels the arrays
-    slopes = results.conf_int().set_axis(["lower", "upper"], axis=1)
+    slopes = pd.DataFrame(results.conf_int()).set_axis(["lower", "upper"], axis=1)
     slopes = slopes.assign(coef=results.params, std_err=results.bse, pvalue=results.pvalues)
     slopes = slopes[["coef", "std_err", "pvalue", "lower", "upper"]].rename_axis("parameter")
     keys = {

@@ -97,7 +97,7 @@ class GroupedPanelResults(Summarized, PanelParameters):
         """Groups × the slopes that differ by group."""
         fit, k = self._fit, self._fit.specification.n_grouped
         slopes = fit.params[: self.n_groups * k].reshape(self.n_groups, k)
-        return pd.DataFrame(slopes, fit.group_index, fit.specification.names[:k], copy=True)
+        return pd.DataFrame(slopes, fit.group_index, list(fit.specification.names[:k]), copy=True)
 
     @property
     def group_effects(self) -> pd.DataFrame:

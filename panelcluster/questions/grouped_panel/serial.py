@@ -108,9 +108,9 @@ class ErrorProcess:
                 bounds=[bounds, bounds],
                 options={"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.05},
             )
-            # Correlation that outlasts an AR(1) is what different paths look like. A model with
-            # group-time effects is there to find it, so its null must not explain it away.
-            allowed = not regression.group_time_effects or abs(arma.x[0]) < abs(phi)
+            # Correlation that outlasts an AR(1) is what different paths or levels look like. If
+            # the model is there to find those, its null must not explain them away.
+            allowed = not _seeks_paths_or_levels(regression) or abs(arma.x[0]) < abs(phi)
             if allowed and ar.fun - arma.fun > _WORTH_A_PARAMETER:
                 phi, theta = map(float, arma.x)
         deviance(phi, theta)
@@ -143,6 +143,12 @@ class ErrorProcess:
             changes[:, :, t] += forecast
             forecast = following
         return np.asarray(changes * self.inverse_roots)
+
+
+def _seeks_paths_or_levels(regression: PanelRegression) -> bool:
+    """Whether the groups have time effects of their own, or constants of their own."""
+    grouped = regression.values[:, : regression.n_grouped].swapaxes(0, 1)[:, regression.observed]
+    return regression.group_time_effects or bool((np.ptp(grouped, axis=1) == 0).any())
 
 
 def _uncorrelated(demeaned: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
