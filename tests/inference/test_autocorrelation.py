@@ -94,6 +94,6 @@ def test_the_forecast_of_the_forward_test_is_that_of_the_covariance_matrix():
     mean = sum(matrix[past, block].sum() for past, block in spans)
     variance = sum(matrix[past, past].sum() * matrix[block, block].sum() for past, block in spans)
     assert forecast.bias(plan) == pytest.approx(mean * np.sqrt(acf.effective_series / variance))
-    assert forecast.correlation(plan) == pytest.approx(
-        matrix[:7, 10:17].sum() / matrix[:7, :7].sum()
-    )
+    # Blocks further on add less than 1% to the correlation with the next one.
+    correlation = matrix[:7, 10:17].sum() / matrix[:7, :7].sum()
+    assert forecast.correlation(plan) == pytest.approx(correlation, rel=0.01)

@@ -15,7 +15,7 @@ from panelcluster.simulation import draw_panel, rejection_rates
 from tests.studies.common import arguments, percent, print_header, print_row
 from tests.studies.designs import DESIGNS, panel
 from tests.studies.follow_up import CORNERS, RIVAL_DESIGNS
-from tests.studies.forward_designs import HARD, UNSEEN
+from tests.studies.forward_designs import FAINT, HARD, UNSEEN
 from tests.studies.forward_options import ESTIMATORS, OPTIONS, economy
 from tests.studies.placebo import draw_placebo
 
@@ -106,6 +106,7 @@ PARTS = {
     "corners": corners,
     "real": real,
     "hard": partial(drawn_models, HARD),
+    "faint": partial(drawn_models, FAINT),
     "options": partial(drawn_models, OPTIONS),
     "unseen": partial(drawn_models, UNSEEN),
     "estimators": partial(drawn_models, ESTIMATORS),

@@ -147,16 +147,28 @@ def long_memory(rng):
     return pc.GroupedMeans(lfilter(weights, [1.0], rng.normal(size=(600, 150)), axis=0)[400:])
 
 
-def faint_persistence(rng):
-    return pc.GroupedMeans(
-        np.sqrt(0.03) * ar(rng, 0.9, 100, 150) + np.sqrt(0.97) * ar(rng, 0, 100, 150)
-    )
+def faint_persistence(rng, share=0.03, root=0.9):
+    slow, fast = ar(rng, root, 100, 150), ar(rng, 0, 100, 150)
+    return pc.GroupedMeans(np.sqrt(share) * slow + np.sqrt(1 - share) * fast)
 
 
-def few_persistent_units(rng):
-    y = rng.normal(size=(150, 200))
-    y[:, :20] = ar(rng, 0.8, 150, 20)
+def few_persistent_units(rng, n_units=200, n_periods=150, share=0.1, root=0.8):
+    y, n_persistent = rng.normal(size=(n_periods, n_units)), round(share * n_units)
+    y[:, :n_persistent] = ar(rng, root, n_periods, n_persistent)
     return pc.GroupedMeans(y)
+
+
+def three_clock_times(rng):
+    """Each unit is observed at its own time of day, and so in every third period."""
+    y = rng.normal(size=(90, 60))
+    return pc.GroupedMeans(np.where(np.arange(90)[:, None] % 3 == np.arange(60) % 3, y, np.nan))
+
+
+def late_feedback(rng, lag=2, n_periods=40, **options):
+    """An error moves the regressor `lag` periods later, by an amount that differs by unit."""
+    errors, news = rng.normal(size=(2, n_periods + lag, 150))
+    x = lfilter([1.0], [1.0, -0.7], news[lag:] + errors[:-lag] * rng.uniform(0, 2, 150), axis=0)
+    return on_own(x + errors[lag:], x, **options)
 
 
 def predictive(rng, shared):
@@ -180,7 +192,8 @@ HARD = {
     "Errors that echo after 12 periods": seasons,
     "A tenth of the units with AR(0.8) errors": few_persistent_units,
     "Long memory, d=0.2": long_memory,
-    "3% of the errors' variance with root 0.9, T=100": faint_persistence,
+    "Three clock times": three_clock_times,
+    "Errors that move the regressor two periods later": late_feedback,
     "Breaks in variance": variance_breaks,
     "A drifting common mean, entry and exit": drifting_mean,
     "A drifting common beta, entry and exit": drifting_beta,
@@ -202,6 +215,15 @@ HARD = {
     "`GroupedAR` at 0.95": size(150, 60, autoregression, ar=0.95),
     "`GroupedAR`, a common shock": size(150, 60, autoregression, ar=0.5, common_shock=1.0),
     "`GroupedAR` with one lag too few": size(150, 120, autoregression, ar=(0.3, 0.3)),
+}
+
+
+# A component this faint and slow is nearly the same thing as a difference between the units.
+FAINT = {
+    f"{share:.1%} of the errors' variance with root {root}": partial(
+        faint_persistence, share=share, root=root
+    )
+    for share, root in [(0.03, 0.9), (0.02, 0.9), (0.01, 0.9), (0.005, 0.9), (0.01, 0.97)]
 }
 
 
@@ -241,5 +263,12 @@ UNSEEN = {
     "Events with a chance of 3%": rare_events,
     "Persistent industry shocks, bouncing errors": industries,
     "ARMA(1, 1) errors, N=1,000, T=120": size(1000, 120, ar=0.6, ma=-0.3),
+    "A fifth of 2,000 units with AR(0.7) errors, T=40": partial(
+        few_persistent_units, n_units=2000, n_periods=40, share=0.2, root=0.7
+    ),
+    "Errors that move the regressor four periods later": partial(
+        late_feedback, lag=4, n_periods=120
+    ),
+    "AR(2) errors that cycle, N=100, T=80": size(100, 80, ar=(1.0, -0.5)),
     "AR(0.6) errors, N=5, T=100": size(5, 100, ar=0.6),
 }
