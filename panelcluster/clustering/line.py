@@ -35,7 +35,9 @@ def _fill_costs(moments: FloatArray, costs: FloatArray, starts: IntArray) -> Non
     """Fill the table of best groupings, one more group in each row."""
     n_groups, n = costs.shape
     for last in range(n):
-        costs[0, last], starts[0, last] = _cost(moments, np.intp(0), last), 0
+        # With a literal zero as its argument, numba would compile `_cost` a second time.
+        starts[0, last] = 0
+        costs[0, last] = _cost(moments, starts[0, last], last)
     for group in range(1, n_groups):
         # In the final row only the grouping of all the values is needed.
         earliest = group if group < n_groups - 1 else n - 1

@@ -170,9 +170,8 @@ def _matches(
     # Fisher's z has variance 1 / (n − 3), and each regressor but the constant takes one from n.
     df = np.maximum(overlaps - 3 - (0 if basis is None else len(basis) - 1), 1)
     needed = np.tanh(np.arctanh(2 * threshold - 1) + _STANDARD_ERRORS / np.sqrt(df))
-    return np.column_stack([left, right, correlations])[
-        correlations >= np.maximum(needed, threshold)
-    ]
+    matches = np.column_stack([left, right, correlations])
+    return matches.compress(correlations >= np.maximum(needed, threshold), axis=0)
 
 
 def _refitted(left: Rows, right: Rows, basis: Rows) -> FloatArray:
