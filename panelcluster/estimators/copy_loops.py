@@ -28,6 +28,8 @@ _WORDS = 8
 _LARGE = 0.67
 # A pair is set aside when it has this many standard errors more opposite signs than copies have.
 _STANDARD_ERRORS = 3.0
+# The screen keeps its two counts in one integer. This mask selects the first of them.
+_LOWER_BITS = 2**32 - 1
 
 
 def packed_signs(rows: Rows) -> Bits:
@@ -71,21 +73,21 @@ def correlate_pairs(
     Each such pair gets a row of `found`, which holds the two units, their correlation and their
     number of common periods. The number of these rows is returned.
     """
-    n_found = 0
+    n_found, n_looks = 0, signs.shape[1]
     for other in others:
+        first_look = signs[other, 0]
         for unit in units:
-            n_large, n_opposite = 0, 0
-            for look in range(signs.shape[1]):
-                counts = _compare_signs(signs[unit, look], signs[other, look])
-                n_large, n_opposite = n_large + (counts & 0xFFFFFFFF), n_opposite + (counts >> 32)
-                if n_opposite > most_opposite[n_large]:
-                    break
-            else:
-                correlation, overlap = _correlation(rows[unit], rows[other]) if n_large else (0, 0)
-                if overlap and correlation >= lowest:
-                    found[n_found, 0], found[n_found, 1] = unit, other
-                    found[n_found, 2], found[n_found, 3] = correlation, overlap
-                    n_found += 1
+            counts, look = _compare_signs(signs[unit, 0], first_look), 1
+            while look < n_looks and counts >> 32 <= most_opposite[counts & _LOWER_BITS]:
+                counts += _compare_signs(signs[unit, look], signs[other, look])
+                look += 1
+            if not counts or counts >> 32 > most_opposite[counts & _LOWER_BITS]:
+                continue
+            correlation, overlap = _correlation(rows[unit], rows[other])
+            if correlation >= lowest:
+                found[n_found, 0], found[n_found, 1] = unit, other
+                found[n_found, 2], found[n_found, 3] = correlation, overlap
+                n_found += 1
     return n_found
 
 

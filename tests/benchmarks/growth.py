@@ -33,6 +33,8 @@ class Size:
 SQUARED = {("find_copies", "units"), ("pairwise", "groups"), ("membership", "groups")}
 SQUARED |= {("GroupedAR", "lags"), ("separation", "groups"), ("select_groups", "groups")}
 SQUARED |= {("fit_range", "groups")}
+# A short panel gets more restarts for each group, and each of their passes looks at every group.
+SQUARED |= {("GroupedPanelOLS.fit", "groups"), ("test_groups", "groups")}
 MARGIN = 1.5
 
 PANEL = ("units", "periods")
