@@ -5,16 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from panelcluster._wording import Option, Phrase, count, listing
+from panelcluster._wording import count, listing
 from panelcluster.errors import DroppedUnitsWarning, Finding
 from panelcluster.estimators.estimates import Reason
-
-# The advice of a method that needs more periods for each unit than the panel has.
-SHORT_PANELS = Phrase(
-    "For a short panel use ",
-    Option("pc.GroupedPanelOLS"),
-    ", which estimates the groups and their coefficients together, on all the periods.",
-)
 
 
 def dropped_units(dropped: dict[int, str], units: pd.Index, remedy: str = "") -> list[Finding]:

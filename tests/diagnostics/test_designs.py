@@ -33,6 +33,7 @@ def short_lives(rng, length, n_units=300):
 
 @pytest.mark.filterwarnings("ignore::panelcluster.VarianceWarning")
 @pytest.mark.parametrize("cov_type", ["ewc", "driscoll-kraay", "HAC"])
+@pytest.mark.slow
 def test_short_lives_warn_with_the_share_of_variance_that_simulation_finds(cov_type):
     rng, groups = np.random.default_rng(0), dict(enumerate(np.arange(300) % 2))
 
@@ -163,6 +164,7 @@ def test_short_panels_of_noise_show_no_dependence_over_time(n_periods):
 
 
 @pytest.mark.filterwarnings("ignore::panelcluster.VarianceWarning")
+@pytest.mark.slow
 def test_groups_that_live_in_few_periods_warn_and_do_reject_too_often():
     rng, shape = np.random.default_rng(0), {"n_units": 150, "n_periods": 200, "n_vars": 3}
 

@@ -6,6 +6,7 @@ from tests.bands import band
 from tests.studies.warning import CHECKS, rates_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
 def test_hits_and_false_alarms(check):
     hits, false_alarms = (table["rate"].iloc[0] for table in rates_of(check, 50, n_jobs=1))

@@ -12,7 +12,10 @@ from tests.studies import follow_up
 from tests.studies.designs import DESIGNS, means
 from tests.studies.warning import warns
 
-pytestmark = pytest.mark.filterwarnings("ignore::panelcluster.simulation.UndefinedDrawsWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::panelcluster.simulation.UndefinedDrawsWarning"),
+]
 REPS = 600
 
 

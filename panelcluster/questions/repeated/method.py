@@ -9,10 +9,9 @@ from panelcluster._arguments import check_choice, check_integer
 from panelcluster._progress import track
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase
-from panelcluster.diagnostics.dropped import SHORT_PANELS, dropped_units
-from panelcluster.errors import Finding, InputError, SplitWarning, UndefinedTestError, warn_of
-from panelcluster.inference.covariances import Covariance
-from panelcluster.inference.covariances.base import DEFAULT_REPS
+from panelcluster.diagnostics.dropped import dropped_units
+from panelcluster.errors import Finding, InputError, SplitWarning, warn_of
+from panelcluster.inference.covariances.base import DEFAULT_REPS, USE_SHORT_PANEL_MODEL
 from panelcluster.panel.split import random_blocks, random_halves
 from panelcluster.questions.core import ModelCore
 from panelcluster.questions.repeated.combining import RULES
@@ -20,7 +19,7 @@ from panelcluster.questions.repeated.results import SplitsResults
 from panelcluster.questions.split_test import summary_text
 from panelcluster.questions.split_test.method import group_and_test
 from panelcluster.questions.split_test.record import FitRecord, decisive, findings_of
-from panelcluster.questions.split_test.samples import Samples, Side, join_samples
+from panelcluster.questions.split_test.samples import join_samples
 from panelcluster.questions.split_test.settings import MAX_GROUPS, FitSettings
 from panelcluster.results.tables import extent
 
@@ -69,7 +68,7 @@ def fit_splits(
             Phrase(
                 f"Many splits need at least {needed} periods here, and there are {len(observed)}. "
                 "Use a longer panel, or a shorter gap if any. ",
-                SHORT_PANELS,
+                USE_SHORT_PANEL_MODEL,
             )
         )
     rng = np.random.default_rng(settings.seed)
@@ -81,7 +80,7 @@ def fit_splits(
         )
         sides = [(observed[half], model._estimate(observed[half])) for half in halves]
         for train, test in (sides, sides[::-1]):
-            samples = _joined(train, test, model, covariance)
+            samples = join_samples(train, test, model.units, covariance, {})
             # The splits are all of one kind, so the first one's checks stand for the rest.
             known = [] if records else model._findings(samples, covariance, many_splits=True)
             record = group_and_test(labels, samples, n_groups, settings, known)
@@ -111,18 +110,6 @@ def fit_splits(
     return SplitsResults(
         n_groups, options.method, pvalues, model.units[grouped], usual, stability, facts, notes
     )
-
-
-def _joined(train: Side, test: Side, model: ModelCore, covariance: Covariance) -> Samples:
-    """The units with estimates on both sides. If half the periods are too few, say what to use."""
-    try:
-        return join_samples(train, test, model.units, covariance, {})
-    except UndefinedTestError as error:
-        message, test_estimates = Phrase(error.args[0]), test[1]
-        is_short = np.median(test_estimates.nobs) <= test_estimates.n_regressors + 1
-        if not is_short or SHORT_PANELS.terms[0] in message.terms:
-            raise
-        raise UndefinedTestError(Phrase(message, " ", SHORT_PANELS)) from None
 
 
 def _with_enough_draws(settings: FitSettings, options: SplitOptions) -> FitSettings:

@@ -12,9 +12,10 @@ from scipy import special
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing
 from panelcluster.clustering import Clusterer
-from panelcluster.diagnostics.dropped import SHORT_PANELS, dropped_units
+from panelcluster.diagnostics.dropped import dropped_units
 from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.estimators.estimates import UnitEstimates
+from panelcluster.inference.covariances.base import USE_SHORT_PANEL_MODEL
 from panelcluster.inference.train_points import noise_weights, point_scale
 from panelcluster.panel.split import Split
 from panelcluster.questions.core import ModelCore
@@ -119,7 +120,7 @@ def _halves(
                 "sample or fewer groups, or use ",
                 Call("fit_range"),
                 ". ",
-                SHORT_PANELS,
+                USE_SHORT_PANEL_MODEL,
             )
         )
     first, second = estimates

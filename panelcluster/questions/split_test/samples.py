@@ -79,7 +79,7 @@ class Samples:
     ) -> list[Finding]:
         """The warnings about these samples that do not depend on the groups."""
         positions = self.train_positions, self.test_positions
-        classical, hc2 = isinstance(covariance, NonRobust), Option("cov_type", "HC2")
+        classical, cluster = isinstance(covariance, NonRobust), Option("cov_type", "cluster")
         return [
             *dropped_units(
                 self.dropped, units, Phrase("See ", Member("dropped"), " for them all.")
@@ -88,7 +88,7 @@ class Samples:
             *persistence_findings(*positions, self.test, persistence, covariance, many_splits),
             *narrow_intervals(self.test, covariance),
             *misscaled_influence(self.test, covariance),
-            *(misfitting_weights(self.test, Phrase("Use ", hc2, ".")) if classical else ()),
+            *(misfitting_weights(self.test, Phrase("Use ", cluster, ".")) if classical else ()),
         ]
 
 
