@@ -5,9 +5,10 @@ import pandas as pd
 
 from panelcluster._arguments import check_flag
 from panelcluster._typing import BoolArray, FloatArray
-from panelcluster._wording import count, listing, show
+from panelcluster._wording import count, listing
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds.stale import drop_runs, stale_findings, stale_runs
+from panelcluster.io import rows_to_keep
 from panelcluster.panel import calendar
 from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.inputs import as_frame
@@ -49,17 +50,17 @@ def prices_to_returns(prices: pd.DataFrame, *, drop_stale: bool = False) -> pd.D
     if frame is None or has_unit_level(frame):
         raise InputError("The prices must be a DataFrame with dates down and funds across.")
     drop_stale = check_flag("drop_stale", drop_stale)
-    frame, findings = _on_sorted_dates(indexed_by_time(frame))
+    frame = _on_sorted_dates(indexed_by_time(frame))
     funds = frame.columns
     values, dates = calendar.on_shared_periods(frame.to_numpy().T, frame.index)
     calendar.check_one_calendar(values, funds, dates)
-    live, unfinished = calendar.live_rows(dates)
+    live, findings = calendar.live_rows(dates)
     kept = ~live & ~_closed_days(values, dates)
     if not kept.all():
         values, dates = values[:, kept], dates[kept]
     if len(dates) < 2:
         raise InputError(f"Returns need prices on two dates or more, and there are {len(dates)}.")
-    findings += unfinished + _thinly_priced_dates(values, dates)
+    findings += _thinly_priced_dates(values, dates)
     values, invalid = _positive_prices(values, funds, dates)
     returns = values[:, 1:] / values[:, :-1] - 1
     findings += invalid + _funds_without_returns(values, returns, funds)
@@ -81,7 +82,7 @@ def _finding(kind: str, problem: str, remedy: str = "", **facts: object) -> Find
     return Finding(DataWarning, kind, problem, remedy, facts)
 
 
-def _on_sorted_dates(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+def _on_sorted_dates(prices: pd.DataFrame) -> pd.DataFrame:
     """The rows that have a price, as floats, with one row for each date in time order."""
     if not all(dtype.kind in "fiu" for dtype in set(prices.dtypes.tolist())):
         prices = prices.dropna(how="all").infer_objects()
@@ -98,31 +99,16 @@ def _on_sorted_dates(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]
         raise InputError(f"Returns need prices on two dates or more, and there are {len(dates)}.")
     if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.hasnans:
         dates = parse_periods(dates)
-    prices = pd.DataFrame(values[priced], dates, prices.columns, copy=False)
-    prices = (prices[::-1] if dates[0] > dates[-1] else prices).sort_index(kind="stable")
-    return _one_row_each(prices)
-
-
-def _one_row_each(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """Join the rows of a date if they agree, or if the later is a live quote for the last date."""
-    days = prices.index
-    if isinstance(days, pd.DatetimeIndex):
-        # A live quote may have a time of day, where the other rows have none.
-        days = days.normalize() if days[:-1].is_normalized else days
-    if days.is_unique:
-        return prices, []
-    repeated = days[days.duplicated()].unique()
-    rows = prices.groupby(days)
-    disagree = ((rows.max() - rows.min()) > 0).any(axis=1)
-    if len(clashes := disagree.index[:-1][disagree.iloc[:-1]]) or len(disagree) < 2:
-        raise InputError(
-            f"These dates appear more than once, with different prices: "
-            f"{listing(clashes if len(clashes) else repeated)}. Keep one row for each."
-        )
-    problem = f"These dates appear more than once, and were kept once: {listing(repeated)}."
-    if disagree.iloc[-1]:
-        problem += f" The last row for {show(days[-1])} was taken for the latest quote, and used."
-    return rows.last(), [_finding("repeated dates", problem, dates=list(repeated))]
+    values = values[priced]
+    # A live quote may have a time of day, where the other rows have none.
+    if isinstance(dates, pd.DatetimeIndex) and dates.sort_values()[:-1].is_normalized:
+        dates = dates.normalize() if dates.normalize().has_duplicates else dates
+    if dates.has_duplicates:
+        ranks = dates.factorize(sort=True)[0]
+        remedy = "Keep one row for each date."
+        kept = rows_to_keep(ranks, values, dates.__getitem__, remedy, dates=ranks)
+        values, dates = values[kept], dates[kept]
+    return pd.DataFrame(values, dates, prices.columns, copy=False).sort_index()
 
 
 def _closed_days(prices: FloatArray, dates: pd.Index) -> BoolArray:

@@ -13,6 +13,7 @@ from panelcluster.io.frames import check_long_size, periods, pivot
 from panelcluster.io.headers import locate
 from panelcluster.io.paths import list_files
 from panelcluster.io.reader import read_panel, read_values
+from panelcluster.io.repeats import rows_to_keep
 from panelcluster.io.request import Values
 from panelcluster.io.sources import column_names, naming, open_table, read_rows
 from panelcluster.io.table import Source
@@ -39,5 +40,6 @@ __all__ = [
     "read_panel",
     "read_rows",
     "read_values",
+    "rows_to_keep",
     "to_number",
 ]

@@ -380,7 +380,8 @@ def check_model_calendar(
         findings += live_rows(dates, left_out=False)[1]
     if lags and frequency == "daily":
         closed = closed_days(present, axis, np.zeros(len(axis), dtype=bool))
-        if len(extra := units[present[:, closed & (axis.day_of_week > _FRIDAY)].any(axis=1)]):
+        on_weekends = present[:, closed & (axis.day_of_week > _FRIDAY)].any(axis=1)
+        if len(extra := units[np.flatnonzero(on_weekends)]):
             problem = (
                 f"Only {listing(extra, 3)} have values on weekends. The lag of a Monday is then "
                 "its Sunday, so the other units lose their Mondays."

@@ -127,7 +127,7 @@ def fractional_columns(frame: pd.DataFrame) -> IntArray:
     floats = np.flatnonzero([dtype.kind == "f" for dtype in spread.dtypes.tolist()])
     spread = spread if len(floats) == spread.shape[1] else spread.iloc[:, floats]
     parts = np.modf(spread.to_numpy(float, na_value=np.nan))[0]
-    return floats[(np.abs(parts) > 0).any(axis=0)]
+    return np.asarray(floats[(np.abs(parts) > 0).any(axis=0)])
 
 
 @dataclass(frozen=True)

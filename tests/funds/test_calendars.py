@@ -142,9 +142,9 @@ def test_a_live_row_is_left_out_with_its_unfinished_month(tmp_path):
 @pytest.mark.parametrize("time", ["00:00", "14:30"])
 def test_a_live_quote_replaces_the_last_days_price(time, order):
     dates = pd.DatetimeIndex(["2023-01-03", "2023-01-04", "2023-01-05", f"2023-01-05 {time}"])
-    prices = pd.DataFrame({"A": [10, 11, 12, 22], "B": [1, 2, 4, np.nan]}, dates)
-    with finds(pc.DataWarning, "repeated dates", dates=[dates[2]]):
-        np.testing.assert_allclose(prices_to_returns(prices[::order]), [[0.1, 1], [1, 1]])
+    prices = pd.DataFrame({"A": [10, 11, 12, 12.1], "B": [1, 2, 4, np.nan]}, dates)
+    with finds(pc.DataWarning, "live quote", first=dates[2]):
+        np.testing.assert_allclose(prices_to_returns(prices[::order]), [[0.1, 1], [0.1, 1]])
 
 
 def test_monthly_prices_among_daily_ones_are_named():

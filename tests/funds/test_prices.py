@@ -66,7 +66,7 @@ def test_a_holiday_on_which_one_fund_has_a_price_warns():
         (PRICES["A"], "must be a DataFrame"),
         (PRICES.assign(note="x"), "not numbers: 'note'"),
         (PRICES[:1], "two dates or more"),
-        (PRICES.set_axis(DAYS[[0, 0, 2, 3, 4]]), "more than once.*: 2023-01-12"),
+        (PRICES.set_axis(DAYS[[0, 0, 2, 3, 4]]), "both for 2023-01-12, and their values differ"),
         (RETURNS, "look like returns"),
     ],
 )
