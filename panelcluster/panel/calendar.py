@@ -190,9 +190,11 @@ def different_calendars(calendars: dict[str, Calendar], consequence: str = "") -
     """A finding if some calendars' periods differ. The keys name the data, as "the factors"."""
     for (first_name, first), (name, other) in combinations(calendars.items(), 2):
         if not other.same_periods(first):
+            same = first.frequency == other.frequency
             problem = (
                 f"The calendars differ: the periods of {first_name} are {first}, and those of "
-                f"{name} are {other}. They end on different days{consequence}."
+                f"{name} are {other}. They {'end' if same else 'start'} on different days"
+                f"{consequence}."
             )
             remedy = (
                 "Use weeks that end on the same day, or start from daily data."
@@ -201,6 +203,7 @@ def different_calendars(calendars: dict[str, Calendar], consequence: str = "") -
                 "same periods, convert them with pandas' "
                 f'.to_period("{FREQUENCIES[first.frequency].alias}").'
             )
+            remedy = remedy if same else "Bring both to one frequency."
             facts = {"frequency": first.frequency, "calendars": [str(first), str(other)]}
             return [Finding(DataWarning, "different calendars", problem, remedy, facts)]
     return []
@@ -488,6 +491,7 @@ def match_periods(wanted: pd.Index, available: pd.Index, names: tuple[str, str])
     A Period matches the one date that lies in it, and two dates match if they stand for the same
     period. `names` names the two inputs, for the error if their periods differ.
     """
+    warn_of(_other_spans(wanted, available, names))
     if isinstance(wanted, pd.PeriodIndex):
         available = _as_periods_like(available, wanted)
     elif isinstance(available, pd.PeriodIndex):
@@ -507,6 +511,27 @@ def match_periods(wanted: pd.Index, available: pd.Index, names: tuple[str, str])
             _warn_of_mondays([own, other])
             return np.where(found >= 0, found, others.get_indexer(periods))
     return found
+
+
+def _other_spans(wanted: pd.Index, available: pd.Index, names: tuple[str, str]) -> list[Finding]:
+    """A finding if labels match although their periods differ, as a month and its last day do.
+
+    That is right for a level, such as a price, and wrong for a return. Only the user knows which.
+    """
+    both = (wanted, available)
+    dated = [axis for axis in both if isinstance(axis, pd.DatetimeIndex | pd.PeriodIndex)]
+    if len(dated) < 2 or min(map(len, both)) < _MIN_DATES:
+        return []
+    days = [_local_days(axis) for axis in dated]
+    own, other = map(calendar_of, days)
+    finer = periods_per_year(other.frequency) > periods_per_year(own.frequency)
+    # pandas' default weeks end on Sunday, and so say nothing about the day on which the data's do.
+    weeks = [axis.freqstr for axis in dated if isinstance(axis, pd.PeriodIndex)]
+    stated_weeks = len(weeks) == 1 and weeks[0].startswith("W") and weeks[0] != "W-SUN"
+    if not (stated_weeks or (finer and not weeks and days[0].isin(days[1]).any())):
+        return []
+    consequence = ", so returns or other flows cover different spans of time"
+    return different_calendars({names[0]: own, names[1]: other}, consequence)
 
 
 def _as_periods_like(labels: pd.Index, other: pd.PeriodIndex) -> pd.Index:

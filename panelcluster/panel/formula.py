@@ -413,6 +413,8 @@ class _Factors:
         """
         if isinstance(node, ast.Compare):
             return [side for side in [node.left, *node.comparators] if _columns_in([side])]
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("where"):
+            return node.args[:1]  # a missing condition would count as true
         if not isinstance(node, ast.Call) or (result := self._evaluate(node)) is None:
             return []
         if result.dtype.kind == "f" and result.nunique() > _MAX_CATEGORIES:

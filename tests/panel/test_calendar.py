@@ -118,6 +118,20 @@ def test_a_regression_on_fiscal_years_has_a_time_effect_for_each_year_end():
     np.testing.assert_allclose(fit.unit_params["x"], by_hand)
 
 
+@pytest.mark.parametrize(
+    ("endog", "exog", "names"),
+    [
+        (dates("ME"), dates("D", n=800), "monthly.*daily"),
+        (dates("QE"), dates("ME", n=72), "quarterly.*monthly"),
+        (dates("W-WED").to_period("W-WED"), dates("W-FRI"), "Wednesdays.*Fridays"),
+    ],
+)
+def test_regressors_whose_labels_match_but_whose_periods_differ_get_a_warning(endog, exog, names):
+    y, x = table(endog), pd.Series(np.arange(len(exog)), exog, name="x")
+    with pytest.warns(pc.DataWarning, match=names):
+        assert np.isfinite(as_regressors(x, y, as_panel(y)).values).all()
+
+
 def test_a_model_names_a_live_row_but_not_the_day_on_which_one_unit_closed():
     data = table(dates("ME")[:-1].append(pd.DatetimeIndex(["2011-12-13"])))
     with finds(pc.DataWarning, "live row", dates=[data.index[-1]]):

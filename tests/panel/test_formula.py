@@ -332,6 +332,12 @@ def test_a_users_function_may_fill_missing_values_but_not_classify_them():
     np.testing.assert_array_equal(exog, data[["dummy"]])
 
 
+def test_a_missing_condition_is_neither_true_nor_false():
+    data = with_holes().assign(dummy=lambda d: np.sign(d["x"]).clip(0))
+    _, exog = evaluated(data, "y ~ 0 + np.where(dummy, z, 0)")
+    np.testing.assert_array_equal(exog.iloc[:, 0], data["dummy"] * data["z"])
+
+
 def test_where_needs_only_the_value_that_it_picks():
     data = with_holes()
     _, exog = evaluated(data, "y ~ 0 + np.where(z > 1, x, z)")
