@@ -27,9 +27,11 @@ DECAY_POSSIBLE = 2.5
 SLOW_DECAY = 1 / 20
 # The chance that some lag of a correctly fitted curve is wrongly taken to be irregular.
 IRREGULAR_LAG_LEVEL = 0.005
-# This share of the units' weights goes by their squared distance from the median estimate. More
-# would show a few persistent units better, and a faint component that all units have worse.
-SHARE_BY_DISTANCE = 1 / 4
+# In a short panel a persistent unit is hard to recognize, but its estimate lies far out. So a share
+# of the units' weights goes by their squared distance from the median estimate. It is this much up
+# to `SHORT_SERIES` periods, and then falls as 1/T, because it makes the estimate noisier, and
+# biases it if the variance changes over time.
+SHARE_BY_DISTANCE, SHORT_SERIES = 1 / 4, 30
 # The chance of finding some unit more persistent than the rest when none is.
 ANY_PERSISTENT_UNIT_LEVEL = 0.01
 # Once one is found, the rest are sought so that this many times √N ordinary units are mistaken for
@@ -140,8 +142,8 @@ def residual_acf(
         series[fit.units] = rows * _multipliers(fit) if times_regressors else rows
     leverages = _mean_leverages(typical_units(estimates), times_regressors)
     margin = 2 * float(np.mean(1 / estimates.nobs)) if has_lags else 0.0
-    stakes = _stakes(estimates, scales) if downweight else None
-    return _pooled_acf(series, present, scales, leverages, margin, stakes)
+    distances = _distances(estimates, scales) if downweight else None
+    return _pooled_acf(series, present, scales, leverages, margin, distances)
 
 
 def acf_around_means(values: FloatArray) -> ResidualACF:
@@ -153,7 +155,7 @@ def acf_around_means(values: FloatArray) -> ResidualACF:
     scales = _inverse_deviations(values, nobs - 1)
     leverages = _lag_sums(present / np.sqrt(nobs)) / np.maximum(_lag_sums(present), 0.5)
     series = (values * scales[:, :, None]).astype(np.float32)
-    return _pooled_acf(series, present, scales, leverages, margin=0.0, stakes=None)
+    return _pooled_acf(series, present, scales, leverages, margin=0.0, distances=None)
 
 
 def typical_units(estimates: LinearEstimates) -> LinearEstimates:
@@ -195,7 +197,7 @@ def _pooled_acf(
     scales: FloatArray,
     leverages: FloatArray,
     margin: float,
-    stakes: FloatArray | None,
+    distances: FloatArray | None,
 ) -> ResidualACF:
     """Measure the autocorrelations up to lag T/2, and smooth them. `series` is overwritten."""
     n_units, n_rows, n_periods = series.shape
@@ -206,9 +208,10 @@ def _pooled_acf(
         return ResidualACF.white_noise(n_units, n_periods)
 
     weights, share = np.ones(n_units), 1.0
-    if stakes is not None:
-        weights, share = _persistent_units(series, present, stakes)
-        series *= np.sqrt(stakes, dtype=np.float32)[:, None, None]
+    if distances is not None:
+        emphasis = 1 + SHARE_BY_DISTANCE * min(1, SHORT_SERIES / n_periods) * (distances - 1)
+        weights, share = _persistent_units(series, present, distances, emphasis)
+        series *= np.sqrt(emphasis, dtype=np.float32)[:, None, None]
 
     complete = present.all(axis=1)
     pairs = complete.sum() * np.arange(n_periods, 0, -1) + _lag_sums(present[~complete]).round()
@@ -218,10 +221,13 @@ def _pooled_acf(
     products, inflation = _lag_sums(series, lags[-1]), design_effect(series, lags)
     # Fitting lowers each product by the leverage, also at lag 0, and this is added back.
     per_pair = (1 - leverages[0]) * pairs[0] / products[0] / pairs[lags]
-    measured = products[lags] * per_pair + leverages[lags]
+    squares = series**2
+    lowered = leverages[lags] * (2 * _variances_of_pairs(squares, present)[lags] - 1)
+    measured = products[lags] * per_pair + lowered
     # The standard errors are White's, so they allow for variances that change over time.
-    squares = _lag_sums(series**2, lags[-1])
-    errors = np.sqrt(inflation * np.maximum(squares[lags], 1e-6 * squares[0])) * per_pair + margin
+    variances = _lag_sums(squares, lags[-1])
+    errors = np.sqrt(inflation * np.maximum(variances[lags], 1e-6 * variances[0])) * per_pair
+    errors += margin
 
     sample = _SampleACF(lags, measured, errors, leverages, 2 * pairs[1:] / pairs[0])
     correlations, possible = (share * curve for curve in _smooth(sample))
@@ -230,6 +236,18 @@ def _pooled_acf(
     n_series = n_rows * units_a_period / np.average(coverage, weights=balanced_pairs)
     last = lags[np.abs(correlations[lags - 1]) > 2 * errors].max(initial=0)
     return ResidualACF(correlations, possible, int(last), coverage, n_series / inflation, weights)
+
+
+def _variances_of_pairs(squares: Series, present: BoolArray) -> FloatArray:
+    """By lag, the mean variance of the periods that are paired, over that of all periods.
+
+    Long lags pair the periods in the middle more often than those at the ends. If the variance
+    changes over time, the bias from fitting therefore changes with the lag, like a slow decay.
+    """
+    counts, totals = present.sum(axis=0).astype(float), squares.sum(axis=(0, 1), dtype=float)
+    totals *= counts.sum() / totals.sum()
+    both = _lag_sums(counts + totals) - _lag_sums(counts - totals)
+    return np.asarray(both / np.maximum(4 * _lag_sums(counts), 1))
 
 
 class _SampleACF(NamedTuple):
@@ -356,7 +374,7 @@ class _DecayModel:
 
 
 def _persistent_units(
-    series: Series, present: BoolArray, stakes: FloatArray
+    series: Series, present: BoolArray, distances: FloatArray, emphasis: FloatArray
 ) -> tuple[FloatArray, float]:
     """Give less weight to units whose first autocorrelation is significantly above the median.
 
@@ -366,7 +384,8 @@ def _persistent_units(
     taken two standard errors above the estimate, because too low a weight does far less harm than
     too high a one. Other units have weight 1.
 
-    Returns the weights, and the share of the pooled autocorrelation that they leave.
+    Returns the weights, and the share that they leave of the autocorrelation that is pooled with
+    the weights `emphasis`.
     """
     used, weights = present.any(axis=1), np.ones(len(series))
     nobs = present.sum(axis=1)[used]
@@ -375,7 +394,7 @@ def _persistent_units(
     excess, errors = np.arctanh(first) - np.median(np.arctanh(first)), 1 / np.sqrt(nobs)
     # Where all units are persistent they spread more widely than that.
     errors *= max(1.0, float(np.median(np.abs(excess) / errors)) / special.ndtri(0.75))
-    pvalues = special.ndtr(-excess / errors) / (2 * stakes[used] - 1)
+    pvalues = special.ndtr(-excess / errors) * 2 / (1 + distances[used])
     level = FALSE_PERSISTENT_UNITS / np.sqrt(len(nobs))
     persistent = (pvalues <= level) & (excess > 0)
     simes = (np.sort(pvalues) * len(nobs) / np.arange(1, len(nobs) + 1)).min()
@@ -387,23 +406,23 @@ def _persistent_units(
     # that is the chance that a second sample of the same unit would fall short of the threshold.
     missed = special.ndtr((-special.ndtri(level) - excess / errors) / np.sqrt(2))
     # The other units' part of the pooled autocorrelation counts as far as it exceeds one error.
-    parts = stakes[used] * nobs * first
+    parts = emphasis[used] * nobs * first
     own = np.abs(parts[persistent])
     others = max(parts[~persistent].sum() - np.linalg.norm(parts[~persistent]), 0.0)
     kept = np.maximum(weights[used], missed)[persistent]
     return weights, float((kept @ own + others) / (own.sum() + others))
 
 
-def _stakes(estimates: LinearEstimates, scales: FloatArray) -> FloatArray:
-    """How much each unit could sway a test that the units are alike, scaled to a mean of 1.
+def _distances(estimates: LinearEstimates, scales: FloatArray) -> FloatArray:
+    """Each unit's squared distance from the median estimate, in standard errors, over the mean one.
 
-    The units whose estimates lie furthest out are those that k-means picks, and persistent errors
-    put a unit there. Under white noise that distance is independent of the unit's residuals.
+    The units that lie furthest out are those that k-means picks, and persistent errors put a unit
+    there. Under white noise the distance is independent of the unit's residuals.
     """
     params = estimates.working_params
     squares = ((params - np.median(params, axis=0)) * scales) ** 2 * estimates.nobs[:, None]
-    distances = (squares / np.maximum(squares.mean(axis=0), 1e-300)).mean(axis=1)
-    return np.asarray(1 + SHARE_BY_DISTANCE * (distances - distances.mean()))
+    squares += 1e-100  # units that are all alike are equally far out
+    return np.asarray((squares / squares.mean(axis=0)).mean(axis=1))
 
 
 def _remove_period_means(series: Series, present: BoolArray, scales: FloatArray) -> None:

@@ -57,6 +57,7 @@ def three_clock_times(rng):
         lambda rng: come_and_go(rng, rng.standard_t(4, size=(40, 60))),
         lambda rng: draw_panel(rng, n_units=60, n_periods=40, common_shock=1.0),
         three_clock_times,
+        lambda rng: rng.normal(size=(40, 600)) * np.where(np.arange(40) < 32, 1, 3)[:, None],
     ],
 )
 def test_white_noise_seldom_shows_any(draw):

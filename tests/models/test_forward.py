@@ -55,9 +55,11 @@ def finding_of(model, category, **options):
     ],
 )
 def test_the_plan_follows_the_errors(options, gaps, blocks):
-    results = means(**options).fit_forward()
-    assert results.gap in gaps
-    assert results.n_blocks in blocks
+    """The median of three panels, because about one in a hundred shows a spurious correlation."""
+    shape = {"n_periods": 200, "n_units": 100} | options
+    found = [quietly(pc.GroupedMeans(draw_panel(seed, **shape))) for seed in range(3)]
+    assert np.median([results.gap for results in found]) in gaps
+    assert np.median([results.n_blocks for results in found]) in blocks
 
 
 def test_persistent_errors_need_no_gap_where_the_regressors_have_no_memory():

@@ -166,17 +166,17 @@ def detectable_differences(test: ForwardTest) -> FloatArray | None:
     standard errors of one period acts like an autocorrelation of c² at every lag. There is no
     result if no difference of less than 20 such standard errors is enough.
     """
-    plan, acf, n_params = test.plan, test.acf, len(test.noise)
-    needed = test.critical_value() + special.stdtrit(len(test.scores) - 1, 0.8)
     pasts, starts, stops = np.array(list(test.scores)).T
-    null = NullForecast(acf)
-    signal = NullForecast(acf, np.ones_like(acf.correlations))
-    shares = np.geomspace(1e-4, 10, 400)[:, None] ** 2 / n_params
-    means = shares * signal.covariance(pasts, plan.gap, stops - starts)
-    variances = (null.variance(pasts) + shares * signal.variance(pasts)) * null.variance(
-        stops - starts
-    )
-    ratios = means.sum(axis=1) * np.sqrt(acf.effective_series / variances.sum(axis=1))
-    if ratios[-1] < needed:
-        return None
-    return np.asarray(2 * np.sqrt(shares[np.argmax(ratios >= needed)] * n_params) * test.noise)
+    efficiency = np.median([score.efficiency for score in test.scores.values()])
+    null, signal = NullForecast(test.acf), NullForecast(test.acf, np.ones_like(test.acf.coverage))
+    # Each row is for one value of c, and each column for one score.
+    halves = np.geomspace(1e-4, 10, 400)
+    shares = halves[:, None] ** 2 / len(test.noise)
+    means = shares * signal.covariance(pasts, test.plan.gap, stops - starts)
+    means *= efficiency * np.sqrt(test.acf.effective_series)
+    of_pasts = null.variance(pasts) + shares * signal.variance(pasts)
+    # The scores' means grow with the past, and that too adds to the t-ratio's denominator.
+    spreads = (of_pasts * null.variance(stops - starts)).mean(axis=1) + means.var(axis=1)
+    ratios = means.mean(axis=1) * np.sqrt(len(pasts) / spreads)
+    enough = ratios >= test.critical_value() + special.stdtrit(len(pasts) - 1, 0.8)
+    return 2 * halves[enough.argmax()] * test.noise if enough.any() else None

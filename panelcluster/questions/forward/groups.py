@@ -38,6 +38,9 @@ class Score(NamedTuple):
 
     value: float
     units: BoolArray
+    # How strongly the score responds to a true difference, compared with an ideal one that loses
+    # nothing to free coefficients and instruments.
+    efficiency: float = 1.0
 
 
 def shrink(variances: FloatArray, df: IntArray) -> FloatArray:

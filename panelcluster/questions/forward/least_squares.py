@@ -41,6 +41,10 @@ class RegressionEstimates(PastEstimates):
     on_free: FloatArray  # (free, grouped, units or 1): the grouped regressors' fit on the free ones
     nobs: IntArray  # (units or 1)
 
+    def information(self, w: FloatArray, nobs: IntArray) -> float:
+        """Σw'Bw as the past predicts it, for a block that has `nobs` periods of each unit."""
+        return float((w * times(self.grams / self.nobs, w) * self.precisions * nobs).sum())
+
 
 class LeastSquares:
     """The steps of the forward test for a model that is fitted by least squares."""
@@ -171,7 +175,8 @@ class LeastSquares:
         if not variance > COLLINEAR * (centres**2 * sizes).sum():
             return None
         score = (w * xy * precisions).sum() / np.sqrt(variance)
-        return Score(float(score), used & (sums.nobs > kept.sum(axis=0)))
+        efficiency = np.sqrt(variance / past.information(w, _of(sums.nobs, used)))
+        return Score(float(score), used & (sums.nobs > kept.sum(axis=0)), efficiency)
 
     def _score_by_period(
         self, block: Block, past: RegressionEstimates, centres: FloatArray
@@ -191,7 +196,8 @@ class LeastSquares:
             instruments = _on_forward_deviations(grouped - past.on_free.T @ free, basis)
         else:
             instruments = _less_fit(grouped, basis)
-        total = variance = size = 0.0
+        total = response = variance = size = 0.0
+        shifted = centres.copy()
         for variable, precision in enumerate(past.precisions):
             w = centres[:, variable].T
             rows = np.concatenate([w[:, None] @ instruments, instruments], axis=1)
@@ -201,20 +207,23 @@ class LeastSquares:
             products = np.tensordot(precision, rows @ grouped.swapaxes(1, 2), 1)
             shift = _solve(products[1:].T, products[0], sizes.sum(axis=0))
             contrast = rows[:, 0] - shift @ rows[:, 1:]
+            shifted[:, variable] -= shift[:, None]
+            response += precision @ np.einsum("nt,nt->n", contrast, (w[:, None] @ grouped)[:, 0])
             total += precision @ np.einsum("nt,nt->n", contrast * roots, endog[:, variable])
             variance += precision @ np.einsum("nt,nt->n", contrast, contrast)
             size += (w**2 * sizes).sum()
         if not variance > COLLINEAR * size:
             return None
-        spare = np.count_nonzero(roots, axis=1) - basis.any(axis=2).sum(axis=1)
+        nobs = np.count_nonzero(roots, axis=1)
+        spare = nobs - basis.any(axis=2).sum(axis=1)
         if instrumented:
             # The block's own regressors hold its errors, so dividing by their size would bias the
             # score. The past's X'X/n predicts that size instead.
-            w = centres - shift[:, None, None]
-            variance = (w * times(past.grams / past.nobs, w) * past.precisions * spare).sum()
+            variance = past.information(shifted, spare)
         scored = used.copy()
         scored[used] = spare > 0
-        return Score(float(total / np.sqrt(variance)), scored)
+        efficiency = response / np.sqrt(variance * past.information(shifted, nobs))
+        return Score(float(total / np.sqrt(variance)), scored, efficiency)
 
 
 def _refuse_free_lags(design: Design) -> None:
