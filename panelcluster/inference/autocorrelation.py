@@ -92,7 +92,9 @@ class ResidualACF:
     effective_series : float
         The number of independent and complete series that would carry as much information.
     unit_weights : ndarray
-        The weight that each unit had in the pooling.
+        The weight that each unit should have in a test. It is less than 1 for a persistent unit.
+    design_effect : float
+        The factor by which shocks that the units share inflate the autocorrelations' variance.
     """
 
     correlations: FloatArray
@@ -101,6 +103,7 @@ class ResidualACF:
     coverage: FloatArray
     effective_series: float
     unit_weights: FloatArray
+    design_effect: float = 1.0
 
     @classmethod
     def white_noise(cls, n_units: int, n_periods: int) -> "ResidualACF":
@@ -235,7 +238,9 @@ def _pooled_acf(
     coverage = pairs[1:] / (units_a_period * balanced_pairs)
     n_series = n_rows * units_a_period / np.average(coverage, weights=balanced_pairs)
     last = lags[np.abs(correlations[lags - 1]) > 2 * errors].max(initial=0)
-    return ResidualACF(correlations, possible, int(last), coverage, n_series / inflation, weights)
+    return ResidualACF(
+        correlations, possible, int(last), coverage, n_series / inflation, weights, inflation
+    )
 
 
 def _variances_of_pairs(squares: Series, present: BoolArray) -> FloatArray:

@@ -101,11 +101,15 @@ def _fragile_rejection(test: ForwardTest, estimator: LeastSquares | AnyEstimator
     """
     plan, possible = test.plan, replace(test.acf, correlations=test.acf.possible)
     bias = NullForecast(possible).bias(plan) - NullForecast(test.acf).bias(plan)
+    # What a component adds averages out over independent units. If all units share it, it adds its
+    # mean times a χ²(1) variable, which is taken here at its 95th percentile.
+    shared = 1 - 1 / test.acf.design_effect
+    bias *= 1 - shared + shared * special.chdtri(1, 0.05)
     if not test.statistic - bias <= test.critical_value() < test.statistic:
         return []
     problem = (
         "The residuals suggest a faint but slowly fading component in the errors. It is not "
-        f"significant, but if it is real it adds about {bias:.2g} to the t-ratio, and without that "
+        f"significant, but if it is real it can add {bias:.2g} to the t-ratio, and without that "
         "the test would not reject at the 5% level."
     )
     needed = _default_plan(plan, possible).gap
