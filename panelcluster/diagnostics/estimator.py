@@ -142,8 +142,8 @@ def unequal_lags_with_time_effects(estimates: UnitEstimates, grouping: Grouping)
     remedy = Phrase(
         "Use ",
         Option("cce", True),
-        ", or the bias correction for lag(y) with at least 20 test observations for each unit and "
-        "5 for each regressor.",
+        ", or the bias correction for lag(y) on 30 units or more, each with at least 20 test "
+        "observations and 5 for each regressor.",
     )
     return [Finding(DataWarning, "unequal_lags", problem, remedy, {"common_share": share})]
 

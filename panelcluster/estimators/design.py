@@ -32,6 +32,8 @@ BIAS_FACT = "Bias from lags"  # the name of a row in the summaries
 # A dynamic model with common effects gets further regressors only if the median unit has this many
 # observations. With fewer, they added as much bias as they removed in tests/studies/dynamics.py.
 _MIN_NOBS, _NOBS_PER_TERM, _NOBS_PER_CCE_TERM = 20, 5, 10
+# Jointly estimated time effects are noisy with few units: with 10, the test rejects about 9%.
+_MIN_UNITS = 30
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,7 @@ class Design:
             n_lags = int(min(np.cbrt(nobs), room))  # the cube root is Chudik and Pesaran's rule
             return with_lagged_averages(sample, self.shared, n_lags) if n_lags > 0 else sample
         n_regressors = sample.n_regressors + len(self.shared.others(sample))
-        if nobs < max(_MIN_NOBS, _NOBS_PER_TERM * n_regressors):
+        if nobs < max(_MIN_NOBS, _NOBS_PER_TERM * n_regressors) or len(sample.rows) < _MIN_UNITS:
             return sample
         return with_free_period_means(sample, self.shared)
 

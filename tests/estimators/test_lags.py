@@ -136,7 +136,7 @@ def test_a_root_of_three_quarters_is_no_unit_root_in_a_short_panel(n_periods, tr
 @pytest.mark.parametrize("ragged", [False, True])
 def test_time_effects_with_lags_are_fitted_jointly_with_each_units_slopes(ragged):
     """One regression, with period dummies and each unit's own coefficients, gives the same."""
-    data = draw(Process(6, 40, root=0.3, on_y=(1, 1), uneven=True, ragged=ragged))
+    data = draw(Process(30, 40, root=0.3, on_y=(1, 1), uneven=True, ragged=ragged))
     model = pc.GroupedOLS.from_formula("y ~ lag(y) + x + TimeEffects", data, weights="w")
     estimates = model._estimate(model._observed)
     wide = data["y"].unstack(0).reindex(range(40))
@@ -153,7 +153,7 @@ def test_time_effects_with_lags_are_fitted_jointly_with_each_units_slopes(ragged
     by_unit = [units * column[:, None] for column in (*own.T, *means.T)]
     root = np.sqrt(rows[["w"]].to_numpy())
     exog = np.hstack([*by_unit, units, periods]) * root
-    expected = np.linalg.lstsq(exog, rows["y"] * root[:, 0], rcond=1e-10)[0][:12].reshape(2, 6).T
+    expected = np.linalg.lstsq(exog, rows["y"] * root[:, 0], rcond=1e-10)[0][:60].reshape(2, 30).T
     columns = [estimates.names.index(name) for name in ("lag(y)", "x")]
     assert_allclose(estimates.ols_params[:, columns], expected, atol=1e-6)
 
