@@ -17,7 +17,9 @@ def log_volatility(frame):
 
 returns, _ = pc.datasets.portfolios()
 model = pc.GroupedParams(returns.loc["1987":"2016"], log_volatility)
-results = model.fit(2, cov_type="ewc")  # the portfolios' volatilities move together
+# The portfolios' volatilities move together, which ewc allows for. They also persist, so the
+# covariance uses only the four slowest cosines.
+results = model.fit(2, cov_type="ewc", cov_kwds={"n_terms": 4})
 print(f"Monthly volatility by group:\n{np.exp(results.group_params)}\np = {results.pvalue:.3g}\n")
 
 

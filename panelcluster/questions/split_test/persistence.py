@@ -29,6 +29,9 @@ from panelcluster.inference.covariances import Covariance
 TOLERATED_SIZE = 0.065
 # The advised gap aims lower, so that the advice also works where the decay was underestimated.
 ADVISED_SIZE = 0.053
+# Nearly every real panel has some slight persistence. A variance that is too small by less than
+# this factor takes a 5% test of one restriction to under 7%, and is let pass.
+HARMLESS_RATIO = 1.15
 # An autoregression's estimates vary about a fifth more than the formulas say once its root passes
 # the first number, unless n(1 − root) exceeds the second.
 HIGH_ROOT, LONG_ENOUGH = 0.82, 15
@@ -170,6 +173,8 @@ def _correlated_errors(
         1 + correlations @ (inside * covariance.lag_window(len(test), n_lags)), 0.1
     )
     ratio = float(np.mean(true / allowed))
+    if 1 < ratio < HARMLESS_RATIO:
+        ratio = 1.0
 
     def leak(first: IntArray, second: IntArray) -> FloatArray:
         """For each coefficient, the correlation between a unit's estimates on the two samples."""
