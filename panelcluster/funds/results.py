@@ -282,8 +282,9 @@ class FundStudyResults(GroupedResults):
         Notes
         -----
         With P test periods the standard errors have ⌊4(P/100)^(2/9)⌋ lags and the correction
-        n / (n − k), and the p-values are from the t distribution. The table describes the test
-        sample. A peer alpha is usually more precise than an alpha, and neither is a forecast.
+        n / (n − k), and the p-values are from the t distribution. They are too small in short
+        histories, and the q-values are still too small with five years of monthly returns. A peer
+        alpha is usually more precise than an alpha, but neither is a forecast.
 
         References
         ----------

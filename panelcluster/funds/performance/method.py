@@ -28,9 +28,9 @@ from panelcluster.questions.split_test.record import FitRecord
 
 FundWeights: TypeAlias = PanelLike | Mapping[Any, float]
 
-# With fewer returns, a Newey-West test of alpha at the 5% level rejects more than 7% of true
-# nulls on real fund residuals. See tests/studies/performance.py.
-FEW_RETURNS = 36
+# On real fund residuals, a Newey-West test of alpha at the 5% level rejects under 7% of true nulls
+# with this many returns, and more with fewer. See tests/studies/performance.py.
+FEW_RETURNS = 60
 _WEIGHTS = Option("weights", bare=True)
 
 

@@ -23,7 +23,8 @@ FILES = file_names(tables="funds group_returns", latex="funds group_returns", pl
 _N_EXTREME = 5  # the number of funds that the short table shows from each end
 _NOTES = [
     "Alphas are in percent a year, with Newey-West t-ratios. A q-value is the false discovery rate "
-    "at which the fund would be picked out from all the funds.",
+    "at which the fund would be picked out from all the funds. With only a few years of "
+    "monthly returns it understates that rate.",
     "Peer alpha also controls for the return of the other funds in the group. It is usually more "
     "precise than alpha, but it describes the test sample and is no forecast.",
 ]
