@@ -14,38 +14,21 @@ import panelcluster as pc
 from tests.benchmarks import growth, kmeans, reading, scale, short_panels, speed, timing, whole_job
 from tests.studies.common import chosen_parts, print_header
 
+SPEEDUPS = ("work", "ours", "peers", "times as fast", "target")
+RATIOS = ("work", "time", "compared with", "its time", "ratio", "target")
 # Each table's header, and the parts that print its rows. The last parts print their own headers.
-TABLES = {
-    ("work", "ours", "peers", "times as fast", "target"): (
-        speed.study,
-        speed.study_avx2,
-        speed.whole_cell,
-        speed.cell,
-        speed.firms,
-        speed.process,
+TABLES = [
+    (
+        SPEEDUPS,
+        [speed.study, speed.study_avx2, speed.whole_cell, speed.cell, speed.firms, speed.process],
     ),
-    ("work", "time", "compared with", "its time", "ratio", "target"): (
-        whole_job.command,
-        whole_job.first_run,
-        reading.made_up_files,
-        reading.real_files,
-        scale.separation_and_track,
-        scale.copies,
-        scale.forward,
-        scale.universe,
-        scale.periods,
-        scale.regressors,
-        scale.bootstrap,
-    ),
-    (): (
-        scale.memory,
-        kmeans.quality,
-        kmeans.compilation,
-        growth.sweep,
-        short_panels.short_panel_peers,
-        short_panels.short_panel_growth,
-    ),
-}
+    (RATIOS, [whole_job.command, whole_job.first_run]),
+    (RATIOS, [reading.made_up_files, reading.real_files]),
+    (RATIOS, [scale.separation_and_track, scale.copies, scale.universe]),
+    (RATIOS, [scale.forward, scale.periods, scale.regressors, scale.bootstrap]),
+    ((), [scale.memory, kmeans.quality, growth.sweep]),
+    ((), [short_panels.short_panel_peers, short_panels.short_panel_growth]),
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
@@ -54,11 +37,11 @@ if __name__ == "__main__":
     parser.add_argument("--cpu", action="store_true", help="count CPU time, for a busy machine")
     parser.add_argument("--rounds", type=int, help="how often to time each side, after a warm-up")
     parser.add_argument("--calls", default="", help="for sweep and memory: a pattern for the calls")
-    chosen = chosen_parts(parser, [part.__name__ for parts in TABLES.values() for part in parts])
+    chosen = chosen_parts(parser, [part.__name__ for _, parts in TABLES for part in parts])
     timing.settings.cpu, timing.settings.calls = chosen.cpu, chosen.calls
     timing.settings.rounds = chosen.rounds
     warnings.simplefilter("ignore", pc.PanelClusterWarning)
-    for header, parts in TABLES.items():
+    for header, parts in TABLES:
         parts = [part for part in parts if part.__name__ in chosen.parts]
         if parts and header:
             print_header(*header)
