@@ -428,9 +428,10 @@ class FundStudyResults(GroupedResults):
         >>> import panelcluster as pc
         >>> returns, factors = pc.datasets.portfolios()
         >>> years = {"train": ("1997", "2006"), "test": ("2007", "2016")}
-        >>> study = pc.fund_study(returns.drop(columns="S1V5"), factors, n_groups=4, **years)
-        >>> study.with_names(study.style_names).classify(returns["S1V5"])["group"].tolist()
-        ['small value']
+        >>> study = pc.fund_study(returns, factors, n_groups=4, **years)
+        >>> new = (returns["Hlth"] + returns["BusEq"]).loc["2012":] / 2
+        >>> study.with_names(study.style_names).classify(new)["group"].tolist()
+        ['large growth']
         """
         return classify(self._record, self._study, returns, self._labels)
 
