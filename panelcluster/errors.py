@@ -25,7 +25,7 @@ class UndefinedTestError(InputError):
 
 
 class PanelClusterWarning(UserWarning):
-    """The base class of the package's warnings. One that a fit gives has its `finding`."""
+    """The base class of the package's warnings. Each has the `finding` that it reports."""
 
     finding: "Finding | None" = None
 
@@ -85,11 +85,6 @@ class Finding:
         return str(self.message)
 
 
-def warn(message: str, category: type[PanelClusterWarning]) -> None:
-    """Warn of something in the input, at the user's line."""
-    _issue(category(message))
-
-
 def warn_of(findings: Iterable[Finding]) -> None:
     """Issue a warning for each finding."""
     for finding in findings:
@@ -99,7 +94,7 @@ def warn_of(findings: Iterable[Finding]) -> None:
 
 
 def _issue(warning: PanelClusterWarning) -> None:
-    """Point at the user's line, however deep the call."""
+    """Issue a warning so that it points at the user's own line, however deep the call."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

@@ -65,5 +65,5 @@ def test_a_page_shows_the_real_output_of_its_code(page, capsys, tmp_path, monkey
 
 def test_the_reference_lists_every_public_name():
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    listed = set(re.findall(r":: panelcluster\.(\w+)", page))
+    listed = set(re.findall(r"auto\w+:: panelcluster\.(\w+)", page))
     assert listed == set(pc.__all__) - {"__version__"}

@@ -1,13 +1,12 @@
 """Spelling the library's messages for the command, with flags for their options and methods."""
 
-import re
 import shlex
 from argparse import Action
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from panelcluster._registry import QUESTIONS
-from panelcluster._wording import Call, Gap, Member, Option, Term, in_python
+from panelcluster._wording import Call, Gap, Member, Option, Phrase, Term, in_python
 
 # Arguments whose flags have other names, unless the command has a flag of their own name.
 _RENAMED = {
@@ -37,14 +36,6 @@ _CALLS = {
 }
 _SPLITS_OPTIONS = ("gap", "method", "scheme")
 
-# The first choice is the user's own text, as messages quote it. It is matched to be left alone.
-_KEYWORD = re.compile(
-    r"""(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"[^"]*")(?!\w)
-      | (?<![\w./-])(?P<name>[a-z][a-z_]*)
-        (?: (?P<equals>=) (?P<value>"[^"]*"|'[^']*'|-?\w+(?:[.+-]\w+)*)? | (?![\w/(-]|\.\w) )""",
-    re.VERBOSE,
-)
-
 
 def flag(keyword: str) -> str:
     """The flag for a keyword of the library."""
@@ -69,11 +60,8 @@ class FlagSpelling:
 
     def say(self, text: str) -> str:
         """Spell a message with flags."""
-        parts = getattr(text, "parts", [text])
-        return "".join(
-            _KEYWORD.sub(self._keyword, part) if isinstance(part, str) else self.spell(part)
-            for part in parts
-        )
+        parts = Phrase(text).parts
+        return "".join(part if isinstance(part, str) else self.spell(part) for part in parts)
 
     def spell(self, term: Term) -> str:
         """What the user would type for one option or method."""
@@ -114,14 +102,3 @@ class FlagSpelling:
         if name == "groups":
             return "known_groups"
         return name if flag(name) in self.flags else _RENAMED.get(name, name)
-
-    def _keyword(self, found: re.Match[str]) -> str:
-        name, text = found["name"], found["value"]
-        if name is None:
-            return found[0]
-        is_subject = found.string.startswith((" must ", " (a row"), found.end())
-        if not (found["equals"] or "_" in name or name == "maxlags" or is_subject):
-            return found[0]  # an ordinary word, such as "time" or "test"
-        value = {"True": True, "False": False}.get(text, text and text.strip("'\""))
-        typed = self._option(Option(name, value))
-        return typed or (f"{found[0]} (in Python)" if found["equals"] else found[0])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from panelcluster._wording import listing
+from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import InputError
 
 
@@ -16,8 +16,11 @@ def checked_names(names: object, labels: pd.Series) -> tuple[str, ...]:
         listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else []
         if len(listed) != len(labels):
             raise InputError(
-                f'names must be a dict such as {{1: "Value"}}, or one name for each of the '
-                f"{len(labels)} groups."
+                Phrase(
+                    Option("names", bare=True),
+                    f' must be a dict such as {{1: "Value"}}, or one name for each of the '
+                    f"{len(labels)} groups.",
+                )
             )
         names = dict(zip(labels.index, listed, strict=True))
     numbers = dict(zip(labels, labels.index, strict=True)) | {n: n for n in labels.index}

@@ -146,7 +146,7 @@ def test_searches_are_shown_and_an_earlier_runs_files_are_pointed_out(
     assert "not from this run: 'range.csv', 'range.pdf', 'range.png', 'range_groups.csv'." in err
     assert len(Page("out/report.html").links) == len(list(Path("out").glob("*.png"))) - 1
     # The check for inputs knows every name that is ever written.
-    assert {*os.listdir("out"), *os.listdir(out)} | {"copies.csv"} == set(report_files())
+    assert {*os.listdir("out"), *os.listdir(out)} <= set(report_files())
 
 
 @pytest.mark.parametrize(

@@ -94,19 +94,11 @@ def test_a_term_is_a_flag_only_if_the_command_has_it(command, scope, term, expec
     assert voice(command, scope).say(Phrase(term)) == expected
 
 
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ('Use cov_type="ewc", or small_sample=False.', "Use --cov-type ewc, or --no-small-sample."),
-        ('Give decimal="," or min_share=0.05.', "Give --decimal , or --min-share 0.05."),
-        ("The time column: name it with time=.", "The time column: name it with --time."),
-        ("The fund's min_share, the funds' time=.", "The fund's --min-share, the funds' --time."),
-        ("No column 'min_share', \"it's time=\" or 'fit_range'.", None),
-        ("min_share.csv: a_b is a column of data/cov_type", None),
-    ],
-)
-def test_keywords_in_plain_text_become_flags_and_the_users_text_stays(message, expected):
-    assert voice("test").say(message) == (expected or message)
+def test_only_the_terms_of_a_phrase_become_flags_and_the_users_text_stays():
+    users = "No column 'min_share' or time= in min_share.csv."
+    assert voice("test").say(users) == users
+    message = Phrase(users, " Give ", Option("decimal", ","), " or ", Option("min_share", 0.05))
+    assert voice("test").say(message) == f"{users} Give --decimal , or --min-share 0.05"
 
 
 def test_a_verdicts_remedy_is_a_flag_that_works(run, portfolios):

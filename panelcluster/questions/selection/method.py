@@ -111,13 +111,14 @@ def _halves(
     reasons = {unit: why for half in estimates for unit, why in half.failures.items()}
     usable = np.delete(np.arange(len(model.units)), list(reasons))
     if not estimates or len(usable) <= most_groups:
-        cause = "".join(f" {finding}" for finding in dropped_units(reasons, model.units))
+        causes = [Phrase(" ", finding.message) for finding in dropped_units(reasons, model.units)]
         raise UndefinedTestError(
             Phrase(
                 Call("select_groups"),
                 f" halves the {count(len(train), 'train period')} again, and needs more than "
-                f"{most_groups} units with an estimate in both halves.{cause} Use a longer train "
-                "sample or fewer groups, or use ",
+                f"{most_groups} units with an estimate in both halves.",
+                *causes,
+                " Use a longer train sample or fewer groups, or use ",
                 Call("fit_range"),
                 ". ",
                 USE_SHORT_PANEL_MODEL,

@@ -331,7 +331,7 @@ def _too_few_windows(
     n_used: int,
     reasons: dict[int, str],
 ) -> UndefinedTestError:
-    cause = "".join(f" {finding}" for finding in dropped_units(reasons, model.units))
+    causes = [Phrase(" ", finding.message) for finding in dropped_units(reasons, model.units)]
     too_long = n_used == len(windows.labels)
     advice = "shorter ones" if too_long else "longer windows or fewer groups"
     return UndefinedTestError(
@@ -339,7 +339,8 @@ def _too_few_windows(
             Call("track"),
             f" needs two windows that do not overlap, in which {n_groups} units have an estimate. ",
             Option("every", every),
-            f" gives {min(n_used, 1)} in {extent(model.periods, model._observed)}.{cause} Use "
-            f"{advice}.",
+            f" gives {min(n_used, 1)} in {extent(model.periods, model._observed)}.",
+            *causes,
+            f" Use {advice}.",
         )
     )
