@@ -77,7 +77,7 @@ def test_a_short_study_runs_without_the_bootstrap_or_the_forward_test():
     options |= {"train": ("2006-09", "2006-12"), "test": ("2007-01", "2007-05")}
     with recorded() as caught:
         res = study(**options)
-    assert [each.message.finding.kind for each in caught] == ["no bootstrap"]
+    assert [each.message.finding.kind for each in caught] == ["short histories", "no bootstrap"]
     assert (res.cov_type, res.pvalue) == ("ewc", study(**options, cov_type="ewc").pvalue)
     assert res.forward is None
     assert res.forward_reason in " ".join(res.summary().notes)

@@ -133,7 +133,8 @@ def short_histories(
         f" {shortfall} here, because the units' test histories are short or their regressors move "
         "slowly. The p-value is too small.",
     )
-    remedy = Phrase("Use ", _BOOTSTRAP if options.allows_common_shocks else _CLUSTER, ".")
+    for_shocks = for_shared_shocks(0, len(estimates.positions), own_estimator=False)
+    remedy = Phrase("Use ", for_shocks if options.allows_common_shocks else _CLUSTER, ".")
     facts = {"variance_share": variance, "period_share": periods}
     return [Finding(VarianceWarning, "short histories", problem, remedy, facts)]
 
