@@ -2,7 +2,7 @@
 
 import sys
 
-from panelcluster.cli import main
+from panelcluster.cli import _program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(_program())

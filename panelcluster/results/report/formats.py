@@ -11,6 +11,8 @@ from panelcluster.results.escaping import spreadsheet_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DPI = 150
+
 
 def as_csv(frame: pd.DataFrame) -> str:
     """The columns, at full precision. No text in them runs as a spreadsheet's formula."""
@@ -28,10 +30,18 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 def as_images(stem: str, figure: "Figure") -> dict[str, bytes]:
     """A PNG for the screen and a PDF for a paper. The same figure gives the same bytes."""
+    from matplotlib import rc_context
+
+    # As long as a figure has a layout engine, even the one called "none", savefig draws it twice.
+    # So we lay it out once and remove the engine, and keep a user's settings from adding another.
+    figure.set_dpi(_DPI)
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
     images = {}
-    for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format=kind, dpi=150, metadata=metadata)
-        figure.set_layout_engine("none")  # the layout is the slow part, and is done
-        images[f"{stem}.{kind}"] = buffer.getvalue()
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=kind, dpi=_DPI, metadata=metadata)
+            images[f"{stem}.{kind}"] = buffer.getvalue()
     return images
