@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from panelcluster._threads import one_blas_thread
 from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count, show
 from panelcluster.errors import DataWarning, Finding
@@ -56,7 +57,8 @@ def find_spikes(returns: Panel, regressors: Panel) -> pd.DataFrame:
     values, factors = returns.values[:, 0], regressors.values[0]
     rows = []
     for block in unit_slices(*values.shape):
-        residuals = _residuals(values[block], factors)
+        with one_blas_thread(values.size):
+            residuals = _residuals(values[block], factors)
         large = np.abs(residuals) > MIN_RESIDUAL
         for at in np.flatnonzero(large.any(axis=1)):
             rows += [(block.start + at, *spike) for spike in _spikes_of(residuals[at])]

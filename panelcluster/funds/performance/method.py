@@ -152,8 +152,9 @@ def group_returns(
         given = _weights_by_fund(weights, record, study)
         warn_of(_unweighted_returns(np.isnan(given) & (held > 0), record))
         held *= np.nan_to_num(given)
-    totals = members @ held
-    means = (members @ (held * np.nan_to_num(returns)) / np.where(totals > 0, totals, np.nan)).T
+    with one_blas_thread(held.size):
+        totals, sums = members @ held, members @ (held * np.nan_to_num(returns))
+    means = (sums / np.where(totals > 0, totals, np.nan)).T
     if weights is None:
         cache.group_returns = means
     return np.asarray(means)
