@@ -5,6 +5,7 @@ import csv
 import hashlib
 import json
 import os
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -51,7 +52,8 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
-        self.links += [value for name, value in attrs if name in ("src", "href")]
+        links = [value for name, value in attrs if name in ("src", "href")]
+        self.links += [link for link in links if not link.startswith("#")]
 
     def handle_data(self, data):
         self.texts += filter(None, [data.strip()])
@@ -102,6 +104,19 @@ def test_the_report_stands_alone_and_keeps_text_as_text(out):
     assert {FACTOR, FUNDS[2], "Many splits"} <= set(page.texts)
     images = [base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in page.links]
     assert sorted(images) == sorted(file.read_bytes() for file in out.glob("*.png"))
+
+
+def test_a_section_that_opens_with_a_table_of_numbers_names_its_columns(out):
+    page = Page(out / "report.html")
+    assert page.after("The funds with the highest and lowest t-ratios of alpha") == "Fund"
+
+
+def test_each_section_has_a_link_and_does_not_repeat_its_heading(out):
+    html = (out / "report.html").read_text("utf-8")
+    links = re.findall(r'<a href="#(.+?)">(.+?)</a>', html)
+    assert links == re.findall(r'<h2 id="(.+?)">(.+?)</h2>', html)
+    assert "Skill or luck" in dict(links).values()
+    assert "<caption>Skill or luck</caption>" not in html
 
 
 def test_the_report_records_the_run(out):

@@ -31,7 +31,7 @@ def plot_forward(
     labels = [blocks["start"].iloc[0], *blocks["end"]]
     panel.axhline(0, color="0.8", linewidth=1)
     panel.plot(path, markersize=4, **style.look(0))
-    label = f"a path that ends above rejects at {_LEVEL:g}"
+    label = f"{_LEVEL:.0%} critical value for the last point"
     critical = stdtrit(len(scores) - 1, 1 - _LEVEL)
     panel.axhline(critical, color="0.4", linestyle="--", linewidth=1, label=label)
     ticks = np.arange(len(scores), -1, -(1 + len(scores) // _TICKS))[::-1]

@@ -17,7 +17,10 @@ def answer(request: ReportRequest) -> Part:
 def separation_part(results: SeparationResults) -> Part:
     """Whether a valley divides the units."""
     keys = {name: getattr(results, name) for name in ("pvalue", "n_units", "centres", "counts")}
-    caption = "The units along the line through the deepest valley that the search found."
+    caption = (
+        "The units along the line through the deepest valley that the search found. The numbers at "
+        "the top count the held-out units near A, in the middle and near B."
+    )
     return Part(
         "Separation",
         results.summary(),
