@@ -95,6 +95,9 @@ class ResidualACF:
         The weight that each unit should have in a test. It is less than 1 for a persistent unit.
     design_effect : float
         The factor by which shocks that the units share inflate the autocorrelations' variance.
+    share_left : float
+        The share of all units' autocorrelation that is left with those weights. `correlations` and
+        `possible` have been multiplied by it.
     """
 
     correlations: FloatArray
@@ -104,6 +107,7 @@ class ResidualACF:
     effective_series: float
     unit_weights: FloatArray
     design_effect: float = 1.0
+    share_left: float = 1.0
 
     @classmethod
     def white_noise(cls, n_units: int, n_periods: int) -> "ResidualACF":
@@ -225,6 +229,7 @@ def _pooled_acf(
     # Fitting lowers each product by the leverage, also at lag 0, and this is added back.
     per_pair = (1 - leverages[0]) * pairs[0] / products[0] / pairs[lags]
     squares = series**2
+    # Under white noise a product is lowered by the leverage times σ_t² + σ_s² − σ², where σ² = 1.
     lowered = leverages[lags] * (2 * _variances_of_pairs(squares, present)[lags] - 1)
     measured = products[lags] * per_pair + lowered
     # The standard errors are White's, so they allow for variances that change over time.
@@ -239,7 +244,7 @@ def _pooled_acf(
     n_series = n_rows * units_a_period / np.average(coverage, weights=balanced_pairs)
     last = lags[np.abs(correlations[lags - 1]) > 2 * errors].max(initial=0)
     return ResidualACF(
-        correlations, possible, int(last), coverage, n_series / inflation, weights, inflation
+        correlations, possible, int(last), coverage, n_series / inflation, weights, inflation, share
     )
 
 
@@ -251,6 +256,7 @@ def _variances_of_pairs(squares: Series, present: BoolArray) -> FloatArray:
     """
     counts, totals = present.sum(axis=0).astype(float), squares.sum(axis=(0, 1), dtype=float)
     totals *= counts.sum() / totals.sum()
+    # The products of counts with totals follow from 4ab = (a + b)² − (a − b)².
     both = _lag_sums(counts + totals) - _lag_sums(counts - totals)
     return np.asarray(both / np.maximum(4 * _lag_sums(counts), 1))
 
@@ -321,22 +327,26 @@ class _DecayModel:
         geometric = np.exp(-np.maximum(since, 0) / time_scales[:, None]) * (since >= 0)
         columns = self._expected(geometric)
         decay, gain = self._best(curve, geometric, columns, misfits)
+        rival = np.zeros(len(since))  # what long memory would add, if it fits about as well
         if gain > DECAY_FOUND:
             # Long memory decays as a power of the lag. It must fit significantly better to count.
             exponents = np.linspace(0.1, 0.9, 9)[:, None]
             powers = np.arange(1, self._n_periods) ** -exponents * (since >= 0)
             power, _ = self._best(curve, powers, self._expected(powers), misfits)
             left = [((misfits - self._expected(each)) ** 2).sum() for each in (decay, power)]
-            if left[0] - left[1] > DECAY_FOUND * self._long_run(curve + decay):
+            advantage = (left[0] - left[1]) / self._long_run(curve + decay)
+            if advantage > DECAY_FOUND:
                 decay = power
+            elif advantage > -DECAY_POSSIBLE:
+                rival = np.maximum(power - decay, 0)
             curve = curve + decay
             # The slow decay must explain what another size or speed of the first one could not.
             basis = np.linalg.qr(self._expected(np.array([decay, decay * since])).T)[0]
             misfits, columns = (each - each @ basis @ basis.T for each in (misfits, columns))
         slow = time_scales > SLOW_DECAY * self._n_periods
         decay, gain = self._best(curve, geometric[slow], columns[slow], misfits)
-        possible = self._unbiased(curve + decay * (gain > DECAY_POSSIBLE))
-        found = possible if gain > DECAY_FOUND else self._unbiased(curve)
+        possible = self._unbiased(curve + np.maximum(rival, decay * (gain > DECAY_POSSIBLE)))
+        found = self._unbiased(curve + decay * (gain > DECAY_FOUND))
         # This is Bartlett's formula for the variance of a sample autocorrelation.
         return found, possible, np.abs(misfits) / np.sqrt(1 + 2 * found @ found)
 
@@ -441,6 +451,7 @@ def _remove_period_means(series: Series, present: BoolArray, scales: FloatArray)
     loadings = np.broadcast_to(loadings, series.shape[:2]).astype(np.float32)
     mask = present.astype(np.float32)
     sizes, nobs = np.maximum((loadings**2).T @ mask, 1e-30), np.maximum(mask.sum(axis=1), 1)
+    # A model without a constant leaves the units' means in its residuals, and they must stay.
     alternate = not present.all() and np.abs(series.sum(axis=2)).max() < 1e-4 * series.shape[2]
     for row, loading, size in zip(series.swapaxes(0, 1), loadings.T, sizes, strict=True):
         # The turns act on the two sets of means alone, which saves passes over the panel.

@@ -109,6 +109,13 @@ def test_any_estimator_is_checked_for_persistence():
     assert finding_of(model, pc.DependenceWarning).kind == "persistence"
 
 
+def test_any_estimator_with_few_blocks_is_warned_or_refused():
+    model = pc.GroupedParams(noise(48, 60).cumsum(0), lambda frame: (frame["y"].mean(), 1.0))
+    assert quietly(model, n_blocks=4).findings
+    with pytest.raises(pc.UndefinedTestError, match="gap=30"):
+        model.fit_forward(n_blocks=4, gap=30)
+
+
 def test_errors_that_move_a_free_regressor_get_a_warning():
     shocks = noise(121, 51)
     y = shocks[1:, :1] * np.linspace(-1.5, 0, 50) + shocks[1:, 1:]

@@ -69,6 +69,7 @@ class AnyEstimator:
         check_length(self.limits, n_blocks, gap)
         n_blocks = n_blocks or int(np.clip(n_periods // GOOD_LENGTH, MIN_BLOCKS, MAX_BLOCKS))
         length = n_periods // n_blocks
+        # No block reaches this `good_length`, so none has periods left unscored.
         self.limits = replace(
             self.limits,
             min_past=max(2, length // 2),

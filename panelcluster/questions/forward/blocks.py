@@ -23,12 +23,14 @@ MAX_GAP_SHARE = 1 / 3
 TOLERATED_BIAS = 0.05
 # How strongly the scores may correlate with one another. It turns a size of 5% into 5.8%.
 TOLERATED_CORRELATION = 0.05
+# The test warns if it expects autocorrelation to raise the size of a 5% test above this.
+MAX_SIZE = 0.07
 
 USE_CLUSTER = Phrase("fit(", Option("cov_type", "cluster"), ")")
 
 
 class Block(NamedTuple):
-    """The periods `start` to `stop` are scored, with groups from the first `n_past` periods."""
+    """Periods `start` to `stop` − 1 are scored, with groups from the first `n_past` periods."""
 
     n_past: int
     start: int
@@ -133,7 +135,8 @@ def choose_plan(
     """Choose what the user left open, so that the test keeps its size with the most power.
 
     The first choice is the most blocks whose scores are nearly uncorrelated. Shorter blocks are
-    tried only if those leave no room for the gap. If no plan is good, the least bad is taken.
+    tried only if those leave no room for the gap. Of the plans tried, the one with the smallest
+    expected size is taken.
     """
     forecast = NullForecast(acf)
     options = [n_blocks] if n_blocks else _numbers_of_blocks(limits, forecast)
@@ -193,7 +196,7 @@ def too_short(limits: BlockLimits, n_blocks: int | None, gap: int | None) -> Und
     given = [Option(name, value) for name, value in (("n_blocks", n_blocks), ("gap", gap)) if value]
     has = f"The panel has {count(limits.n_periods, 'usable period')}"
     for fewest in count_from(MIN_BLOCKS * limits.min_length):
-        most_blocks = min(fewest // limits.min_length, limits.max_blocks)
+        most_blocks = min(fewest // limits.min_length, max(limits.max_blocks, MIN_BLOCKS))
         if Plan(replace(limits, n_periods=fewest), most_blocks).longest_gap() >= 0:
             break
     if not given or limits.n_periods < fewest:

@@ -14,6 +14,7 @@ from panelcluster.errors import DependenceWarning, Finding, SplitWarning, Undefi
 from panelcluster.inference.autocorrelation import ResidualACF
 from panelcluster.questions.forward.any_estimator import AnyEstimator
 from panelcluster.questions.forward.blocks import (
+    MAX_SIZE,
     Block,
     NullForecast,
     Plan,
@@ -22,8 +23,6 @@ from panelcluster.questions.forward.blocks import (
 from panelcluster.questions.forward.groups import Score
 from panelcluster.questions.forward.least_squares import LeastSquares
 
-# The test warns if it expects autocorrelation to raise the size of a 5% test above this.
-MAX_SIZE = 0.07
 # A p-value this close to 1 arises by chance in one panel of 2,000.
 DEMEANED_PVALUE = 0.9995
 
@@ -73,6 +72,7 @@ def _persistence(
     plan, forecast = test.plan, NullForecast(test.acf)
     if (size := forecast.size(plan)) <= MAX_SIZE:
         return []
+    # Equal values of the bias and of the correlation raise the size by roughly the same amount.
     if forecast.bias(plan) > forecast.correlation(plan):
         kind = "persistence"
         problem = f"The errors' autocorrelation outlasts the gap of {count(plan.gap, 'period')}."
@@ -80,7 +80,7 @@ def _persistence(
         kind, length = "short blocks", plan.limits.n_periods // plan.n_blocks
         problem = f"The errors' autocorrelation outlasts the blocks of {count(length, 'period')}."
     problem += (
-        f" That makes the p-value too small: a test at the 5% level would reject about {size:.0%} "
+        f" That makes the p-value too small: a test at the 5% level could reject about {size:.0%} "
         "of such panels in which all units are alike."
     )
     given = [name for name, value in (("n_blocks", n_blocks), ("gap", gap)) if value is not None]

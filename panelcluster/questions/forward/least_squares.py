@@ -9,8 +9,16 @@ from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, listing
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.design import Design
-from panelcluster.inference.autocorrelation import ResidualACF, residual_acf
-from panelcluster.questions.forward.blocks import MIN_BLOCKS, Block, BlockLimits, check_length
+from panelcluster.inference.autocorrelation import ResidualACF, first_autocorrelations, residual_acf
+from panelcluster.questions.forward.blocks import (
+    MAX_SIZE,
+    MIN_BLOCKS,
+    Block,
+    BlockLimits,
+    NullForecast,
+    check_length,
+    choose_plan,
+)
 from panelcluster.questions.forward.feedback import MAX_LEADS, regressors_with_feedback
 from panelcluster.questions.forward.groups import (
     PastEstimates,
@@ -109,10 +117,39 @@ class LeastSquares:
         acf = residual_acf(
             estimates, times_regressors=own_regressors, has_lags=bool(self._moved), downweight=True
         )
-        self._unit_weights[fitted] = acf.unit_weights
-        if not own_regressors:  # each series of residuals then stands for all grouped coefficients
-            acf = replace(acf, effective_series=acf.effective_series * self._regression.n_grouped)
+        # The gap must outlast the errors of all units, also of those that lose weight.
+        acf = replace(
+            acf,
+            correlations=acf.correlations / acf.share_left,
+            possible=acf.possible / acf.share_left,
+        )
+        if not own_regressors:
+            acf = self._for_shared_regressors(acf)
+        # Choosing units by their residuals biases the test a little, so it is the last resort.
+        if acf.share_left < 1:
+            plan = choose_plan(self.limits, acf, n_blocks, gap)
+            if NullForecast(acf).size(plan) > MAX_SIZE:
+                self._unit_weights[fitted] = acf.unit_weights
         return acf
+
+    def _for_shared_regressors(self, acf: ResidualACF) -> ResidualACF:
+        """Let each series of residuals stand for all the grouped coefficients.
+
+        A slow component in the errors reaches a slope only if its regressor is slow too. So a
+        merely possible one is multiplied by the regressors' largest first autocorrelation.
+        """
+        design, slowest = self._design, 1.0
+        if not (design.is_means or any(map(design.is_constant, design.tested))):
+            values = design.shared.values[np.isin(design.shared.columns, design.tested)]
+            values = np.nan_to_num(values[:, None, self._sample.columns])
+            if self._regression.n_free:
+                values -= values.mean(axis=2, keepdims=True)
+            slowest = first_autocorrelations(values).max(initial=0.0)
+        return replace(
+            acf,
+            possible=acf.correlations + slowest * (acf.possible - acf.correlations),
+            effective_series=acf.effective_series * self._regression.n_grouped,
+        )
 
     def estimate_units(self, n_past: int) -> RegressionEstimates | None:
         """Step 3: fit each unit on the first `n_past` periods, which must grow from call to call.
@@ -142,6 +179,7 @@ class LeastSquares:
         # Distances are measured by the mean X'X/n, so the regressors' scales do not matter.
         metric = (grams / nobs).mean(axis=2)
         points = times(np.linalg.cholesky(metric).T[:, :, None], params) * np.sqrt(scale)
+        # A point's variance is the trace of metric × (X'X)⁻¹, times the unit's relative s².
         return RegressionEstimates(
             used=used,
             params=params,

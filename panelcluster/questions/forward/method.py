@@ -37,7 +37,7 @@ def forward_test(
     gap: int | None = None,
 ) -> ForwardTest:
     """Group the units on the past, score the groups on the next block, and t-test the scores."""
-    # Step 1: examine the residuals.
+    # Step 1: examine the residuals. This also settles the estimator's limits and form of score.
     acf = estimator.examine_residuals(n_blocks, gap)
 
     # Step 2: choose the blocks and the gap.
