@@ -337,7 +337,7 @@ class _DecayModel:
             advantage = (left[0] - left[1]) / self._long_run(curve + decay)
             if advantage > DECAY_FOUND:
                 decay = power
-            elif advantage > -DECAY_POSSIBLE:
+            elif advantage > -DECAY_FOUND:
                 rival = np.maximum(power - decay, 0)
             curve = curve + decay
             # The slow decay must explain what another size or speed of the first one could not.
