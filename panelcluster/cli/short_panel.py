@@ -11,7 +11,7 @@ from panelcluster.cli.inputs import given, given_limits, refuse
 from panelcluster.cli.panel_model import read_formula_data, read_variables
 from panelcluster.cli.values import group_names, group_numbers
 from panelcluster.errors import InputError
-from panelcluster.models.grouped_panel import GroupedPanelOLS, without_group_effects
+from panelcluster.models.grouped_panel import GroupedPanelOLS
 from panelcluster.panel.formula_text import formula_columns
 from panelcluster.panel.inputs import as_rows
 from panelcluster.questions.grouped_panel.fitting import MOST_GROUPS
@@ -59,7 +59,7 @@ def run_panel(args: Namespace, console: Console) -> None:
 
 def _long_data(args: Namespace) -> pd.DataFrame:
     """The formula's columns. A formula of one variable can also name the values of a wide file."""
-    columns = formula_columns(without_group_effects(args.formula)) or []
+    columns = formula_columns(args.formula) or []
     if len(columns) != 1 or args.weights or not (args.entity is None or args.prices):
         refuse(args, ["prices", "value"], "is for a formula of one variable, without --weights")
         return read_formula_data(args, columns)

@@ -1,6 +1,5 @@
 """The model for short panels, which estimates the groups and their coefficients together."""
 
-import re
 import sys
 from collections.abc import Iterable
 from typing import Self
@@ -18,14 +17,6 @@ from panelcluster.panel.weights import Weights, read_weights, take_weights
 from panelcluster.questions.grouped_panel import method
 from panelcluster.questions.grouped_panel.results import GroupedPanelResults, PanelSelection
 from panelcluster.questions.grouped_panel.specification import specify
-
-# Quoted text is matched first, so that a word inside it is left alone.
-_EFFECTS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])(GroupTime|Entity|Fixed)Effects\b""")
-
-
-def without_group_effects(formula: str) -> str:
-    """The formula with ``TimeEffects`` for ``GroupTimeEffects``, which only this model knows."""
-    return _EFFECTS.sub(lambda word: "TimeEffects" if word[1] == "GroupTime" else word[0], formula)
 
 
 class GroupedPanelOLS:
@@ -148,8 +139,8 @@ class GroupedPanelOLS:
         caller = sys._getframe(1)
         context = {**caller.f_globals, **caller.f_locals}
         rows, reserved = as_long(frame, entity, time), weights if isinstance(weights, str) else None
-        parts = formula_panels(without_group_effects(formula), rows, context, reserved, pooled=True)
-        weights, effects = take_weights(frame, weights, entity)[1], set(_EFFECTS.findall(formula))
+        parts = formula_panels(formula, rows, context, reserved, pooled=True)
+        weights = take_weights(frame, weights, entity)[1]
         model = cls.__new__(cls)
         model._specification = specify(
             parts.endog,
@@ -157,9 +148,9 @@ class GroupedPanelOLS:
             read_weights(weights, frame, parts.endog, entity, time),
             cluster_on,
             parts.dynamics,
-            entity_effects=bool(effects & {"Entity", "Fixed"}),
+            entity_effects=bool(parts.effects & {"EntityEffects", "FixedEffects"}),
             time_effects=parts.time_effects,
-            group_time_effects="GroupTime" in effects,
+            group_time_effects="GroupTimeEffects" in parts.effects,
             bias_correction=check_flag("bias_correction", bias_correction),
         )
         return model

@@ -52,8 +52,13 @@ class FormulaPanels:
 
     endog: Panel
     exog: Panel
-    time_effects: bool
+    effects: set[str]  # the formula's terms of effects, such as "TimeEffects"
     dynamics: Dynamics
+
+    @property
+    def time_effects(self) -> bool:
+        """Whether the formula has an effect for each period, shared or by group."""
+        return bool(self.effects & {"TimeEffects", "GroupTimeEffects"})
 
 
 def formula_panels(
@@ -71,6 +76,15 @@ def formula_panels(
     to all units, which allows more dummies than a regression for each unit does.
     """
     terms = _Terms(formula, data.on_full_calendar(), context, reserved, pooled)
+    if "GroupTimeEffects" in terms.parsed.effects and not pooled:
+        raise InputError(
+            Phrase(
+                "This model fits a regression to each unit, so it cannot have GroupTimeEffects. "
+                "For grouped fixed effects, use ",
+                Option("pc.GroupedPanelOLS"),
+                ". For effects that all units share, write TimeEffects.",
+            )
+        )
     text = replace_lags(terms.parsed.text, terms.add_lag)
     terms.check_sides(text)
     (left, right), rows = terms.evaluate(text)
@@ -80,7 +94,7 @@ def formula_panels(
     endog = terms.spread(left, names, rows)
     exog = terms.spread(right, terms.parsed.coefficient_names(list(right.columns)), rows)
     dynamics = terms.dynamics(left.columns[0], list(right.columns))
-    return FormulaPanels(endog, exog, terms.parsed.time_effects, dynamics)
+    return FormulaPanels(endog, exog, terms.parsed.effects, dynamics)
 
 
 @dataclass(frozen=True)
@@ -275,12 +289,12 @@ class _Terms:
         """Refuse terms whose value in one row depends on the other rows."""
         for matrix in matrices:
             if culprits := _mixing_terms(matrix, columns, self.context):
+                leak = "" if self.pooled else ", and lets the test periods reach the grouping"
                 raise InputError(
                     "The formula's terms must come from their own row of the data, and "
                     f"{listing([self.parsed.spelled(term) for term in culprits])} may not. A "
-                    "shift, mean or scale taken over all rows mixes the units, and lets the test "
-                    "periods reach the grouping. Write lag(x) or diff(x), or compute the variable "
-                    "first, as a column of the data."
+                    f"shift, mean or scale taken over all rows mixes the units{leak}. Write lag(x) "
+                    "or diff(x), or compute the variable first, as a column of the data."
                 )
 
     def _undefined_rows(self, rows: IntArray) -> list[Finding]:

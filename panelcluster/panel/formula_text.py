@@ -21,7 +21,7 @@ _TOKEN = re.compile(
 _DOT = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|(?<![\w.)\]])(?P<dot>\.)(?!\w)""")
 # R and Stata write a power as x^2. To Python that is a bitwise operation, which integers allow.
 _POWER = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`|(?P<caret>\^)(?=[\s(+-]*[\d.])""")
-_EFFECTS = ("TimeEffects", "EntityEffects", "FixedEffects")
+_EFFECTS = ("TimeEffects", "GroupTimeEffects", "EntityEffects", "FixedEffects")
 _CONTRASTS = ("Sum", "Treatment", "Helmert", "Diff", "Poly")
 _MODULES = ("np", "numpy", "pd", "math", "contr")
 _SYNTAX = ("if", "else", "and", "or", "not", "in", "is", "True", "False", "None")
@@ -32,7 +32,7 @@ class FormulaText:
     """A formula in which each column has been replaced by its stand-in name."""
 
     text: str = ""
-    time_effects: bool = False
+    effects: set[str] = field(default_factory=set)  # the terms of effects that it has
     arithmetic_outcome: bool = False  # whether the left side was put inside I()
     has_dot: bool = False
     columns: dict[str, str] = field(default_factory=dict)  # by stand-in
@@ -119,9 +119,9 @@ class FormulaText:
                 f"{formula!r}. For a column of that name, write it in backticks."
             )
         if found:
-            self.time_effects |= word == "TimeEffects"
+            self.effects.add(word)
             # Each unit has its own regression, so its constant is its entity effect.
-            self.text = text if word == "TimeEffects" else f"{text} + 1"
+            self.text = text if word.endswith("TimeEffects") else f"{text} + 1"
 
 
 def _open_calls(text: str) -> list[str]:

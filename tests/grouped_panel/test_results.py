@@ -13,6 +13,8 @@ from statsmodels.iolib.summary2 import summary_col
 
 import panelcluster as pc
 from panelcluster.cli import main
+from panelcluster.questions.grouped_panel.report import panel_parts
+from panelcluster.results.tables import number
 from tests.grouped_panel.panels import LABELS, firms, model, quietly, with_dummies
 from tests.test_saving import SAVED
 
@@ -195,7 +197,37 @@ def test_a_report_from_python_has_the_test(tmp_path):
     res = model().fit(2).with_names(["Low", "High"])
     page = res.report(tmp_path).read_text()
     assert "is more than noise gives" in page
-    assert "High\\_x" in (tmp_path / "params.tex").read_text()
+    assert " & Low & High " in (tmp_path / "params.tex").read_text()
+
+
+@pytest.mark.parametrize(("cluster_on", "n_groups"), [("x", 2), ("z", 3), (None, 2), ("x", 1)])
+def test_the_latex_table_has_each_slope_under_its_group_and_the_test(cluster_on, n_groups):
+    res = quietly(model(FORMULA, cluster_on=cluster_on).fit, n_groups)
+    test = res.test_groups(19) if n_groups > 1 else None
+    table = panel_parts(res, test)[0].latex["params"].replace("$-$", "-")
+    for name in "xz":
+        groups = range(1, n_groups + 1) if cluster_on else [1]
+        keys = [f"g{group}_{name}" if name == cluster_on else name for group in groups]
+        slopes = " & ".join(number(res.params[key]) for key in keys)
+        errors = " & ".join(f"({number(res.bse[key])})" for key in keys)
+        assert f"{name} & {slopes} \\\\\n & {errors} \\\\" in table
+    assert "Effects: unit and group-time" in table
+    if test is not None:
+        assert f"1 group against {n_groups}: p = {test.pvalue:.4f} (19 bootstrap" in table
+
+
+def test_group_time_effects_in_a_model_for_long_panels_point_here(tmp_path, capsys):
+    with pytest.raises(pc.InputError, match=r"grouped fixed effects, use pc\.GroupedPanelOLS"):
+        pc.GroupedOLS.from_formula(FORMULA, firms(), **LABELS)
+    firms().to_csv(tmp_path / "firms.csv", index=False)
+    arguments = ["--entity", "firm", "--time", "year", "--formula", FORMULA]
+    assert main(["test", str(tmp_path / "firms.csv"), *arguments]) == 2
+    assert "panelcluster panel" in capsys.readouterr().err
+
+
+def test_an_error_quotes_the_formula_as_it_was_written():
+    with pytest.raises(pc.InputError, match=r"'y ~ absent \+ GroupTimeEffects' cannot be"):
+        model("y ~ absent + GroupTimeEffects")
 
 
 def frozen_results():

@@ -71,8 +71,12 @@ def plot_selection(table: pd.DataFrame, *, ax: Any, fig: Figure | None) -> Figur
         panel.set_ylabel(label)
         style.headline(panel, title)
     steps = np.column_stack([table.index, table["ssr"]])
-    for middle, pvalue in zip((steps[:-1] + steps[1:]) / 2, table["pvalue"], strict=False):
+    middles = (steps[:-1] + steps[1:]) / 2
+    tests = table[["pvalue", "pvalue_largest", "chosen"]].itertuples(index=False)
+    for middle, (pvalue, against_largest, is_chosen) in zip(middles, tests, strict=False):
         if np.isfinite(pvalue):
-            text = f"p = {pvalue:.2g}"
+            text = f"p = {pvalue:.3g}"
+            if np.isfinite(against_largest) and not is_chosen:  # say why it was passed over
+                text += f", but {against_largest:.3g} against {table.index[-1]}"
             axes[0].annotate(text, middle, (4, 4), textcoords="offset points", fontsize=8)
     return figure_of(axes[0])

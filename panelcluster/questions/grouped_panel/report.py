@@ -4,9 +4,10 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from panelcluster._wording import Phrase, count, listing
+from panelcluster._wording import Phrase, count
 from panelcluster.questions.grouped_panel.results import GroupedPanelResults, PanelSelection
 from panelcluster.questions.grouped_panel.testing import GroupsTest
 from panelcluster.results.report.as_json import period
@@ -23,6 +24,7 @@ FILES = file_names(
 )
 TITLE = "Groups in a short panel"
 _QUESTION = "grouped_panel"
+_MOST_SIZES = 12  # with more groups than this, a sentence gives only the range of their sizes
 
 
 def write_report(results: GroupedPanelResults, path: str | os.PathLike[str]) -> Path:
@@ -44,9 +46,11 @@ def panel_parts(
     """The fit, after the choice of its number of groups and before its test, if there are any."""
     answer = f"The fit treats all {results.n_units:,} units as one group."
     if results.n_groups > 1:
+        sizes = [f"{size:,}" for size in results.group_sizes]
+        spread = f"{', '.join(sizes[:-1])} and" if len(sizes) <= _MOST_SIZES else f"{sizes[0]} to"
         answer = (
             f"The fit puts {results.n_units:,} units in {results.n_groups} groups, of "
-            f"{listing(results.group_sizes.tolist(), 12)} units."
+            f"{spread} {sizes[-1]} units."
         )
     parts = []
     if selection is not None:
@@ -56,7 +60,8 @@ def panel_parts(
         answer += f" {test._conclusion()}"
     elif selection is None and results.n_groups > 1:
         answer += " They were not tested, and may be noise."
-    parts.append(replace(_fit_part(results), answers={_QUESTION: Phrase(answer)}))
+    latex = {"params": _slopes_table(results, test, selection)} if len(results.params) else {}
+    parts.append(replace(_fit_part(results), answers={_QUESTION: Phrase(answer)}, latex=latex))
     if test is not None:
         parts.append(_test_part(test))
     if len(results.dropped):
@@ -87,22 +92,9 @@ def _fit_part(results: GroupedPanelResults) -> Part:
         "groups": results.groups,
         "dropped": results.dropped,
     }
-    tables, latex, plots = {"groups": by_unit(results.firmness)}, {}, {}
+    tables, plots = {"groups": by_unit(results.firmness)}, {}
     if len(slopes):
         tables["params"] = slopes.reset_index()
-        rows = [
-            row
-            for name, coef, error, *_ in slopes.itertuples()
-            for row in ([str(name), number(coef)], ["", f"({number(error)})"])
-        ]
-        notes = [
-            f"{results.n_units:,} units in {count(results.n_groups, 'group')}; "
-            f"{count(results.nobs, 'observation')}",
-            f"Sum of squares {number(results.ssr)}",
-            "Standard errors are clustered by unit, given the groups.",
-        ]
-        panel = {"Slopes (standard errors)": rows}
-        latex["params"] = tabular(["", specification.endog_name], panel, notes)
     if specification.n_grouped:
         caption = "Each group's slopes, with intervals that take the groups as known."
         plots["group_params"] = Plot(caption, results.plot_params)
@@ -112,7 +104,51 @@ def _fit_part(results: GroupedPanelResults) -> Part:
         keys["group_effects"] = effects
         tables["group_effects"] = effects.rename_axis("period").reset_index(allow_duplicates=True)
         plots["group_effects"] = Plot("The time effects.", results.plot_effects)
-    return Part("The groups", results.summary(), {}, keys, tables, latex, plots)
+    return Part("The groups", results.summary(), {}, keys, tables, plots=plots)
+
+
+def _slopes_table(
+    results: GroupedPanelResults, test: GroupsTest | None, selection: PanelSelection | None
+) -> str:
+    """The slopes in LaTeX, with a column for each group if any slope differs by group."""
+    fit, specification = results._fit, results._fit.specification
+    k = specification.n_grouped if results.n_groups > 1 else 0
+    n_columns, errors = results.n_groups if k else 1, np.asarray(results.bse)
+    grouped: list[list[str]] = []
+    common: list[list[str]] = []
+    for slope, name in enumerate(specification.names):
+        if slope < k:
+            rows, positions = grouped, slope + k * np.arange(n_columns)
+        else:
+            rows, positions = common, np.full(n_columns, slope + k * (n_columns - 1))
+        rows.append([name, *map(number, fit.params[positions])])
+        rows.append(["", *(f"({number(error)})" for error in errors[positions])])
+
+    headers, panels = [specification.endog_name], {"Slopes (standard errors)": grouped or common}
+    if k:
+        headers = list(fit.group_names or (f"Group {group}" for group in fit.group_index))
+        grouped.append(["Units", *(f"{size:,}" for size in fit.sizes)])
+        if common:
+            panels["Slopes that all groups share"] = common
+    return tabular(["", *headers], panels, _table_notes(results, test, selection))
+
+
+def _table_notes(
+    results: GroupedPanelResults, test: GroupsTest | None, selection: PanelSelection | None
+) -> list[str]:
+    """What a reader of the table needs to know of the model and of the test."""
+    shown = {"Dependent variable", "Units", "Observations", "Effects", "Bias from lags"}
+    notes = [f"{name}: {value}" for name, value in results._facts(None) if name in shown]
+    notes.append(f"Sum of squares: {number(results.ssr)}")
+    if test is not None:
+        notes.append(
+            f"Test of {count(test.null_groups, 'group')} against {test.n_groups}: "
+            f"p = {number(test.pvalue)} ({len(test._draws):,} bootstrap draws)"
+        )
+    if selection is not None:
+        notes.append("The number of groups was chosen by bootstrap tests.")
+    given = ", given the groups" if results.n_groups > 1 else ""
+    return [*notes, f"Standard errors are clustered by unit{given}."]
 
 
 def _test_part(test: GroupsTest) -> Part:

@@ -486,10 +486,12 @@ class PanelSelection(Summarized):
         headers = ["groups", "sum of squares", "BIC", "p, next", "p, largest", "chosen"]
         notes = [
             *(finding.message for test in self._tests for finding in test.findings),
-            "The choice is the first row that stands against the next at the "
-            f"{LEVEL:.0%} level, and against the largest at the {SECOND_LEVEL:.0%} level, in "
-            "panelcluster's own bootstrap test. BIC includes a charge for choosing each unit's "
-            "group, and ignores serial correlation.",
+            "\"p, next\" tests a row's number of groups against the next row's, by "
+            "panelcluster's own bootstrap. If that does not reject at the "
+            f'{LEVEL:.0%} level, "p, largest" tests it against the last row\'s, at the '
+            f"{SECOND_LEVEL:.0%} level. The choice is the first row that neither test rejects.",
+            "BIC includes a charge for choosing each unit's group, so it tends to choose fewer "
+            "groups than the usual criteria. It ignores serial correlation.",
             self._conclusion(),
             *(
                 Phrase(f"The model cannot be estimated with {groups} groups. ", reason)
