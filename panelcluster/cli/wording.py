@@ -69,6 +69,8 @@ class FlagSpelling:
 
     def _typed(self, term: Term) -> str | None:
         match term:
+            case Option("pc.GroupedPanelOLS"):
+                return "the command 'panelcluster panel'"
             case Option():
                 return self._option(term)
             case Call(name) if name in _CALLS and flag(_CALLS[name][0]) in self.flags:

@@ -491,7 +491,7 @@ class PanelSelection(Summarized):
             f'{LEVEL:.0%} level, "p, largest" tests it against the last row\'s, at the '
             f"{SECOND_LEVEL:.0%} level. The choice is the first row that neither test rejects.",
             "BIC includes a charge for choosing each unit's group, so it tends to choose fewer "
-            "groups than the usual criteria. It ignores serial correlation.",
+            "groups than the usual BIC does. It ignores serial correlation.",
             self._conclusion(),
             *(
                 Phrase(f"The model cannot be estimated with {groups} groups. ", reason)
