@@ -41,6 +41,7 @@ _SHIFTS = (1, -1, 2, -2)
 _MIN_YEAR_TO_DATE_GAIN, _MIN_YEAR_TO_DATE_AUTOCORRELATION = 0.1, 0.2
 # A correlation counts if it is this many standard errors from zero. Thousands of funds are checked.
 _MIN_Z = 5
+NORMAL_MAD = 0.6745  # the median absolute deviation of a standard normal variable
 _FUND = "the typical fund"
 _FROM_PERCENT = Phrase("Divide them by 100, or read their file with ", Option("percent", True), ".")
 
@@ -146,7 +147,7 @@ def _volatility(rows: FloatArray) -> float:
     if not len(rows):
         return 0.0
     deviations = np.abs(rows - np.nanmedian(rows, axis=1, keepdims=True))
-    return float(np.median(np.nanmedian(deviations, axis=1)) / 0.6745)
+    return float(np.median(np.nanmedian(deviations, axis=1)) / NORMAL_MAD)
 
 
 def absurd_returns(returns: FloatArray, max_return: float) -> BoolArray:
@@ -195,7 +196,7 @@ def describe_return(returns: Panel, unit: int, period: int) -> str:
     return f"{value:,.{0 if abs(value) > 0.1 else 1}%} on {show(returns.periods[period])}"
 
 
-def absurd_finding(returns: Panel, absurd: BoolArray, dropped: bool) -> Finding:
+def absurd_finding(returns: Panel, absurd: BoolArray, n_kept: int) -> Finding:
     """The finding of absurd returns, which names the largest."""
     cells = np.argwhere(absurd)
     largest = cells[np.argsort(-np.abs(returns.values[:, 0][absurd]), kind="stable")[:5]]
@@ -205,15 +206,24 @@ def absurd_finding(returns: Panel, absurd: BoolArray, dropped: bool) -> Finding:
     )
     if len(cells) > len(largest):
         examples += f"; and {len(cells) - len(largest):,} more"
-    outcome = "It is" if len(cells) == 1 else "They are"
-    kept = Phrase(outcome, " kept: correct the data, or pass ", Option("drop_absurd", True), ".")
     return _finding(
         "absurd returns",
         f"Found {count(len(cells), 'absurd return')}: {examples}.",
-        f"{outcome} left out." if dropped else kept,
+        absurd_outcome(len(cells), n_kept),
         count=len(cells),
         largest=[(returns.units[unit], returns.periods[period]) for unit, period in largest],
     )
+
+
+def absurd_outcome(n_found: int, n_kept: int) -> str:
+    """Say whether the absurd returns are still in the data, and if so how to leave them out."""
+    subject = "It is" if n_found == 1 else "They are"
+    if not n_kept:
+        return f"{subject} left out."
+    if n_kept < n_found:
+        subject = f"The spikes among them are left out, but {n_kept:,} "
+        subject += "is" if n_kept == 1 else "are"
+    return Phrase(subject, " kept: correct the data, or pass ", Option("drop_absurd", True), ".")
 
 
 def check_factors_cover(factors: Panel, samples: dict[str, IntArray]) -> None:

@@ -1,14 +1,16 @@
 """Share classes found from their returns, for data that do not say which fund they belong to."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import check_level
 from panelcluster._typing import IntArray
-from panelcluster._wording import Option, Phrase
-from panelcluster.errors import InputError, warn_of
+from panelcluster._wording import Option, Phrase, listing, show
+from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.estimators.copies import MIN_OVERLAP, THRESHOLD, copies_in
 from panelcluster.estimators.sample import Sample
 from panelcluster.funds.factors import Factors
@@ -17,6 +19,7 @@ from panelcluster.funds.share_classes import mean_return
 from panelcluster.panel.forms import Entity, PanelLike, Time
 from panelcluster.panel.selection import select_periods
 from panelcluster.panel.split import Periods
+from panelcluster.questions.split_test.known_groups import labels_by_unit
 
 
 def find_copies(
@@ -120,3 +123,35 @@ def _originals(data: StudyData, threshold: float, progress: bool | None) -> IntA
 
 def _named(originals: IntArray, units: pd.Index) -> pd.Series:
     return pd.Series(units.to_flat_index()[originals], units, name="original")
+
+
+def labels_of_merged(
+    groups: Any, copies: pd.Series, funds: pd.Index, argument: str = "groups"
+) -> tuple[Any, list[Finding]]:
+    """Turn labels of share classes into labels of the merged funds, and find any that disagree.
+
+    A fund takes the label of the class that it is named after, or else that of another class.
+    """
+    if not isinstance(groups, pd.Series | pd.DataFrame | Mapping) and np.size(groups) == len(funds):
+        return groups, []  # one label for each merged fund, in order
+    labels = labels_by_unit(groups, copies.index, argument)
+    fund_of = funds.to_flat_index().get_indexer(pd.Index(copies, tupleize_cols=False))
+    by_fund = labels.groupby(fund_of)
+    own = labels.iloc[copies.index.get_indexer(funds)].reset_index(drop=True)
+    chosen = own.where(own.notna(), by_fund.first())
+    overruled = labels.notna() & (labels.to_numpy() != chosen.to_numpy()[fund_of])
+    findings = []
+    if len(at := np.flatnonzero(overruled)):
+        first = at[0]
+        problem = (
+            f"The labels of {len(at):,} of the share classes differ from those of the funds that "
+            f"they were merged into, and are not used: {listing(copies.index[at])}. For example, "
+            f"{show(copies.index[first])} is labelled {show(labels[first])}, and is now part of "
+            f"{show(copies.iloc[first])}, in {show(chosen[fund_of[first]])}."
+        )
+        remedy = Phrase(
+            "Give all classes of a fund one label, or omit ", Option("merge_copies", True), "."
+        )
+        facts = {"classes": list(copies.index[at])}
+        findings.append(Finding(DataWarning, "labels of share classes", problem, remedy, facts))
+    return chosen.set_axis(funds), findings

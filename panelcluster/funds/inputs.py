@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import check_flag
-from panelcluster._typing import IntArray
+from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds import checks, scale, stale
@@ -57,6 +57,7 @@ class StudyData:
     train: IntArray
     periods_per_year: int
     findings: list[Finding]
+    absurd: BoolArray  # funds × periods, before any share classes are merged
 
 
 def study_data(
@@ -126,12 +127,13 @@ def study_data(
     absurd = checks.absurd_returns(funds.values[:, 0], max_return)
     if absurd.any():
         checks.check_absurd_returns_are_rare(funds, absurd)
-        findings.append(checks.absurd_finding(funds, absurd, drop_absurd))
+        n_kept = 0 if drop_absurd else int(absurd.sum())
+        findings.append(checks.absurd_finding(funds, absurd, n_kept))
     if drop_absurd:
         funds.values[:, 0][absurd] = np.nan
     funds.values[:] -= risk_free
     funds = replace(funds, variables=("excess return",))
-    return StudyData(funds, regressors, samples["train"], per_year, findings)
+    return StudyData(funds, regressors, samples["train"], per_year, findings, absurd)
 
 
 def _dated_returns(funds: Panel) -> tuple[Panel, list[Finding]]:

@@ -1,6 +1,6 @@
 """The model behind a fund study."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._typing import FloatArray, IntArray
-from panelcluster._wording import Option, Phrase, count, listing, show
+from panelcluster._wording import Option, Phrase, count, show
 from panelcluster.clustering.clusterer import Clusterer, Clustering
 from panelcluster.errors import (
-    DataWarning,
     Finding,
     InputError,
     SmallGroupWarning,
@@ -24,6 +23,7 @@ from panelcluster.errors import (
 from panelcluster.estimators.estimates import TOO_FEW, Reason
 from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.funds.checks import describe_return
+from panelcluster.funds.copies import labels_of_merged
 from panelcluster.funds.performance.regressions import ALPHA
 from panelcluster.funds.record import FundRecord, StudyCache, StudyInputs
 from panelcluster.funds.results import FundStudyResults
@@ -38,12 +38,12 @@ from panelcluster.questions.forward.method import fit_forward
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.repeated.results import RangeResults, SplitsResults
 from panelcluster.questions.selection.results import SelectionResults
-from panelcluster.questions.split_test.known_groups import labels_by_unit
 from panelcluster.questions.split_test.method import ModelLabels
 from panelcluster.questions.split_test.outliers import USE_ROBUST
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.samples import Samples
 from panelcluster.questions.split_test.settings import FitSettings, check_candidates
+from panelcluster.questions.tracking.results import TrackResults
 
 Results = TypeVar("Results")
 _FORWARD_GROUPS = 4  # the default of `fit_forward`
@@ -123,7 +123,7 @@ class FundModel(GroupedOLS):
         """`GroupedOLS.fit`, with the study's options."""
         findings: list[Finding] = []
         if options.get("groups") is not None and (copies := self._study.copies) is not None:
-            options["groups"], findings = _labels_of_merged(options["groups"], copies, self.units)
+            options["groups"], findings = labels_of_merged(options["groups"], copies, self.units)
         fit = self._with_defaults(partial(super().fit, n_groups), options)
         if findings:
             warn_of(findings)
@@ -146,6 +146,12 @@ class FundModel(GroupedOLS):
         """`GroupedOLS.select_groups`, with the study's options."""
         candidates = check_candidates(n_groups, 1)
         return self._with_defaults(partial(super().select_groups, candidates), options)
+
+    def track(self, n_groups: int, every: str | int = "year", **options: Any) -> TrackResults:
+        """`GroupedOLS.track`, with the study's `standardize`, `n_init` and `seed`."""
+        study = self._study.options
+        search = {name: study[name] for name in ("standardize", "n_init", "seed") if name in study}
+        return super().track(n_groups, every, **search | options)
 
     @cached_property
     def _study_forward(self) -> ForwardResults | str:
@@ -238,33 +244,3 @@ class FundModel(GroupedOLS):
             return []
         remedy = USE_ROBUST if record.weights is None and record.given_labels is None else ""
         return [Finding(SmallGroupWarning, "lone fund", " ".join(sentences), remedy)]
-
-
-def _labels_of_merged(groups: Any, copies: pd.Series, funds: pd.Index) -> tuple[Any, list[Finding]]:
-    """Turn labels of share classes into labels of the merged funds, and find any that disagree.
-
-    A fund takes the label of the class that it is named after, or else that of another class.
-    """
-    if not isinstance(groups, pd.Series | pd.DataFrame | Mapping) and np.size(groups) == len(funds):
-        return groups, []  # one label for each merged fund, in order
-    labels = labels_by_unit(groups, copies.index)
-    fund_of = funds.to_flat_index().get_indexer(pd.Index(copies, tupleize_cols=False))
-    by_fund = labels.groupby(fund_of)
-    own = labels.iloc[copies.index.get_indexer(funds)].reset_index(drop=True)
-    chosen = own.where(own.notna(), by_fund.first())
-    overruled = labels.notna() & (labels.to_numpy() != chosen.to_numpy()[fund_of])
-    findings = []
-    if len(at := np.flatnonzero(overruled)):
-        first = at[0]
-        problem = (
-            f"The labels of {len(at):,} of the share classes differ from those of the funds that "
-            f"they were merged into, and are not used: {listing(copies.index[at])}. For example, "
-            f"{show(copies.index[first])} is labelled {show(labels[first])}, and is now part of "
-            f"{show(copies.iloc[first])}, in {show(chosen[fund_of[first]])}."
-        )
-        remedy = Phrase(
-            "Give all classes of a fund one label, or omit ", Option("merge_copies", True), "."
-        )
-        facts = {"classes": list(copies.index[at])}
-        findings.append(Finding(DataWarning, "labels of share classes", problem, remedy, facts))
-    return chosen.set_axis(funds), findings

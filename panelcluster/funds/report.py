@@ -164,6 +164,6 @@ def _alphas_latex(study: FundStudyResults, alphas: pd.DataFrame, notes: Sequence
 def _params_latex(study: FundStudyResults, notes: Sequence[str]) -> str:
     """The groups' parameters, with the constant as an alpha in percent a year."""
     params, errors = study.group_params, split_test.std_errors(study)
-    scales = np.where(params.columns == "const", 100 * study.periods_per_year, 1)
+    scales = study._scales(params.columns)
     params = (params * scales).rename(columns={"const": "Alpha, % a year"})
     return split_test.params_table(study._record, params, errors * scales, notes)

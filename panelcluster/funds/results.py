@@ -17,6 +17,7 @@ from panelcluster._wording import Phrase
 from panelcluster.errors import Finding, InputError, VarianceWarning, warn_of
 from panelcluster.funds import study_summary, verdict
 from panelcluster.funds.classify.method import classify
+from panelcluster.funds.copies import labels_of_merged
 from panelcluster.funds.luck.method import luck
 from panelcluster.funds.luck.results import LuckResults
 from panelcluster.funds.performance import method as performance
@@ -28,8 +29,10 @@ from panelcluster.inference.bootstrap import BootstrapTest
 from panelcluster.inference.grouping import spread
 from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.forms import PanelLike
+from panelcluster.questions.comparison.results import ComparisonResults
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.questions.split_test import summary_text
+from panelcluster.questions.split_test.known_groups import GroupLabels
 from panelcluster.questions.split_test.model_view import ModelView
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.results import GroupedResults
@@ -434,6 +437,22 @@ class FundStudyResults(GroupedResults):
         ['large growth']
         """
         return classify(self._record, self._study, returns, self._labels)
+
+    def compare(self, labels: GroupLabels) -> ComparisonResults:
+        """Set the groups against stated styles, as `GroupedResults.compare` does.
+
+        Parameters
+        ----------
+        labels : Series or dict
+            A label for each fund or share class. A merged fund takes the label of the class that
+            it is named after, or else that of another of its classes.
+        """
+        if (copies := self.copies) is None:
+            return super().compare(labels)
+        labels, findings = labels_of_merged(labels, copies, self._record.all_units, "labels")
+        warn_of(findings)
+        comparison = super().compare(labels)
+        return replace(comparison, findings=[*findings, *comparison.findings])
 
     def summary(
         self,

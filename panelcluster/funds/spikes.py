@@ -16,6 +16,7 @@ from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count, show
 from panelcluster.errors import DataWarning, Finding
 from panelcluster.estimators.sample import unit_slices
+from panelcluster.funds.checks import NORMAL_MAD, absurd_outcome
 from panelcluster.funds.inputs import StudyData
 from panelcluster.panel.panel import Panel
 
@@ -25,7 +26,6 @@ MIN_DEVIATIONS = 10
 MIN_RESIDUAL = 0.03
 # With fewer residual degrees of freedom, the robust standard deviation is often far too small.
 MIN_DEGREES_OF_FREEDOM = 20
-_NORMAL_MAD = 0.6745  # the median absolute deviation of a standard normal variable
 _N_NAMED = 5
 
 
@@ -33,7 +33,14 @@ def screened(data: StudyData, drop: bool) -> tuple[StudyData, pd.DataFrame]:
     """`data` with a finding about its spikes, and without them if `drop`; and their table."""
     spikes = find_spikes(data.returns, data.regressors)
     returns = without_spikes(data.returns, spikes) if drop else data.returns
-    findings = [*data.findings, *spike_findings(spikes, drop)]
+    findings = list(data.findings)
+    # An absurd return is usually a spike too, and then its finding must not say that it is kept.
+    for at, finding in enumerate(findings):
+        if drop and finding.kind == "absurd returns":
+            left = returns.values[:, 0][data.absurd]
+            outcome = absurd_outcome(len(left), int(np.isfinite(left).sum()))
+            findings[at] = replace(finding, remedy=outcome)
+    findings += spike_findings(spikes, drop)
     return replace(data, returns=returns, findings=findings), spikes
 
 
@@ -137,7 +144,7 @@ def _spikes_of(residuals: FloatArray) -> list[tuple[int, float, float, bool]]:
     """For each spike of one fund: its period, residual and size, and whether it is reversed."""
     periods = np.flatnonzero(~np.isnan(residuals))
     own = residuals[periods]
-    deviation = np.median(np.abs(own - np.median(own))) / _NORMAL_MAD
+    deviation = np.median(np.abs(own - np.median(own))) / NORMAL_MAD
     is_spike = np.abs(own) > max(MIN_DEVIATIONS * deviation, MIN_RESIDUAL)
     signs = np.pad(np.sign(own) * is_spike, 1)
     reverses = (signs[1:-1] * signs[:-2] < 0) | (signs[1:-1] * signs[2:] < 0)

@@ -173,3 +173,13 @@ def test_the_real_file(real_data):
     prices = pc.read_panel(real_data / "funds" / "prices.csv.gz")
     with pytest.raises(pc.InputError, match="look like prices"):
         study(prices, factors, **options)
+
+
+@pytest.mark.parametrize(
+    ("max_return", "outcome"), [(1.0, "It is left out."), (0.45, "among them are left out, but")]
+)
+def test_an_absurd_return_that_is_dropped_as_a_spike_is_not_said_to_be_kept(max_return, outcome):
+    returns = with_value(RETURNS, "Hlth", "1998-08", 21.83)
+    with finds(pc.DataWarning, "absurd returns") as found:
+        study(returns, drop_spikes=True, max_return=max_return)
+    assert outcome in found["absurd returns"].remedy

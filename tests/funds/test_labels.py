@@ -113,3 +113,39 @@ def test_the_command_writes_the_performance_tables(tmp_path, monkeypatch, capsys
     for path in [*tmp_path.glob("out/*.csv"), *tmp_path.glob("out/*.tex")]:
         if path.stem not in ("forward", "luck", "spikes", "dropped"):
             assert "Industry" in path.read_text(encoding="utf-8"), path.name
+
+
+def test_the_latex_table_of_funds_has_the_groups_names_as_text(tmp_path):
+    study(groups=LABELS.replace({"Industry": "S&P mid-cap", "Sorted": "5% off"})).report(tmp_path)
+    table = (tmp_path / "funds.tex").read_text()
+    assert r"NoDur & S\&P mid-cap & " in table
+    assert r"S3M3 & 5\% off & " in table
+
+
+def test_a_merged_fund_is_compared_under_the_label_of_any_of_its_classes():
+    returns = RETURNS.assign(Other=RETURNS["Hlth"].loc["1998":] - 0.001)
+    merged = study(returns, merge_copies=True)
+    assert merged.copies["Other"] == "Hlth"
+    expected = merged.compare(LABELS).crosstab
+    assert expected.to_numpy().sum() == 30
+    assert merged.compare(LABELS.rename({"Hlth": "Other"})).crosstab.equals(expected)
+    with finds(pc.DataWarning, "labels of share classes", classes=["Other"]):
+        assert merged.compare({**LABELS, "Other": "Sorted"}).crosstab.equals(expected)
+
+
+def test_a_comparison_says_who_is_left_out_and_which_side_has_more_classes():
+    res = study(n_groups=6)
+    with finds(pc.DroppedUnitsWarning, "dropped", n_dropped=2):
+        comparison = res.with_names(list("uvwxyz")).compare(LABELS.iloc[2:])
+    assert "leaves out 2 units with no label" in comparison.verdict()
+    assert "groups explain significantly more, but have the advantage" in comparison.verdict()
+    assert "1: u, 2: v" in str(comparison.summary())
+
+
+def test_tracking_starts_from_the_studys_own_groups():
+    res = study(robust=True, standardize=True)
+    assert not res.groups.equals(study(robust=True).groups)
+    track = res.model.track(4, every=120)
+    assert track.groups.iloc[:, 0].tolist() == res.groups.tolist()
+    assert "shortest window" not in track.verdict()
+    assert "about 12 observations in the shortest window" in res.model.track(4).verdict()

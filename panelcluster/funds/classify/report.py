@@ -16,12 +16,14 @@ def answer(request: ReportRequest) -> Part | None:
         return None
     table = study.classify(request.options["classify"])
     placed = table.dropna()
-    far, sizes = placed.index[placed["far"].to_numpy(bool)], placed["group"].value_counts()
-    text = (
-        f"Of {count(len(table), 'new fund')}, {sizes.iloc[0]:,} "
-        f"{'is' if sizes.iloc[0] == 1 else 'are'} nearest to group {listing(sizes.index[:1])}"
-        f"{', which takes the most' if len(sizes) > 1 else ''}. "
-    )
+    beyond = placed["far"].to_numpy(bool)
+    far, sizes, text = placed.index[beyond], placed["group"][~beyond].value_counts(), ""
+    if len(sizes):
+        text = (
+            f"Of {count(len(table), 'new fund')}, {sizes.iloc[0]:,} "
+            f"{'is' if sizes.iloc[0] == 1 else 'are'} near group {listing(sizes.index[:1])}"
+            f"{', which takes the most' if len(sizes) > 1 else ''}. "
+        )
     if len(far):
         verb = "is" if len(far) == 1 else "are"
         text += f"{count(len(far), 'fund')} {verb} far from every group: {listing(far)}."

@@ -115,7 +115,8 @@ class LuckResults(Summarized):
         ]
         headers = ["percentile", "actual", "simulated", "[0.025", "0.975]", "p-value"]
         notes = [
-            "Each p-value is one-sided, toward the nearer tail, and is for that percentile alone.",
+            "Each p-value is for that percentile alone. It is the chance of a value as low, below "
+            "the 50th percentile, and of one as high from the 50th up.",
             "The shares count an alpha that is too small to detect as zero, so they overstate the "
             "share of zero alphas. They are also noisy, because funds share shocks.",
             "More than luck need not mean skill. Fees, omitted factors, false prices and the "

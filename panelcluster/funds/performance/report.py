@@ -65,7 +65,7 @@ def answer(request: ReportRequest) -> Part | None:
         keys={"performance": {name: _discoveries(funds, name) for name in ("alpha", "peer_alpha")}},
         tables={"funds": by_unit(funds), "group_returns": dated.reset_index(allow_duplicates=True)},
         latex={
-            "funds": latex.tabular(fund_headers, extremes, fund_notes),
+            "funds": latex.tabular(fund_headers, extremes, fund_notes, n_texts=2),
             "group_returns": latex.tabular(
                 group_headers, {f"Test: {span}": portfolios}, [group_title]
             ),
@@ -97,8 +97,10 @@ def _in_words(funds: pd.DataFrame) -> str:
         positive, negative = int(counts["n_positive"]), int(counts["n_negative"])
         if not positive + negative:
             return "none is shown to have any"
-        verb = "has" if positive == 1 else "have"
-        return f"{positive or 'none'} {verb} a positive and {negative or 'none'} a negative"
+        signs = {"positive": positive, "negative": negative}
+        return " and ".join(
+            f"{n:,} {'has' if n == 1 else 'have'} a {sign}" for sign, n in signs.items() if n
+        )
 
     return (
         f"The median alpha of the {count(len(funds), 'fund')} is {own['median']:z.2f}% a year. "

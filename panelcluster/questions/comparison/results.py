@@ -136,11 +136,18 @@ class ComparisonResults(Summarized):
             f"The {len(self._group_names)} groups and the {len(self._label_names):,} labels have "
             f"an adjusted Rand index of {self.ari:.2f}, where 1 is full agreement and 0 is chance."
         ]
+        for finding in self.findings:
+            if finding.kind == "dropped":
+                unlabelled = count(finding.facts["n_dropped"], "unit")
+                sentences.append(f"This leaves out {unlabelled} with no label.")
         if not np.isnan(self.share):
             winner = "groups" if self.share > self.label_share else "labels"
+            extra_groups = len(self._group_names) - len(self._label_names)
             outcome = "the difference is not significant"
             if self.pvalue <= _LEVEL and self.share != self.label_share:
                 outcome = f"the {winner} explain significantly more"
+                if extra_groups * (self.share - self.label_share) > 0:
+                    outcome += ", but have the advantage of more classes"
             sentences.append(
                 f"Out of sample the groups explain {self.share:.0%} of the true differences among "
                 f"the units and the labels {self.label_share:.0%}: {outcome} (p-value "
@@ -180,9 +187,12 @@ class ComparisonResults(Summarized):
                 [label, *(f"{n:,}" for n in counts)]
                 for label, *counts in self.crosstab.T.itertuples()
             ]
-            # The head of the summary lists the groups' names, which would make this table too wide.
-            headers = ["label \\ group", *(str(g + 1) for g in range(len(self._group_names)))]
-            tables.append(Table(rows, headers, "Units by label and group"))
+            # The groups' names would make the table too wide, so they go in a note.
+            names = {str(at): str(name) for at, name in enumerate(self._group_names, 1)}
+            tables.append(Table(rows, ["label \\ group", *names], "Units by label and group"))
+            if list(names) != list(names.values()):
+                key = ", ".join(f"{at}: {name}" for at, name in names.items())
+                notes.append(f"The groups in the cross table are {key}.")
         if len(misfits := self.misfits):
             rows = [
                 [str(unit), label, nearest, group, probability(q)]

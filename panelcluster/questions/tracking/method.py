@@ -37,7 +37,7 @@ from panelcluster.questions.tracking.results import CARRY_OVER_NOTE, Portfolios,
 from panelcluster.questions.tracking.windows import rolling_windows
 from panelcluster.results.tables import extent
 
-_SHORT_WINDOW = 60  # observations beyond the coefficients, below which the summary warns of power
+_SHORT_WINDOW = 60  # observations beyond the coefficients, below which the verdict warns of power
 # The first window's groups are not those of `fit` if a smaller share of the units than this agree,
 # and the cause is clear if some unit has a smaller weight than this in robust k-means.
 _MIN_AGREEMENT, _NOISY_WEIGHT = 0.85, 1 / 50
@@ -85,7 +85,7 @@ def track_groups(
     like_plain_fit = robust is None and not model._robust_by_default
     clusterer = model._own_settings(settings).clusterer(n_groups)
     tracker = Tracker(model, clusterer, settings, carry_over, like_plain_fit)
-    used, first, reasons = list[int](), None, dict[int, str]()
+    used, typical_nobs, first, reasons = list[int](), list[int](), None, dict[int, str]()
     for at, estimates in _each_window(model, windows.positions, progress):
         reasons |= estimates.failures
         units = np.delete(np.arange(len(model.units)), list(estimates.failures))
@@ -96,6 +96,7 @@ def track_groups(
             check_same_names(first, estimates, ("one window", "another"))
             tracker.add(windows.positions[at], units, estimates.restricted_to(units))
             used.append(at)
+            typical_nobs.append(int(np.median(estimates.nobs[units])))
     if first is None or max(tracker.compared_with) < 0:
         raise _too_few_windows(model, n_groups, every, windows, len(used), reasons)
     warn_of(findings := [*model._data_findings(), *tracker.findings])
@@ -114,6 +115,7 @@ def track_groups(
     if tracker.n_newey_west:
         rest = "" if tracker.n_newey_west == len(used) else ", or ewc where errors are persistent"
         facts.append(("For drift", f"Newey-West{rest}"))
+    fewest = min(typical_nobs)
     return TrackResults(
         paths,
         alpha,
@@ -122,10 +124,11 @@ def track_groups(
         windows.labels[used],
         facts,
         findings,
-        [*[CARRY_OVER_NOTE] * (not carry_over), *_notes(model, windows, used, first, n_groups)],
+        [*[CARRY_OVER_NOTE] * (not carry_over), *_notes(model, windows, used, n_groups)],
         _drift=tracker.drift(),
         _portfolios=walk_forward(model, paths, positions),
         _in_percent=model._periods_per_year is not None,
+        _few_nobs=fewest if fewest - first.n_regressors < _SHORT_WINDOW else None,
     )
 
 
@@ -305,21 +308,14 @@ def _length(span: str | int | None) -> str:
     return f"a {span}" if isinstance(span, str) else count(span or 0, "period")
 
 
-def _notes(
-    model: ModelCore, windows: Windows, used: list[int], first: UnitEstimates, n_groups: int
-) -> list[str]:
-    """The summary's notes on periods that were left out, and on windows that are short."""
+def _notes(model: ModelCore, windows: Windows, used: list[int], n_groups: int) -> list[str]:
+    """The summary's notes on the periods that were left out."""
     notes = [
         f"Left out {describe_span(model.periods[stub])}, which is under half a window."
         for stub in windows.stubs
     ]
     if len(skipped := windows.labels.delete(used)):
         notes.append(f"Left out {listing(skipped)}: fewer than {n_groups} units have an estimate.")
-    if (typical := np.median(first.nobs[first.nobs > 0])) - first.n_regressors < _SHORT_WINDOW:
-        notes.append(
-            f"A unit has about {typical:.0f} observations in a window, so only very large "
-            "moves can be told from noise. Longer windows show smaller ones."
-        )
     return notes
 
 

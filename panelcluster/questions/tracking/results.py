@@ -46,7 +46,7 @@ class Portfolios:
 @saved_as(
     "track",
     "_paths alpha _names _units _windows _facts findings _notes _group_names",
-    added={"_drift": None, "_portfolios": None, "_in_percent": False},
+    added={"_drift": None, "_portfolios": None, "_in_percent": False, "_few_nobs": None},
 )
 @dataclass(frozen=True, repr=False, eq=False)
 class TrackResults(Summarized):
@@ -76,6 +76,7 @@ class TrackResults(Summarized):
     _drift: Drift | None = None  # None in files of release 0.2.0
     _portfolios: Portfolios | None = None
     _in_percent: bool = False  # whether distances are in percent a year
+    _few_nobs: int | None = None  # a typical unit's, in the shortest window, if that is short
 
     def __repr__(self) -> str:
         moves = self._paths.pvalues
@@ -246,19 +247,25 @@ class TrackResults(Summarized):
         return steps[["moved", "beyond_noise"]].div(steps["units"] - steps["entered"], axis=0)
 
     def verdict(self) -> str:
-        """The finding, in a sentence on the moves and one on the drift."""
+        """The finding on the moves and on the drift, with a caution if the windows are short."""
         chances, moves = self.transitions.to_numpy().sum(), self._paths.pvalues
         if not chances:
             return "No unit is in two consecutive windows, so none can be followed."
         overlap = (self._paths.earlier[1:] < np.arange(len(self._windows) - 1)).any()
         following = "the first that does not overlap it" if overlap else "the next"
+        rest = self._drift_verdict()
+        if self._few_nobs is not None:
+            rest += (
+                f" A unit has only about {count(self._few_nobs, 'observation')} in the shortest "
+                "window, where only very large changes can be told from noise. Longer windows "
+                "show smaller ones."
+            )
         if not len(moves):
-            return f"No unit changes group from one window to {following}.{self._drift_verdict()}"
+            return f"No unit changes group from one window to {following}.{rest}"
         real, share = np.count_nonzero(moves <= self.alpha), len(moves) / chances
         return (
             f"From one window to {following}, {_percent(share)} of the units change group; the "
-            f"change exceeds noise in {real:,} of {count(len(moves), 'move')}."
-            f"{self._drift_verdict()}"
+            f"change exceeds noise in {real:,} of {count(len(moves), 'move')}.{rest}"
         )
 
     def _drift_verdict(self) -> str:
