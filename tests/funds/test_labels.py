@@ -123,14 +123,14 @@ def test_the_latex_table_of_funds_has_the_groups_names_as_text(tmp_path):
 
 
 def test_a_merged_fund_is_compared_under_the_label_of_any_of_its_classes():
-    returns = RETURNS.assign(Other=RETURNS["Hlth"].loc["1998":] - 0.001)
+    returns = RETURNS.assign(Copy=RETURNS["Hlth"].loc["1998":] - 0.001)
     merged = study(returns, merge_copies=True)
-    assert merged.copies["Other"] == "Hlth"
+    assert merged.copies["Copy"] == "Hlth"
     expected = merged.compare(LABELS).crosstab
     assert expected.to_numpy().sum() == 30
-    assert merged.compare(LABELS.rename({"Hlth": "Other"})).crosstab.equals(expected)
-    with finds(pc.DataWarning, "labels of share classes", classes=["Other"]):
-        assert merged.compare({**LABELS, "Other": "Sorted"}).crosstab.equals(expected)
+    assert merged.compare(LABELS.rename({"Hlth": "Copy"})).crosstab.equals(expected)
+    with finds(pc.DataWarning, "labels of share classes", classes=["Copy"]):
+        assert merged.compare({**LABELS, "Copy": "Sorted"}).crosstab.equals(expected)
 
 
 def test_a_comparison_says_who_is_left_out_and_which_side_has_more_classes():
