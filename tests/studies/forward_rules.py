@@ -48,24 +48,30 @@ def two_speeds(rng):
 
 
 FEW = partial(few_persistent_units, n_units=100, n_periods=20)
-MANY = partial(few_persistent_units, n_units=1000, n_periods=40, share=0.2, root=0.7)
+SLOW_FEW = partial(few_persistent_units, n_units=100, n_periods=30, root=0.9)
 SHORT_APART = size(300, 12, means=(0, 0.3))
 # The module, the constant, the value that switches its rule off, and the design that shows it.
 CONSTANTS = [
     (autocorrelation, "DECAY_FOUND", np.inf, "null", size(100, 20, ar=0.1)),
     (autocorrelation, "DECAY_FOUND", 0, "power", SHORT_APART),
-    (autocorrelation, "DECAY_POSSIBLE", np.inf, "null", size(300, 12, ar=0.01)),
+    (
+        autocorrelation,
+        "DECAY_POSSIBLE",
+        np.inf,
+        "null",
+        partial(designs.faint_persistence, share=0.02),
+    ),
     (autocorrelation, "DECAY_POSSIBLE", 0, "power", SHORT_APART),
-    (autocorrelation, "SLOW_DECAY", 0.45, "null", two_speeds),
+    (autocorrelation, "SLOW_DECAY", 0, "null", two_speeds),
     (autocorrelation, "IRREGULAR_LAG_LEVEL", 0, "null", designs.seasons),
     (autocorrelation, "SHARE_BY_DISTANCE", 0, "null", FEW),
-    (autocorrelation, "ANY_PERSISTENT_UNIT_LEVEL", -1, "null", FEW),
-    (autocorrelation, "FALSE_PERSISTENT_UNITS", 5, "null", MANY),
+    (autocorrelation, "ANY_PERSISTENT_UNIT_LEVEL", -1, "null", SLOW_FEW),
+    (autocorrelation, "FALSE_PERSISTENT_UNITS", 0, "null", SLOW_FEW),
     (blocks, "TOLERATED_BIAS", np.inf, "null", size(100, 40, ar=0.5)),
     (blocks, "TOLERATED_CORRELATION", np.inf, "null", size(100, 40, ar=0.5)),
     (feedback, "FEEDBACK_LEVEL", 0, "null", designs.late_feedback),
     (feedback, "FEEDBACK_LEVEL", 3, "power", partial(slopes, apart=0.25)),
-    (least_squares, "MAX_LEADS", 1, "null", partial(designs.late_feedback, lag=3)),
+    (least_squares, "MAX_LEADS", 1, "null", partial(designs.late_feedback, lag=2)),
     (least_squares, "SPARE_PERIODS", 1, "power", partial(slopes, apart=0.25)),
     (least_squares, "MAX_INSTRUMENTED_BLOCKS", 36, "power", partial(dynamics, apart=0.2)),
     (groups, "PRIOR_OBSERVATIONS", 1e-6, "power", SHORT_APART),
