@@ -192,6 +192,9 @@ HARD = {
     "Errors that echo after 12 periods": seasons,
     "A tenth of the units with AR(0.8) errors": few_persistent_units,
     "Long memory, d=0.2": long_memory,
+    "A fifth of 2,000 units with AR(0.7) errors, T=40": partial(
+        few_persistent_units, n_units=2000, n_periods=40, share=0.2, root=0.7
+    ),
     "Three clock times": three_clock_times,
     "Errors that move the regressor two periods later": late_feedback,
     "Breaks in variance": variance_breaks,
@@ -263,9 +266,6 @@ UNSEEN = {
     "Events with a chance of 3%": rare_events,
     "Persistent industry shocks, bouncing errors": industries,
     "ARMA(1, 1) errors, N=1,000, T=120": size(1000, 120, ar=0.6, ma=-0.3),
-    "A fifth of 2,000 units with AR(0.7) errors, T=40": partial(
-        few_persistent_units, n_units=2000, n_periods=40, share=0.2, root=0.7
-    ),
     "Errors that move the regressor four periods later": partial(
         late_feedback, lag=4, n_periods=120
     ),
