@@ -136,6 +136,7 @@ SIZE = {
     "paths: unequal variances": paths(variances="unit"),
     "paths: lagged y at 0.5": paths(lag=0.5),
     "paths: AR(0.5) errors": paths(phi=0.5),
+    "paths: skewed errors": paths(shocks=skewed, n_groups=2),
     "paths: unit effects, and the variance grows over time": paths(
         entity_effects=True, variances="period", n_groups=2
     ),
@@ -164,7 +165,9 @@ UNSEEN = {
     ),
     "paths: the variance grows over time": paths(variances="period", n_groups=2),
     "paths: MA(0.6) errors": paths(theta=0.6, n_groups=2),
-    "paths: skewed errors": paths(shocks=skewed, n_groups=2),
+    "paths: skewed errors of unequal variance, gaps": paths(
+        shocks=skewed, variances="unit", missing=0.1, n_groups=2
+    ),
 }
 POWER = {
     "two slopes 0.35 apart": Design(true_groups=2, gap=0.35),

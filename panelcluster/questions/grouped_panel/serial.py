@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from panelcluster._compiling import compiled
-from panelcluster._typing import FloatArray
+from panelcluster._typing import BoolArray, FloatArray
 from panelcluster.questions.grouped_panel.regression import PanelRegression
 
 # φ and θ stay this far inside the unit circle. A short panel cannot tell 0.99 from a unit root.
@@ -82,7 +82,8 @@ class ErrorProcess:
     deviations: FloatArray
     gains: FloatArray
     inverse_roots: FloatArray  # of the weights, and zero where a unit is not observed
-    n_blocks: int  # units in one block share each period's sign
+    # Shaped (blocks, periods): the chance that a sign is positive. Units join the blocks in turn.
+    chances: FloatArray
 
     @classmethod
     def fit(cls, regression: PanelRegression, residuals: FloatArray) -> "ErrorProcess":
@@ -123,19 +124,23 @@ class ErrorProcess:
             prepare = _rescaled_by_period if regression.group_time_effects else _uncorrelated
             flipped, mirror = prepare(innovations, level)
 
-        # A sign that all units share would keep the groups' paths in every draw.
-        n_signs = max(1, int(regression.observed.any(axis=0).sum()) - levels)
-        n_blocks = len(roots) if regression.group_time_effects else -(-_FEWEST_SIGNS // n_signs)
+        if regression.group_time_effects:
+            # A sign that all units share would keep the groups' paths in every draw.
+            flipped, chances = np.abs(flipped), _positive_shares(flipped, regression.observed)
+        else:
+            n_signs = max(1, int(regression.observed.any(axis=0).sum()) - levels)
+            chances = np.full((-(-_FEWEST_SIGNS // n_signs), roots.shape[1]), 0.5)
         inverse_roots = np.divide(1.0, roots, out=np.zeros_like(roots), where=roots > 0)
         return cls(
-            phi, theta, innovations, flipped, mirror, deviations, gains, inverse_roots, n_blocks
+            phi, theta, innovations, flipped, mirror, deviations, gains, inverse_roots, chances
         )
 
     def draw_changes(self, rng: np.random.Generator, n_draws: int) -> FloatArray:
         """New errors less the present ones, shaped (draws, units, periods)."""
         n_units, n_periods = self.innovations.shape
-        signs = 2 * rng.integers(0, 2, (n_draws, self.n_blocks, n_periods), dtype=np.int8) - 1
-        changes = _apply(signs[:, np.arange(n_units) % self.n_blocks] * self.flipped, self.mirror)
+        signs = np.where(rng.random((n_draws, *self.chances.shape)) < self.chances, 1.0, -1.0)
+        signs = signs[:, np.arange(n_units) % len(self.chances)]
+        changes = _apply(signs * self.flipped, self.mirror)
         changes = (changes - self.innovations) * self.deviations
         forecast = np.zeros((n_draws, n_units))
         for t in range(n_periods):
@@ -149,6 +154,20 @@ def _seeks_paths_or_levels(regression: PanelRegression) -> bool:
     """Whether the groups have time effects of their own, or constants of their own."""
     grouped = regression.values[:, : regression.n_grouped].swapaxes(0, 1)[:, regression.observed]
     return regression.group_time_effects or bool((np.ptp(grouped, axis=1) == 0).any())
+
+
+def _positive_shares(innovations: FloatArray, observed: BoolArray) -> FloatArray:
+    """For each innovation, the share of positive ones among the √n of about its size.
+
+    Signs drawn with these chances keep the errors' skewness. Fair signs would remove it, and the
+    search would then take the data's long tail for a group.
+    """
+    values = innovations[observed]
+    bins, n_bins = np.empty(len(values), dtype=np.intp), math.isqrt(len(values))
+    bins[np.argsort(np.abs(values))] = np.arange(len(values)) * n_bins // len(values)
+    shares = np.zeros(innovations.shape)
+    shares[observed] = (np.bincount(bins, values > 0) / np.bincount(bins))[bins]
+    return shares
 
 
 def _uncorrelated(demeaned: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
