@@ -109,7 +109,7 @@ PARTS = {
     "size": lambda: rates(SIZE, 600, 39),
     "unseen": lambda: rates(UNSEEN, 400, 39),
     "more": lambda: rates(MORE_GROUPS, 300, 39),
-    "power": lambda: rates(POWER, 600, 99),
+    "power": lambda: rates(POWER, 600, 399),
     "selection": lambda: selection(25),
     "detectable": lambda: detectable(100),
     "coverage": lambda: coverage(1000),

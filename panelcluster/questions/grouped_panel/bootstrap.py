@@ -103,6 +103,7 @@ class Statistic:
         ratios = np.linalg.pinv(x @ x.swapaxes(1, 2)) @ (scores @ scores.swapaxes(1, 2))
         largest, ssr = np.linalg.eigvals(ratios).real.max(axis=1), np.sum(errors**2, axis=(1, 2))
         # Demeaning has evened out a share 1/(T − 1) of the link in the residuals themselves.
+        # The bounds only keep the result positive in panels of two or three periods.
         evened = min(0.5, errors.shape[1] / (regression.nobs - errors.shape[1]))
         ratio = regression.nobs * largest / np.maximum(ssr, np.finfo(float).tiny)
         return np.asarray(np.maximum(ratio - evened, 0.1))
@@ -225,12 +226,14 @@ class NullModel:
                 rejected = null.test(n_groups, _TRIAL_REPS, trial_seed)[2] <= 0.05
             except CollinearError:
                 rejected = False
+            # Steps start large, to find the range, and shrink as the outcomes begin to alternate.
             n_turns += before is not None and rejected != before
             before = rejected
             difference *= math.exp((_POWER - rejected) * max(0.25, 0.8 / (1 + n_turns / 2)))
             tried.append(difference)
             if difference > 10 * guess:  # then each unit's own data would show it plainly
                 return math.nan
+        # The first third of the trials still depend on the guess.
         return float(np.exp(np.log(tried[_TRIALS // 3 :]).mean()))
 
 

@@ -76,7 +76,7 @@ def select_groups(
             continue
         # One more group may gain little where several more gain much.
         if row + 2 < len(candidates):
-            against_largest[row] = test.against(candidates[-1]).pvalue
+            against_largest[row] = test.against(candidates[-1], SECOND_LEVEL).pvalue
         if not against_largest[row] <= SECOND_LEVEL:
             tests[-1] = test.with_power(tests[-1])
             break

@@ -167,6 +167,7 @@ def find_groups(
         # The second term is rounding error, which is all that is left of an exact fit.
         n_best = int(np.sum(ssrs <= ssrs.min() * (1 + _AGREE) + 1e-13 * regression.nobs))
 
+    # This last pass uses no random numbers, so it stands for every start that reached `best`.
     state, rises = State.empty(data, n_groups), np.empty((n_units, n_groups))
     while loops.try_every_move(data, state, best, rises):
         pass

@@ -2,7 +2,7 @@
 
 The errors follow one pooled process, e_t = φ·e_{t−1} + u_t + θ·u_{t−1}. A Kalman filter turns each
 unit's residuals into uncorrelated innovations, across any gaps. A draw gives these random signs and
-runs the filter backwards, so every unit and period keeps its own variance.
+runs the filter backwards, which keeps the differences in variance between units and periods.
 """
 
 import math
@@ -99,6 +99,7 @@ class ErrorProcess:
         phi, theta = float(ar.x), 0.0
         # Two parameters need three periods, and one more for the unit effects.
         if roots.shape[1] >= 3 + levels:
+            # The starts are an AR(1), an MA(1), and a persistent part hidden in noise.
             starts = [(phi, 0.0), (0.0, phi), (0.8, max(phi - 0.7, -0.9))]
             start = np.array(min(starts, key=lambda pair: deviance(*pair)))
             simplex = start - 0.1 * np.copysign(np.eye(3, 2), start)
@@ -190,7 +191,7 @@ def _rescaled_by_period(demeaned: FloatArray, level: FloatArray) -> tuple[FloatA
     """
     leverages, target = level**2, np.sum(demeaned**2, axis=0)
     scaled = demeaned / np.sqrt(np.maximum(1 - leverages, 1e-6))
-    for _ in range(10):
+    for _ in range(10):  # each turn closes most of the gap that is left
         squares = scaled**2
         spread = np.sum(leverages * squares, axis=1, keepdims=True)
         implied = np.sum(squares * (1 - 2 * leverages) + leverages * spread, axis=0)

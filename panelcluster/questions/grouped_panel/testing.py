@@ -178,11 +178,11 @@ class NullTester:
                 "least four periods, and regressors that vary within each half."
             ) from None
 
-    def against(self, n_groups: int) -> GroupsTest:
-        """The test against this many groups."""
-        null = self._null
+    def against(self, n_groups: int, level: float = LEVEL) -> GroupsTest:
+        """The test against this many groups, with enough draws for a p-value to reach `level`."""
+        null, reps = self._null, max(self._reps, round(1 / level) - 1)
         with one_blas_thread(null.regression.values.size):
-            statistic, draws, pvalue = null.test(n_groups, self._reps, self._seed, self._progress)
+            statistic, draws, pvalue = null.test(n_groups, reps, self._seed, self._progress)
         return GroupsTest(
             statistic=statistic,
             pvalue=pvalue,
