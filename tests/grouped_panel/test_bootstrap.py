@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import panelcluster as pc
@@ -15,7 +16,9 @@ from tests.studies.short_panel_designs import (
     SIZE,
     UNSEEN,
     Design,
+    paths,
     rejection_rate,
+    skewed,
 )
 
 
@@ -83,12 +86,20 @@ def test_clear_groups_reject_however_few_the_periods(n_periods):
     assert "more than noise" in test._conclusion()
 
 
+def test_draws_with_group_time_effects_keep_the_errors_skewness():
+    rng = np.random.default_rng(0)
+    regression = paths(n_units=2000, n_slopes=0, shocks=skewed)(rng)
+    y = one_group(regression).draw(rng, 1)[0, :, -1]
+    assert stats.skew(y - y.mean(axis=0), axis=None) == pytest.approx(np.sqrt(2), abs=0.15)
+
+
 def test_different_levels_are_not_taken_for_serial_correlation():
     data = firms(60, 12, gap=0)
     data["y"] = data["z"] + 2 * (data.index // 12 % 2)
     assert model("y ~ 1", data).fit(2).test_groups(99).pvalue <= 0.05
 
 
+@pytest.mark.slow
 def test_a_non_rejection_names_the_difference_that_it_could_have_found():
     data = firms(60, 12, gap=0)
     test = quietly(model(data=data).fit, 2).test_groups(99)
@@ -120,6 +131,7 @@ def test_select_groups_finds_two_and_tabulates_the_fits():
     assert "four times in five" in choice._conclusion()
 
 
+@pytest.mark.slow
 def test_select_groups_looks_past_a_weak_second_group(real_data):
     import pandas as pd
 
