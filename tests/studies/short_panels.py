@@ -27,6 +27,12 @@ def rates(designs, n_panels, reps):
         print_row(name, f"{rejection_rate(design, n_panels, reps):.1%}")
 
 
+def power():
+    for name, design in POWER.items():
+        n_panels, reps = (300, 99) if design.paths else (600, 399)
+        rates({name: design}, n_panels, reps)
+
+
 def as_model(regression):
     """The public model of a balanced design."""
     x, y = regression.values[:, :-1].transpose(1, 2, 0), regression.values[:, -1].T
@@ -109,7 +115,7 @@ PARTS = {
     "size": lambda: rates(SIZE, 600, 39),
     "unseen": lambda: rates(UNSEEN, 400, 39),
     "more": lambda: rates(MORE_GROUPS, 300, 39),
-    "power": lambda: rates(POWER, 600, 399),
+    "power": power,
     "selection": lambda: selection(25),
     "detectable": lambda: detectable(100),
     "coverage": lambda: coverage(1000),
