@@ -9,10 +9,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 # BLAS keeps smaller products on one thread by itself.
 _SMALL = 2**16
+
+#: Work that can be done early, while other threads are busy. It may never be called, so it must
+#: only compute and keep what its owner would otherwise compute later.
+Meanwhile: TypeAlias = Callable[[], None] | None
 
 
 class SharedSetting:
@@ -55,8 +59,13 @@ def thread_count() -> int:
     return 1 if multiprocessing.parent_process() else _cores()
 
 
-def run_on_threads(work: Callable[[int], None], tasks: Sequence[int]) -> None:
-    """Call `work` on each task. The calling thread takes a share, and hears Ctrl-C between them."""
+def run_on_threads(
+    work: Callable[[int], None], tasks: Sequence[int], meanwhile: Meanwhile = None
+) -> None:
+    """Call `work` on each task. The calling thread takes a share, and hears Ctrl-C between them.
+
+    If other threads help, the calling thread first runs `meanwhile` while they begin.
+    """
     left = deque(tasks)
 
     def drain() -> None:
@@ -74,6 +83,8 @@ def run_on_threads(work: Callable[[int], None], tasks: Sequence[int]) -> None:
     with ThreadPoolExecutor(n_threads - 1) as pool:
         try:
             helpers = [pool.submit(drain) for _ in range(n_threads - 1)]
+            if meanwhile is not None:
+                meanwhile()
             drain()
         finally:
             left.clear()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from panelcluster._threads import Meanwhile
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import count
 from panelcluster.errors import InputError, UndefinedTestError
@@ -56,19 +57,26 @@ class Clusterer:
     n_init: int
     seed: int
 
-    def fit(self, points: FloatArray, weights: FloatArray | None = None) -> Clustering:
+    def fit(
+        self, points: FloatArray, weights: FloatArray | None = None, meanwhile: Meanwhile = None
+    ) -> Clustering:
         """Group the rows of `points` so that their weighted sum of squares is small.
 
         The groups do not depend on the order of the rows or columns, or on the unit of measurement.
         A point whose weight is less than 1e-10 of the largest joins the nearest centre and has no
-        influence on the groups.
+        influence on the groups. If the search is long enough to be shared among threads, this
+        thread runs `meanwhile` before it joins them.
 
         Raises `UndefinedTestError` if there are fewer distinct points than groups.
         """
-        return next(self.fit_each([self.n_groups], points, weights))
+        return next(self.fit_each([self.n_groups], points, weights, meanwhile))
 
     def fit_each(
-        self, candidates: Iterable[int], points: FloatArray, weights: FloatArray | None = None
+        self,
+        candidates: Iterable[int],
+        points: FloatArray,
+        weights: FloatArray | None = None,
+        meanwhile: Meanwhile = None,
     ) -> Iterator[Clustering]:
         """Yield what `fit` gives with each of these numbers of groups in place of `n_groups`.
 
@@ -76,7 +84,7 @@ class Clusterer:
         """
         cloud = _SortedPoints(points, weights)
         for n_groups in candidates:
-            yield cloud.kmeans(n_groups, n_init=self.n_init, seed=self.seed)
+            yield cloud.kmeans(n_groups, n_init=self.n_init, seed=self.seed, meanwhile=meanwhile)
 
 
 def nearest_centre(points: FloatArray, centres: FloatArray) -> IntArray:
@@ -152,7 +160,7 @@ class _SortedPoints:
         self._repeats = changes.nonzero()[0] + 1  # Runs of equal rows end here.
         self._n_distinct = len(self._repeats) + 1
 
-    def kmeans(self, n_groups: int, *, n_init: int, seed: int) -> Clustering:
+    def kmeans(self, n_groups: int, *, n_init: int, seed: int, meanwhile: Meanwhile) -> Clustering:
         """Find groups with a small sum of squares. In one dimension it is the smallest possible."""
         if self._n_distinct < n_groups:
             raise UndefinedTestError(
@@ -165,7 +173,7 @@ class _SortedPoints:
             labels = self._cut_line(n_groups)
         else:
             search, ranks = self._search
-            labels = search.labels(n_groups, n_init, seed)[ranks]
+            labels = search.labels(n_groups, n_init, seed, meanwhile)[ranks]
         return self._describe(labels, n_groups)
 
     def _cut_line(self, n_groups: int) -> IntArray:

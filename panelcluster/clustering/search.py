@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from panelcluster._compiling import compiled, helper
-from panelcluster._threads import run_on_threads
+from panelcluster._threads import Meanwhile, run_on_threads
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster.clustering.vectors import (
     ROW_STEP,
@@ -65,10 +65,12 @@ class Search:
         self._rows[:n_points, 0], self._rows[:n_points, 1 : n_dimensions + 1] = weights, weighted
         self._floor = _SINGLE_PRECISION_FLOOR * float(np.einsum("nd,nd", weighted, points))
 
-    def labels(self, n_groups: int, n_init: int, seed: int) -> IntArray:
+    def labels(
+        self, n_groups: int, n_init: int, seed: int, meanwhile: Meanwhile = None
+    ) -> IntArray:
         """The best grouping found. A start's draws do not depend on the thread that runs it."""
         uniforms = (_kept_uniforms if n_init <= _FEW_STARTS else _uniforms)(n_groups, n_init, seed)
-        centres, inertias = self._run(self._tiles, uniforms)
+        centres, inertias = self._run(self._tiles, uniforms, meanwhile)
         if min(inertias) < self._floor:
             centres, inertias = self._run(as_tiles(self._points, np.float64), uniforms)
         best, lowest = np.zeros(len(self._points), np.intp), math.inf
@@ -80,7 +82,9 @@ class Search:
                 best, lowest = labels, inertia
         return best
 
-    def _run(self, tiles: Reals, uniforms: FloatArray) -> tuple[Reals, list[float]]:
+    def _run(
+        self, tiles: Reals, uniforms: FloatArray, meanwhile: Meanwhile = None
+    ) -> tuple[Reals, list[float]]:
         """The centres and the sum of squares at which each start ends."""
         n_init, n_groups, n_trials = uniforms.shape
         n_points, n_dimensions = self._points.shape
@@ -110,7 +114,7 @@ class Search:
                 sums,
             )
 
-        run_on_threads(run_batch, range(0, n_init, size))
+        run_on_threads(run_batch, range(0, n_init, size), meanwhile)
         return centres, inertias.tolist()
 
 

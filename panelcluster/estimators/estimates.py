@@ -1,7 +1,7 @@
 """The units' estimates on one sample, in the form that every test takes from any estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeAlias
@@ -147,9 +147,20 @@ class UnitEstimates(ABC):
         # The median enters because a unit's estimate may be a difference from the other units.
         return np.asarray(ROUNDING_BOUND * (sizes + np.median(sizes, axis=0)))
 
-    def with_kept_fits(self) -> Self:
-        """The same estimates, for a caller that will pass over their residuals several times."""
-        return self
+    def once(self, compute: Callable[..., FloatArray], *arguments: Hashable) -> FloatArray:
+        """Return `compute(self, *arguments)`, and keep it. Callers must not alter it."""
+        key = compute, *arguments
+        if key not in self._computed:
+            self._computed[key] = compute(self, *arguments)
+        return self._computed[key]
+
+    @cached_property
+    def _computed(self) -> dict[Hashable, FloatArray]:
+        return {}
+
+    def squares_by_period(self) -> FloatArray:
+        """The influence terms' outer products, summed over units: (periods, b, b)."""
+        return np.asarray(sum(_squares_by_period(terms) for _, terms in self.influence()))
 
     def unfit_for_variance(self, min_nobs: int) -> dict[int, str]:
         """The units that have an estimate, but too little for its variance."""
@@ -241,17 +252,13 @@ class LinearEstimates(UnitEstimates):
 
     def fits(self) -> Iterator[FitBlock]:
         """The units' fits, a block at a time. Those of a large sample are not kept."""
-        is_large = self.params.size * len(self.positions) > _CACHED_VALUES
-        if is_large and "_kept_fits" not in vars(self):
+        if self._is_large:
             return map(self.fit_block, self.sample.blocks())
         return iter(self._kept_fits)
 
-    def with_kept_fits(self) -> Self:
-        if self.params.size * len(self.positions) > 4 * _CACHED_VALUES:
-            return self
-        copy = replace(self)  # the fits are freed with this copy, and do not outlive their use
-        _ = copy._kept_fits
-        return copy
+    @property
+    def _is_large(self) -> bool:
+        return self.params.size * len(self.positions) > _CACHED_VALUES
 
     @cached_property
     def _kept_fits(self) -> list[FitBlock]:
@@ -272,6 +279,15 @@ class LinearEstimates(UnitEstimates):
             for fit in self.fits()
         )
         return np.asarray(total)
+
+    def squares_by_period(self) -> FloatArray:
+        def of_block(fit: FitBlock) -> FloatArray:
+            if not fit.shares_weights:
+                return _squares_by_period(fit.influence)
+            scaled = (fit.weights[0] * np.linalg.norm(fit.residuals[:, 0], axis=0)).T
+            return np.asarray(np.einsum("ti,tj->tij", scaled, scaled, order="C"))
+
+        return np.asarray(sum(map(of_block, self.fits())))
 
     @cached_property
     def _unscaled_covariances(self) -> FloatArray:
@@ -295,6 +311,10 @@ def gram(rows: FloatArray) -> FloatArray:
     """The products of each matrix's rows with one another."""
     # Given the same array twice, NumPy picks a routine that is much slower on a few rows.
     return rows @ (rows.copy() if rows.shape[-2] > 1 else rows).swapaxes(-1, -2)
+
+
+def _squares_by_period(terms: FloatArray) -> FloatArray:
+    return gram(np.ascontiguousarray(terms.T))
 
 
 def too_few(nobs: IntArray, needed: int) -> dict[int, str]:

@@ -1,5 +1,6 @@
 """Least squares for a block of units at once, accurate for ill-conditioned regressors."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -26,7 +27,19 @@ class Solution:
 
 def solve(block: SampleBlock) -> Solution:
     """Regress each unit's first variable on its regressors."""
-    roots, condition = _roots(block)
+    return _solve_block(block, *_roots(block))
+
+
+def solve_each(sample: Sample) -> Iterator[tuple[SampleBlock, Solution]]:
+    """Solve each block in turn. Regressors that all units share are inverted only once."""
+    inverted = None
+    for block in sample.blocks(for_fitting=True):
+        if inverted is None or not (sample.shared and sample.complete):
+            inverted = _roots(block)
+        yield block, _solve_block(block, *inverted)
+
+
+def _solve_block(block: SampleBlock, roots: FloatArray, condition: FloatArray) -> Solution:
     collinear = ~(condition < _MAX_CONDITION)
     roots[collinear] = 0.0
     coefficients = np.zeros((len(block.endog), block.exog.shape[1]))
@@ -35,7 +48,7 @@ def solve(block: SampleBlock) -> Solution:
     for step in range(3 if (condition[~collinear] > 1e4).any() else 2):
         if step:
             left = residuals(block, coefficients)
-        moments = left @ block.exog[0].T if len(block.exog) == 1 else _times(block.exog, left)
+        moments = _times(block.exog, left)
         coefficients += _times(roots, _times(roots.swapaxes(1, 2), moments))
     n_units = len(coefficients)
     roots = np.broadcast_to(roots, (n_units, *roots.shape[1:]))
@@ -63,6 +76,8 @@ def residuals(block: SampleBlock, coefficients: FloatArray) -> FloatArray:
 
 
 def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 

@@ -51,10 +51,17 @@ class RegressionEstimates(LinearEstimates):
         return int(self.roots.shape[1])
 
     @cached_property
+    def _tested_roots(self) -> FloatArray:
+        """(units or 1, b, k): the tested rows of `roots`, and only once if all units share them."""
+        alike = self.sample.shared and bool((self.roots == self.roots[:1]).all())
+        return self.roots[: 1 if alike else None, self.tested]
+
+    @cached_property
     def to_tested(self) -> FloatArray:
         # A square root of the units' summed covariance, found without ever forming that sum.
-        stacked = self.roots[:, self.tested].swapaxes(1, 2).reshape(-1, len(self.tested))
-        return np.asarray(np.linalg.qr(stacked, mode="r")).T
+        stacked = self._tested_roots.swapaxes(1, 2).reshape(-1, len(self.tested))
+        n_copies = len(self.roots) if len(self._tested_roots) == 1 else 1
+        return np.asarray(np.sqrt(n_copies) * np.linalg.qr(stacked, mode="r")).T
 
     @cached_property
     def _to_working(self) -> FloatArray:
@@ -67,23 +74,39 @@ class RegressionEstimates(LinearEstimates):
 
     @cached_property
     def _loadings(self) -> FloatArray:
-        """(units, b, k): the working parameters' weights, in each unit's orthonormal basis."""
-        rows = self.roots[:, self.tested]
+        """(units or 1, b, k): the working parameters' weights, in each unit's orthonormal basis."""
+        rows = self._tested_roots
         return self._to_working @ (rows if self.jacobians is None else self.jacobians @ rows)
 
-    def fit_block(self, block: SampleBlock) -> FitBlock:
+    def _for_each_unit(self, matrices: FloatArray) -> FloatArray:
+        return np.broadcast_to(matrices, (len(self.roots), *matrices.shape[1:]))
+
+    def _residuals(self, block: SampleBlock) -> FloatArray:
         coefficients = self.ols_params[block.units]
         residuals = least_squares.residuals(block, coefficients)
         # Rounding error grows with the terms of the fit, which can far exceed the data they sum to.
         size = (coefficients**2 * np.einsum("nkt,nkt->nk", block.exog, block.exog)).sum(axis=1)
         residuals[np.einsum("nt,nt->n", residuals, residuals) <= ROUNDING**2 * size] = 0.0
+        return residuals[:, None]
+
+    def fit_block(self, block: SampleBlock) -> FitBlock:
         alike = self.sample.shared and block.complete
         units = slice(block.units.start, block.units.start + 1) if alike else block.units
         basis = self.roots[units].swapaxes(1, 2) @ block.exog
         if not block.complete:
             basis *= block.present[:, None]
-        weights = self._loadings[units] @ basis
-        return FitBlock(block.units, block.present, basis, weights, residuals[:, None])
+        weights = self._for_each_unit(self._loadings)[units] @ basis
+        return FitBlock(block.units, block.present, basis, weights, self._residuals(block))
+
+    @cached_property
+    def _unscaled_covariances(self) -> FloatArray:
+        # This needs the residuals alone, which cost far less than the whole fits.
+        if self._is_large:
+            blocks = map(self._residuals, self.sample.blocks(for_fitting=True))
+            squares = [gram(residuals) for residuals in blocks]
+        else:
+            squares = [gram(fit.residuals) for fit in self.fits()]
+        return np.asarray(self.inverse_precisions() * np.concatenate(squares))
 
     def rounding_errors(self) -> FloatArray:
         # Rounding in the largest term of a fit reaches every coefficient, as noise in y would.
@@ -101,11 +124,15 @@ class RegressionEstimates(LinearEstimates):
         return np.asarray(np.concatenate(lengths) / np.sqrt(self.nobs - self.n_regressors))
 
     def precisions(self) -> FloatArray:
-        return np.asarray(np.linalg.inv(gram(self._loadings)))
+        return self._for_each_unit(np.asarray(np.linalg.inv(gram(self._loadings))))
+
+    def inverse_precisions(self) -> FloatArray:
+        """Each unit's covariance, were its errors' variance 1: (units, b, b)."""
+        return self._for_each_unit(gram(self._loadings))
 
     def restricted_residuals(self, fit: FitBlock, common: FloatArray) -> FloatArray:
         gaps = (self.working_params[fit.units] - common)[:, :, None]
-        multipliers = np.linalg.solve(gram(self._loadings[fit.units]), gaps)
+        multipliers = np.linalg.solve(gram(self._for_each_unit(self._loadings)[fit.units]), gaps)
         return np.asarray(fit.residuals + multipliers.swapaxes(1, 2) @ fit.weights)
 
 
@@ -115,11 +142,10 @@ def estimate_ols(sample: Sample, names: tuple[str, ...], tested: IntArray) -> Re
     params, roots = np.empty((n_units, k)), np.empty((n_units, k, k))
     nobs, collinear = np.empty(n_units, dtype=np.intp), np.empty(n_units, dtype=bool)
     with one_blas_thread(n_units * len(sample.columns)):
-        for block in sample.blocks(for_fitting=True):
-            solution = least_squares.solve(block)
+        for block, solution in least_squares.solve_each(sample):
             params[block.units], roots[block.units] = solution.coefficients, solution.roots
             collinear[block.units] = solution.collinear
-            nobs[block.units] = np.count_nonzero(block.present, axis=1)
+            nobs[block.units] = len(sample.columns) if block.complete else block.present.sum(axis=1)
     failures = dict.fromkeys(np.flatnonzero(collinear).tolist(), COLLINEAR)
     failures |= too_few(nobs, k)
     params[list(failures)] = np.nan

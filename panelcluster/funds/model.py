@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from panelcluster._threads import Meanwhile
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Option, Phrase, count, show
 from panelcluster.clustering.clusterer import Clusterer, Clustering
@@ -67,9 +68,13 @@ class _LowestFirst(Clusterer):
     """k-means on one coordinate, with the groups numbered from the lowest centre up."""
 
     def fit_each(
-        self, candidates: Iterable[int], points: FloatArray, weights: FloatArray | None = None
+        self,
+        candidates: Iterable[int],
+        points: FloatArray,
+        weights: FloatArray | None = None,
+        meanwhile: Meanwhile = None,
     ) -> Iterator[Clustering]:
-        for found in super().fit_each(candidates, points, weights):
+        for found in super().fit_each(candidates, points, weights, meanwhile):
             order = np.argsort(found.centres[:, 0], kind="stable")
             yield Clustering(np.argsort(order)[found.labels], found.centres[order], found.inertia)
 

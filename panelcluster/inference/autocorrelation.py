@@ -189,8 +189,11 @@ def design_effect(series: Series, lags: IntArray) -> float:
     actual = independent = 0.0
     # To save time, only enough lags are used to give about a thousand sums.
     for lag in lags[len(lags) // 4 :: 1 + len(lags) * series.shape[2] // 2000][:10]:
-        products = (series[:, :, lag:] * series[:, :, :-lag]).reshape(-1, series.shape[2] - lag)
-        sums, squares = products.sum(axis=0), np.einsum("nt,nt->t", products, products)
+        sums, squares = np.zeros((2, series.shape[2] - lag), series.dtype)
+        for units in unit_slices(len(series), series[0].size):
+            products = (series[units, :, lag:] * series[units, :, :-lag]).reshape(-1, len(sums))
+            sums += products.sum(axis=0)
+            squares += np.einsum("nt,nt->t", products, products)
         if (n_dates := np.count_nonzero(squares)) > 1:
             # An autocorrelation gives the sums a mean, which is no part of their variance.
             actual += float(sums @ sums - (sums @ np.sqrt(squares)) ** 2 / squares.sum())
@@ -206,9 +209,12 @@ def _pooled_acf(
     margin: float,
     distances: FloatArray | None,
 ) -> ResidualACF:
-    """Measure the autocorrelations up to lag T/2, and smooth them. `series` is overwritten."""
+    """Measure the autocorrelations up to lag T/2, and smooth them.
+
+    To save memory, `series` and `present` are overwritten.
+    """
     n_units, n_rows, n_periods = series.shape
-    present = present & (scales > 0).any(axis=1, keepdims=True)
+    present &= (scales > 0).any(axis=1, keepdims=True)
     _remove_period_means(series, present, scales)
     # The series had variance 1, so if next to nothing is left the units were copies of one.
     if n_periods < 4 or not np.vdot(series, series) > 1e-6 * present.sum():
@@ -228,7 +234,7 @@ def _pooled_acf(
     products, inflation = _lag_sums(series, lags[-1]), design_effect(series, lags)
     # Fitting lowers each product by the leverage, also at lag 0, and this is added back.
     per_pair = (1 - leverages[0]) * pairs[0] / products[0] / pairs[lags]
-    squares = series**2
+    squares = np.square(series, out=series)
     # Under white noise a product is lowered by the leverage times σ_t² + σ_s² − σ², where σ² = 1.
     lowered = leverages[lags] * (2 * _variances_of_pairs(squares, present)[lags] - 1)
     measured = products[lags] * per_pair + lowered
@@ -449,17 +455,28 @@ def _remove_period_means(series: Series, present: BoolArray, scales: FloatArray)
     """
     loadings = np.minimum(scales / max(np.median(scales), scales.mean() / 10, 1e-300), 3.0)
     loadings = np.broadcast_to(loadings, series.shape[:2]).astype(np.float32)
-    mask = present.astype(np.float32)
-    sizes, nobs = np.maximum((loadings**2).T @ mask, 1e-30), np.maximum(mask.sum(axis=1), 1)
+    # The mask is multiplied a block at a time, because each product makes a copy of it in floats.
+    blocks = list(unit_slices(*present.shape))
+
+    def by_period(values: Series) -> Series:
+        return np.asarray(sum(values[..., units] @ present[units] for units in blocks))
+
+    sizes = np.maximum(by_period((loadings**2).T), 1e-30)
+    nobs = np.maximum(present.sum(axis=1), 1).astype(np.float32)
     # A model without a constant leaves the units' means in its residuals, and they must stay.
     alternate = not present.all() and np.abs(series.sum(axis=2)).max() < 1e-4 * series.shape[2]
     for row, loading, size in zip(series.swapaxes(0, 1), loadings.T, sizes, strict=True):
         # The turns act on the two sets of means alone, which saves passes over the panel.
         totals, unit_means = loading @ row, np.zeros_like(loading)
-        for _ in range(3 if alternate else 1):
-            period_means = (totals - (loading * unit_means) @ mask) / size
-            unit_means = -loading * (mask @ period_means) / nobs * alternate
-        row -= (loading[:, None] * period_means + unit_means[:, None]) * mask
+        period_means = totals / size
+        for turn in range(3 if alternate else 0):
+            if turn:
+                period_means = (totals - by_period(loading * unit_means)) / size
+            by_unit = np.concatenate([present[units] @ period_means for units in blocks])
+            unit_means = -loading * by_unit / nobs
+        for units in blocks:
+            means = loading[units, None] * period_means + unit_means[units, None]
+            row[units] -= means * present[units]
 
 
 def _mean_leverages(estimates: LinearEstimates, times_regressors: bool) -> FloatArray:

@@ -17,7 +17,7 @@ from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, gr
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.covariances.by_unit import HC1, ByUnit, independent
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.long_run import cosine_projections, cosines, default_terms
+from panelcluster.inference.long_run import cosine_projections, default_terms, kept_cosines
 from panelcluster.inference.wald import sandwich, whitening
 
 WARNING_LEVEL = 0.02
@@ -72,6 +72,14 @@ def check_dependence(
     return across if across.pvalue < max(over_time.pvalue, WARNING_LEVEL) else over_time
 
 
+def prepare_dependence_check(estimates: UnitEstimates, options: ByUnit, n_groups: int) -> None:
+    """Compute the costly part of `check_dependence` early, supposing that all groups are tested."""
+    n_periods, k = len(estimates.positions), estimates.n_regressors
+    if options.allows_serial and estimates.has_influence and (estimates.nobs > k).all():
+        n_restrictions = (n_groups - 1) * len(estimates.tested)
+        estimates.once(_unit_cosine_covariances, default_terms(n_periods, k, n_restrictions))
+
+
 def check_common_shock(estimates: UnitEstimates, options: Covariance) -> DependenceCheck | None:
     """Check the mean of all units for shared shocks.
 
@@ -118,12 +126,14 @@ def _check_across_units(
         # These types' own blocks are noisy or biased, and those of `cluster` include the units'
         # true differences, so the units' cosine covariances stand in for them. High frequencies
         # say nothing about a variance that allows for serial correlation.
-        matrix = independent(_unit_cosine_covariances(estimates, few), grouping)
+        matrix = independent(estimates.once(_unit_cosine_covariances, few), grouping)
         bands, expected = [few], 1.0
     else:
         assert isinstance(options, ByUnit)
         matrix = (
-            covariance.matrix if covariance else independent(options.of_units(estimates), grouping)
+            covariance.matrix
+            if covariance
+            else independent(estimates.once(options.of_units), grouping)
         )
         # The cosines leave out the series' mean, whose share the small-sample factor gives to them.
         bands, expected = sorted({few, n_periods - k}), explained * n_periods / (n_periods - 1)
@@ -132,7 +142,7 @@ def _check_across_units(
         return None
     contrasts = whiten @ rows @ grouping.influence(estimates, small_sample=True)
     totals = np.square(cosine_projections(contrasts)).sum(axis=0).cumsum()
-    unevenness, checks = _unevenness(estimates), []
+    unevenness, checks = estimates.thinned.once(_unevenness), []
     for n_terms in bands:
         ratio = float(totals[n_terms - 1]) / (len(rows) * n_terms)
         df = len(rows) * n_terms / unevenness[n_terms - 1]
@@ -146,13 +156,14 @@ def _unevenness(estimates: UnitEstimates) -> FloatArray:
 
     Shared regressors, volatile dates and entering units all put the variance into fewer periods.
     """
-    by_period = (np.ascontiguousarray(terms.T) for _, terms in estimates.thinned.influence())
-    squares = np.asarray(sum(map(gram, by_period)))  # (periods, b, b)
+    squares = estimates.squares_by_period()
     whiten = whitening(squares.sum(axis=0))
     if whiten is None:
         return np.ones(len(estimates.positions) - 1)
-    even = (whiten @ squares @ whiten.T).T
-    power = np.square(cosine_projections(even)).sum(axis=(0, 1)) / len(whiten)
+    # The matrices are symmetric, so each entry above the diagonal stands for two.
+    rows, columns = np.triu_indices(len(whiten))
+    even = (whiten @ squares @ whiten.T)[:, rows, columns].T
+    power = (2 - (rows == columns)) @ np.square(cosine_projections(even)) / len(whiten)
     return np.asarray(1 + power.cumsum())
 
 
@@ -170,7 +181,7 @@ def _unit_projections(estimates: UnitEstimates, n_terms: int) -> Iterator[FloatA
     n_periods = len(estimates.positions)
     for fit in estimates.fits():
         if fit.shares_weights and n_terms < min(len(fit.residuals), 64):
-            waves = fit.weights[0][:, None] * cosines(n_periods, n_terms).T
+            waves = fit.weights[0][:, None] * kept_cosines(n_periods, n_terms).T
             products = fit.residuals[:, 0] @ waves.reshape(-1, n_periods).T
             yield products.reshape(len(products), -1, n_terms)
         else:

@@ -88,7 +88,7 @@ def cosines(n_periods: int, last: int, skip: int = 0) -> FloatArray:
     return np.asarray(waves.reshape(len(waves) * width, len(steps))[:n_periods])
 
 
-_kept_cosines = lru_cache(maxsize=16)(cosines)
+kept_cosines = lru_cache(maxsize=16)(cosines)
 
 
 def cosine_projections(scores: FloatArray, n_terms: int | None = None) -> FloatArray:
@@ -96,7 +96,7 @@ def cosine_projections(scores: FloatArray, n_terms: int | None = None) -> FloatA
     n_periods = scores.shape[-1]
     n_terms = n_periods - 1 if n_terms is None else n_terms
     if n_terms <= _DIRECT_TERMS:
-        products = scores.reshape(-1, n_periods) @ _kept_cosines(n_periods, n_terms)
+        products = scores.reshape(-1, n_periods) @ kept_cosines(n_periods, n_terms)
         return products.reshape(*scores.shape[:-1], n_terms)
     return np.asarray(np.sqrt(n_periods) * fft.dct(scores, norm="ortho")[..., 1 : n_terms + 1])
 

@@ -55,7 +55,7 @@ def check_variance(
         classical = test.classical_covariances(small_sample=True)
         if (whiten := whitening(classical.mean(axis=0))) is None:
             return None
-        allowed = np.mean(_traces(options.of_units(test), whiten) / _traces(classical, whiten))
+        allowed = np.mean(_traces(test.once(options.of_units), whiten) / _traces(classical, whiten))
         parts = [_between_samples(train, test, whiten)]
         if train.has_influence and test.has_influence:
             parts += [_within_sample(train), _within_sample(test)]

@@ -1,14 +1,18 @@
 """What a model must supply, and the steps that all its methods share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from panelcluster._threads import one_blas_thread
 from panelcluster._typing import IntArray
 from panelcluster._wording import count
-from panelcluster.errors import Finding, warn_of
+from panelcluster.errors import Finding, InputError, warn_of
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance
@@ -106,15 +110,26 @@ class ModelCore(ABC):
         return GroupedResults(record, self)._wrapped()
 
     def _fit_each(
-        self, samples: Samples, groupings: Iterable[int | pd.Series], settings: FitSettings
+        self, samples: Samples, groupings: Sequence[int | pd.Series], settings: FitSettings
     ) -> list[GroupedResults]:
         settings = self._own_settings(settings)
-        labels, known = self._labels(), self._findings(samples, settings.covariance)
-        fits = [
-            self._results(group_and_test(labels, samples, groups, settings, known), samples)
-            for groups in groupings
-        ]
-        warn_of(findings_of([fit._record for fit in fits]))
+        labels, covariance = self._labels(), settings.covariance
+        known = cache(lambda: self._findings(samples, covariance))
+
+        def beside_kmeans() -> None:
+            # An error is raised again in its usual turn, so that it does not depend on the threads.
+            with suppress(InputError):
+                known()
+                samples.prepare(covariance, groupings)
+
+        fits = []
+        with one_blas_thread(len(samples.kept) * len(samples.test_positions)):
+            for groups in groupings:
+                record = group_and_test(labels, samples, groups, settings, meanwhile=beside_kmeans)
+                record = replace(record, findings=(*known(), *record.findings))
+                fits.append(self._results(record, samples))
+            findings = findings_of([fit._record for fit in fits])
+        warn_of(findings)
         return fits
 
     def _whole_sample(self) -> tuple[IntArray, UnitEstimates, dict[int, str]]:

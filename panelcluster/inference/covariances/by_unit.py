@@ -38,7 +38,7 @@ class ByUnit(Covariance):
 
     def of_groups(self, estimates: UnitEstimates, grouping: Grouping) -> GroupCovariance:
         settings = self.lag_settings(len(estimates.positions))
-        units = self.of_units(estimates)
+        units = estimates.once(self.of_units)
         parts = None
         if self.small_sample and not self.allows_serial:
             parts = _variance_parts(units, estimates, grouping)
@@ -72,7 +72,7 @@ def _with_distance_from_group(
     gaps = params - centres[grouping.labels]
     squares, size = gaps.swapaxes(1, 2) @ precisions @ gaps, params.shape[1]
     df = (estimates.nobs - estimates.n_regressors)[:, None, None]
-    restricted = (df * covariances + squares * np.linalg.inv(precisions)) / (df + size)
+    restricted = (df * covariances + squares * estimates.inverse_precisions()) / (df + size)
     return np.asarray(covariances + RESTRICTED_WEIGHT * (restricted - covariances))
 
 

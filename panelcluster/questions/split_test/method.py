@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from panelcluster._threads import one_blas_thread
+from panelcluster._threads import Meanwhile, one_blas_thread
 from panelcluster.diagnostics.estimator import noisy_time_effects, unequal_lags_with_time_effects
 from panelcluster.errors import Finding
 from panelcluster.estimators.estimates import LinearEstimates
@@ -46,6 +46,7 @@ def group_and_test(
     groups: int | pd.Series,
     settings: FitSettings,
     known: Sequence[Finding] = (),
+    meanwhile: Meanwhile = None,
 ) -> FitRecord:
     """Find this many groups, or take these labels, and test that the groups are equal."""
     train, test, options = samples.train, samples.test, settings.covariance
@@ -55,7 +56,7 @@ def group_and_test(
         grouping = Grouping.of(labels, settings.min_share)
         inertia = points.sum_of_squares(grouping)
     else:
-        found = settings.clusterer(groups).fit(points.coordinates, points.weights)
+        found = settings.clusterer(groups).fit(points.coordinates, points.weights, meanwhile)
         check_group_sizes(np.bincount(found.labels), samples, settings)
         grouping = Grouping.of(found.labels, settings.min_share)
         given_labels, inertia = None, found.inertia

@@ -1,5 +1,6 @@
 """The two samples: their periods, and the units that have estimates in both."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,8 +15,8 @@ from panelcluster.errors import Finding, InputError, UndefinedTestError
 from panelcluster.estimators.estimates import COLLINEAR, Reason, UnitEstimates
 from panelcluster.inference.covariances import Covariance, check_supported
 from panelcluster.inference.covariances.base import USE_SHORT_PANEL_MODEL
-from panelcluster.inference.covariances.by_unit import NonRobust
-from panelcluster.inference.dependence import DependenceCheck
+from panelcluster.inference.covariances.by_unit import ByUnit, NonRobust
+from panelcluster.inference.dependence import DependenceCheck, prepare_dependence_check
 from panelcluster.inference.train_points import TrainPoints
 from panelcluster.inference.variance_check import check_variance
 from panelcluster.panel.panel import describe_span
@@ -69,6 +70,14 @@ class Samples:
             with one_blas_thread(len(self.kept) * len(self.test_positions)):
                 self._checks[covariance] = check_variance(self.train, self.test, covariance)
         return self._checks[covariance]
+
+    def prepare(self, covariance: Covariance, groupings: Sequence[int | pd.Series]) -> None:
+        """Compute and keep the parts of the test and its checks that need no groups."""
+        self.variance_check(covariance)
+        if isinstance(covariance, ByUnit):
+            self.test.once(covariance.of_units)
+            if len(groupings) == 1 and isinstance(groupings[0], int):
+                prepare_dependence_check(self.test, covariance, groupings[0])
 
     def findings(
         self,

@@ -135,7 +135,9 @@ def regressor_moments(estimates: UnitEstimates) -> Moments | None:
     if estimates.sample.complete:
         totals = np.tile(terms.sum(axis=0), (len(estimates.params), 1))
     else:
-        totals = np.concatenate([fit.present @ terms for fit in estimates.fits()])
+        totals = np.concatenate(
+            [block.present @ terms for block in estimates.sample.blocks(for_fitting=True)]
+        )
     counts, sums = estimates.nobs.astype(float), totals[:, :size]
     shifts = sums / counts[:, None]
     squares = totals[:, size:].reshape(-1, size, size) - shifts[:, :, None] * sums[:, None]

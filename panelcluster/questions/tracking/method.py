@@ -163,7 +163,7 @@ class Tracker:
     def add(self, positions: IntArray, units: IntArray, estimates: UnitEstimates) -> None:
         """Group the `units` that have `estimates` in the next window, and test their changes."""
         with one_blas_thread(len(units) * len(positions)):
-            kept = estimates.with_kept_fits()
+            kept = replace(estimates)  # Residuals that this copy keeps are freed with it.
             noise, is_newey_west = drift.drift_noise(kept, self.settings.covariance)
             weighted = self.settings.robust and not noise.unknown.all()
             variances = kept.variances() if weighted else None
