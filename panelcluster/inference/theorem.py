@@ -5,7 +5,7 @@ from dataclasses import replace
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance, GroupCovariance
 from panelcluster.inference.grouping import Grouping
-from panelcluster.inference.wald import WaldTest, size_of_chi2, wald
+from panelcluster.inference.wald import WaldTest, chi2_test, size_of_chi2, wald
 
 # With enough test periods the units' variances are as good as known. The paper's χ² reference is
 # then kept, provided that it would reject no more than this share of true nulls at the 5% level.
@@ -25,6 +25,5 @@ def equal_groups_test(
     V = covariance.of_groups(estimates, grouping)
     test = wald(A, A @ a, V)
     if V.unit_parts is not None and size_of_chi2(test) <= CHI2_SIZE_LIMIT:
-        V = replace(V, unit_parts=None)
-        test = wald(A, A @ a, V)
+        V, test = replace(V, unit_parts=None), chi2_test(test.statistic, test.df)
     return test, V

@@ -102,9 +102,14 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
         a = _johansen_term(whiten @ rows, parts)
         fvalue, df_denom = statistic / _divisor(q, a), q * (q + 2) / (3 * a)
     else:
-        return WaldTest(statistic, q, float(special.chdtrc(q, statistic)), statistic / q, np.inf)
+        return chi2_test(statistic, q)
     pvalue = float(special.fdtrc(q, df_denom, fvalue))
     return WaldTest(statistic, q, pvalue, fvalue, float(df_denom))
+
+
+def chi2_test(statistic: float, q: int) -> WaldTest:
+    """Refer the Wald statistic of `q` restrictions to the χ² distribution."""
+    return WaldTest(statistic, q, float(special.chdtrc(q, statistic)), statistic / q, np.inf)
 
 
 def size_of_chi2(test: WaldTest) -> float:
@@ -125,8 +130,8 @@ def _johansen_term(rows: FloatArray, parts: VarianceParts) -> float:
     the combinations `rows`.
     """
     size = parts.matrices.shape[1]
-    blocks = np.zeros((rows.shape[1] // size, size, size))
-    np.add.at(blocks, parts.groups, parts.matrices)
+    members = parts.groups == np.arange(rows.shape[1] // size)[:, None]
+    blocks = (members @ parts.matrices.reshape(-1, size * size)).reshape(-1, size, size)
     precision = rows.T @ np.linalg.solve(rows @ block_diagonal(blocks) @ rows.T, rows)
     shares = parts.matrices @ diagonal_blocks(precision, len(blocks))[parts.groups]
     terms = np.einsum("nij,nji->n", shares, shares) + np.einsum("nii->n", shares) ** 2

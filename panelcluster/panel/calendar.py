@@ -375,7 +375,7 @@ def check_model_calendar(
         if findings and (means or findings[0].facts["frequency"] not in ("quarterly", "annual")):
             raise InputError(findings[0].message)
     present = ~np.isnan(values)
-    n_present = np.count_nonzero(present, axis=0)
+    n_present = np.full(len(axis), len(values)) if present.all() else present.sum(axis=0)
     dates, n_present = axis[n_present > 0], n_present[n_present > 0]
     frequency = frequency_of(dates)
     # Every unit has a live row. The last date of only a few is the day on which they closed.

@@ -34,7 +34,9 @@ def encode_units(labels: pd.Index) -> tuple[IntArray, pd.Index]:
 
 def check_units(labels: pd.Index) -> None:
     """Refuse missing labels, where their order does not matter."""
-    _factorize(labels, "unit")
+    are_names = labels.inferred_type == "string" and not labels.hasnans
+    if not (are_names and all(map(str.strip, labels.tolist()))):
+        _factorize(labels, "unit")
 
 
 def encode_periods(labels: pd.Index) -> tuple[IntArray, pd.Index]:

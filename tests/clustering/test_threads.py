@@ -19,6 +19,7 @@ import panelcluster as pc
 from panelcluster import _threads
 from panelcluster._threads import one_blas_thread, one_thread_in_every_pool, thread_count
 from panelcluster.clustering import search
+from panelcluster.questions.split_test.samples import Samples
 
 PANEL = np.random.default_rng(0).normal(size=(4, 6, 1000))
 
@@ -34,6 +35,35 @@ def test_any_number_of_threads_gives_the_same_fit(monkeypatch):
         monkeypatch.setattr(_threads, "thread_count", lambda n=n_threads: n)
         fits.append(fitted())
     assert fits[0] == fits[1] == fits[2]
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HAC"])
+def test_checks_made_beside_kmeans_give_what_they_give_after_it(monkeypatch, cov_type):
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(2, 120, 400)) + rng.normal(size=(120, 1))
+    panel = noise + 0.05 * noise.cumsum(axis=1)
+    prepare, prepared, fits = Samples.prepare, [], []
+    monkeypatch.setattr(Samples, "prepare", lambda *given: prepared.append(prepare(*given)))
+    for n_threads in (1, 2):
+        monkeypatch.setattr(_threads, "thread_count", lambda n=n_threads: n)
+        with pytest.warns(pc.PanelClusterWarning) as caught:
+            results = pc.GroupedMeans(panel).fit(8, n_init=1000, cov_type=cov_type)
+        assert len(prepared) == n_threads - 1
+        messages = [str(warning.message) for warning in caught]
+        fits.append((results.statistic, results._record.dependence_check, messages))
+    assert fits[0] == fits[1]
+
+
+def test_an_error_met_beside_kmeans_is_raised_in_its_turn(monkeypatch):
+    monkeypatch.setattr(_threads, "thread_count", lambda: 2)
+    rng = np.random.default_rng(0)
+    dummy = np.isin(np.arange(40), [5, 30])
+    exog = np.column_stack([np.ones(40), rng.normal(size=40), dummy])
+    model = pc.GroupedOLS(rng.normal(size=(40, 400)), exog)
+    with pytest.raises(pc.UndefinedTestError, match="leverage 1"):
+        model.fit(8, n_init=1000, cov_type="HC2")
+    with pytest.raises(pc.UndefinedTestError, match="min_share"):
+        model.fit(8, n_init=1000, cov_type="HC2", min_share=0.45)
 
 
 def test_one_model_can_be_fitted_from_several_threads():
