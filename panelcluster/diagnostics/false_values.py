@@ -115,7 +115,7 @@ def variables_of_design(design: Design, whole: LinearEstimates | None) -> Iterat
 
 def variables_of_rows(rows: LongData) -> Iterator[Variable]:
     """The numeric columns of the data that a user's own estimator reads."""
-    numeric = rows.frame.drop(columns=rows.label_columns).select_dtypes(["floating", "integer"])
+    numeric = rows.frame.drop(columns=rows.label_columns).select_dtypes([np.floating, "integer"])
     for name, column in numeric.items():
         values = np.full((len(rows.units), len(rows.periods)), np.nan)
         values[rows.unit_codes, rows.period_codes] = column.to_numpy(float, na_value=np.nan)

@@ -77,7 +77,7 @@ def residuals(block: SampleBlock, coefficients: FloatArray) -> FloatArray:
 
 def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
     if len(matrices) == 1:
-        return vectors @ matrices[0].T
+        return np.asarray(vectors @ matrices[0].T)
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 

@@ -1,9 +1,11 @@
 """Steps 1, 3 and 5 of the forward test for a least-squares model: diagnose, estimate and score."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, listing
@@ -29,6 +31,8 @@ from panelcluster.questions.forward.groups import (
     times,
 )
 from panelcluster.questions.forward.regression import COLLINEAR, CrossProducts, Regression
+
+Number = TypeVar("Number", np.float64, np.intp)
 
 # More blocks give the t-test more degrees of freedom, but each needs a run of k-means and wastes
 # some periods on the free coefficients. Instruments waste still more of a short block.
@@ -278,7 +282,7 @@ def _refuse_free_lags(design: Design) -> None:
         raise UndefinedTestError(Phrase(problem, remedy, "."))
 
 
-def _of(values: FloatArray, used: BoolArray) -> FloatArray:
+def _of(values: NDArray[Number], used: BoolArray) -> NDArray[Number]:
     """Select the used units on the last axis, unless one entry there stands for all units."""
     return values if values.shape[-1] == 1 or used.all() else values.compress(used, axis=-1)
 

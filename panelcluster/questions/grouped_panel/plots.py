@@ -56,7 +56,7 @@ def plot_draws(
 
 def plot_selection(table: pd.DataFrame, *, ax: Any, fig: Figure | None) -> Figure:
     """The sum of squares with each step's p-value, beside BIC. A ring marks each one's choice."""
-    chosen, lowest = int(table.index[table["chosen"]][0]), int(table.index[table["bic"].argmin()])
+    chosen, lowest = int(table.index[table["chosen"]][0]), int(table["bic"].sort_values().index[0])
     axes = panels(ax, fig, 2, 2, (3.8, 2.8))
     columns = [
         ("ssr", "Sum of squares", chosen, f"The tests choose {count(chosen, 'group')}"),
