@@ -25,6 +25,8 @@ DECAY_FOUND = 7.0
 DECAY_POSSIBLE = 2.5
 # A decay is slow if it takes more than this share of the periods to fall by a factor of e.
 SLOW_DECAY = 1 / 20
+# The longest autoregression that is tried. It covers a yearly echo in monthly AR(1) errors.
+MAX_ORDER = 13
 # The chance that some lag of a correctly fitted curve is wrongly taken to be irregular.
 IRREGULAR_LAG_LEVEL = 0.005
 # In a short panel a persistent unit is hard to recognize, but its estimate lies far out. So a share
@@ -282,14 +284,35 @@ def _smooth(sample: _SampleACF) -> tuple[FloatArray, FloatArray]:
 
     The model is that of an ARMA(1, q) process: the first q lags are free, and the later ones decay.
     q starts at 0, and moves to the worst-fitting lag for as long as that misfit is significant.
+    Errors that cycle or echo go on doing so after the last significant lag, so an autoregression of
+    order up to q takes the model's place if Akaike's criterion prefers it.
     """
     limit = -special.ndtri(IRREGULAR_LAG_LEVEL / 2 / len(sample.lags))
     n_free = 0
     while True:
         found, possible, misfits = _DecayModel(sample, n_free).fit()
         if misfits.max(initial=0.0) < limit:
-            return _unstandardized(found, sample), _unstandardized(possible, sample)
+            break
         n_free = int(sample.lags[sample.lags > n_free][misfits.argmax()])
+    # An autoregression needs all the lags up to its order, and two of them to cycle or echo.
+    orders = [p for p in range(2, min(n_free, MAX_ORDER) + 1) if p in sample.lags[p - 1 : p]]
+    if orders:
+        models = [_DecayModel(sample, order, autoregressive=True) for order in orders]
+        best = min(models, key=_DecayModel.criterion)
+        if best.criterion() < _DecayModel(sample, n_free).criterion():
+            found, possible, _ = best.fit()
+    return _unstandardized(found, sample), _unstandardized(possible, sample)
+
+
+def _yule_walker(first: FloatArray, n_lags: int) -> FloatArray:
+    """Continue these autocorrelations, up to lag `n_lags`, as an autoregression would."""
+    lags = np.arange(len(first))
+    toeplitz = np.r_[1, first][np.abs(lags[:, None] - lags)]
+    coefficients = np.linalg.lstsq(toeplitz, first, rcond=None)[0]
+    # By way of the spectrum, the result is an autocorrelation function whatever the coefficients.
+    transfer = scipy.fft.rfft(np.r_[1, -coefficients], 2 * scipy.fft.next_fast_len(4 * n_lags))
+    covariances = scipy.fft.irfft(1 / np.maximum(np.abs(transfer) ** 2, 1e-12))
+    return np.asarray(covariances[1 : n_lags + 1] / covariances[0])
 
 
 def _unstandardized(curve: FloatArray, sample: _SampleACF) -> FloatArray:
@@ -308,15 +331,33 @@ class _DecayModel:
     Fitting each unit lowers its autocorrelation at every lag, by the leverage times the excess of
     the long-run variance over the variance. Each curve is lowered likewise before it is compared
     with what was measured. A curve is an array of autocorrelations at lags 1 to T − 1.
+
+    With `autoregressive`, the decays are added to the Yule-Walker continuation of the free lags.
     """
 
-    def __init__(self, sample: _SampleACF, n_free: int) -> None:
+    def __init__(self, sample: _SampleACF, n_free: int, autoregressive: bool = False) -> None:
         self._sample, self._later = sample, sample.lags > n_free
         self._free = free = sample.lags[~self._later]
         leverages, self._n_periods = sample.leverages, len(sample.leverages)
         absorbed = leverages[0] + sample.long_run_weights[free - 1] @ leverages[free]
         self._to_excess = sample.long_run_weights / max(1 - absorbed, 0.1)
         self._since = np.arange(self._n_periods - 1) - n_free
+        self._start = np.zeros(self._n_periods - 1)
+        self._start[free - 1] = sample.values[~self._later]
+        # The continuation changes the bias of the free lags, on which it rests, so it is repeated.
+        for _ in range(4 if autoregressive else 0):
+            excess = max(self._start @ self._to_excess, -1.0)
+            continued = _yule_walker(self._unbiased(self._start)[:n_free], len(self._start))
+            self._start[n_free:] = continued[n_free:] * max(1 + excess * leverages[0], 0.5)
+
+    def criterion(self) -> float:
+        """Akaike's criterion of the free lags and their continuation, before any decay is added."""
+        misfits, start = self._misfits(), self._start
+        return float(misfits @ misfits / (1 + 2 * start @ start) + 2 * len(self._free))
+
+    def _misfits(self) -> FloatArray:
+        measured = (self._sample.values / self._sample.errors)[self._later]
+        return np.asarray(measured - self._expected(self._start))
 
     def fit(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Fit one decay, and then a slow one to what the first leaves.
@@ -324,10 +365,7 @@ class _DecayModel:
         Returns the curve with the decays that were found, the curve with any possible decay too,
         and the absolute t-ratios of the misfit at the lags after the free ones.
         """
-        sample, later, since = self._sample, self._later, self._since
-        curve = np.zeros(len(since))
-        curve[self._free - 1] = sample.values[~later]
-        misfits = sample.values[later] / sample.errors[later] - self._expected(curve)
+        since, curve, misfits = self._since, self._start, self._misfits()
         # A geometric decay falls by a factor of e over its time scale. The fastest lasts one lag.
         time_scales = np.geomspace(0.25, self._n_periods / 2, 50)
         geometric = np.exp(-np.maximum(since, 0) / time_scales[:, None]) * (since >= 0)
@@ -352,9 +390,29 @@ class _DecayModel:
         slow = time_scales > SLOW_DECAY * self._n_periods
         decay, gain = self._best(curve, geometric[slow], columns[slow], misfits)
         possible = self._unbiased(curve + np.maximum(rival, decay * (gain > DECAY_POSSIBLE)))
+        # Errors that persist at all often do so at two speeds, so then no evidence is asked for.
+        if curve.any() and (both := self._two_speeds(geometric)) is not None:
+            possible = np.maximum(possible, both)
         found = self._unbiased(curve + decay * (gain > DECAY_FOUND))
         # This is Bartlett's formula for the variance of a sample autocorrelation.
         return found, possible, np.abs(misfits) / np.sqrt(1 + 2 * found @ found)
+
+    def _two_speeds(self, decays: FloatArray) -> FloatArray | None:
+        """Fit the last and slowest of these decays jointly with the best of the others.
+
+        A single decay that is fitted first absorbs most of a slow one, and then ends too soon.
+        There is no result unless the slow decay's coefficient is positive.
+        """
+        columns, misfits = self._expected(decays), self._misfits()
+        fast, slow = columns[:-1], columns[-1]
+        on_slow = slow / max(slow @ slow, 1e-12)
+        partial = fast - np.outer(fast @ on_slow, slow)
+        sizes = np.maximum(partial @ misfits, 0) / np.maximum((partial**2).sum(axis=1), 1e-12)
+        best = (sizes * (partial @ misfits)).argmax()
+        slow_size = (misfits - sizes[best] * fast[best]) @ on_slow
+        if slow_size <= 0:
+            return None
+        return self._unbiased(self._start + sizes[best] * decays[best] + slow_size * decays[-1])
 
     def _best(
         self, curve: FloatArray, shapes: FloatArray, columns: FloatArray, misfits: FloatArray
