@@ -16,11 +16,16 @@ from panelcluster.errors import Finding, InputError, warn_of
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance
+from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.long import LongData
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
 from panelcluster.questions.split_test.method import ModelLabels, group_and_test
-from panelcluster.questions.split_test.persistence import Persistence, measure_persistence
+from panelcluster.questions.split_test.persistence import (
+    Persistence,
+    fragile_rejection,
+    measure_persistence,
+)
 from panelcluster.questions.split_test.record import FitRecord, findings_of
 from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.samples import (
@@ -106,6 +111,15 @@ class ModelCore(ABC):
             *self._sample_findings(samples.test, covariance),
         ]
 
+    def _fragile_rejection(
+        self, samples: Samples, test: WaldTest, known: list[Finding]
+    ) -> list[Finding]:
+        """Question a rejection, unless a finding already names the gap that the errors need."""
+        if not test.pvalue <= 0.05 or any("needed" in finding.facts for finding in known):
+            return []
+        positions = samples.train_positions, samples.test_positions
+        return fragile_rejection(*positions, self._persistence(samples), test)
+
     def _results(self, record: FitRecord, samples: Samples) -> GroupedResults:
         return GroupedResults(record, self)._wrapped()
 
@@ -126,7 +140,8 @@ class ModelCore(ABC):
         with one_blas_thread(len(samples.kept) * len(samples.test_positions)):
             for groups in groupings:
                 record = group_and_test(labels, samples, groups, settings, meanwhile=beside_kmeans)
-                record = replace(record, findings=(*known(), *record.findings))
+                fragile = self._fragile_rejection(samples, record.test, known())
+                record = replace(record, findings=(*known(), *fragile, *record.findings))
                 fits.append(self._results(record, samples))
             findings = findings_of([fit._record for fit in fits])
         warn_of(findings)

@@ -23,6 +23,7 @@ from panelcluster.inference.autocorrelation import (
     typical_units,
 )
 from panelcluster.inference.covariances import Covariance
+from panelcluster.inference.wald import WaldTest
 
 # A fit warns if a 5% test would, by the approximation in `_size`, reject more than this. The limit
 # is below 7% because a short sample hides part of a slow decay.
@@ -46,6 +47,7 @@ class Persistence(NamedTuple):
     correlations: FloatArray  # (coefficients, lags from 1); all zero if none is significant
     n_independent: float  # the number of independent units that the panel is worth
     positions: IntArray  # the periods by which the lags are counted
+    possible: FloatArray  # like `correlations`, with any slow decay that fits about as well
 
 
 def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence | None:
@@ -59,18 +61,20 @@ def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence |
         dynamics = Design.of(estimates).dynamics
         acf = residual_acf(estimates, has_lags=bool(dynamics.lagged_outcome), downweight=True)
         errors = _with_persistent_units(acf.correlations, acf.unit_weights, estimates)
-        correlations = errors * _regressor_correlations(estimates) if errors.any() else errors[None]
+        factors = _regressor_correlations(estimates) if errors.any() else np.zeros((1, len(errors)))
         n_rows = estimates.sample.endog.shape[1]
     else:
         terms = np.concatenate([terms for _, terms in estimates.influence()])
         acf = acf_around_means(np.where(terms.any(axis=1, keepdims=True), terms, np.nan))
-        correlations, n_rows = acf.correlations[None], terms.shape[1]
+        errors, n_rows = acf.correlations, terms.shape[1]
+        factors = np.full((1, len(errors)), float(errors.any()))
     # Dependence between the units grows in proportion to their number, as with a common factor.
     n_measured = len(estimates.nobs)
     excess = max(n_rows * n_measured / acf.effective_series - 1, 0) * n_units / n_measured
-    shape = len(estimates.tested), correlations.shape[1]
+    factors = np.broadcast_to(factors, (len(estimates.tested), len(errors)))
+    possible = errors + acf.possible - acf.correlations
     return Persistence(
-        np.broadcast_to(correlations, shape), n_units / (1 + excess), estimates.positions
+        errors * factors, n_units / (1 + excess), estimates.positions, possible * factors
     )
 
 
@@ -163,9 +167,7 @@ def _correlated_errors(
     if not correlations.any():
         return []
     n_lags = correlations.shape[1]
-    train, test = split.train, split.test
-    if persistence.positions[0] < test[0] or persistence.positions[-1] > test[-1]:
-        train, test = (np.searchsorted(persistence.positions, side) for side in (train, test))
+    train, test = _counted_as_lags(persistence, split.train, split.test)
     # These are the variances of the test sample's estimates, relative to independent errors.
     inside = _pairs_by_lag(test, test, n_lags) / len(test)
     true = np.maximum(1 + correlations @ inside, 0.1)
@@ -221,6 +223,50 @@ def _correlated_errors(
     return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
 
 
+def fragile_rejection(
+    train: IntArray, test: IntArray, persistence: Persistence | None, result: WaldTest
+) -> list[Finding]:
+    """Warn if a slow decay that the residuals only suggest would explain the rejection.
+
+    Each unit's own fit absorbs most of such a decay, and no gap that a panel can spare outlasts it.
+    """
+    if persistence is None or not persistence.possible.any():
+        return []
+    possible = persistence.possible
+    train, test = _counted_as_lags(persistence, train, test)
+    n_lags = possible.shape[1]
+    variances = np.maximum(1 + possible @ _pairs_by_lag(test, test, n_lags) / len(test), 0.1)
+    pairs = _pairs_by_lag(train, test, n_lags) / np.sqrt(len(train) * len(test))
+    leaks = possible @ pairs / variances
+    shift = _noncentrality(leaks, persistence.n_independent)
+    if _size(1.0, leaks, persistence.n_independent) <= TOLERATED_SIZE:
+        return []
+    if (pvalue := float(1 - special.chndtr(result.statistic, result.df, shift))) <= 0.05:
+        return []
+    problem = (
+        "The errors are serially correlated, and their residuals suggest a part that fades very "
+        "slowly, as under long memory. It is not significant, but if it is real the two samples "
+        f"share noise, and the p-value would be about {pvalue:.2g}."
+    )
+    remedy = Phrase("See whether ", Call("fit_forward"), " also rejects.")
+    return [Finding(SplitWarning, "faint persistence", problem, remedy, {"pvalue": pvalue})]
+
+
+def _counted_as_lags(
+    persistence: Persistence, train: IntArray, test: IntArray
+) -> tuple[IntArray, IntArray]:
+    """The samples' places among the periods on which the autocorrelations were measured."""
+    positions = persistence.positions
+    if positions[0] < test[0] or positions[-1] > test[-1]:
+        return np.searchsorted(positions, train), np.searchsorted(positions, test)
+    return train, test
+
+
+def _noncentrality(leaks: FloatArray, n_units: float) -> float:
+    """What shared noise adds to the statistic's mean, as `_size` describes."""
+    return n_units * float(leaks @ leaks) / len(leaks) ** 0.5
+
+
 def _pairs_by_lag(first: IntArray, second: IntArray, n_lags: int) -> FloatArray:
     """For lags 1 to `n_lags`, the number of pairs of one period from each set that far apart."""
     size = fft.next_fast_len(2 * (max(first[-1], second[-1], n_lags) + 1), real=True)
@@ -236,7 +282,7 @@ def _size(ratio: float, leaks: FloatArray, n_units: float) -> float:
     keep the share `leaks` of their distances, which makes the statistic a noncentral χ². The more
     coefficients there are, the smaller the part of the noise that three groups capture.
     """
-    q, shift = 2 * len(leaks), n_units * float(leaks @ leaks) / np.sqrt(len(leaks))
+    q, shift = 2 * len(leaks), _noncentrality(leaks, n_units)
     return float(1 - special.chndtr(special.chdtri(q, 0.05) / ratio, q, shift))
 
 
