@@ -346,7 +346,7 @@ class _DecayModel:
         self._start[free - 1] = sample.values[~self._later]
         # The continuation changes the bias of the free lags, on which it rests, so it is repeated.
         for _ in range(4 if autoregressive else 0):
-            excess = max(self._start @ self._to_excess, -1.0)
+            excess = max(float(self._start @ self._to_excess), -1.0)
             continued = _yule_walker(self._unbiased(self._start)[:n_free], len(self._start))
             self._start[n_free:] = continued[n_free:] * max(1 + excess * leverages[0], 0.5)
 
@@ -405,7 +405,7 @@ class _DecayModel:
         """
         columns, misfits = self._expected(decays), self._misfits()
         fast, slow = columns[:-1], columns[-1]
-        on_slow = slow / max(slow @ slow, 1e-12)
+        on_slow = slow / max(float(slow @ slow), 1e-12)
         partial = fast - np.outer(fast @ on_slow, slow)
         sizes = np.maximum(partial @ misfits, 0) / np.maximum((partial**2).sum(axis=1), 1e-12)
         best = (sizes * (partial @ misfits)).argmax()
@@ -442,7 +442,7 @@ class _DecayModel:
 
     def _unbiased(self, curve: FloatArray) -> FloatArray:
         """Undo the lowering of the free lags, and of the variance that all lags are relative to."""
-        leverages, excess = self._sample.leverages, max(curve @ self._to_excess, -1.0)
+        leverages, excess = self._sample.leverages, max(float(curve @ self._to_excess), -1.0)
         curve = curve.copy()
         curve[self._free - 1] += excess * leverages[self._free]
         return np.asarray(curve / max(1 + excess * leverages[0], 0.5))

@@ -39,6 +39,21 @@ def test_a_seasonal_echo_is_one_irregular_lag():
     assert not acf.correlations[12:].any()
 
 
+@pytest.mark.parametrize("roots", [(1.0, -0.5), (0, 0, 0, 0.5), (0.3, 0, 0, 0.4, -0.12)])
+def test_cycles_and_echoes_are_followed_beyond_the_lags_that_show_them(roots):
+    acf = acf_of(draw_panel(0, n_units=300, n_periods=60, ar=roots))
+    true = arma_acf(np.r_[1, -np.array(roots)], [1], 41)[1:]
+    assert_allclose(acf.correlations[:40], true, atol=0.03)
+    assert_allclose(acf.correlations[15:40], true[15:], atol=0.012)
+
+
+def test_a_slow_decay_behind_a_fast_one_is_possible():
+    rng = np.random.default_rng(0)
+    acfs = [acf_of(ar(rng, 0.3, 60, 150) + 0.3 * ar(rng, 0.9, 60, 150)) for _ in range(30)]
+    true_tail = (0.09 / 1.09 * 0.9 ** np.arange(10, 60)).sum()
+    assert np.mean([acf.possible[9:].sum() >= true_tail for acf in acfs]) > 0.8
+
+
 def test_a_faint_and_slow_decay_is_followed_beyond_the_lags_that_show_it():
     rng = np.random.default_rng(0)
     y = np.sqrt(0.03) * ar(rng, 0.9, 100, 1500) + np.sqrt(0.97) * ar(rng, 0, 100, 1500)

@@ -83,6 +83,19 @@ def test_the_bootstrap_warns_only_if_the_sample_is_too_short_for_the_persistence
     assert bool(caught) == warns
 
 
+def test_cluster_does_not_take_long_memory_for_groups_in_silence():
+    (column,) = outcomes(designs.long_memory, ["cluster"], 60)
+    silent, rejected, _ = rates(column)
+    assert silent <= 0.1 < 0.3 < rejected
+
+
+def test_a_clear_difference_is_not_put_down_to_long_memory():
+    y = designs.ar(np.random.default_rng(0), 0.2, 120, 100) + np.arange(100) % 2
+    res = pc.GroupedMeans(y).fit(2, cov_type="cluster")
+    assert res.pvalue < 1e-6
+    assert not res.findings
+
+
 @pytest.mark.parametrize("cov_type", ["nonrobust", "cluster", "bootstrap"])
 def test_a_shock_that_moves_all_units_alike_casts_doubt_on_the_intervals(cov_type):
     rng = np.random.default_rng(0)

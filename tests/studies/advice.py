@@ -60,6 +60,7 @@ CASES = {
     "persistent-part": ("persistent-part", {}, False),
     "moving-average": ("moving-average", CLUSTER, False),
     "seasonal": ("seasonal", {}, False),
+    "long-memory": ("long-memory", {}, False),
     "interleaved": ("moving-average", {"split": pc.Split.alternate()}, False),
     "persistent-factor": ("persistent-factor", {}, True),
     "copies": ("copies", {}, True),

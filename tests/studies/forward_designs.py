@@ -152,6 +152,10 @@ def faint_persistence(rng, share=0.03, root=0.9):
     return pc.GroupedMeans(np.sqrt(share) * slow + np.sqrt(1 - share) * fast)
 
 
+def two_speeds(rng):
+    return pc.GroupedMeans(ar(rng, 0.3, 60, 150) + 0.3 * ar(rng, 0.9, 60, 150))
+
+
 def few_persistent_units(rng, n_units=200, n_periods=150, share=0.1, root=0.8):
     y, n_persistent = rng.normal(size=(n_periods, n_units)), round(share * n_units)
     y[:, :n_persistent] = ar(rng, root, n_periods, n_persistent)
@@ -191,6 +195,8 @@ HARD = {
     "AR(0.97) errors, N=150, T=100": size(150, 100, ar=0.97),
     "Errors that echo after 12 periods": seasons,
     "A tenth of the units with AR(0.8) errors": few_persistent_units,
+    "AR(2) errors that cycle, N=100, T=80": size(100, 80, ar=(1.0, -0.5)),
+    "AR(0.3) errors with an AR(0.9) part, N=150, T=60": two_speeds,
     "Long memory, d=0.2": long_memory,
     "A fifth of 2,000 units with AR(0.7) errors, T=40": partial(
         few_persistent_units, n_units=2000, n_periods=40, share=0.2, root=0.7
@@ -269,6 +275,5 @@ UNSEEN = {
     "Errors that move the regressor four periods later": partial(
         late_feedback, lag=4, n_periods=120
     ),
-    "AR(2) errors that cycle, N=100, T=80": size(100, 80, ar=(1.0, -0.5)),
     "AR(0.6) errors, N=5, T=100": size(5, 100, ar=0.6),
 }

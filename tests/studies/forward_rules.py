@@ -43,10 +43,6 @@ def dynamics(rng, apart):
     return pc.GroupedAR(draw_panel(rng, n_units=100, n_periods=72, ar=((0.4,), (0.4 + apart,))))
 
 
-def two_speeds(rng):
-    return pc.GroupedMeans(ar(rng, 0.3, 60, 150) + 0.3 * ar(rng, 0.9, 60, 150))
-
-
 FEW = partial(few_persistent_units, n_units=100, n_periods=20)
 SLOW_FEW = partial(few_persistent_units, n_units=100, n_periods=30, root=0.9)
 SHORT_APART = size(300, 12, means=(0, 0.3))
@@ -62,7 +58,8 @@ CONSTANTS = [
         partial(designs.faint_persistence, share=0.02),
     ),
     (autocorrelation, "DECAY_POSSIBLE", 0, "power", SHORT_APART),
-    (autocorrelation, "SLOW_DECAY", 0, "null", two_speeds),
+    (autocorrelation, "SLOW_DECAY", 0, "null", designs.two_speeds),
+    (autocorrelation, "MAX_ORDER", 0, "null", size(100, 80, ar=(1.0, -0.5))),
     (autocorrelation, "IRREGULAR_LAG_LEVEL", 0, "null", designs.seasons),
     (autocorrelation, "SHARE_BY_DISTANCE", 0, "null", FEW),
     (autocorrelation, "ANY_PERSISTENT_UNIT_LEVEL", -1, "null", SLOW_FEW),

@@ -127,7 +127,7 @@ def persistence_findings(
     order = np.argsort(positions)
     unused = np.diff(positions[order])[np.diff(order < len(train))] - 1
     split = _SplitFacts(
-        train, test, int(unused.min()), np.count_nonzero(unused == 0) > 1, many_splits
+        train, test, int(unused.min()), bool(np.count_nonzero(unused == 0) > 1), many_splits
     )
     findings = _high_roots(estimates, covariance)
     if covariance.allows_serial and split.interleaved:
