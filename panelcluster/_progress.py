@@ -1,7 +1,8 @@
 """Progress bars, on standard error."""
 
 from collections.abc import Iterable
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 
@@ -10,14 +11,24 @@ def track(items: Iterable[Item], total: int | None, noun: str, show: bool | None
     """`items`, with a bar. With `show` None, only long work on a terminal gets one."""
     if show is False:
         return items
-    from tqdm import tqdm
-
     automatic = show is None
-    return tqdm(
+    return _bar_class()(
         items,
         total=total,
         unit=f" {noun}",
         leave=False,
         disable=None if automatic else False,
         delay=1 if automatic else 0,
+        miniters=1,
     )
+
+
+@cache
+def _bar_class() -> Any:
+    """tqdm's bar without its monitor, a thread that would outlive the bar and make a fork unsafe.
+
+    The monitor only wakes bars that skip updates, and with ``miniters=1`` ours skip none.
+    """
+    from tqdm import tqdm
+
+    return type("Bar", (tqdm,), {"monitor_interval": 0})

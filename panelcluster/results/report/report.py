@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from panelcluster.results.escaping import one_line
 from panelcluster.results.report import as_json, page
 from panelcluster.results.report.folder import Folder
 from panelcluster.results.report.formats import as_csv, as_images
-from panelcluster.results.report.part import Part
+from panelcluster.results.report.part import Part, Plot
+from panelcluster.results.report.second_process import run_shared
 from panelcluster.results.tables import WIDTH, SafeSummary, Table
 
 
@@ -92,19 +93,13 @@ class Report:
 
     def files(self, origin: page.Origin) -> dict[str, str | bytes]:
         """The contents of each file, by name."""
-        from panelcluster.results.plots.canvas import FileFigure
-
         files: dict[str, str | bytes] = {"summary.txt": f"{self.text()}\n"}
         files["results.json"] = f"{self.json()}\n"
-        sections = []
+        images, sections = self._images(), []
         for part in self._worded_parts:
             files |= {f"{stem}.csv": as_csv(table) for stem, table in part.tables.items()}
             files |= {f"{stem}.tex": text for stem, text in part.latex.items()}
-            figures = {}
-            for stem, plot in part.plots.items():
-                images = as_images(stem, plot.draw(fig=FileFigure()))
-                files |= images
-                figures[plot.caption] = images[f"{stem}.png"]
+            figures = {plot.caption: images[f"{stem}.png"] for stem, plot in part.plots.items()}
             if part.summary is not None or part.remark:
                 sections.append(
                     page.Section(part.heading, part.remark, part.summary, figures, part.listed)
@@ -115,7 +110,19 @@ class Report:
             for question, text in self._answers.items()
         ]
         html = page.render(self.title, self.about, answers, self.warnings, sections, origin)
-        return files | {"report.html": html}
+        return {**files, **images, "report.html": html}
+
+    def _images(self) -> dict[str, bytes]:
+        """The files of all figures, by name."""
+        from panelcluster.results.plots.canvas import FileFigure
+
+        def draw(stem: str, plot: Plot) -> dict[str, bytes]:
+            return as_images(stem, plot.draw(fig=FileFigure()))
+
+        tasks = [partial(draw, *item) for part in self.parts for item in part.plots.items()]
+        # Only the command forks. A caller's own process may hold things that a fork would disturb.
+        drawn = run_shared(tasks) if self.command else [task() for task in tasks]
+        return {name: content for images in drawn for name, content in images.items()}
 
 
 def _wrapped(text: str) -> str:
