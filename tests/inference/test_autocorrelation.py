@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma_acf
 
 import panelcluster as pc
 from panelcluster.inference.autocorrelation import acf_around_means, design_effect, residual_acf
-from panelcluster.questions.forward.blocks import BlockLimits, NullForecast, Plan
+from panelcluster.questions.forward.blocks import BlockLimits, BlockSchedule, NullForecast
 from panelcluster.simulation import draw_panel
 from tests.studies.forward_designs import ar, come_and_go, on_own
 
@@ -104,7 +104,7 @@ def test_only_persistent_units_lose_weight():
 
 def test_the_forecast_of_the_forward_test_is_that_of_the_covariance_matrix():
     acf = acf_of(draw_panel(0, n_units=100, n_periods=60, ar=0.5))
-    plan = Plan(BlockLimits(60, 2, 1, 1, 36), n_blocks=6, gap=2, unscored=3)
+    plan = BlockSchedule(BlockLimits(60, 2, 1, 1, 36), n_blocks=6, gap=2, unscored=3)
     matrix, forecast = toeplitz(np.r_[1, acf.correlations]), NullForecast(acf)
     spans = [(slice(n_past), slice(start, stop)) for n_past, start, stop in plan.blocks]
     mean = sum(matrix[past, block].sum() for past, block in spans)

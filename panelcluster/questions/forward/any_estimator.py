@@ -20,7 +20,7 @@ from panelcluster.questions.forward.blocks import (
     USE_CLUSTER,
     Block,
     BlockLimits,
-    Plan,
+    BlockSchedule,
     check_length,
 )
 from panelcluster.questions.forward.groups import PastEstimates, Score, shrink
@@ -78,7 +78,7 @@ class AnyEstimator:
             min_blocks=n_blocks,
             max_blocks=n_blocks,
         )
-        spans = list(pairwise(Plan(self.limits, n_blocks).edges.tolist()))
+        spans = list(pairwise(BlockSchedule(self.limits, n_blocks).edges.tolist()))
         fits = [self._fit(*span) for span in track(spans, n_blocks, "blocks", None)]
         if not self.names:
             fails = f"The forward test fits each unit on {n_blocks} blocks of {length:,} periods. "

@@ -53,7 +53,7 @@ class BlockLimits:
 
 
 @dataclass(frozen=True)
-class Plan:
+class BlockSchedule:
     """Blocks of about equal length, with a gap before each."""
 
     limits: BlockLimits
@@ -94,30 +94,33 @@ class NullForecast:
         steps = 1 + 2 * np.r_[0, np.cumsum(correlations * acf.coverage)]
         self._sum_variances = np.r_[0, np.cumsum(steps)]
 
-    def bias(self, plan: Plan) -> float:
+    def bias(self, schedule: BlockSchedule) -> float:
         """The mean of the t-ratio, which comes from correlation across the gap."""
-        return float(self.biases(plan, np.array([plan.gap]))[0])
+        return float(self.biases(schedule, np.array([schedule.gap]))[0])
 
-    def biases(self, plan: Plan, gaps: IntArray) -> FloatArray:
+    def biases(self, schedule: BlockSchedule, gaps: IntArray) -> FloatArray:
         """The mean of the t-ratio with each of these gaps."""
-        lengths, gaps = np.diff(plan.edges) - plan.unscored, gaps[:, None]
-        pasts = plan.edges[:-1] - gaps
-        pasts *= pasts >= plan.limits.min_past
-        means = self.covariance(pasts, np.minimum(gaps, plan.edges[:-1]), lengths).sum(axis=1)
+        lengths, gaps = np.diff(schedule.edges) - schedule.unscored, gaps[:, None]
+        pasts = schedule.edges[:-1] - gaps
+        pasts *= pasts >= schedule.limits.min_past
+        means = self.covariance(pasts, np.minimum(gaps, schedule.edges[:-1]), lengths).sum(axis=1)
         variances = (self.variance(pasts) * self.variance(lengths)).sum(axis=1)
         return np.asarray(means * np.sqrt(self._n_series / np.maximum(variances, 1e-12)))
 
-    def correlation(self, plan: Plan) -> float:
+    def correlation(self, schedule: BlockSchedule) -> float:
         """A score's correlations with all later scores, added up."""
-        length, apart = plan.limits.n_periods // plan.n_blocks, np.arange(1, plan.n_blocks)
-        scored = length - plan.unscored
+        length, apart = (
+            schedule.limits.n_periods // schedule.n_blocks,
+            np.arange(1, schedule.n_blocks),
+        )
+        scored = length - schedule.unscored
         covariances = self.covariance(scored, apart * length - scored, scored)
-        return float(covariances @ (1 - (apart - 1) / plan.n_blocks) / self.variance(scored))
+        return float(covariances @ (1 - (apart - 1) / schedule.n_blocks) / self.variance(scored))
 
-    def size(self, plan: Plan) -> float:
+    def size(self, schedule: BlockSchedule) -> float:
         """The share of true nulls that a test at the 5% level would reject, if more than 5%."""
-        spread = np.sqrt(1 + 2 * max(self.correlation(plan), 0))
-        return float(special.ndtr((special.ndtri(0.05) + max(self.bias(plan), 0)) / spread))
+        spread = np.sqrt(1 + 2 * max(self.correlation(schedule), 0))
+        return float(special.ndtr((special.ndtri(0.05) + max(self.bias(schedule), 0)) / spread))
 
     def variance(self, n: IntArray | int) -> FloatArray:
         """The variance of a sum of `n` errors, kept from falling below that of one error."""
@@ -129,31 +132,31 @@ class NullForecast:
         return np.asarray((v[a + gap + b] - v[a + gap] - v[gap + b] + v[gap]) / 2)
 
 
-def choose_plan(
+def choose_blocks(
     limits: BlockLimits, acf: ResidualACF, n_blocks: int | None, gap: int | None
-) -> Plan:
+) -> BlockSchedule:
     """Choose what the user left open, so that the test keeps its size with the most power.
 
     The first choice is the most blocks whose scores are nearly uncorrelated. Shorter blocks are
-    tried only if those leave no room for the gap. Of the plans tried, the one with the smallest
+    tried only if those leave no room for the gap. Of the schedules tried, the one with the smallest
     expected size is taken.
     """
     forecast = NullForecast(acf)
     options = [n_blocks] if n_blocks else _numbers_of_blocks(limits, forecast)
-    # A plan that the user had a hand in may make do with two scores.
+    # A schedule that the user had a hand in may make do with two scores.
     for n_scores in (MIN_SCORES,) if n_blocks is None and gap is None else (MIN_SCORES, 2):
-        plans = []
+        schedules = []
         for option in options:
-            plan = _with_unscored_periods(Plan(limits, option), forecast)
-            if (longest := plan.longest_gap(n_scores)) < (gap or 0):
+            schedule = _with_unscored_periods(BlockSchedule(limits, option), forecast)
+            if (longest := schedule.longest_gap(n_scores)) < (gap or 0):
                 continue
             longest = min(longest, int(MAX_GAP_SHARE * limits.n_periods))
-            needed = needed_gap(plan, forecast, longest) if gap is None else gap
-            plans.append(replace(plan, gap=min(needed, longest) if gap is None else gap))
-            if plans[-1].gap == needed:
+            needed = needed_gap(schedule, forecast, longest) if gap is None else gap
+            schedules.append(replace(schedule, gap=min(needed, longest) if gap is None else gap))
+            if schedules[-1].gap == needed:
                 break
-        if plans:
-            return min(plans, key=forecast.size)
+        if schedules:
+            return min(schedules, key=forecast.size)
     raise too_short(limits, n_blocks, gap)
 
 
@@ -161,28 +164,31 @@ def _numbers_of_blocks(limits: BlockLimits, forecast: NullForecast) -> list[int]
     """The numbers of blocks to try, in order."""
     fewest = limits.min_blocks
     first = max(fewest, min(limits.n_periods // limits.good_length, limits.max_blocks))
-    while first > fewest and forecast.correlation(Plan(limits, first)) > TOLERATED_CORRELATION:
+    while (
+        first > fewest
+        and forecast.correlation(BlockSchedule(limits, first)) > TOLERATED_CORRELATION
+    ):
         first -= 1
     return list(range(first, min(limits.n_periods // limits.min_length, limits.max_blocks) + 1))
 
 
-def _with_unscored_periods(plan: Plan, forecast: NullForecast) -> Plan:
+def _with_unscored_periods(schedule: BlockSchedule, forecast: NullForecast) -> BlockSchedule:
     """Leave out up to two thirds of each block, until the scores are nearly uncorrelated."""
-    length = plan.limits.n_periods // plan.n_blocks
-    most = min(2 * length // 3, length - plan.limits.good_length)
-    while plan.unscored < most and forecast.correlation(plan) > TOLERATED_CORRELATION:
-        plan = replace(plan, unscored=plan.unscored + 1)
-    return plan
+    length = schedule.limits.n_periods // schedule.n_blocks
+    most = min(2 * length // 3, length - schedule.limits.good_length)
+    while schedule.unscored < most and forecast.correlation(schedule) > TOLERATED_CORRELATION:
+        schedule = replace(schedule, unscored=schedule.unscored + 1)
+    return schedule
 
 
-def needed_gap(plan: Plan, forecast: NullForecast, longest: int) -> int:
+def needed_gap(schedule: BlockSchedule, forecast: NullForecast, longest: int) -> int:
     """The gap from which on the bias is tolerable. It exceeds `longest` if none up to that is.
 
     A negative bias counts too, because it costs power.
     """
-    biases = forecast.biases(plan, np.arange(longest + 1))
+    biases = forecast.biases(schedule, np.arange(longest + 1))
     too_small = np.flatnonzero(np.abs(biases) > TOLERATED_BIAS)
-    return max(plan.limits.min_gap, int(too_small.max(initial=-1)) + 1)
+    return max(schedule.limits.min_gap, int(too_small.max(initial=-1)) + 1)
 
 
 def check_length(limits: BlockLimits, n_blocks: int | None, gap: int | None) -> None:
@@ -197,7 +203,7 @@ def too_short(limits: BlockLimits, n_blocks: int | None, gap: int | None) -> Und
     has = f"The panel has {count(limits.n_periods, 'usable period')}"
     for fewest in count_from(MIN_BLOCKS * limits.min_length):
         most_blocks = min(fewest // limits.min_length, max(limits.max_blocks, MIN_BLOCKS))
-        if Plan(replace(limits, n_periods=fewest), most_blocks).longest_gap() >= 0:
+        if BlockSchedule(replace(limits, n_periods=fewest), most_blocks).longest_gap() >= 0:
             break
     if not given or limits.n_periods < fewest:
         needs = f", and this model's forward test needs {fewest}. "

@@ -16,9 +16,9 @@ from panelcluster.questions.forward.any_estimator import AnyEstimator
 from panelcluster.questions.forward.blocks import (
     MAX_SIZE,
     Block,
+    BlockSchedule,
     NullForecast,
-    Plan,
-    choose_plan,
+    choose_blocks,
 )
 from panelcluster.questions.forward.groups import Score
 from panelcluster.questions.forward.least_squares import LeastSquares
@@ -34,7 +34,7 @@ class ForwardTest:
     statistic: float
     pvalue: float
     scores: dict[Block, Score]
-    plan: Plan
+    schedule: BlockSchedule
     acf: ResidualACF
     noise: FloatArray  # for each grouped parameter, a typical unit's standard error from one period
 
@@ -69,28 +69,30 @@ def _persistence(
     test: ForwardTest, estimator: LeastSquares | AnyEstimator, n_blocks: int | None, gap: int | None
 ) -> list[Finding]:
     """Warn if the autocorrelation that was found outlasts the gap or the blocks."""
-    plan, forecast = test.plan, NullForecast(test.acf)
-    if (size := forecast.size(plan)) <= MAX_SIZE:
+    schedule, forecast = test.schedule, NullForecast(test.acf)
+    if (size := forecast.size(schedule)) <= MAX_SIZE:
         return []
     # Equal values of the bias and of the correlation raise the size by roughly the same amount.
-    if forecast.bias(plan) > forecast.correlation(plan):
+    if forecast.bias(schedule) > forecast.correlation(schedule):
         kind = "persistence"
-        problem = f"The errors' autocorrelation outlasts the gap of {count(plan.gap, 'period')}."
+        problem = (
+            f"The errors' autocorrelation outlasts the gap of {count(schedule.gap, 'period')}."
+        )
     else:
-        kind, length = "short blocks", plan.limits.n_periods // plan.n_blocks
+        kind, length = "short blocks", schedule.limits.n_periods // schedule.n_blocks
         problem = f"The errors' autocorrelation outlasts the blocks of {count(length, 'period')}."
     problem += (
         f" That makes the p-value too small: a test at the 5% level could reject about {size:.0%} "
         "of such panels in which all units are alike."
     )
     given = [name for name, value in (("n_blocks", n_blocks), ("gap", gap)) if value is not None]
-    default = _default_plan(plan, test.acf) if given else plan
+    default = _default_schedule(schedule, test.acf) if given else schedule
     if forecast.size(default) <= MAX_SIZE:
         names = [Option(name, bare=True) for name in given]
         remedy = Phrase("Leave out ", names[0], Phrase(" and ", names[1]) if names[1:] else "", ".")
     else:
         remedy = _too_few_periods(estimator)
-    facts = {"reach": test.acf.last_significant_lag, "gap": plan.gap, "needed": default.gap}
+    facts = {"reach": test.acf.last_significant_lag, "gap": schedule.gap, "needed": default.gap}
     return [Finding(DependenceWarning, kind, problem, remedy, facts | {"size": size})]
 
 
@@ -99,8 +101,8 @@ def _fragile_rejection(test: ForwardTest, estimator: LeastSquares | AnyEstimator
 
     Allowing for every such decay by a longer gap would cost clean panels much of their power.
     """
-    plan, possible = test.plan, replace(test.acf, correlations=test.acf.possible)
-    bias = NullForecast(possible).bias(plan) - NullForecast(test.acf).bias(plan)
+    schedule, possible = test.schedule, replace(test.acf, correlations=test.acf.possible)
+    bias = NullForecast(possible).bias(schedule) - NullForecast(test.acf).bias(schedule)
     # What a component adds averages out over independent units. If all units share it, it adds its
     # mean times a χ²(1) variable, which is taken here at its 95th percentile.
     shared = 1 - 1 / test.acf.design_effect
@@ -112,21 +114,21 @@ def _fragile_rejection(test: ForwardTest, estimator: LeastSquares | AnyEstimator
         f"significant, but if it is real it can add {bias:.2g} to the t-ratio, and without that "
         "the test would not reject at the 5% level."
     )
-    needed = _default_plan(plan, possible).gap
-    if needed > plan.gap:
+    needed = _default_schedule(schedule, possible).gap
+    if needed > schedule.gap:
         remedy = Phrase("See whether the rejection survives ", Option("gap", needed), ".")
     else:
         remedy = _too_few_periods(estimator)
-    facts = {"bias": bias, "gap": plan.gap, "needed": needed}
+    facts = {"bias": bias, "gap": schedule.gap, "needed": needed}
     return [Finding(DependenceWarning, "faint persistence", problem, remedy, facts)]
 
 
-def _default_plan(plan: Plan, acf: ResidualACF) -> Plan:
-    """The plan that the test would choose itself, or the given one if the panel is too short."""
+def _default_schedule(schedule: BlockSchedule, acf: ResidualACF) -> BlockSchedule:
+    """The schedule that the test would choose, or the given one if the panel is too short."""
     try:
-        return choose_plan(plan.limits, acf, None, None)
+        return choose_blocks(schedule.limits, acf, None, None)
     except UndefinedTestError:
-        return plan
+        return schedule
 
 
 def _too_few_periods(estimator: LeastSquares | AnyEstimator) -> Phrase:
@@ -176,7 +178,7 @@ def detectable_differences(test: ForwardTest) -> FloatArray | None:
     # Each row is for one value of c, and each column for one score.
     halves = np.geomspace(1e-4, 10, 400)
     shares = halves[:, None] ** 2 / len(test.noise)
-    means = shares * signal.covariance(pasts, test.plan.gap, stops - starts)
+    means = shares * signal.covariance(pasts, test.schedule.gap, stops - starts)
     means *= efficiency * np.sqrt(test.acf.effective_series)
     of_pasts = null.variance(pasts) + shares * signal.variance(pasts)
     # The scores' means grow with the past, and that too adds to the t-ratio's denominator.

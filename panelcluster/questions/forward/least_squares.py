@@ -19,7 +19,7 @@ from panelcluster.questions.forward.blocks import (
     BlockLimits,
     NullForecast,
     check_length,
-    choose_plan,
+    choose_blocks,
 )
 from panelcluster.questions.forward.feedback import MAX_LEADS, regressors_with_feedback
 from panelcluster.questions.forward.groups import (
@@ -131,8 +131,8 @@ class LeastSquares:
             acf = self._for_shared_regressors(acf)
         # Choosing units by their residuals biases the test a little, so it is the last resort.
         if acf.share_left < 1:
-            plan = choose_plan(self.limits, acf, n_blocks, gap)
-            if NullForecast(acf).size(plan) > MAX_SIZE:
+            schedule = choose_blocks(self.limits, acf, n_blocks, gap)
+            if NullForecast(acf).size(schedule) > MAX_SIZE:
                 self._unit_weights[fitted] = acf.unit_weights
         return acf
 

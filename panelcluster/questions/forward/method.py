@@ -18,7 +18,7 @@ from panelcluster.questions.forward.any_estimator import AnyEstimator
 from panelcluster.questions.forward.blocks import (
     USE_CLUSTER,
     Block,
-    choose_plan,
+    choose_blocks,
 )
 from panelcluster.questions.forward.checks import ForwardTest, forward_findings
 from panelcluster.questions.forward.groups import Score, expected_centres
@@ -41,10 +41,10 @@ def forward_test(
     acf = estimator.examine_residuals(n_blocks, gap)
 
     # Step 2: choose the blocks and the gap.
-    plan = choose_plan(estimator.limits, acf, n_blocks, gap)
+    schedule = choose_blocks(estimator.limits, acf, n_blocks, gap)
 
     scores: dict[Block, Score] = {}
-    for block in track(plan.blocks, len(plan.blocks), "blocks", None):
+    for block in track(schedule.blocks, len(schedule.blocks), "blocks", None):
         # Step 3: estimate each unit on the past.
         past: Any = estimator.estimate_units(block.n_past)
         if past is None:
@@ -61,7 +61,7 @@ def forward_test(
 
     # Step 6: test whether the scores' mean is positive.
     statistic, pvalue = one_sided_t_test(np.array([score.value for score in scores.values()]))
-    return ForwardTest(statistic, pvalue, scores, plan, acf, noise)
+    return ForwardTest(statistic, pvalue, scores, schedule, acf, noise)
 
 
 def one_sided_t_test(scores: FloatArray) -> tuple[float, float]:

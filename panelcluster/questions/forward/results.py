@@ -100,8 +100,8 @@ class ForwardResults(Summarized):
             df=len(test.scores) - 1,
             pvalue=test.pvalue,
             n_groups=n_groups,
-            n_blocks=test.plan.n_blocks,
-            gap=test.plan.gap,
+            n_blocks=test.schedule.n_blocks,
+            gap=test.schedule.gap,
             findings=tuple(findings),
             _scores=np.array([score.value for score in test.scores.values()]),
             _starts=periods[starts],
@@ -142,7 +142,7 @@ class ForwardResults(Summarized):
         return self._dropped
 
     def summary(self) -> SafeSummary:
-        """The test and its plan, as a statsmodels Summary."""
+        """The test and its schedule, as a statsmodels Summary."""
         positive = np.count_nonzero(self._scores > 0)
         facts = [
             *self._facts,
@@ -186,5 +186,5 @@ def _power_note(test: ForwardTest, names: Sequence[str]) -> Phrase:
             "The test would have had an 80% chance of finding a difference between two halves of "
             f"the units of roughly {sizes}. It could well have missed a smaller one."
         )
-    is_short = test.plan.limits.n_periods <= SHORT_PANEL
+    is_short = test.schedule.limits.n_periods <= SHORT_PANEL
     return Phrase(note, " ", USE_SHORT_PANEL_MODEL) if is_short else Phrase(note)
