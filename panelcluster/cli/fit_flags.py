@@ -140,7 +140,7 @@ def _add_questions(parser: ArgumentParser, command: str) -> None:
     group = parser.add_argument_group(
         "further questions",
         "The forward test, of whether the units differ at all, needs no flag. --out also\n"
-        "asks each question that has a --no form, where it has an answer.",
+        "asks the questions that can be switched off, where they have an answer.",
     )
     add = group.add_mutually_exclusive_group().add_argument
     add(

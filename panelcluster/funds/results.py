@@ -494,7 +494,8 @@ class FundStudyResults(GroupedResults):
         if alphas is not None:
             tables.append(study_summary.alpha_table(alphas, alpha))
             notes += study_summary.alpha_notes(alphas, alpha)
-        return SafeSummary(tables, [*notes, *self._notes()])
+        as_alpha = {"const": ("alpha (percent a year)", 100 * self.periods_per_year)}
+        return SafeSummary(tables, [*notes, *self._notes(as_alpha)])
 
     def plot_groups(
         self,

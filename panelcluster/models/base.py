@@ -309,7 +309,7 @@ class GroupedModel(ModelCore):
         >>> noise = np.random.default_rng(0).normal(size=(250, 150))
         >>> res = pc.GroupedMeans(noise + np.repeat([0, 0.15], 75)).fit_forward()
         >>> res.n_blocks, res.gap, res.pvalue < 0.001
-        (36, 0, True)
+        (36, 1, True)
         """
         results = forward.fit_forward(
             self, n_groups, n_blocks=n_blocks, gap=gap, n_init=n_init, seed=seed

@@ -44,7 +44,7 @@ def test_the_version(run):
 
 
 def test_no_command_names_the_commands(run):
-    assert "{demo,funds,test,replicate}" in run.error("")
+    assert "{demo,funds,test,panel,replicate}" in run.error("")
 
 
 def test_the_examples_in_help_and_in_the_manual_parse(run):

@@ -32,8 +32,8 @@ def remedies(found, cause):
         ),
         (
             "--split alternate",
-            "Use --gap 3 with --split halves or --split-at.",
-            "--gap 3 --split halves",
+            "Use --gap 1 with --split halves or --split-at.",
+            "--gap 1 --split halves",
         ),
     ],
 )
@@ -54,7 +54,7 @@ def test_a_fund_study_is_not_told_of_a_flag_that_it_lacks(run):
 
 @pytest.mark.parametrize(
     ("cov_type", "remedy"),
-    [("HAC", "Use --cov-type hansen or --cov-type cluster."), ("ewc", "Use --cov-type bootstrap.")],
+    [("HAC", "Use --cov-type cluster."), ("ewc", "Use --cov-type bootstrap.")],
 )
 def test_short_lives(run, cov_type, remedy):
     y = draw_panel(0, n_units=110, n_periods=120)

@@ -144,6 +144,8 @@ def test_the_papers_test_alone_gives_no_verdict():
     assert "no verdict on the groups" in res.verdict()
 
 
+# Driscoll and Kraay's covariance is a little too small on ten years of months, and the fit says so.
+@pytest.mark.filterwarnings("ignore::panelcluster.VarianceWarning")
 def test_follow_ups_keep_the_studys_samples_and_covariance():
     res = study(n_groups=2, cov_type="driscoll-kraay", cov_kwds={"maxlags": 1})
     assert res.model.fit(2).pvalue == res.pvalue

@@ -141,8 +141,9 @@ def test_a_lone_unit_outside_the_test_does_not_spoil_the_cluster_covariance():
     labels = np.r_[4, LABELS[1:]]
     with pytest.raises(pc.UndefinedTestError, match="min_share"):
         fit_both("own", True, "cluster", labels=labels)
+    ours, expected = fit_both("own", True, "cluster", labels=labels, min_share=0.1)
     with pytest.warns(pc.SmallGroupWarning):
-        ours, expected = fit_both("own", True, "cluster", labels=labels, min_share=0.1)
+        assert ours.pvalues.isna().tolist() == 6 * [False] + 2 * [True]
     assert_allclose([ours.statistic, ours.pvalue], [expected.statistic, expected.pvalue])
     assert ours.bse.isna().tolist() == 6 * [False] + 2 * [True]
     assert_allclose(ours.wald_test(expected.restrictions[:2]).pvalue, ours.pairwise().pvalue[0])

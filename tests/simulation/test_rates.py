@@ -12,11 +12,12 @@ from threadpoolctl import threadpool_info
 
 from panelcluster import GroupedMeans, simulation
 from panelcluster.errors import (
+    Finding,
     InputError,
     PanelClusterWarning,
     SmallGroupWarning,
     UndefinedTestError,
-    warn,
+    warn_of,
 )
 from panelcluster.simulation import UndefinedDrawsWarning, draw_panel
 
@@ -190,7 +191,7 @@ def test_options_go_to_those_who_name_them_or_else_to_those_who_take_any():
 
 def test_only_the_packages_warnings_are_silenced_and_only_during_the_run():
     def test(u):
-        warn("A group is small.", SmallGroupWarning)
+        warn_of([Finding(SmallGroupWarning, "small", "A group is small.")])
         warnings.warn("The user's own.", RuntimeWarning, stacklevel=1)
         return u
 

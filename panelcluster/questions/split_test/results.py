@@ -231,9 +231,10 @@ class GroupedResults(Summarized, ParameterResults):
         tables = [head, summary_text.coefficient_table(self, xname, alpha)]
         return SafeSummary(tables, self._notes())
 
-    def _notes(self) -> list[str]:
+    def _notes(self, shown: summary_text.ShownAs | None = None) -> list[str]:
         record, caution = self._record, filter(None, [self._variance_caution])
-        return [*caution, *summary_text.spelling_notes(record), *summary_text.fit_notes(record)]
+        notes = summary_text.fit_notes(record, shown)
+        return [*caution, *summary_text.spelling_notes(record), *notes]
 
     def bootstrap(
         self, reps: int | None = None, block: int | None = None, seed: int | None = None

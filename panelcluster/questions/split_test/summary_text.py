@@ -1,6 +1,6 @@
 """The words and tables of a summary."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +29,10 @@ _N_NAMED = 6
 MEANING = (
     "A rejection shows that the units differ. It does not show that they fall into discrete groups."
 )
+
+
+# For a parameter that is shown in other units, its name there and the factor that converts it.
+ShownAs = Mapping[str, tuple[str, float]]
 
 
 def reference(test: WaldTest) -> str:
@@ -218,15 +222,16 @@ def detectable_differences(record: FitRecord) -> FloatArray:
     )
 
 
-def non_rejection_notes(record: FitRecord) -> list[str]:
+def non_rejection_notes(record: FitRecord, shown: ShownAs) -> list[str]:
     """If the test does not reject, say what it could have found, unless it had little power."""
     if record.test.pvalue <= LEVEL:
         return []
     short = [USE_SHORT_PANEL_MODEL] if 0 < len(record.test_positions) <= _SHORT_SAMPLE else []
     if power_notes(record):
         return [*short]
-    pairs = list(zip(detectable_differences(record), record.tested_names, strict=True))
-    amounts = ", or ".join(f"{amount:.2g} in {name}" for amount, name in pairs[:_N_NAMED])
+    scales = [shown.get(name, (name, 1.0)) for name in record.tested_names[:_N_NAMED]]
+    pairs = zip(detectable_differences(record), scales, strict=False)
+    amounts = ", or ".join(f"{amount * scale:.2g} in {name}" for amount, (name, scale) in pairs)
     group = record.shown_groups[record.grouping.tested][1]
     note = (
         f"A large p-value does not show that the units are alike. A 5% test would have had an 80% "
@@ -285,7 +290,7 @@ def spelling_notes(record: FitRecord) -> list[str]:
     return [f"In the parameter names, {'; '.join(changed)}"] if changed else []
 
 
-def fit_notes(record: FitRecord) -> list[str]:
+def fit_notes(record: FitRecord, shown: ShownAs | None = None) -> list[str]:
     """The notes under a fit's summary."""
     notes = [*(finding.message for finding in findings_of([record])), *covariance_notes(record)]
     left_out = record.shown_groups[~record.grouping.tested]
@@ -294,7 +299,7 @@ def fit_notes(record: FitRecord) -> list[str]:
         notes.append(
             Phrase("Under ", share, f", and so outside the test: group {listing(left_out, 20)}.")
         )
-    return [*notes, *non_rejection_notes(record), MEANING]
+    return [*notes, *non_rejection_notes(record, shown or {}), MEANING]
 
 
 def follow_up_facts(record: FitRecord, n_used: int) -> Facts:
