@@ -1,3 +1,4 @@
+import warnings
 from functools import cache
 
 import numpy as np
@@ -60,10 +61,10 @@ def test_every_spelling_gives_the_same_study(arguments):
 @pytest.mark.parametrize(
     ("sample", "span"), [("train", slice("1997", "2006")), ("test", slice("2007", "2016"))]
 )
-@pytest.mark.filterwarnings("ignore:Found 1 spike")  # these factors miss January 2001's reversal
 def test_the_style_table_of_another_factor_set(sample, span):
     factors = FACTORS[["MKT", "RF"]].assign(**{"<b>S&P_500%": FACTORS["SMB"] - FACTORS["HML"]})
-    res = study(factors=factors, n_groups=2)
+    with pytest.warns(pc.DataWarning, match="1 spike"):  # the factors miss a reversal in 2001
+        res = study(factors=factors, n_groups=2)
     exog = sm.add_constant(factors.drop(columns="RF"))[span]
     rows = {}
     for name, excess in EXCESS[span].items():
@@ -144,9 +145,9 @@ def test_the_papers_test_alone_gives_no_verdict():
     assert "no verdict on the groups" in res.verdict()
 
 
-# Driscoll and Kraay's covariance is a little too small on ten years of months, and the fit says so.
-@pytest.mark.filterwarnings("ignore::panelcluster.VarianceWarning")
 def test_follow_ups_keep_the_studys_samples_and_covariance():
+    # This covariance is a little too small on ten years of months, and each fit says so.
+    warnings.simplefilter("ignore", pc.VarianceWarning)
     res = study(n_groups=2, cov_type="driscoll-kraay", cov_kwds={"maxlags": 1})
     assert res.model.fit(2).pvalue == res.pvalue
     assert res.model.fit_range([2]).pvalue == res.pvalue

@@ -76,7 +76,7 @@ def test_a_model_without_a_test_is_counted_as_undefined():
         return draw_panel(rng, n_units=20, n_periods=2, means=means)
 
     has_outlier = []
-    with pytest.warns(UndefinedDrawsWarning, match="at least 2 units in each tested group"):
+    with pytest.warns(UndefinedDrawsWarning, match="needs two groups of at least 2 units"):
         rates = rejection_rates(
             with_outlier, lambda y: GroupedMeans(y).fit(2, cov_type="cluster"), reps=30
         )
