@@ -8,9 +8,10 @@ import panelcluster as pc
 from panelcluster.diagnostics.false_values import extreme_cells
 from tests.findings import by_kind, finds
 from tests.firms import recorded
+from tests.frequencies import frequency
 from tests.studies.size_designs import regression
 
-MONTHS = pd.date_range("2010-01-31", periods=60, freq="ME")
+MONTHS = pd.date_range("2010-01-31", periods=60, freq=frequency("ME"))
 
 
 def two_kinds():

@@ -11,6 +11,7 @@ from panelcluster.funds import prices_to_returns, read_french, read_returns, to_
 from panelcluster.funds.inputs import study_data
 from tests.findings import finds
 from tests.firms import recorded
+from tests.frequencies import frequency
 from tests.io.made import save
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,7 +42,7 @@ def assert_as(found, right):
 
 
 def compounded(returns, rule):
-    return (1 + returns["2022":]).resample(rule).prod() - 1
+    return (1 + returns["2022":]).resample(frequency(rule)).prod() - 1
 
 
 def in_two_ways(table, other_dates):
@@ -54,7 +55,7 @@ MONTHLY, WEEKLY = compounded(RETURNS, "ME"), compounded(RETURNS, "W-FRI")
 
 @pytest.mark.parametrize("rule", ["BME", "MS"])
 def test_funds_that_date_their_months_differently(rule, tmp_path):
-    dates = pd.date_range("2022-01-01", periods=24, freq=rule)
+    dates = pd.date_range("2022-01-01", periods=24, freq=frequency(rule))
     mixed, factors = in_two_ways(MONTHLY, dates), compounded(FACTORS, "ME")
     assert_as(prepared(mixed, factors), prepared(MONTHLY, factors))
     rows = mixed.rename_axis(index="date", columns="fund").unstack().dropna().rename("ret")

@@ -9,13 +9,14 @@ from panelcluster.panel.calendar import live_rows, with_skipped_periods
 from panelcluster.panel.dates import parse_periods
 from panelcluster.panel.inputs import as_panel, as_regressors
 from tests.findings import finds
+from tests.frequencies import frequency
 
 pytestmark = pytest.mark.filterwarnings("error")
 N_PERIODS = 24
 
 
 def dates(rule, start="2010-01-01", n=N_PERIODS):
-    return pd.date_range(start, periods=n, freq=rule, name="date")
+    return pd.date_range(start, periods=n, freq=frequency(rule), name="date")
 
 
 def table(index):
