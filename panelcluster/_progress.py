@@ -12,7 +12,7 @@ def track(items: Iterable[Item], total: int | None, noun: str, show: bool | None
     if show is False:
         return items
     automatic = show is None
-    return _bar_class()(
+    bar: Iterable[Item] = _bar_class()(
         items,
         total=total,
         unit=f" {noun}",
@@ -21,6 +21,7 @@ def track(items: Iterable[Item], total: int | None, noun: str, show: bool | None
         delay=1 if automatic else 0,
         miniters=1,
     )
+    return bar
 
 
 @cache

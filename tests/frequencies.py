@@ -11,4 +11,4 @@ def frequency(rule):
     """pandas 2.2 renamed M, Q and A to ME, QE and YE. The tests use the new names."""
     if not _BEFORE_2_2:
         return rule
-    return re.sub("^(B?[MQ])E", r"\1", re.sub("^(B?)YE", r"\1A", rule))
+    return re.sub(r"^(\d*B?[MQ])E", r"\1", re.sub(r"^(\d*B?)YE", r"\1A", rule))

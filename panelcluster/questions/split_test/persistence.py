@@ -264,7 +264,7 @@ def _counted_as_lags(
 
 def _noncentrality(leaks: FloatArray, n_units: float) -> float:
     """What shared noise adds to the statistic's mean, as `_size` describes."""
-    return n_units * float(leaks @ leaks) / len(leaks) ** 0.5
+    return float(n_units * (leaks @ leaks) / np.sqrt(len(leaks)))
 
 
 def _pairs_by_lag(first: IntArray, second: IntArray, n_lags: int) -> FloatArray:
