@@ -152,13 +152,10 @@ def unit_covariance(unit, cov_type, small_sample, maxlags, kernel):
     return sum(scale * np.outer(term, term) for scale, term in zip(scales, psi, strict=True))
 
 
-def restricted_covariance(unit, own, group):
-    """The unit's covariance with its coefficients held at the group's pooled estimate."""
-    precisions = [np.linalg.inv(u.bread) for u in group]
-    moments = sum(weight @ u.params for weight, u in zip(precisions, group, strict=True))
-    gap = unit.params - np.linalg.solve(sum(precisions), moments)
-    extra_ssr, df = gap @ np.linalg.solve(unit.bread, gap), unit.n - unit.k
-    return (df * own + extra_ssr * unit.bread) / (df + len(gap))
+def mean_variance(units, covariances):
+    """The error variance that each unit's covariance implies, averaged over the units."""
+    pairs = zip(units, covariances, strict=True)
+    return np.mean([np.trace(np.linalg.solve(u.bread, own)) / len(own) for u, own in pairs])
 
 
 def group_scores(members, times, small_sample):
@@ -251,12 +248,18 @@ class Wald:
                 for group in members
             ]
             self.cov = block_diag(*blocks)
-            for g, group in enumerate(members if cov_type not in ("HAC", "hansen") else []):
-                for u in group:
-                    own = unit_covariance(u, cov_type, small_sample, maxlags, kernel)
-                    if u.bread is not None:
-                        own = 0.75 * own + 0.25 * restricted_covariance(u, own, group)
-                    self.parts.append((g, own / len(group) ** 2, u.n - u.k))
+            if cov_type not in ("HAC", "hansen"):
+                placed = [(g, u) for g, group in enumerate(members) for u in group]
+                own = [
+                    unit_covariance(u, cov_type, small_sample, maxlags, kernel) for _, u in placed
+                ]
+                is_regression = units[0].bread is not None
+                variance = is_regression and mean_variance([u for _, u in placed], own)
+                for (g, u), part in zip(placed, own, strict=True):
+                    df = u.n - u.k
+                    if is_regression:
+                        part = (df * part + 0.1 * variance * u.bread) / (df + 0.1)
+                    self.parts.append((g, part / len(members[g]) ** 2, df))
         self.hotelling = terms if small_sample else None
         self.johansen = small_sample and bool(self.parts)
         if self.johansen and cov_type != "cluster":

@@ -71,7 +71,7 @@ def cell(column, with_kinds=False):
     if refused > 0.9:
         return "refused"
     silent, rejected, warned = 100 * np.array(rates(column))
-    text = f"**{silent:.1f}**" if silent > 7 else f"{silent:.1f}"
+    text = f"**{silent:.1f}**" if round(silent, 1) > 7 else f"{silent:.1f}"
     text += f" / {rejected:.0f} ({warned:.0f})" + f", {refused:.0%} refused" * int(refused >= 0.05)
     if with_kinds:
         findings = (finding for each in column for finding in each.findings)

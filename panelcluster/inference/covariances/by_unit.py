@@ -19,9 +19,10 @@ from panelcluster.inference.covariances.base import (
 from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import fit_kernel_sum, kernel_sum
 
-# With one degree of freedom a unit, Johansen's F rejects about 7% of true nulls at a weight of 0,
-# and under 3% at a weight of 1. The weight affects only the reference's degrees of freedom.
-RESTRICTED_WEIGHT = 0.25
+# The weight of the units' mean error variance beside a unit's own, in degrees of freedom. With one
+# degree of freedom a unit, Johansen's F rejects about 7.5% of true nulls at a weight of 0, and as
+# few as 1% at a weight of 1. The weight affects only the reference's degrees of freedom.
+POOLED_DF = 0.1
 
 
 def independent(covariances: FloatArray, grouping: Grouping) -> FloatArray:
@@ -54,26 +55,21 @@ def _variance_parts(
     if (df < 1).any():
         return None  # Estimates made elsewhere do not say how many observations they had.
     if isinstance(estimates, RegressionEstimates):
-        covariances = _with_distance_from_group(covariances, estimates, grouping)
+        covariances = _shrunk(covariances, estimates)
     matrices = covariances / np.square(grouping.sizes[grouping.labels, None, None])
     return VarianceParts(matrices, grouping.labels, df.astype(float))
 
 
-def _with_distance_from_group(
-    covariances: FloatArray, estimates: RegressionEstimates, grouping: Grouping
-) -> FloatArray:
-    """Move each covariance part of the way to the one that imposes the group's coefficients.
+def _shrunk(covariances: FloatArray, estimates: RegressionEstimates) -> FloatArray:
+    """Move each covariance a little towards the one that the units' mean error variance implies.
 
     A unit of high leverage can decide its group's mean. If its few residuals are small by chance,
-    its own covariance hides that, but its distance from the group still shows it.
+    its own covariance hides that, but its regressors still show it.
     """
-    precisions, params = estimates.precisions(), estimates.working_params[:, :, None]
-    centres = np.linalg.solve(grouping.means(precisions), grouping.means(precisions @ params))
-    gaps = params - centres[grouping.labels]
-    squares, size = gaps.swapaxes(1, 2) @ precisions @ gaps, params.shape[1]
+    variance = (estimates.precisions() * covariances).sum(axis=2).mean()
     df = (estimates.nobs - estimates.n_regressors)[:, None, None]
-    restricted = (df * covariances + squares * estimates.inverse_precisions()) / (df + size)
-    return np.asarray(covariances + RESTRICTED_WEIGHT * (restricted - covariances))
+    pooled = variance * estimates.inverse_precisions()
+    return np.asarray((df * covariances + POOLED_DF * pooled) / (df + POOLED_DF))
 
 
 class NonRobust(ByUnit):
