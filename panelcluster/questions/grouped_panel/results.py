@@ -448,7 +448,7 @@ class PanelSelection(Summarized):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By number of groups: ``ssr``, ``bic``, the tests, and ``chosen``.
+        """One row for each number of groups, with ``ssr``, ``bic``, the tests and ``chosen``.
 
         ``statistic`` and ``pvalue`` test a row against the next. If that does not reject,
         ``pvalue_largest`` tests it against the last row. A test that was not needed has NaN, and so
