@@ -18,3 +18,6 @@ class FitOptions(NamedTuple):
 
 FIT, FIT_GROUPS = FitOptions(), 2
 STUDY, STUDY_GROUPS = FitOptions(cov_type="bootstrap", n_init=1000), 8
+
+# The significance level at which summaries, plots and reports state their conclusions.
+LEVEL = 0.05

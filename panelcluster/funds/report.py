@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from panelcluster._defaults import LEVEL
 from panelcluster._wording import Phrase, count, listing
 from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.funds import study_summary
@@ -18,7 +19,7 @@ from panelcluster.questions.core import ReportRequest
 from panelcluster.questions.forward.report import forward_part
 from panelcluster.questions.split_test import report as split_test
 from panelcluster.results.report import as_json, latex
-from panelcluster.results.report.part import LEVEL, Part, by_unit, doubt, file_names
+from panelcluster.results.report.part import Part, by_unit, doubt, file_names
 
 FILES = file_names(tables="style_table alphas copies spikes", latex="style_table alphas")
 

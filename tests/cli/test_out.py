@@ -18,6 +18,7 @@ import pytest
 import panelcluster as pc
 from panelcluster.cli import main
 from panelcluster.results.report.formats import as_csv
+from panelcluster.results.report.part import file_names
 from panelcluster.results.report.report import report_files
 
 FUNDS = ["=1+1", "@SUM(A1)", "<script>alert(1)</script>", 'a "b", c', "Épargne $1$", "007"]
@@ -161,7 +162,12 @@ def test_searches_are_shown_and_an_earlier_runs_files_are_pointed_out(
     assert "not from this run: 'range.csv', 'range.pdf', 'range.png', 'range_groups.csv'." in err
     assert len(Page("out/report.html").links) == len(list(Path("out").glob("*.png"))) - 1
     # The check for inputs knows every name that is ever written.
-    assert {*os.listdir("out"), *os.listdir(out)} <= set(report_files())
+    written_by_other_runs = file_names(
+        tables="copies spikes classified compare_crosstab compare_misfits params group_effects",
+        latex="params",
+        plots="compare group_effects test_groups",
+    )
+    assert {*os.listdir("out"), *os.listdir(out), *written_by_other_runs} == set(report_files())
 
 
 @pytest.mark.parametrize(

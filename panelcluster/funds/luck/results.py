@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from panelcluster._defaults import LEVEL
 from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray
 from panelcluster.errors import Finding
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 # Those of Fama and French's (2010) tables. Saved results hold one row for each.
 PERCENTILES = (1, 2, 3, 4, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 96, 97, 98, 99)
 _IN_SUMMARY = [1, 5, 10, 50, 90, 95, 99]
-_LEVEL = 0.05
 # A draw whose signs are all alike repeats the data, and rounding must not break that tie.
 _TIE = 1e-9
 
@@ -89,7 +89,7 @@ class LuckResults(Summarized):
         against, sentences = " against their peers" if self._peers else "", []
         for funds, did, percentile in (("best", "better", 95), ("worst", "worse", 5)):
             pvalue = self.percentiles["pvalue"][percentile]
-            claim = "did" if pvalue <= _LEVEL else "are not shown to have done"
+            claim = "did" if pvalue <= LEVEL else "are not shown to have done"
             sentences.append(
                 f"The {funds} funds {claim} {did}{against} than luck would explain (p-value "
                 f"{probability(pvalue)}, at the {percentile}th percentile of the t-ratios)."

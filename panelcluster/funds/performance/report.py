@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from panelcluster._defaults import LEVEL
 from panelcluster._wording import count
 from panelcluster.funds.performance.method import performance_findings
 from panelcluster.funds.report import study_for
@@ -13,7 +14,7 @@ from panelcluster.funds.results import FundStudyResults
 from panelcluster.panel.panel import describe_span
 from panelcluster.questions.core import ReportRequest
 from panelcluster.results.report import as_json, latex
-from panelcluster.results.report.part import LEVEL, Part, Plot, by_unit, file_names
+from panelcluster.results.report.part import Part, Plot, by_unit, file_names
 from panelcluster.results.tables import SafeSummary, Table
 
 if TYPE_CHECKING:

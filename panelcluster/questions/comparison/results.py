@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from panelcluster._defaults import LEVEL
 from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import count
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LEVEL = 0.05  # of the test of the shares, and the false discovery rate of the misfits
 _MOST_GROUPS, _MOST_LABELS, _MOST_MISFITS = 12, 40, 10  # that a summary's tables show
 
 
@@ -128,7 +128,7 @@ class ComparisonResults(Summarized):
             "qvalue": qvalues(tests.pvalues),
         }
         table = pd.DataFrame(columns, self._units)
-        return table[table["qvalue"] <= _LEVEL].sort_values("pvalue", kind="stable")
+        return table[table["qvalue"] <= LEVEL].sort_values("pvalue", kind="stable")
 
     def verdict(self) -> str:
         """The finding, in a few sentences."""
@@ -144,7 +144,7 @@ class ComparisonResults(Summarized):
             winner = "groups" if self.share > self.label_share else "labels"
             extra_groups = len(self._group_names) - len(self._label_names)
             outcome = "the difference is not significant"
-            if self.pvalue <= _LEVEL and self.share != self.label_share:
+            if self.pvalue <= LEVEL and self.share != self.label_share:
                 outcome = f"the {winner} explain significantly more"
                 if extra_groups * (self.share - self.label_share) > 0:
                     outcome += ", but have the advantage of more classes"

@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
+from panelcluster._defaults import LEVEL
 from panelcluster._wording import show
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, panels
 from panelcluster.results.tables import number, probability
 
-_LEVEL = 0.05
 _TICKS = 5
 
 
@@ -31,8 +31,8 @@ def plot_forward(
     labels = [blocks["start"].iloc[0], *blocks["end"]]
     panel.axhline(0, color="0.8", linewidth=1)
     panel.plot(path, markersize=4, **style.look(0))
-    label = f"{_LEVEL:.0%} critical value for the last point"
-    critical = stdtrit(len(scores) - 1, 1 - _LEVEL)
+    label = f"{LEVEL:.0%} critical value for the last point"
+    critical = stdtrit(len(scores) - 1, 1 - LEVEL)
     panel.axhline(critical, color="0.4", linestyle="--", linewidth=1, label=label)
     ticks = np.arange(len(scores), -1, -(1 + len(scores) // _TICKS))[::-1]
     names = [style.short(show(labels[tick]).strip("'"), 16) for tick in ticks]

@@ -1,11 +1,12 @@
 """This question's section of a report."""
 
+from panelcluster._defaults import LEVEL
 from panelcluster.errors import warn_of
 from panelcluster.questions.core import ReportRequest
 from panelcluster.questions.forward.method import fit_forward
 from panelcluster.questions.forward.results import ForwardResults
 from panelcluster.results.report import as_json
-from panelcluster.results.report.part import LEVEL, Part, Plot, doubt, file_names, outcome
+from panelcluster.results.report.part import Part, Plot, doubt, file_names, outcome
 
 FILES = file_names(tables="forward", plots="forward")
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from panelcluster._arguments import as_list, check_integer
+from panelcluster._defaults import LEVEL
 from panelcluster._wording import Option, Phrase
 from panelcluster.errors import InputError, UndefinedTestError, warn_of
 from panelcluster.questions.grouped_panel.fitting import check_groups, fit_groups
 from panelcluster.questions.grouped_panel.results import GroupedPanelResults, PanelSelection
 from panelcluster.questions.grouped_panel.specification import Specification
 from panelcluster.questions.grouped_panel.testing import (
-    LEVEL,
     SECOND_LEVEL,
     GroupsTest,
     NullTester,

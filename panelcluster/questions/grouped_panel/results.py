@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import check_integer
+from panelcluster._defaults import LEVEL
 from panelcluster._registry import report_module
 from panelcluster._saving import saved_as
 from panelcluster._typing import FloatArray, IntArray
@@ -19,7 +20,6 @@ from panelcluster.questions.grouped_panel.fitting import PanelFit, fit_groups
 from panelcluster.questions.grouped_panel.parameters import PanelParameters, model_view
 from panelcluster.questions.grouped_panel.regression import least_squares
 from panelcluster.questions.grouped_panel.testing import (
-    LEVEL,
     SECOND_LEVEL,
     GroupsTest,
     NullTester,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from panelcluster._arguments import check_integer
+from panelcluster._defaults import LEVEL
 from panelcluster._saving import saved_as
 from panelcluster._threads import one_blas_thread
 from panelcluster._typing import FloatArray, IntArray
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-LEVEL = 0.05
 # Choosing the number of groups takes a second test, whose errors add to those of the first.
 SECOND_LEVEL = 0.01
 # With fewer draws, no p-value could reach 0.05.

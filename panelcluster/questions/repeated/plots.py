@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from panelcluster._defaults import LEVEL
 from panelcluster.results.plots import style
 from panelcluster.results.plots.canvas import figure_of, legend_below, panel_over_groups
 from panelcluster.results.tables import probability
 
-_LEVEL = 0.05
 _SMALLEST = 1e-300
 
 
@@ -21,7 +21,7 @@ def plot_range(
     """The p-values on a log scale, with the level that one of them must pass."""
     title = f"Joint p-value (Bonferroni): {probability(joint)}"
     panel = panel_over_groups(ax, fig, pvalues.index, title)
-    shown, threshold = pvalues.clip(lower=_SMALLEST), _LEVEL / len(pvalues)
+    shown, threshold = pvalues.clip(lower=_SMALLEST), LEVEL / len(pvalues)
     # Limits come first: automatic margins around 1e-300 would underflow.
     lowest = min(shown.min(), threshold)
     margin = min(lowest**-0.08, 1e7)
@@ -31,7 +31,7 @@ def plot_range(
     panel.set_yticks([10.0**power for power in powers if np.log10(lowest / margin) <= power <= 0])
     panel.minorticks_off()
     panel.plot(shown.index, shown, clip_on=False, **style.look(0))
-    label = f"{_LEVEL:g} / {len(pvalues)}: a point below rejects at {_LEVEL:g}"
+    label = f"{LEVEL:g} / {len(pvalues)}: a point below rejects at {LEVEL:g}"
     panel.axhline(threshold, color="0.4", linestyle="--", linewidth=1, label=label)
     if len(tiny := shown[pvalues < _SMALLEST]):
         label = f"below {_SMALLEST:g}"

@@ -3,22 +3,23 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
+from panelcluster._defaults import LEVEL
 from panelcluster._registry import report_module
 from panelcluster._wording import count, listing
 from panelcluster.inference.bootstrap import BootstrapTest
-from panelcluster.questions.core import ReportRequest
+from panelcluster.questions.core import ModelCore, ReportRequest
 from panelcluster.questions.split_test import summary_text
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.results.report import as_json
 from panelcluster.results.report.latex import tabular
 from panelcluster.results.report.page import Origin
-from panelcluster.results.report.part import LEVEL, Part, Plot, by_unit, doubt, file_names, outcome
+from panelcluster.results.report.part import Part, Plot, by_unit, doubt, file_names, outcome
 from panelcluster.results.report.questions import Request, ask, asked_in_reports
 from panelcluster.results.report.report import write_folder
 from panelcluster.results.tables import SafeSummary, Table, number, probability
@@ -42,7 +43,8 @@ def write_report(
 ) -> Path:
     """Write the folder of `GroupedResults.report`, and return the path of its page."""
     record = fit._record
-    request = request_for(fit, fit.model._source, int(record.settings["seed"]), options)
+    model = cast("ModelCore | None", fit.model._source)
+    request = request_for(fit, model, int(record.settings["seed"]), options)
     settings: dict[str, Any] = {"n_groups": fit.n_groups, "cov_type": fit.cov_type, **fit.cov_kwds}
     settings |= {"small_sample": record.options.small_sample, **record.settings}
     settings |= {"robust": record.weights is not None}
@@ -55,7 +57,7 @@ def write_report(
 
 
 def request_for(
-    fit: GroupedResults | None, model: Any, seed: int, options: Mapping[str, Any]
+    fit: GroupedResults | None, model: ModelCore | None, seed: int, options: Mapping[str, Any]
 ) -> ReportRequest:
     """What the questions that follow this fit are given."""
     data_findings = [] if model is None else model._data_findings()

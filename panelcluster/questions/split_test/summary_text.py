@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from panelcluster._arguments import as_list, check_level
+from panelcluster._defaults import LEVEL
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, count, listing, show
 from panelcluster.errors import InputError
@@ -19,7 +20,7 @@ from panelcluster.questions.split_test.record import FitRecord, findings_of
 from panelcluster.results.naming import identifiers
 from panelcluster.results.tables import Facts, Table, extent, number, probability
 
-LEVEL, POWER = 0.05, 0.8
+POWER = 0.8
 # With fewer degrees in its denominator, a 5% F test needs about thrice the χ² critical value.
 _FEW_DEGREES = 5
 # With at most this many test periods, estimating each unit alone on half of the periods loses much

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from panelcluster._defaults import LEVEL
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
 from panelcluster.results.tables import SafeSummary, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEVEL = 0.05
 _ON_THE_PVALUE = (DependenceWarning, SplitWarning, VarianceWarning)
 
 
