@@ -8,6 +8,7 @@ from panelcluster._wording import Option, Phrase, listing
 from panelcluster.errors import DataWarning, Finding, VarianceWarning
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.inference.variance_check import heteroskedasticity_ratios
 
 # If the true variance is this multiple of the assumed one, a 5% test of one contrast rejects 6%.
 _HARMLESS_RATIO = 1.1
@@ -15,20 +16,10 @@ _HARMLESS_CORRELATION = 0.25
 
 
 def misfitting_weights(estimates: UnitEstimates, remedy: str) -> list[Finding]:
-    """A finding if the classical variance is too small, as the weights are not inverse variances.
-
-    With the right weights, each unit's HC2 variance over its classical one has mean 1.
-    """
+    """A finding if the weights are not inverse variances, so the classical one is too small."""
     if not isinstance(estimates, LinearEstimates) or estimates.sample.root_weights is None:
         return []
-    few, robust, classical = estimates.thinned, [], []
-    for fit in few.fits():
-        room = np.maximum(1 - np.square(fit.basis).sum(axis=1, keepdims=True), 1e-10)
-        robust.append((np.square(fit.influence) / room).sum(axis=2))
-        classical.append(np.square(fit.weights).sum(axis=2) * np.square(fit.residuals).sum(axis=2))
-    found, assumed = np.concatenate(robust), np.concatenate(classical)
-    noisy = (assumed > 0).all(axis=1)
-    ratios = (found[noisy] / assumed[noisy]).mean(axis=1) * (few.nobs - few.n_regressors)[noisy]
+    ratios = heteroskedasticity_ratios(estimates.thinned)
     if len(ratios) < 2 or (ratio := float(ratios.mean())) <= _HARMLESS_RATIO:
         return []
     error = ratios.std(ddof=1) / np.sqrt(len(ratios))

@@ -313,6 +313,14 @@ def gram(rows: FloatArray) -> FloatArray:
     return rows @ (rows.copy() if rows.shape[-2] > 1 else rows).swapaxes(-1, -2)
 
 
+def some_coefficients(rows: FloatArray) -> FloatArray:
+    """At most five of the coefficients of (units, b, periods), to stand for all in a check.
+
+    Without this limit, a check's work would grow with the square of the number of regressors.
+    """
+    return rows[:, :: 1 + rows.shape[1] // 5]
+
+
 def _squares_by_period(terms: FloatArray) -> FloatArray:
     return gram(np.ascontiguousarray(terms.T))
 

@@ -14,7 +14,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from panelcluster._typing import BoolArray, FloatArray, IntArray
-from panelcluster.estimators.estimates import FitBlock, LinearEstimates, UnitEstimates
+from panelcluster.estimators.estimates import (
+    FitBlock,
+    LinearEstimates,
+    UnitEstimates,
+    some_coefficients,
+)
 from panelcluster.estimators.sample import unit_slices
 
 # A decay counts as found if it lowers the χ² of the autocorrelations by this much. White noise
@@ -541,9 +546,8 @@ def _mean_leverages(estimates: LinearEstimates, times_regressors: bool) -> Float
     """By lag from 0, how far fitting lowers the autocorrelation of white noise."""
     leverages, pairs = np.zeros((2, len(estimates.positions)))
     for fit in estimates.fits():
-        rows = _multipliers(fit).swapaxes(0, 1) if times_regressors else np.ones((1, 1, 1))
-        # At most five coefficients stand for all, or the work would grow with their square.
-        for row in rows[:: 1 + len(rows) // 5]:
+        rows = some_coefficients(_multipliers(fit)) if times_regressors else np.ones((1, 1, 1))
+        for row in rows.swapaxes(0, 1):
             products = (fit.basis * row[:, None]).astype(np.float32)
             leverages += _lag_sums(products) * len(fit.present) / len(products)
             pairs += _lag_sums(fit.present)

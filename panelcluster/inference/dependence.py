@@ -20,7 +20,7 @@ from panelcluster.inference.grouping import Grouping
 from panelcluster.inference.long_run import cosine_projections, default_terms, kept_cosines
 from panelcluster.inference.wald import sandwich, whitening
 
-WARNING_LEVEL = 0.02
+WARNING_LEVEL = 0.01
 
 
 @saved_as("dependence", "statistic pvalue kind")
@@ -33,7 +33,7 @@ class DependenceCheck:
     statistic : float
         The variance that the data show, over the assumed one. It is near 1 without dependence.
     pvalue : float
-        For the null that the assumed variance is right. `fit` warns below 0.02.
+        For the null that the assumed variance is right. `fit` warns below 0.01.
     kind : str
         "across units" for shocks that units share, or "over time" if each unit's own estimates
         vary too much between parts of the periods. It is the one with the stronger evidence.

@@ -4,7 +4,10 @@ If a unit's parameters are constant, then its estimates on different parts of th
 noise alone, whether or not the units differ from one another. The squared differences therefore
 measure the true variance, and they can be compared with the variance that the formula gives. One
 comparison catches serial correlation, variances that move with the regressors, and a few very
-persistent units. It cannot tell those from parameters that drift. The check is this package's own.
+persistent units. It cannot tell those from parameters that drift.
+
+Two further ratios are far more precise in a short panel, because each measures one cause alone:
+correlation between the units, and heteroskedasticity. All three are this package's own.
 """
 
 from typing import NamedTuple
@@ -13,10 +16,11 @@ import numpy as np
 from scipy import special
 
 from panelcluster._typing import BoolArray, FloatArray
-from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, some_coefficients
 from panelcluster.inference.covariances import Covariance
 from panelcluster.inference.covariances.by_unit import ByUnit
 from panelcluster.inference.dependence import DependenceCheck
+from panelcluster.inference.long_run import cosine_projections
 from panelcluster.inference.wald import whitening
 
 # The cosines compared inside each sample. The first sets its early half against its late half.
@@ -24,6 +28,9 @@ N_COSINES = 6
 # With thousands of units any small-sample bias is significant, so the null allows this ratio. It
 # takes a 5% test of two restrictions to 5.8%.
 HARMLESS_RATIO = 1.05
+# Units are correlated over at most this many of each sample's slowest cosines. The ratio then has a
+# standard error of √2/32, or 4%, which is less than what harms a test.
+_CORRELATED_COSINES = 32
 # A large panel is represented by at least this many units, and about this many test observations.
 _CHECKED_UNITS, _CHECKED_OBSERVATIONS = 100, 2**15
 
@@ -44,14 +51,12 @@ def check_variance(
     """Compare the units' variation over time with their covariances, or return None if it cannot.
 
     Persistent errors show most in the slowest contrasts, and other faults show in all, so the
-    contrasts are pooled in up to three nested sets, whose p-values Bonferroni's rule joins.
+    contrasts are pooled in up to three nested sets, whose p-values Bonferroni's rule joins. The
+    units are those of `units_to_check`.
     """
-    if not isinstance(options, ByUnit):
+    if not isinstance(options, ByUnit) or len(test.params) < 3:
         return None
     with np.errstate(all="ignore"):
-        train, test = _units_to_check(train, test)
-        if len(test.params) < 3:
-            return None
         classical = test.classical_covariances(small_sample=True)
         if (whiten := whitening(classical.mean(axis=0))) is None:
             return None
@@ -73,7 +78,69 @@ def check_variance(
     return DependenceCheck(ratio, min(pvalue, 1.0), "over time") if ratio > 0 else None
 
 
-def _units_to_check(
+def check_correlation(
+    train: UnitEstimates, test: UnitEstimates, explained: float = 0.0
+) -> DependenceCheck | None:
+    """Measure the correlation between units that repeats from the train to the test sample.
+
+    k-means puts together the units whose train errors happen to be alike. If their test errors are
+    alike too, the groups' variance is up to 1 + Σ r_ij·r'_ij / N times the assumed one, where r and
+    r' are a pair's correlations in the two samples. For independent units each product has mean
+    zero. Serial correlation across the samples' boundary adds `explained`, which is taken off.
+    """
+    n_units = len(test.params)
+    if n_units < 3 or min(len(train.positions), len(test.positions)) < 3:
+        return None
+    n_terms = min(_CORRELATED_COSINES, max(len(train.positions), len(test.positions)) - 1)
+    series = np.hstack([_standardized_cosines(side, n_terms) for side in (train, test)])
+    # Sums over pairs of units come from products over pairs of cosines, which are far fewer.
+    flat, size = series.reshape(n_units, -1), series.shape[1] // 2
+    sums = np.square(flat.T @ flat).reshape(2 * size, n_terms, 2 * size, n_terms).sum(axis=(1, 3))
+    own = np.square(series).sum(axis=2)
+    sums -= own.T @ own
+    # Removing the mean of the units adds about 1 to the sum.
+    ratio = 1 + (float(sums[:size, size:].trace()) / size - 1) / n_units - explained
+    variance = 2 * np.mean(sums[:size, :size] * sums[size:, size:]) / (n_units**3 * (n_units - 1))
+    if not variance > 0:
+        return None
+    pvalue = special.chdtrc(2 / variance, 2 / variance * max(ratio, 0) / HARMLESS_RATIO)
+    return DependenceCheck(ratio, float(pvalue), "across units")
+
+
+def _standardized_cosines(estimates: UnitEstimates, n_terms: int) -> FloatArray:
+    """(units, coefficients, terms): influence terms times cosines, in rows of about length 1.
+
+    A shock that moves all units alike makes no groups differ, so it is removed.
+    """
+    usable = min(n_terms, len(estimates.positions) - 1)
+    rows = np.zeros((*some_coefficients(estimates.working_params).shape, n_terms))
+    for units, terms in estimates.influence():
+        rows[units, :, :usable] = cosine_projections(some_coefficients(terms), usable)
+    lengths = np.linalg.norm(rows, axis=2, keepdims=True)
+    scales = (lengths > 0) / np.where(lengths > 0, lengths, 1.0)
+    rows *= scales
+    # The shock is a weighted mean, in which no unit counts for more than the median one.
+    weights = np.minimum(scales, np.median(scales, axis=0))
+    total = (weights * scales).sum(axis=0)
+    return np.asarray(rows - scales * (weights * rows).sum(axis=0) / np.where(total > 0, total, 1))
+
+
+def heteroskedasticity_ratios(estimates: LinearEstimates) -> FloatArray:
+    """Each unit's HC2 variance over its classical one, which has mean 1 if the latter is right.
+
+    Units with an exact fit are left out.
+    """
+    robust, classical = [], []
+    for fit in estimates.fits():
+        room = np.maximum(1 - np.square(fit.basis).sum(axis=1, keepdims=True), 1e-10)
+        robust.append((np.square(fit.influence) / room).sum(axis=2))
+        classical.append(np.square(fit.weights).sum(axis=2) * np.square(fit.residuals).sum(axis=2))
+    found, assumed = np.concatenate(robust), np.concatenate(classical)
+    noisy, df = (assumed > 0).all(axis=1), estimates.nobs - estimates.n_regressors
+    return np.asarray((found[noisy] / assumed[noisy]).mean(axis=1) * df[noisy])
+
+
+def units_to_check(
     train: UnitEstimates, test: UnitEstimates
 ) -> tuple[UnitEstimates, UnitEstimates]:
     """The units that have a positive variance in both samples, or enough of them."""

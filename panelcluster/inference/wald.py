@@ -21,6 +21,8 @@ from panelcluster.inference.covariances.by_unit import NOT_DEFINITE
 # If less than this share of a contrast's variance is left once the other contrasts are known, what
 # is left is rounding error, and the covariance counts as singular.
 _MIN_OWN_VARIANCE = 1e-11
+# SciPy's F distributions need finite arguments. Beyond these values their tails no longer change.
+_LARGE_DF, _LARGE_SHIFT = 1e6, 1e4
 
 
 @saved_as("wald", "statistic df pvalue fvalue df_denom")
@@ -110,6 +112,20 @@ def wald(rows: FloatArray, gaps: FloatArray, covariance: GroupCovariance) -> Wal
 def chi2_test(statistic: float, q: int) -> WaldTest:
     """Refer the Wald statistic of `q` restrictions to the χ² distribution."""
     return WaldTest(statistic, q, float(special.chdtrc(q, statistic)), statistic / q, np.inf)
+
+
+def critical_f(q: int, df_denom: float, level: float) -> float:
+    """The value that F(`q`, `df_denom`) exceeds with probability `level`."""
+    return float(special.fdtri(q, min(df_denom, _LARGE_DF), 1 - level))
+
+
+def true_pvalue(fvalue: float, q: int, df_denom: float, ratio: float, shift: float = 0.0) -> float:
+    """The chance of a larger F if the true variance is `ratio` times the assumed one.
+
+    `shift` is the noncentrality that a bias in the estimates gives the statistic.
+    """
+    df_denom, shift = min(df_denom, _LARGE_DF), min(shift, _LARGE_SHIFT)
+    return float(1 - special.ncfdtr(q, df_denom, shift, fvalue / ratio))
 
 
 def size_of_chi2(test: WaldTest) -> float:

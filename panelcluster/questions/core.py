@@ -16,19 +16,19 @@ from panelcluster.errors import Finding, InputError, warn_of
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import UnitEstimates
 from panelcluster.inference.covariances import Covariance
-from panelcluster.inference.wald import WaldTest
 from panelcluster.panel.long import LongData
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
+from panelcluster.questions.split_test.fragility import fragile_rejection
 from panelcluster.questions.split_test.method import ModelLabels, group_and_test
 from panelcluster.questions.split_test.persistence import (
     Persistence,
-    fragile_rejection,
     measure_persistence,
 )
 from panelcluster.questions.split_test.record import FitRecord, findings_of
 from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.samples import (
+    Dependence,
     Samples,
     join_samples,
     resolve_split,
@@ -103,22 +103,14 @@ class ModelCore(ABC):
 
     def _findings(
         self, samples: Samples, covariance: Covariance, many_splits: bool = False
-    ) -> list[Finding]:
-        """All that does not depend on the groups."""
+    ) -> tuple[list[Finding], Dependence]:
+        """The findings that do not depend on the groups, and the dependence behind them."""
+        dependence = samples.dependence(self._persistence(samples), covariance)
         return [
             *self._data_findings(),
-            *samples.findings(self.units, covariance, self._persistence(samples), many_splits),
+            *samples.findings(self.units, covariance, dependence, many_splits),
             *self._sample_findings(samples.test, covariance),
-        ]
-
-    def _fragile_rejection(
-        self, samples: Samples, test: WaldTest, known: list[Finding]
-    ) -> list[Finding]:
-        """Question a rejection, unless a finding already names the gap that the errors need."""
-        if not test.pvalue <= 0.05 or any("needed" in finding.facts for finding in known):
-            return []
-        positions = samples.train_positions, samples.test_positions
-        return fragile_rejection(*positions, self._persistence(samples), test)
+        ], dependence
 
     def _results(self, record: FitRecord, samples: Samples) -> GroupedResults:
         return GroupedResults(record, self)._wrapped()
@@ -140,8 +132,10 @@ class ModelCore(ABC):
         with one_blas_thread(len(samples.kept) * len(samples.test_positions)):
             for groups in groupings:
                 record = group_and_test(labels, samples, groups, settings, meanwhile=beside_kmeans)
-                fragile = self._fragile_rejection(samples, record.test, known())
-                record = replace(record, findings=(*known(), *fragile, *record.findings))
+                findings, dependence = known()
+                record = replace(record, findings=(*findings, *record.findings))
+                fragile = fragile_rejection(record, samples, dependence)
+                record = replace(record, findings=(*record.findings, *fragile))
                 fits.append(self._results(record, samples))
             findings = findings_of([fit._record for fit in fits])
         warn_of(findings)

@@ -18,15 +18,16 @@ def found(kind, call, *arguments, **options):
     return by_kind(caught).get(kind)
 
 
-def test_dependence_warns_below_a_pvalue_of_two_percent():
+def test_dependence_warns_below_a_pvalue_of_one_percent():
     rng, groups = np.random.default_rng(0), np.arange(40) % 2
     noise, shock = rng.normal(size=(100, 40)), np.outer(rng.normal(size=100), groups)
     with recorded():
         models = [pc.GroupedMeans(noise + size * shock) for size in np.linspace(0, 0.6, 40)]
         fits = [model.fit(groups=groups) for model in models]
     pvalues = np.array([fit.dependence_check().pvalue for fit in fits])
-    assert np.histogram(pvalues, [0.005, 0.02, 0.05])[0].all()
-    assert [bool(fit.findings) for fit in fits] == (pvalues < 0.02).tolist()
+    assert np.histogram(pvalues, [0.002, 0.01, 0.05])[0].all()
+    warned = [any(each.kind == "dependence" for each in fit.findings) for fit in fits]
+    assert warned == (pvalues < 0.01).tolist()
 
 
 def test_shocks_in_regressors_warn_below_a_pvalue_of_one_percent():

@@ -113,10 +113,16 @@ class EWC(AcrossPeriods):
         return GroupCovariance(matrix, {"n_terms": n_terms}, n_terms if self.small_sample else None)
 
     def lag_window(self, n_periods: int, n_lags: int) -> FloatArray:
-        # The cosines average the spectrum up to the frequency of the last one. Their number depends
-        # on the groups, so this takes the default for two restrictions.
-        n_terms = self.n_terms or default_terms(n_periods, 1, 2)
-        return np.sinc(np.arange(1, n_lags + 1) * (n_terms + 0.5) / n_periods)
+        # The cosines average the spectrum up to the frequency of the last one.
+        return np.sinc(np.arange(1, n_lags + 1) * (self._usual_terms(n_periods) + 0.5) / n_periods)
+
+    def denominator_df(self, n_periods: int) -> float:
+        is_f = self.small_sample or self.resamples
+        return max(self._usual_terms(n_periods) - 1, 1) if is_f else np.inf
+
+    def _usual_terms(self, n_periods: int) -> int:
+        """The default depends on the groups, so the checks take the one for two restrictions."""
+        return self.n_terms or default_terms(n_periods, 1, 2)
 
     def spectrum(
         self, fit: FitBlock, positions: IntArray, settings: Settings

@@ -131,6 +131,10 @@ class Covariance(ABC):
         weights = kernel_weights(self.kernel, self.lags(n_periods), n_lags + 1)[1:]
         return np.pad(weights, (0, n_lags - len(weights)))
 
+    def denominator_df(self, n_periods: int) -> float:
+        """Roughly the F reference's second degrees of freedom, where they are few in any panel."""
+        return np.inf
+
     def required_gap(self, n_periods: int) -> int:
         """The unused periods that the type's theory demands between the samples."""
         return 0

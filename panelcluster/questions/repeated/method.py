@@ -82,7 +82,7 @@ def fit_splits(
         for train, test in (sides, sides[::-1]):
             samples = join_samples(train, test, model.units, covariance, {})
             # The splits are all of one kind, so the first one's checks stand for the rest.
-            known = [] if records else model._findings(samples, covariance, many_splits=True)
+            known = [] if records else model._findings(samples, covariance, many_splits=True)[0]
             record = group_and_test(labels, samples, n_groups, settings, known)
             strongest = [decisive([*strongest, record])]
             records.append(replace(record, estimates=None, bootstrap=None))

@@ -6,16 +6,18 @@ Both follow from the errors' autocorrelation function. This module works out how
 would then reject a true null, and warns if that is too often.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
+from scipy.linalg import matmul_toeplitz
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Gap, Option, Phrase, count
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
 from panelcluster.estimators.design import Design
-from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates
+from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, some_coefficients
 from panelcluster.inference.autocorrelation import (
     acf_around_means,
     first_autocorrelations,
@@ -23,11 +25,10 @@ from panelcluster.inference.autocorrelation import (
     typical_units,
 )
 from panelcluster.inference.covariances import Covariance
-from panelcluster.inference.wald import WaldTest
+from panelcluster.inference.wald import critical_f, true_pvalue
 
-# A fit warns if a 5% test would, by the approximation in `_size`, reject more than this. The limit
-# is below 7% because a short sample hides part of a slow decay.
-TOLERATED_SIZE = 0.065
+# A fit warns if a 5% test would, by the approximation in `_size`, reject more than this.
+TOLERATED_SIZE = 0.07
 # The advised gap aims lower, so that the advice also works where the decay was underestimated.
 ADVISED_SIZE = 0.053
 # Nearly every real panel has some slight persistence. A variance that is too small by less than
@@ -48,6 +49,7 @@ class Persistence(NamedTuple):
     n_independent: float  # the number of independent units that the panel is worth
     positions: IntArray  # the periods by which the lags are counted
     possible: FloatArray  # like `correlations`, with any slow decay that fits about as well
+    of_errors: FloatArray  # the errors' own, by lag: the significant one, or else the possible one
 
 
 def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence | None:
@@ -61,20 +63,23 @@ def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence |
         dynamics = Design.of(estimates).dynamics
         acf = residual_acf(estimates, has_lags=bool(dynamics.lagged_outcome), downweight=True)
         errors = _with_persistent_units(acf.correlations, acf.unit_weights, estimates)
-        factors = _regressor_correlations(estimates) if errors.any() else np.zeros((1, len(errors)))
+        persists = errors.any() or acf.possible.any()
+        factors = _regressor_correlations(estimates) if persists else np.zeros((1, len(errors)))
         n_rows = estimates.sample.endog.shape[1]
     else:
         terms = np.concatenate([terms for _, terms in estimates.influence()])
         acf = acf_around_means(np.where(terms.any(axis=1, keepdims=True), terms, np.nan))
         errors, n_rows = acf.correlations, terms.shape[1]
-        factors = np.full((1, len(errors)), float(errors.any()))
+        factors = np.ones((1, len(errors)))
     # Dependence between the units grows in proportion to their number, as with a common factor.
     n_measured = len(estimates.nobs)
     excess = max(n_rows * n_measured / acf.effective_series - 1, 0) * n_units / n_measured
     factors = np.broadcast_to(factors, (len(estimates.tested), len(errors)))
     possible = errors + acf.possible - acf.correlations
+    n_independent = n_units / (1 + excess)
+    best = errors if errors.any() else possible
     return Persistence(
-        errors * factors, n_units / (1 + excess), estimates.positions, possible * factors
+        errors * factors, n_independent, estimates.positions, possible * factors, best
     )
 
 
@@ -112,11 +117,91 @@ def _regressor_correlations(estimates: LinearEstimates) -> FloatArray:
     return np.asarray(sums[:, 1:] / sums[:, :1])
 
 
+class SerialEffects(NamedTuple):
+    """What the errors' autocorrelation does to the test on one split, with one covariance."""
+
+    ratio: float = 1.0  # the true variance of a test estimate, over the one that the test assumes
+    shift: float = 0.0  # what noise that both samples share adds to the statistic's mean
+    possible_shift: float = 0.0  # the same, with any slow decay that the residuals only suggest
+
+
+def serial_effects(
+    train: IntArray,
+    test: IntArray,
+    estimates: UnitEstimates,
+    persistence: Persistence | None,
+    covariance: Covariance,
+) -> SerialEffects:
+    """Work them out for the samples at these positions, given the test sample's estimates."""
+    if persistence is None or not len(test) or not persistence.possible.any():
+        return SerialEffects()
+    places = _counted_as_lags(persistence, train, test)
+    shift, possible_shift = (
+        _noncentrality(_leaks(correlations, *places), persistence.n_independent)
+        for correlations in (persistence.correlations, persistence.possible)
+    )
+    _, places_used = _counted_as_lags(persistence, train, estimates.positions)
+    ratio = variance_ratio(estimates, places_used, persistence.of_errors, covariance)
+    return SerialEffects(ratio, shift, possible_shift)
+
+
+def variance_ratio(
+    estimates: UnitEstimates, places: IntArray, correlations: FloatArray, covariance: Covariance
+) -> float:
+    """The true variance of the estimates over the expected one, for errors with this correlation.
+
+    Let Σ be the errors' correlation matrix, K the covariance's weights for pairs of periods, and
+    M = I − QQ' the matrix that takes errors to residuals. An estimate with weights w has variance
+    w'Σw, and the covariance expects to find w'(K ∘ MΣM)w. The ratio of the two is divided by its
+    value for independent errors, which the small-sample corrections and the bootstrap allow for.
+    """
+    places = places - places[0]
+    span = int(places[-1]) + 1
+    window = np.r_[1, covariance.lag_window(len(places), span - 1)]
+    if not correlations.any() or (window == 1).all():  # `cluster` allows every lag in full.
+        return 1.0
+    errors = np.r_[1, correlations, np.zeros(span)][:span]
+
+    def times(by_lag: FloatArray, rows: FloatArray) -> FloatArray:
+        """Each row times the matrix that holds `by_lag` for periods so far apart."""
+        spaced = np.zeros((span, rows.size // len(places)))
+        spaced[places] = rows.reshape(-1, len(places)).T
+        return np.asarray(matmul_toeplitz(by_lag, spaced)[places].T.reshape(rows.shape))
+
+    true, found, total = np.zeros((3, 1))
+    for weights, basis, n_units in _typical_fits(estimates):
+        moved = times(errors, basis)
+        moved = 2 * moved - (moved @ basis.swapaxes(1, 2)) @ basis
+        absorbed = weights[:, :, None] * times(window, weights[:, :, None] * basis[:, None])
+        of_errors = (weights * times(window * errors, weights)).sum(axis=2)
+        lost, usual = (np.einsum("nbkt,nkt->nb", absorbed, rows) for rows in (moved, basis))
+        true = true + n_units * (weights * times(errors, weights)).sum(axis=2).mean(axis=0)
+        found = found + n_units * (of_errors - lost).mean(axis=0) / np.mean(1 - usual, axis=0)
+        total = total + n_units
+    # A variance that is all but cancelled by negative correlations would make the ratio erratic.
+    return float(np.mean(np.maximum(true / total, 0.1) / np.fmax(found / total, 0.1)))
+
+
+def _typical_fits(estimates: UnitEstimates) -> Iterator[tuple[FloatArray, FloatArray, int]]:
+    """Blocks of weights of length 1, with the regressors' basis and the number of units.
+
+    A user's own estimator is taken to be the mean of its influence terms.
+    """
+    if not isinstance(estimates, LinearEstimates):
+        equal = np.full((1, 1, len(estimates.positions)), len(estimates.positions) ** -0.5)
+        yield equal, equal, 1
+        return
+    for fit in typical_units(estimates).fits():
+        weights = some_coefficients(fit.weights)
+        yield weights / np.linalg.norm(weights, axis=2, keepdims=True), fit.basis, len(fit.present)
+
+
 def persistence_findings(
     train: IntArray,
     test: IntArray,
     estimates: UnitEstimates,
     persistence: Persistence | None,
+    effects: SerialEffects,
     covariance: Covariance,
     many_splits: bool,
 ) -> list[Finding]:
@@ -137,8 +222,21 @@ def persistence_findings(
     if split.gap < (gap := covariance.required_gap(len(test))):
         needs = f" needs {count(gap, 'unused period')} between the samples, and has {split.gap}."
         return [*findings, _shared_noise("short gap", Phrase(covariance.option, needs), gap, split)]
-    by_errors = _correlated_errors(persistence, covariance, split) if persistence else []
+    by_errors = _correlated_errors(persistence, effects, covariance, split) if persistence else []
     return findings + (by_errors or _correlated_roots(estimates, split, unused))
+
+
+def ignored_persistence(
+    train: IntArray, estimates: UnitEstimates, covariance: Covariance
+) -> list[Finding]:
+    """Check a further covariance after a fit, when only the test sample's residuals are at hand."""
+    test, persistence = (
+        estimates.positions,
+        measure_persistence(estimates.thinned, len(estimates.nobs)),
+    )
+    effects = serial_effects(train, test, estimates, persistence, covariance)
+    found = persistence_findings(train, test, estimates, persistence, effects, covariance, False)
+    return [finding for finding in found if finding.kind == "dependence"]
 
 
 class _SplitFacts(NamedTuple):
@@ -160,35 +258,21 @@ class _SplitFacts(NamedTuple):
 
 
 def _correlated_errors(
-    persistence: Persistence, covariance: Covariance, split: _SplitFacts
+    persistence: Persistence, effects: SerialEffects, covariance: Covariance, split: _SplitFacts
 ) -> list[Finding]:
     """Warn if the errors' autocorrelation would make this covariance and split reject too often."""
     correlations, n_units = persistence.correlations, persistence.n_independent
     if not correlations.any():
         return []
-    n_lags = correlations.shape[1]
     train, test = _counted_as_lags(persistence, split.train, split.test)
-    # These are the variances of the test sample's estimates, relative to independent errors.
-    inside = _pairs_by_lag(test, test, n_lags) / len(test)
-    true = np.maximum(1 + correlations @ inside, 0.1)
-    allowed = np.maximum(
-        1 + correlations @ (inside * covariance.lag_window(len(test), n_lags)), 0.1
-    )
-    ratio = float(np.mean(true / allowed))
-    if 1 < ratio < HARMLESS_RATIO:
-        ratio = 1.0
-
-    def leak(first: IntArray, second: IntArray) -> FloatArray:
-        """For each coefficient, the correlation between a unit's estimates on the two samples."""
-        pairs = _pairs_by_lag(first, second, n_lags) / np.sqrt(len(first) * len(second))
-        return np.asarray(correlations @ pairs / true)
-
-    if _size(ratio, leak(train, test), n_units) <= TOLERATED_SIZE:
+    q, df_denom = 2 * len(correlations), covariance.denominator_df(len(test))
+    ratio = 1.0 if 1 < effects.ratio < HARMLESS_RATIO else effects.ratio
+    if _size(ratio, effects.shift, q, df_denom) <= TOLERATED_SIZE:
         return []
     n_train, gap = len(train), 0 if split.interleaved else split.gap
     while 2 * gap <= n_train:
         halves = np.arange(n_train - gap), n_train + np.arange(len(test))
-        if _size(1.0, leak(*halves), n_units) <= ADVISED_SIZE:
+        if _size(1.0, _noncentrality(_leaks(correlations, *halves), n_units), q) <= ADVISED_SIZE:
             break
         gap += 1 + gap // 8
     if split.many_splits:  # Blocks have several boundaries, and each of them leaks.
@@ -197,7 +281,7 @@ def _correlated_errors(
     if split.interleaved:
         problem = "The errors are serially correlated, and the samples are interleaved."
         return [_shared_noise("interleaved", problem, max(gap, 1), split)]
-    if _size(ratio, np.zeros(len(true)), n_units) <= TOLERATED_SIZE and gap > split.gap:
+    if _size(ratio, 0.0, q, df_denom) <= TOLERATED_SIZE and gap > split.gap:
         problem = (
             "The errors are serially correlated, and the samples have "
             f"{count(split.gap, 'unused period')} between them."
@@ -223,35 +307,6 @@ def _correlated_errors(
     return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
 
 
-def fragile_rejection(
-    train: IntArray, test: IntArray, persistence: Persistence | None, result: WaldTest
-) -> list[Finding]:
-    """Warn if a slow decay that the residuals only suggest would explain the rejection.
-
-    Each unit's own fit absorbs most of such a decay, and no gap that a panel can spare outlasts it.
-    """
-    if persistence is None or not persistence.possible.any():
-        return []
-    possible = persistence.possible
-    train, test = _counted_as_lags(persistence, train, test)
-    n_lags = possible.shape[1]
-    variances = np.maximum(1 + possible @ _pairs_by_lag(test, test, n_lags) / len(test), 0.1)
-    pairs = _pairs_by_lag(train, test, n_lags) / np.sqrt(len(train) * len(test))
-    leaks = possible @ pairs / variances
-    shift = _noncentrality(leaks, persistence.n_independent)
-    if _size(1.0, leaks, persistence.n_independent) <= TOLERATED_SIZE:
-        return []
-    if (pvalue := float(1 - special.chndtr(result.statistic, result.df, shift))) <= 0.05:
-        return []
-    problem = (
-        "The errors are serially correlated, and their residuals suggest a part that fades very "
-        "slowly, as under long memory. It is not significant, but if it is real the two samples "
-        f"share noise, and the p-value would be about {pvalue:.2g}."
-    )
-    remedy = Phrase("See whether ", Call("fit_forward"), " also rejects.")
-    return [Finding(SplitWarning, "faint persistence", problem, remedy, {"pvalue": pvalue})]
-
-
 def _counted_as_lags(
     persistence: Persistence, train: IntArray, test: IntArray
 ) -> tuple[IntArray, IntArray]:
@@ -262,8 +317,20 @@ def _counted_as_lags(
     return train, test
 
 
+def _leaks(correlations: FloatArray, train: IntArray, test: IntArray) -> FloatArray:
+    """For each coefficient, the correlation between a unit's estimates on the two samples."""
+    n_lags = correlations.shape[1]
+    variances = np.maximum(1 + correlations @ _pairs_by_lag(test, test, n_lags) / len(test), 0.1)
+    pairs = _pairs_by_lag(train, test, n_lags) / np.sqrt(len(train) * len(test))
+    return np.asarray(correlations @ pairs / variances)
+
+
 def _noncentrality(leaks: FloatArray, n_units: float) -> float:
-    """What shared noise adds to the statistic's mean, as `_size` describes."""
+    """What shared noise adds to the mean of the statistic for three groups.
+
+    Groups found in the train sample's noise keep the share `leaks` of their distances. The more
+    coefficients there are, the smaller the part of the noise that three groups capture.
+    """
     return float(n_units * (leaks @ leaks) / np.sqrt(len(leaks)))
 
 
@@ -275,15 +342,9 @@ def _pairs_by_lag(first: IntArray, second: IntArray, n_lags: int) -> FloatArray:
     return np.asarray(pairs[1 : n_lags + 1] + pairs[: -n_lags - 1 : -1])
 
 
-def _size(ratio: float, leaks: FloatArray, n_units: float) -> float:
-    """Approximate the size of a 5% test of three groups.
-
-    The true variance is `ratio` times the assumed one. Groups found in the train sample's noise
-    keep the share `leaks` of their distances, which makes the statistic a noncentral χ². The more
-    coefficients there are, the smaller the part of the noise that three groups capture.
-    """
-    q, shift = 2 * len(leaks), _noncentrality(leaks, n_units)
-    return float(1 - special.chndtr(special.chdtri(q, 0.05) / ratio, q, shift))
+def _size(ratio: float, shift: float, q: int, df_denom: float = np.inf) -> float:
+    """The size of a 5% F test whose variance is too small by `ratio`, and noncentral by `shift`."""
+    return true_pvalue(critical_f(q, df_denom, 0.05), q, df_denom, ratio, shift)
 
 
 def root_correlation(root: float, nobs: float, gap: IntArray | int) -> FloatArray:
@@ -313,7 +374,7 @@ def _correlated_roots(
 
     def size(gap: int) -> float:
         leak = root_correlation(capped, nobs, np.maximum(unused, gap)).sum(keepdims=True)
-        return _size(1.0, leak, n_units)
+        return _size(1.0, _noncentrality(leak, n_units), q=2)
 
     if size(0) <= TOLERATED_SIZE:
         return []

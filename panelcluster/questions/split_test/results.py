@@ -36,6 +36,7 @@ from panelcluster.questions.split_test import summary_text
 from panelcluster.questions.split_test.known_groups import GroupLabels
 from panelcluster.questions.split_test.model_view import ModelView
 from panelcluster.questions.split_test.parameters import ParameterResults
+from panelcluster.questions.split_test.persistence import ignored_persistence
 from panelcluster.questions.split_test.pooled import pooled_fits
 from panelcluster.questions.split_test.record import findings_of
 from panelcluster.questions.split_test.variance_checks import separate_calendars
@@ -271,6 +272,9 @@ class GroupedResults(Summarized, ParameterResults):
         with one_blas_thread(len(estimates.params) * len(estimates.positions)):
             test, covariance = equal_groups_test(estimates, record.grouping, options)
             warn_of(separate_calendars(estimates, covariance))
+            # A fit that ignores serial correlation has already warned of it.
+            if fitted.allows_serial and not fitted.resamples:
+                warn_of(ignored_persistence(record.train_positions, estimates, options))
             reference = WildBootstrap(estimates, record.grouping, covariance, seed)
             return reference.equal_groups(test.statistic)
 

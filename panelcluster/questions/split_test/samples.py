@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,18 +20,31 @@ from panelcluster.inference.covariances.base import USE_SHORT_PANEL_MODEL
 from panelcluster.inference.covariances.by_unit import ByUnit, NonRobust
 from panelcluster.inference.dependence import DependenceCheck, prepare_dependence_check
 from panelcluster.inference.train_points import TrainPoints
-from panelcluster.inference.variance_check import check_variance
+from panelcluster.inference.variance_check import check_correlation, check_variance, units_to_check
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
-from panelcluster.questions.split_test.persistence import Persistence, persistence_findings
+from panelcluster.questions.split_test.persistence import (
+    Persistence,
+    SerialEffects,
+    persistence_findings,
+    serial_effects,
+)
 from panelcluster.questions.split_test.settings import FitSettings
 from panelcluster.questions.split_test.variance_checks import (
     mirrored_estimates,
     misscaled_influence,
-    narrow_intervals,
+    shared_shocks,
 )
 
 Side = tuple[IntArray, UnitEstimates]  # a sample's positions on the time axis, and its estimates
+
+
+class Dependence(NamedTuple):
+    """The dependence that was measured in two samples, whether or not it is significant."""
+
+    persistence: Persistence | None
+    serial: SerialEffects
+    across_units: DependenceCheck | None
 
 
 @dataclass(frozen=True)
@@ -64,11 +79,17 @@ class Samples:
         key = settings.standardize, settings.robust
         return self._points.setdefault(key, TrainPoints(self.train, *key))
 
+    @cached_property
+    def checked(self) -> tuple[UnitEstimates, UnitEstimates]:
+        """The train and test estimates of the units that the checks of the variance read."""
+        with np.errstate(all="ignore"):
+            return units_to_check(self.train, self.test)
+
     def variance_check(self, covariance: Covariance) -> DependenceCheck | None:
         """The general check of the units' variances, made once for all numbers of groups."""
         if covariance not in self._checks:
             with one_blas_thread(len(self.kept) * len(self.test_positions)):
-                self._checks[covariance] = check_variance(self.train, self.test, covariance)
+                self._checks[covariance] = check_variance(*self.checked, covariance)
         return self._checks[covariance]
 
     def prepare(self, covariance: Covariance, groupings: Sequence[int | pd.Series]) -> None:
@@ -79,23 +100,32 @@ class Samples:
             if len(groupings) == 1 and isinstance(groupings[0], int):
                 prepare_dependence_check(self.test, covariance, groupings[0])
 
+    def dependence(self, persistence: Persistence | None, covariance: Covariance) -> Dependence:
+        """How far dependence over time and between units affects a test with this covariance."""
+        positions = self.train_positions, self.test_positions
+        serial = serial_effects(*positions, self.test, persistence, covariance)
+        across = None
+        if not covariance.allows_common_shocks:
+            train, test = self.checked
+            across = check_correlation(train, test, serial.shift * len(test.nobs) / len(self.kept))
+        return Dependence(persistence, serial, across)
+
     def findings(
-        self,
-        units: pd.Index,
-        covariance: Covariance,
-        persistence: Persistence | None,
-        many_splits: bool,
+        self, units: pd.Index, covariance: Covariance, dependence: Dependence, many_splits: bool
     ) -> list[Finding]:
         """The warnings about these samples that do not depend on the groups."""
-        positions = self.train_positions, self.test_positions
+        train, test = self.train_positions, self.test_positions
+        persistence, serial, across = dependence
         classical, cluster = isinstance(covariance, NonRobust), Option("cov_type", "cluster")
         return [
             *dropped_units(
                 self.dropped, units, Phrase("See ", Member("dropped"), " for them all.")
             ),
             *mirrored_estimates(self.train, self.test),
-            *persistence_findings(*positions, self.test, persistence, covariance, many_splits),
-            *narrow_intervals(self.test, covariance),
+            *persistence_findings(
+                train, test, self.test, persistence, serial, covariance, many_splits
+            ),
+            *shared_shocks(self.test, covariance, across),
             *misscaled_influence(self.test, covariance),
             *(misfitting_weights(self.test, Phrase("Use ", cluster, ".")) if classical else ()),
         ]

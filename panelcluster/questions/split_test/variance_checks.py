@@ -17,7 +17,7 @@ from panelcluster.panel.consecutive import few_consecutive
 
 _BOOTSTRAP = Option("cov_type", "bootstrap")
 _CLUSTER = Option("cov_type", "cluster")
-# A common shock that matters is plain in the mean of all units, so a low level loses little, and it
+# The checks of shared shocks that need no groups are powerful, so a low level loses little, and it
 # leaves room for the other checks' false alarms.
 COMMON_SHOCK_LEVEL = 0.005
 # A shortfall gets a warning if, in theory, it would take a 5% test beyond this.
@@ -40,11 +40,21 @@ def for_shared_shocks(spare_periods: int, n_periods: int, own_estimator: bool) -
     return Phrase(_BOOTSTRAP)
 
 
+def shock_remedy(estimates: UnitEstimates, n_restrictions: int | None = None) -> Phrase:
+    """`for_shared_shocks` for this test sample. By default, it is for two groups."""
+    n_periods = len(estimates.positions)
+    spare = n_periods - estimates.n_regressors - (n_restrictions or len(estimates.tested))
+    return for_shared_shocks(spare, n_periods, estimates.own_covariance)
+
+
 def ignored_dependence(
-    check: DependenceCheck | None, covariance: Covariance, for_shocks: Phrase
+    check: DependenceCheck | None,
+    covariance: Covariance,
+    for_shocks: Phrase,
+    level: float = WARNING_LEVEL,
 ) -> list[Finding]:
     """Warn if the check found dependence that this covariance ignores."""
-    if check is None or check.pvalue >= WARNING_LEVEL:
+    if check is None or check.pvalue >= level:
         return []
     if check.kind == "over time":
         problem = Phrase(
@@ -69,12 +79,19 @@ def ignored_dependence(
     return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
 
 
-def narrow_intervals(estimates: UnitEstimates, covariance: Covariance) -> list[Finding]:
-    """Report a shock that moves all units together, if the covariance ignores it.
+def shared_shocks(
+    estimates: UnitEstimates, covariance: Covariance, correlation: DependenceCheck | None
+) -> list[Finding]:
+    """Report the result of `check_correlation`, or else a shock that moves all units together.
 
-    The finding has the kind "dependence", so that it gives way to one about the test itself.
+    The findings have the kind "dependence", so that they give way to one about the actual groups.
     """
-    check = None if covariance.allows_common_shocks else check_common_shock(estimates, covariance)
+    if covariance.allows_common_shocks:
+        return []
+    for_shocks = shock_remedy(estimates)
+    if found := ignored_dependence(correlation, covariance, for_shocks, COMMON_SHOCK_LEVEL):
+        return found
+    check = check_common_shock(estimates, covariance)
     if check is None or check.pvalue >= COMMON_SHOCK_LEVEL:
         return []
     problem = Phrase(
@@ -84,9 +101,7 @@ def narrow_intervals(estimates: UnitEstimates, covariance: Covariance) -> list[F
         "errors and confidence intervals of the groups' parameters are too small. The test of "
         "equal groups is affected only if the shock moves some units more than others.",
     )
-    n_periods = len(estimates.positions)
-    spare = n_periods - estimates.n_regressors - len(estimates.tested)
-    remedy = Phrase("Use ", for_shared_shocks(spare, n_periods, estimates.own_covariance), ".")
+    remedy = Phrase("Use ", for_shocks, ".")
     facts = {"where": "all units", "ratio": check.statistic, "pvalue": check.pvalue}
     return [Finding(DependenceWarning, "dependence", problem, remedy, facts)]
 

@@ -1,0 +1,74 @@
+"""The check that a rejection survives the excess variance that the data show.
+
+Every other check warns only of a fault that is statistically significant. In a small panel, a
+fault can double the size of the test and still be far from significant. So a rejection at the 5%
+level is worked out again with each fault at its estimated size, significant or not. The check is
+this package's own.
+"""
+
+import numpy as np
+
+from panelcluster._defaults import LEVEL
+from panelcluster._wording import Call, Option, Phrase
+from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
+from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.inference.covariances.by_unit import NonRobust
+from panelcluster.inference.variance_check import heteroskedasticity_ratios
+from panelcluster.inference.wald import critical_f, true_pvalue
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.samples import Dependence, Samples
+from panelcluster.questions.split_test.variance_checks import shock_remedy
+
+# The adjusted p-value may rise this far without a warning. That keeps the silent rejections of true
+# nulls near this share, and spares a p-value of 0.049 a warning that it might be 0.051.
+TOLERATED_PVALUE = 0.06
+
+
+def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependence) -> list[Finding]:
+    """Warn if the test rejects, and would not with the variance and the bias that were measured."""
+    doubts = DependenceWarning, SplitWarning, VarianceWarning
+    if not record.test.pvalue <= LEVEL or any(each.category in doubts for each in record.findings):
+        return []
+    serial, q = dependence.serial, record.test.df
+    by_shocks = max(dependence.across_units.statistic, 1.0) if dependence.across_units else 1.0
+    by_regressors, by_lags = max(_heteroskedasticity(record, samples), 1.0), max(serial.ratio, 1.0)
+    # Each unit's own fit absorbs most of a slow decay, so one that is merely possible counts too.
+    shift, ratio = max(serial.shift, serial.possible_shift), by_shocks * by_regressors * by_lags
+    pvalue = true_pvalue(_equivalent_f(record), q, record.test.df_denom, ratio, shift)
+    if not pvalue > TOLERATED_PVALUE:
+        return []
+    # The message names the cause that adds most to the statistic's mean.
+    by_persistence = by_lags * (1 + shift / q)
+    if by_persistence >= max(by_shocks, by_regressors):
+        cause, other = "the errors persist, perhaps for long", Phrase(Call("fit_forward"))
+    elif by_shocks > by_regressors:
+        cause, other = "the units share shocks", shock_remedy(samples.test, q)
+    else:
+        cause, other = "the errors are heteroskedastic", Phrase(Option("cov_type", "cluster"))
+    problem = (
+        f"The rejection is fragile. The residuals suggest that {cause}, and if the effect is as "
+        f"large as they suggest, the p-value is about {pvalue:.2g}."
+    )
+    remedy = Phrase("See whether ", other, " also rejects.")
+    facts = {"ratio": ratio, "pvalue": pvalue}
+    if by_persistence >= max(by_shocks, by_regressors):
+        return [Finding(SplitWarning, "faint persistence", problem, remedy, facts)]
+    return [Finding(DependenceWarning, "faint dependence", problem, remedy, facts)]
+
+
+def _heteroskedasticity(record: FitRecord, samples: Samples) -> float:
+    """The units' mean HC2 variance over the classical one, if the fit relies on the latter."""
+    sides = [side for side in samples.checked if isinstance(side, LinearEstimates)]
+    if not isinstance(record.options, NonRobust) or not sides or not len(sides[0].nobs):
+        return 1.0
+    return float(np.concatenate([heteroskedasticity_ratios(side) for side in sides]).mean())
+
+
+def _equivalent_f(record: FitRecord) -> float:
+    """The value of the F reference that has the fit's p-value, also if that is the bootstrap's."""
+    test, bootstrap = record.test, record.bootstrap
+    if bootstrap is None:
+        return test.fvalue
+    fvalue, largest = critical_f(test.df, test.df_denom, test.pvalue), bootstrap.draws.max()
+    # A statistic beyond all the draws is stronger evidence than the smallest p-value can show.
+    return float(fvalue * test.statistic / largest) if 0 < largest < test.statistic else fvalue
