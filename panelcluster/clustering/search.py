@@ -101,7 +101,7 @@ class Search:
                 tiles, weights, n_points, uniforms[batch], centres[batch], tried, costs, totals
             )
             labels = _aligned((2, len(rows)), np.int32)
-            sums = np.empty((n_groups, rows.shape[1]))
+            sums = _aligned((n_groups, rows.shape[1]), np.float64, always=len(rows) > _WORTH_ALIGNING)
             converge_starts(
                 tiles,
                 weights,
@@ -136,9 +136,9 @@ def as_tiles(points: FloatArray, dtype: type[np.float32 | np.float64]) -> Reals:
     return tiles
 
 
-def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike, always: bool = False) -> NDArray[Any]:
     """An array of zeros. A large one starts on a cache line, so that no vector straddles two."""
-    if math.prod(shape) < _WORTH_ALIGNING:
+    if math.prod(shape) < _WORTH_ALIGNING and not always:
         return np.zeros(shape, dtype)
     room = np.zeros(math.prod(shape) + _CACHE_LINE, dtype)
     return np.ndarray(shape, dtype, room, -room.ctypes.data % _CACHE_LINE)
@@ -246,13 +246,17 @@ def converge_starts(
             for tile in range(len(tiles)):
                 moved = assign_tile(tiles, tile, centres, held, nearest, squares)
                 any_moved |= moved
-                while moved:
+                while done and moved:
                     point = tile * TILE + lowest_bit(moved)
                     moved &= moved - 1
-                    if done:
-                        add_row(sums, held[point], -1.0, rows, point)
+                    add_row(sums, held[point], -1.0, rows, point)
                     held[point] = nearest[point]
                     add_row(sums, held[point], 1.0, rows, point)
+            if not done:  # In the first pass every point joins a group.
+                for point in range(len(held)):
+                    held[point] = nearest[point]
+                for point in range(n_points):
+                    add_row(sums, nearest[point], 1.0, rows, point)
             if not any_moved:
                 break
             for group in range(n_groups):

@@ -29,7 +29,7 @@ Labels = NDArray[np.int32]
 TILE = 64
 # Rows of doubles are padded to a multiple of this length, which fills one AVX2 register.
 ROW_STEP = 4
-# The number of points that `assign_tile` works on at once. Each needs room in the registers for a
+# The number of points whose distances are measured at once. Each needs room in the registers for a
 # distance, the least distance so far and a label. A whole tile fits with AVX-512. With AVX2 it
 # would spill into memory, and take 1.7 times as long as two halves do.
 _AT_ONCE = TILE if has_avx512() else TILE // 2
@@ -79,10 +79,9 @@ def _part_of(builder: Any, tile: Any, part: int, width: int) -> Any:
     return _flat(builder, tile, tile.type(TILE // width), tile.type(part))
 
 
-def _squares(
-    builder: Any, tiles: Any, tile: Any, centres: Any, group: Any, part: int = 0, width: int = TILE
-) -> Any:
-    """The squared distances from one centre to the points of a tile, or of one part of it."""
+def _squares(builder: Any, tiles: Any, tile: Any, centres: Any, group: Any, part: int) -> Any:
+    """The squared distances from one centre to the points of one part of a tile."""
+    width = _AT_ONCE
     _, n_dimensions = cgutils.unpack_tuple(builder, centres.shape)
     total = _variable(builder, tiles.data.type.pointee(0), width)
     with _loop(builder, n_dimensions) as dimension:
@@ -107,7 +106,7 @@ def _assign(
         least = _variable(builder, real(float("inf")), _AT_ONCE)
         nearest = _variable(builder, integer(0), _AT_ONCE)
         with _loop(builder, builder.extract_value(centres.shape, 0)) as group:
-            square = _squares(builder, tiles, tile, centres, group, part, _AT_ONCE)
+            square = _squares(builder, tiles, tile, centres, group, part)
             nearer = builder.fcmp_ordered("<", square, builder.load(least))
             label = _repeated(builder, builder.trunc(group, integer), _AT_ONCE)
             for slot, value in ((least, square), (nearest, label)):
@@ -139,11 +138,15 @@ def _try(
     builder: Any, tiles: Any, tile: Any, centres: Any, weights: Any, least: Any, costs: Any
 ) -> None:
     n_tiles = builder.extract_value(tiles.shape, 0)
-    weight, before = _load(builder, weights, tile), _load(builder, least, tile)
-    with _loop(builder, builder.extract_value(centres.shape, 0)) as trial:
-        cost = builder.fmul(_squares(builder, tiles, tile, centres, trial), weight)
-        cost = builder.select(builder.fcmp_ordered("<", cost, before), cost, before)
-        _store(builder, cost, costs, _flat(builder, trial, n_tiles, tile))
+    for part in range(TILE // _AT_ONCE):
+        at = _part_of(builder, tile, part, _AT_ONCE)
+        weight, before = (_load(builder, array, at, _AT_ONCE) for array in (weights, least))
+        with _loop(builder, builder.extract_value(centres.shape, 0)) as trial:
+            square = _squares(builder, tiles, tile, centres, trial, part)
+            cost = builder.fmul(square, weight)
+            cost = builder.select(builder.fcmp_ordered("<", cost, before), cost, before)
+            row = _flat(builder, trial, n_tiles, tile)
+            _store(builder, cost, costs, _part_of(builder, row, part, _AT_ONCE))
 
 
 @compiled_as(_try, types.none)

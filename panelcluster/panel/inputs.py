@@ -152,7 +152,7 @@ def _columns_are_units(columns: pd.Index, units: pd.Index) -> bool:
         return False
     if isinstance(columns, pd.RangeIndex):
         return len(columns) == len(units)
-    return bool(2 * units.isin(columns).sum() > len(units))
+    return 2 * len(columns) > len(units) and bool(2 * units.isin(columns).sum() > len(units))
 
 
 def _some_columns_are_units(columns: pd.Index, units: pd.Index) -> list[Finding]:

@@ -118,16 +118,20 @@ class FramePreview(Preview):
         return {at: list(map(tidy, cells.dropna().iloc[-20:])) for at, cells in columns.items()}
 
 
-def fractional_columns(frame: pd.DataFrame) -> IntArray:
+def fractional_columns(frame: pd.DataFrame, *, or_ones: bool = False) -> IntArray:
     """The positions of the columns of floats that show a fraction, and so hold no dates.
 
     A few rows from the whole span settle thousands of units at once, even those that start late.
+    With `or_ones`, a regression's constant counts too.
     """
     spread = frame.iloc[:: len(frame) // _FIRST_CELLS + 1]
-    floats = np.flatnonzero([dtype.kind == "f" for dtype in spread.dtypes.tolist()])
-    spread = spread if len(floats) == spread.shape[1] else spread.iloc[:, floats]
-    parts = np.modf(spread.to_numpy(float, na_value=np.nan))[0]
-    return np.asarray(floats[(np.abs(parts) > 0).any(axis=0)])
+    floats = np.arange(frame.shape[1])
+    if any(dtype.kind != "f" for dtype in spread.dtypes.unique()):
+        floats = np.flatnonzero([dtype.kind == "f" for dtype in spread.dtypes.tolist()])
+        spread = spread.iloc[:, floats]
+    values = spread.to_numpy(float, na_value=np.nan)
+    found = (np.abs(np.modf(values)[0]) > 0).any(axis=0)
+    return np.asarray(floats[found | (or_ones & (values == 1).all(axis=0))])
 
 
 @dataclass(frozen=True)

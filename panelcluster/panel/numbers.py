@@ -11,7 +11,7 @@ from panelcluster.errors import InputError
 def as_floats(frame: pd.DataFrame, advice: str = "") -> FloatArray:
     """Copy a frame's values to an array shaped (columns, rows). `advice` ends any error."""
     values = np.empty(frame.shape[::-1])
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in set(frame.dtypes)):
+    if all(isinstance(each, np.dtype) and each.kind in "fiub" for each in frame.dtypes.unique()):
         values[:] = frame.to_numpy().T
     else:
         for position, (_, column) in enumerate(frame.items()):

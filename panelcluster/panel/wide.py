@@ -52,7 +52,7 @@ def indexed_by_time(
         check_columns(frame)
     names, has_index = label_names(time), not on_row_numbers(frame)
     is_indexed = has_index and not names and frame.index.nlevels == 1
-    if is_indexed and len(fractional_columns(frame)) == frame.shape[1]:
+    if is_indexed and len(fractional_columns(frame, or_ones=trends)) == frame.shape[1]:
         check_columns(frame)
         return frame  # no column can be time, as in most frames of returns
     if not names and not has_index and any(map(is_unit_name, frame.columns)):

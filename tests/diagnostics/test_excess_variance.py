@@ -109,7 +109,7 @@ def test_a_fragile_rejection_gives_the_pvalue_that_allows_for_the_excess():
             for found in (each for each in fit.findings if each.kind == "faint dependence"):
                 n_fragile += 1
                 assert found.facts["ratio"] >= hc2_over_classical(errors, x) - 1e-9
-                df_denom = fit.f_test(fit.restrictions).df_denom
+                df_denom = min(fit.f_test(fit.restrictions).df_denom, 1e6)
                 expected = stats.f.sf(fit.statistic / found.facts["ratio"], 1, df_denom)
                 assert found.facts["pvalue"] == pytest.approx(expected)
                 assert 0.005 < fit.pvalue <= 0.05 < 0.06 < expected
