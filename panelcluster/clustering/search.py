@@ -101,7 +101,9 @@ class Search:
                 tiles, weights, n_points, uniforms[batch], centres[batch], tried, costs, totals
             )
             labels = _aligned((2, len(rows)), np.int32)
-            sums = _aligned((n_groups, rows.shape[1]), np.float64, always=len(rows) > _WORTH_ALIGNING)
+            sums = _aligned(
+                (n_groups, rows.shape[1]), np.float64, always=len(rows) > _WORTH_ALIGNING
+            )
             converge_starts(
                 tiles,
                 weights,

@@ -157,7 +157,8 @@ def _matches(
     most_opposite = most_opposite_signs(min(threshold, THRESHOLD), rows.shape[1])
     lowest = threshold if basis is None else threshold - _NEAR
     found = np.empty((len(units) * len(others), 4))
-    n_found = correlate_pairs(rows, residuals.signs, units, others, most_opposite, lowest, found)
+    signs, first_looks = residuals.signs, residuals.signs[units, 0].T.copy()
+    n_found = correlate_pairs(rows, signs, first_looks, units, others, most_opposite, lowest, found)
     found = found[:n_found][found[:n_found, 3] >= MIN_OVERLAP]
     left, right = found[:, :2].T.astype(np.intp)
     correlations, overlaps = found[:, 2:].T
@@ -291,11 +292,14 @@ def _scales(deviations: FloatArray) -> FloatArray:
 def _order_statistics(values: FloatArray, ranks: IntArray) -> FloatArray:
     """Each row's value of the given rank, as a column. This reorders the rows in place."""
     ranks = np.minimum(ranks, values.shape[1] - 1)
-    for row, rank in zip(values, ranks.tolist(), strict=True):
-        row.partition(rank)
+    if (ranks == ranks[0]).all():  # One call for all rows lets other threads run meanwhile.
+        values.partition(ranks[0], axis=1)
+    else:
+        for row, rank in zip(values, ranks.tolist(), strict=True):
+            row.partition(rank)
     return np.take_along_axis(values, ranks[:, None], axis=1)
 
 
 def _row_counts(flags: BoolArray) -> IntArray:
-    """`np.count_nonzero` along the rows, which NumPy does several times faster row by row."""
-    return np.array([np.count_nonzero(row) for row in flags])
+    """`np.count_nonzero` along the rows, in half its time."""
+    return flags.view(np.uint8).sum(axis=1, dtype=np.int32).astype(np.intp)

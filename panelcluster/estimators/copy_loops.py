@@ -62,6 +62,7 @@ def most_opposite_signs(correlation: float, n_periods: int) -> IntArray:
 def correlate_pairs(
     rows: Rows,
     signs: Bits,
+    first_looks: Bits,
     units: IntArray,
     others: IntArray,
     most_opposite: IntArray,
@@ -71,11 +72,17 @@ def correlate_pairs(
     """Find the pairs of one of `units` and one of `others` that correlate by `lowest` or more.
 
     Each such pair gets a row of `found`, which holds the two units, their correlation and their
-    number of common periods. The number of these rows is returned.
+    number of common periods. The number of these rows is returned. `first_looks` repeats the first
+    look of each of `units`, as a column.
     """
-    n_found, n_looks = 0, signs.shape[1]
+    n_found, n_looks, slack = 0, signs.shape[1], 0
+    # A straight line above the limits lets `_any_may_pass` do without looking them up.
+    for n_large in range(len(most_opposite[: 64 * _WORDS + 1])):
+        slack = max(slack, 4 * most_opposite[n_large] - n_large)
     for other in others:
         first_look = signs[other, 0]
+        if not _any_may_pass(first_looks, first_look, slack):
+            continue
         for unit in units:
             counts, look = _compare_signs(signs[unit, 0], first_look), 1
             while look < n_looks and counts >> 32 <= most_opposite[counts & _LOWER_BITS]:
@@ -89,6 +96,28 @@ def correlate_pairs(
                 found[n_found, 2], found[n_found, 3] = correlation, overlap
                 n_found += 1
     return n_found
+
+
+@helper
+def _any_may_pass(first_looks: Bits, look: Bits, slack: int) -> bool:
+    """Whether some column has at most a quarter of opposite signs, plus a quarter of `slack`.
+
+    Mostly none has. The loop has no branch, so each instruction compares several columns.
+    """
+    n_passed = 0
+    for column in range(first_looks.shape[1]):
+        excess = 0
+        for word in range(_WORDS):
+            large = first_looks[word, column] & look[word]
+            opposite = large & (first_looks[_WORDS + word, column] ^ look[_WORDS + word])
+            excess += 4 * _count_bits(opposite) - _count_bits(large)
+        n_passed += excess <= slack
+    return n_passed > 0
+
+
+@compiled_as(lambda builder, word: builder.ctpop(word), types.int64)
+def _count_bits(word: np.uint64) -> int:
+    return int(word).bit_count()
 
 
 def _compare(builder: Any, left: Any, right: Any) -> Any:

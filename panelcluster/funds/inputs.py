@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._arguments import check_flag
-from panelcluster._typing import BoolArray, IntArray
+from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
 from panelcluster.funds import checks, scale, stale
@@ -174,11 +174,18 @@ def _in_samples(
     _check_one_frequency(labels, factor_periods, used)
     span = np.arange(used[0], used[-1] + 1)
     if len(span) < len(funds.periods):
-        funds = replace(funds, values=np.take(funds.values, traded[span], axis=2))
+        funds = replace(funds, values=_at_periods(funds.values, traded[span]))
     # Periods between the samples keep their place, so that lags and gaps count them.
     funds.values[:, :, ~np.isin(span, used)] = np.nan
     funds = replace(funds, periods=labels[span]).on_full_calendar()
     return funds, labels[used], _skipped_periods(labels, factor_periods, used)
+
+
+def _at_periods(values: FloatArray, positions: IntArray) -> FloatArray:
+    """Select periods. Consecutive ones are not copied, which saves much time on a large panel."""
+    if positions[-1] - positions[0] == len(positions) - 1:
+        return values[..., positions[0] : positions[-1] + 1]
+    return np.take(values, positions, axis=2)
 
 
 def _check_one_frequency(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> None:

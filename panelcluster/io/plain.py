@@ -15,7 +15,7 @@ from panelcluster.io.columns import blank_codes, find_decimal, given_marks, know
 from panelcluster.io.delimited import DelimitedSource
 from panelcluster.io.file_options import FileOptions
 from panelcluster.io.table import ColumnChoice, Source
-from panelcluster.panel.dates import plain_dates
+from panelcluster.panel.dates import is_plain_date, plain_dates
 from panelcluster.panel.limits import check_grid
 
 
@@ -26,8 +26,7 @@ def read_plain(
     if not isinstance(source, DelimitedSource) or source.exact or options.get("date_format"):
         return None
     dayfirst, given = options.get("dayfirst"), given_marks(options)
-    first = pd.Index([source.sample[0][time]], dtype=object)
-    if not values or all(plain_dates(first, order) is None for order in (True, False)):
+    if not values or not is_plain_date(source.sample[0][time]):
         return None
     decimal = options.get("decimal") or find_decimal(source, values)
     labels, blocks = [], []

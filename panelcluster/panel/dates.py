@@ -136,6 +136,13 @@ def parse_periods(
     return periods.take(codes).rename(labels.name)
 
 
+def is_plain_date(text: str) -> bool:
+    """Whether `text` has one of the spellings that `plain_dates` converts."""
+    if text.isdecimal():
+        return len(text) in (6, 8)
+    return bool(_SLASHED.fullmatch(text) or (len(text) == 10 and _ISO.fullmatch(text)))
+
+
 def plain_dates(labels: pd.Index, dayfirst: bool | None = None) -> pd.DatetimeIndex | None:
     """Convert all labels at once, if they are all like 20230131, 202301, 2023-01-31 or 1/31/2023.
 

@@ -141,11 +141,11 @@ def test_the_screen_by_signs_loses_no_pair_that_plain_correlations_find(
     squares, overlaps = (plain**2).fillna(0).T @ present, (present.T @ present).to_numpy()
     expected = rows @ rows.T / np.sqrt(squares * squares.T).to_numpy()
 
-    for name in () if compiled else ("_correlation", "correlate_pairs"):
+    for name in () if compiled else ("_correlation", "_any_may_pass", "correlate_pairs"):
         monkeypatch.setattr(copy_loops, name, getattr(copy_loops, name).py_func)
     search, found = copy_loops.correlate_pairs, np.empty((n_units**2, 4))
     signs, limits = copy_loops.packed_signs(rows), copy_loops.most_opposite_signs(0.95, n_periods)
-    found = found[: search(rows, signs, units, units, limits, 0.9, found)]
+    found = found[: search(rows, signs, signs[:, 0].T.copy(), units, units, limits, 0.9, found)]
     pairs = tuple(found[:, :2].T.astype(int))
     assert set(zip(*pairs, strict=True)) == set(zip(*np.nonzero(expected >= 0.9), strict=True))
     assert len(found) > 2 * n_units
