@@ -302,4 +302,4 @@ def _order_statistics(values: FloatArray, ranks: IntArray) -> FloatArray:
 
 def _row_counts(flags: BoolArray) -> IntArray:
     """`np.count_nonzero` along the rows, in half its time."""
-    return flags.view(np.uint8).sum(axis=1, dtype=np.int32).astype(np.intp)
+    return np.asarray(flags.view(np.uint8).sum(axis=1, dtype=np.int32), np.intp)
