@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from panelcluster._typing import FloatArray
 from panelcluster._wording import Call, Option, Phrase, listing
 from panelcluster.errors import DataWarning, DependenceWarning, Finding, VarianceWarning
 from panelcluster.estimators.design import Design
@@ -23,9 +24,9 @@ _NEAR_ONE = {False: 2.5, True: 5.0}
 # A true root of 0.8 does no harm at any length. Its median estimate is about this, less 1.7/n if a
 # trend is fitted.
 _HARMLESS_ROOT, _TREND_BIAS = 0.82, 1.7
-# With CCE, the bias that the correction leaves in a root r is about this over (n(1 − r))², in the
-# simulations of tests/studies/dynamics.py. A smaller bias than the second number gets no warning.
-_CCE_BIAS, _HARMLESS_BIAS = 1.5, 0.025
+# With CCE, the bias that the correction leaves in a root r is about this over (n(1 − r))^1.5, in
+# the simulations of tests/studies/dynamics.py. A bias below the second number gets no warning.
+_CCE_BIAS, _HARMLESS_BIAS = 0.9, 0.02
 # A lag biases the mean of N estimates by about 2√(N/n) standard errors, which is one at this N/n.
 _HARMLESS_UNITS_PER_PERIOD = 0.25
 # If the true variance is this multiple of the assumed one, a 5% test of one contrast rejects 7%.
@@ -36,12 +37,8 @@ _HARMLESS_COMMON_SHARE = 0.1
 
 def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
     """Whether the series are too persistent for the formulas of the bias and the variance."""
-    dynamics = design.dynamics
-    sums = np.array([1.0 if dynamics.order else sum(lag) for lag in dynamics.filters.values()])
-    if not dynamics.reach or not sums.any():
+    if (roots := _roots(design, estimates)) is None:
         return []
-    roots = estimates.params[:, list(dynamics.filters)] @ sums
-    roots += 0.0 if dynamics.order else 1 - sum(dynamics.outcome)
     root, nobs = float(np.median(roots)), float(np.median(estimates.nobs))
     share = float(np.mean(roots >= 1))
     # In a very short sample 1 − c/n is below the harmless root, and the median is noisy too.
@@ -50,7 +47,7 @@ def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
     harmless = _HARMLESS_ROOT - design.trend * _TREND_BIAS / nobs + 1.645 * median_error
     near = root > max(1 - _NEAR_ONE[design.trend] / nobs, harmless)
     if not near and (share < 1 / 3 or nobs < 20):
-        return _too_short_for_cce(design, root, median_error, nobs)
+        return []
     problem = (
         f"The series trend, or have roots near 1: the median unit's persistence is {root:.3f} on "
         f"{nobs:.0f} test observations, and {share:.0%} of the units are at 1 or above. Neither "
@@ -68,17 +65,35 @@ def near_unit_roots(design: Design, estimates: UnitEstimates) -> list[Finding]:
     return [Finding(DataWarning, "unit_root", problem, Phrase(remedy, "."), facts)]
 
 
-def _too_short_for_cce(design: Design, root: float, error: float, nobs: float) -> list[Finding]:
-    """A finding if the averages of CCE leave a bias that the first-order correction misses."""
-    bias = _CCE_BIAS / (nobs * max(1 - root, 1 / nobs)) ** 2
-    if not (design.cce and design.bias_correction) or bias <= max(_HARMLESS_BIAS, error):
+def _roots(design: Design, estimates: UnitEstimates) -> FloatArray | None:
+    """Each unit's sum of the coefficients on its own lags, or None if the model has none."""
+    dynamics = design.dynamics
+    sums = np.array([1.0 if dynamics.order else sum(lag) for lag in dynamics.filters.values()])
+    if not dynamics.reach or not sums.any():
+        return None
+    roots = estimates.params[:, list(dynamics.filters)] @ sums
+    return np.asarray(roots + (0.0 if dynamics.order else 1 - sum(dynamics.outcome)))
+
+
+def too_short_for_cce(estimates: UnitEstimates, grouping: Grouping) -> list[Finding]:
+    """A finding if CCE leaves a bias in the most persistent group that the correction misses."""
+    if not isinstance(estimates, RegressionEstimates) or not (design := Design.of(estimates)).cce:
+        return []
+    if not design.bias_correction or (roots := _roots(design, estimates)) is None:
+        return []
+    nobs, means = float(np.median(estimates.nobs)), grouping.means(roots)
+    biases = _CCE_BIAS / (nobs * np.maximum(1 - means, 1 / nobs)) ** 1.5
+    # A small group's bias is lost in its own standard error.
+    errors = np.std(roots - means[grouping.labels]) / np.sqrt(grouping.sizes)
+    harmful = biases > np.maximum(_HARMLESS_BIAS, errors)
+    if not (bias := float(biases[harmful].max(initial=0.0))):
         return []
     problem = Phrase(
         "With ",
         Option("cce", True),
         f" and {nobs:.0f} test observations for each unit, the lags' coefficients stay too low "
-        f"after the bias correction, by roughly {min(bias, 0.2):.2f} and by more in persistent "
-        "groups. The test of equal groups is little affected, but the intervals are off centre.",
+        f"after the bias correction, by roughly {min(bias, 0.2):.2f} in the most persistent "
+        "group. The test of equal groups is little affected, but the intervals are off centre.",
     )
     remedy = "Use a longer test sample, or read the coefficients as lower bounds."
     return [Finding(DataWarning, "short_for_cce", problem, remedy, {"bias": bias, "nobs": nobs})]

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.ar_model import AutoReg
 
 import panelcluster as pc
+from tests.findings import finds
 from tests.firms import recorded
 from tests.panels import autoregressive
 from tests.studies.effects import ALIKE, UNLIKE, Process, ols
@@ -171,6 +172,18 @@ def test_cce_with_a_lag_warns_of_its_bias_in_a_short_sample_only():
     for n_periods, warns in ((30, True), (120, False)):
         data = draw(Process(150, n_periods, root=0.7, slope=0, on_y=(0, 2)))
         assert ("short_for_cce" in findings(pc.GroupedAR(data["y"], cce=True))) == warns
+
+
+def test_cce_warns_of_the_bias_in_a_persistent_group_beside_a_calm_one():
+    """The mean root is too low to call for a warning, and the bias is that of the higher one."""
+    process = Process(300, 50, root=0.3, slope=0, on_y=(0, 2), differs="root", by=0.45)
+    rng, groups, errors, stated = np.random.default_rng(0), 1 + np.arange(300) % 2, [], []
+    for _ in range(10):
+        with finds(pc.DataWarning, "short_for_cce") as found:
+            fit = pc.GroupedAR(process.draw(rng)["y"], cce=True).fit(groups=groups)
+        errors.append(0.75 - fit.params.iloc[1])
+        stated.append(found["short_for_cce"].facts["bias"])
+    assert 0.5 < np.mean(stated) / np.mean(errors) < 2
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@
 
 Each row draws panels under a true null, and makes a call that warns or is refused. It then does
 what the message says, reading the options from the message's terms. A further warning or refusal is
-followed in the same way. The rates are among the panels whose first call warned or was refused.
+followed in the same way. The size is that of the whole procedure, on all panels: among those that
+warned it would mislead, because a fragile rejection gets a warning only if it is a rejection.
 """
 
 from collections import Counter
@@ -64,6 +65,9 @@ CASES = {
     "interleaved": ("moving-average", {"split": pc.Split.alternate()}, False),
     "persistent-factor": ("persistent-factor", {}, True),
     "copies": ("copies", {}, True),
+    "weak-factor": ("weak-factor-short", {}, True),
+    "mild-heteroskedastic": ("mild-heteroskedastic", {}, False),
+    "year-on-year": ("year-on-year", BOOTSTRAP, False),
     "equal-shock": ("equal-shock", {}, True),
     "late-feedback": ("late-feedback", {}, False),
     "factor-in-both": ("factor-in-both", {}, True),
@@ -114,8 +118,9 @@ def trial(case, rng_seed):
 
 def cells(case, reps):
     trials = [trial(case, [0, rep]) for rep in range(reps)]
+    lasts = [steps[-1] for steps, _ in trials]
     trials = [(steps, call) for steps, call in trials if steps[0].error or steps[0].findings]
-    firsts, lasts = ([steps[at] for steps, _ in trials] for at in (0, -1))
+    firsts = [steps[0] for steps, _ in trials]
     kinds = Counter("refusal" if each.error else each.findings[0].kind for each in firsts)
     calls = Counter(call for _, call in trials).most_common()
     rejected = np.array([each.pvalue <= 0.05 for each in lasts])

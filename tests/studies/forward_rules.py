@@ -2,7 +2,8 @@
 
 `constants` switches off one rule at a time, on a design that needs it. `advice` follows each
 warning's remedy. `power` measures the power at the difference that a summary says the test would
-have had an 80% chance of finding. All run in one process, because they change the constants.
+have had an 80% chance of finding. `bound` gives the most power that any test could have if it kept
+its size against a faint, slow component. All run in one process, because they change the constants.
 """
 
 import warnings
@@ -10,6 +11,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 import panelcluster as pc
 from panelcluster.clustering import Clusterer
@@ -140,7 +142,32 @@ def power(reps):
         print_row(name, f"{apart:.3g}", ", ".join(outcomes(partial(draw, apart=apart), reps)))
 
 
-PARTS = {"constants": constants, "advice": advice, "power": power}
+def bound(reps, n_units=150, n_periods=100, share=0.01, apart=0.135):
+    """Neyman and Pearson's test of one AR component against normal differences between the units.
+
+    No test that rejects 7% of the panels with that component has more power against those.
+    """
+    rng, identity, variance = np.random.default_rng(0), np.eye(n_periods), (apart / 2) ** 2
+    differing = (1 - variance) * identity + variance
+
+    def unequal_means(rng):
+        means = rng.normal(0, variance**0.5, n_units)
+        return pc.GroupedMeans(means + rng.normal(0, (1 - variance) ** 0.5, (n_periods, n_units)))
+
+    print_header("root", "the most power of any test", "ours rejects, warns, silent")
+    ours = ", ".join(outcomes(unequal_means, reps))
+    for root in (0.9, 0.97, 0.99):
+        alike = (1 - share) * identity + share * toeplitz(root ** np.arange(n_periods))
+        # The log likelihood ratio is a quadratic form, and so a weighted sum of χ² variables.
+        form = np.linalg.inv(alike) - np.linalg.inv(differing)
+        null, other = (
+            rng.chisquare(n_units, (20_000, n_periods)) @ np.linalg.eigvals(form @ each).real
+            for each in (alike, differing)
+        )
+        print_row(root, f"{np.mean(other > np.quantile(null, 0.93)):.0%}", ours)
+
+
+PARTS = {"constants": constants, "advice": advice, "power": power, "bound": bound}
 
 
 def main():

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 
 from panelcluster._threads import Meanwhile, one_blas_thread
-from panelcluster.diagnostics.estimator import noisy_time_effects, unequal_lags_with_time_effects
+from panelcluster.diagnostics.estimator import (
+    noisy_time_effects,
+    too_short_for_cce,
+    unequal_lags_with_time_effects,
+)
 from panelcluster.errors import Finding
 from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference.bootstrap import WildBootstrap
@@ -74,6 +78,7 @@ def group_and_test(
     findings += skewed_errors(test, covariance, result)
     findings += separate_calendars(test, covariance)
     findings += unequal_lags_with_time_effects(test, grouping)
+    findings += too_short_for_cce(test, grouping)
     findings += noisy_time_effects(test, grouping, options)
     return FitRecord(
         model_name=model.name,
