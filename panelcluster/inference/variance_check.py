@@ -79,14 +79,16 @@ def check_variance(
 
 
 def check_correlation(
-    train: UnitEstimates, test: UnitEstimates, explained: float = 0.0
+    train: UnitEstimates, test: UnitEstimates, overlap: float = 0.0
 ) -> DependenceCheck | None:
     """Measure the correlation between units that repeats from the train to the test sample.
 
     k-means puts together the units whose train errors happen to be alike. If their test errors are
     alike too, the groups' variance is up to 1 + Σ r_ij·r'_ij / N times the assumed one, where r and
     r' are a pair's correlations in the two samples. For independent units each product has mean
-    zero. Serial correlation across the samples' boundary adds `explained`, which is taken off.
+    zero, unless their errors are serially correlated across the samples' boundary. The mean is then
+    about `overlap`, the mean squared correlation of a train error with a test error. Twice that is
+    taken off, because fitting each unit on a short sample can raise it by half.
     """
     n_units = len(test.params)
     if n_units < 3 or min(len(train.positions), len(test.positions)) < 3:
@@ -99,7 +101,7 @@ def check_correlation(
     own = np.square(series).sum(axis=2)
     sums -= own.T @ own
     # Removing the mean of the units adds about 1 to the sum.
-    ratio = 1 + (float(sums[:size, size:].trace()) / size - 1) / n_units - explained
+    ratio = 1 + (float(sums[:size, size:].trace()) / size - 1) / n_units - 2 * n_units * overlap
     variance = 2 * np.mean(sums[:size, :size] * sums[size:, size:]) / (n_units**3 * (n_units - 1))
     if not variance > 0:
         return None

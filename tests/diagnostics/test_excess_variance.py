@@ -86,6 +86,13 @@ def test_a_shock_to_all_units_alike_is_no_correlation_between_groups():
     assert check_correlation(*halves(pc.GroupedMeans(y))).pvalue > 0.05
 
 
+@pytest.mark.parametrize("design", ["moving-average", "bounce", "persistent-means-short"])
+def test_serial_correlation_is_not_taken_for_shared_shocks(design):
+    (column,) = outcomes(DESIGNS[design][1], ["cluster"], 40)
+    places = [[found.facts.get("where") for found in each.findings] for each in column]
+    assert np.mean(["across units" in each for each in places]) <= band(0.02, 40)[1]
+
+
 def test_cluster_warns_of_units_that_are_listed_twice():
     model = designs.near_copies(np.random.default_rng(0))
     with finds(pc.DependenceWarning, "dependence", where="across units"):

@@ -123,6 +123,7 @@ class SerialEffects(NamedTuple):
     ratio: float = 1.0  # the true variance of a test estimate, over the one that the test assumes
     shift: float = 0.0  # what noise that both samples share adds to the statistic's mean
     possible_shift: float = 0.0  # the same, with any slow decay that the residuals only suggest
+    overlap: float = 0.0  # the mean squared correlation of a train error with a test error
 
 
 def serial_effects(
@@ -142,7 +143,9 @@ def serial_effects(
     )
     _, places_used = _counted_as_lags(persistence, train, estimates.positions)
     ratio = variance_ratio(estimates, places_used, persistence.of_errors, covariance)
-    return SerialEffects(ratio, shift, possible_shift)
+    pairs = _pairs_by_lag(*places, persistence.correlations.shape[1]) / (len(train) * len(test))
+    overlap = float(np.mean(np.square(persistence.correlations) @ pairs))
+    return SerialEffects(ratio, shift, possible_shift, overlap)
 
 
 def variance_ratio(

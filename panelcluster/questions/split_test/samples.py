@@ -106,8 +106,7 @@ class Samples:
         serial = serial_effects(*positions, self.test, persistence, covariance)
         across = None
         if not covariance.allows_common_shocks:
-            train, test = self.checked
-            across = check_correlation(train, test, serial.shift * len(test.nobs) / len(self.kept))
+            across = check_correlation(*self.checked, serial.overlap)
         return Dependence(persistence, serial, across)
 
     def findings(
