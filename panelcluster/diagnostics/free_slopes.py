@@ -10,7 +10,7 @@ from scipy import special
 
 from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, listing
-from panelcluster.errors import DataWarning, Finding, UndefinedTestError
+from panelcluster.errors import DataWarning, Finding
 from panelcluster.estimators.design import Design
 from panelcluster.estimators.estimates import LinearEstimates
 
@@ -27,18 +27,11 @@ def unequal_free_slopes(design: Design, positions: IntArray, allows_serial: bool
     free = np.setdiff1d(design.shared.others(design.data), design.tested)
     if not design.time_effects or design.cce or not len(free) or len(positions) < 2:
         return []
-    try:
-        halves = [design.estimate(half) for half in np.array_split(positions, 2)]
-    except UndefinedTestError:
+    if (halves := design.estimate_halves(positions)) is None:
         return []
-    unfit = [half.unfit_for_variance(half.n_regressors + 1) | half.failures for half in halves]
-    kept = np.delete(np.arange(len(design.data.rows)), [*unfit[0], *unfit[1]])
-    if len(kept) < 3:
-        return []
-    halves = [half.for_units(kept) for half in halves]
     slopes = [half.params[:, free] for half in halves]
     first, second = (_biases(half, free, own) for half, own in zip(halves, slopes, strict=True))
-    shifts = (first * second).sum(axis=1) * np.sqrt(len(kept))
+    shifts = (first * second).sum(axis=1) * np.sqrt(len(first))
     # The other half's slopes have other noise, so this is the square of the true bias.
     squares = (second * _biases(halves[1], free, slopes[0])).mean(axis=1)
     too_large = not allows_serial and _exceeds(squares, _HARMLESS_SQUARE)

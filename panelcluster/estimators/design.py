@@ -8,7 +8,7 @@ import numpy as np
 
 from panelcluster._typing import BoolArray, IntArray
 from panelcluster._wording import Option, Phrase, listing
-from panelcluster.errors import InputError
+from panelcluster.errors import InputError, UndefinedTestError
 from panelcluster.estimators import least_squares
 from panelcluster.estimators.ar import remove_ar_bias
 from panelcluster.estimators.effects import (
@@ -96,6 +96,16 @@ class Design:
     def estimate(self, positions: IntArray) -> LinearEstimates:
         """Each unit's estimates from these periods alone."""
         return self.estimate_on(self.sample(positions))
+
+    def estimate_halves(self, positions: IntArray) -> list[LinearEstimates] | None:
+        """Estimates on each half, for the units that have residuals in both, if there are three."""
+        try:
+            halves = [self.estimate(half) for half in np.array_split(positions, 2)]
+        except UndefinedTestError:
+            return None
+        unfit = [half.unfit_for_variance(half.n_regressors + 1) | half.failures for half in halves]
+        kept = np.delete(np.arange(len(self.data.rows)), [*unfit[0], *unfit[1]])
+        return [half.for_units(kept) for half in halves] if len(kept) >= 3 else None
 
     def estimate_on(self, sample: Sample) -> LinearEstimates:
         """Each unit's estimates on a sample that is already `adjusted`."""

@@ -183,13 +183,18 @@ class UnitEstimates(ABC):
 
     @property
     def thinned(self) -> Self:
-        """At most 200 units for a check to use, spread evenly whatever the order of the units."""
-        return self if len(self.params) <= _ENOUGH_UNITS else self._evenly_spaced
+        """At most 200 units for a check to use."""
+        return self if len(self.params) <= _ENOUGH_UNITS else self._thinned
 
     @cached_property
-    def _evenly_spaced(self) -> Self:
+    def _thinned(self) -> Self:
+        return self.evenly_spaced(_ENOUGH_UNITS)
+
+    def evenly_spaced(self, n_units: float) -> Self:
+        """At most about this many units, spread evenly whatever the order of the units."""
+        if (step := len(self.params) / n_units) <= 1:
+            return self
         order = np.lexsort([self.params[:, self.tested[0]], self.nobs])
-        step = len(order) / _ENOUGH_UNITS
         return self.for_units(np.sort(order[np.arange(step / 2, len(order), step).astype(int)]))
 
     def compact(self) -> Self:

@@ -179,11 +179,7 @@ def typical_units(estimates: LinearEstimates) -> LinearEstimates:
     units, whichever is most.
     """
     n_units, n_periods = len(estimates.nobs), len(estimates.positions)
-    step = n_units / max(40, max(20 * n_units, 2**14) / n_periods)
-    if step <= 1:
-        return estimates
-    order = np.lexsort([estimates.params[:, estimates.tested[0]], estimates.nobs])
-    return estimates.for_units(np.sort(order[np.arange(step / 2, n_units, step).astype(int)]))
+    return estimates.evenly_spaced(max(40, max(20 * n_units, 2**14) / n_periods))
 
 
 def design_effect(series: Series, lags: IntArray) -> float:

@@ -255,8 +255,8 @@ class GroupedModel(ModelCore):
 
         The periods are cut into blocks. Before each, the units are grouped on the earlier periods,
         and the block scores how far it bears those groups out. If all units are alike, each score
-        has mean zero given the past, whatever shocks they share, so a t-test of the scores is
-        valid. This is our extension of Patton and Weller's test.
+        has mean zero given the past, whatever shocks they share at one date, so a t-test of the
+        scores is valid. This is our extension of Patton and Weller's test.
 
         Parameters
         ----------

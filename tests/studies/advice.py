@@ -70,6 +70,7 @@ CASES = {
     "year-on-year": ("year-on-year", BOOTSTRAP, False),
     "equal-shock": ("equal-shock", {}, True),
     "late-feedback": ("late-feedback", {}, False),
+    "mixed-feedback": ("mixed-feedback", {}, False),
     "factor-in-both": ("factor-in-both", {}, True),
     "exit": ("exit", {}, False),
     "skewed": ("skewed", {}, False),

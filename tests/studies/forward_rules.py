@@ -15,8 +15,8 @@ from scipy.linalg import toeplitz
 
 import panelcluster as pc
 from panelcluster.clustering import Clusterer
-from panelcluster.inference import autocorrelation
-from panelcluster.questions.forward import any_estimator, blocks, feedback, groups, least_squares
+from panelcluster.inference import autocorrelation, feedback
+from panelcluster.questions.forward import any_estimator, blocks, groups, least_squares
 from panelcluster.questions.forward.checks import detectable_differences
 from panelcluster.questions.forward.method import forward_test
 from panelcluster.simulation import draw_panel

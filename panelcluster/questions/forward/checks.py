@@ -10,8 +10,9 @@ from scipy import special
 from panelcluster._typing import BoolArray, FloatArray
 from panelcluster._wording import Option, Phrase, count, listing
 from panelcluster.diagnostics.dropped import dropped_units
+from panelcluster.diagnostics.feedback import ADD_LAGS
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, UndefinedTestError
-from panelcluster.inference.autocorrelation import ResidualACF
+from panelcluster.inference.autocorrelation import ResidualACF, first_autocorrelations
 from panelcluster.questions.forward.any_estimator import AnyEstimator
 from panelcluster.questions.forward.blocks import (
     MAX_SIZE,
@@ -25,6 +26,13 @@ from panelcluster.questions.forward.least_squares import LeastSquares
 
 # A p-value this close to 1 arises by chance in one panel of 2,000.
 DEMEANED_PVALUE = 0.9995
+# The formulas for the bias from omitted lags and from drift fall short by up to a quarter in
+# simulations, so they are multiplied by this.
+BIAS_MARGIN = 4 / 3
+# Independent units seldom have a design effect as large as this.
+SHARED_SHOCKS = 1.25
+# With this many blocks the t-test still has power, and the blocks outlast most delays.
+FEW_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,13 @@ class ForwardTest:
     def critical_value(self) -> float:
         """The t-ratio above which the test rejects at the 5% level."""
         return float(special.stdtrit(len(self.scores) - 1, 0.95))
+
+    def survives(self, bias: float, spread: float = 1.0) -> bool:
+        """Whether it still rejects if the t-ratio's numerator has this mean and deviation."""
+        # SciPy's noncentral t can return NaN far in its tails, where the plain shift decides.
+        ratio, df = self.statistic / spread, len(self.scores) - 1
+        below = special.nctdtr(df, max(bias, 0) / spread, ratio)
+        return bool(ratio - max(bias, 0) / spread > self.critical_value() and not below < 0.95)
 
 
 def forward_findings(
@@ -97,6 +112,87 @@ def _persistence(
 
 
 def _fragile_rejection(test: ForwardTest, estimator: LeastSquares | AnyEstimator) -> list[Finding]:
+    """Warn if a rejection would not survive a fault that the schedule does not allow for."""
+    if not test.statistic > test.critical_value():
+        return []
+    found = _slow_decay(test, estimator)
+    if isinstance(estimator, LeastSquares):
+        found = found or _omitted_lags(test, estimator) or _drift(test, estimator)
+    return found or _delayed_shocks(test)
+
+
+def _drift(test: ForwardTest, estimator: LeastSquares) -> list[Finding]:
+    """Warn if slopes that wander around one mean would explain the rejection."""
+    if (acf := estimator.drift()) is None:
+        return []
+    schedule, forecast = test.schedule, NullForecast(acf)
+    bias = forecast.bias(schedule) - NullForecast(test.acf).bias(schedule)
+    # Large real differences make the scores vary far more than noise does, and drift then counts
+    # for little beside them. Twice the noise allows for the error in both figures.
+    pasts, starts, stops = np.array(list(test.scores)).T
+    lengths, scores = stops - starts, [score.value for score in test.scores.values()]
+    noise = acf.design_effect * np.mean(pasts * forecast.variance(lengths) / lengths)
+    bias *= min(1.0, 2 * float(np.sqrt(noise / np.var(scores, ddof=1))))
+    spread = np.sqrt(1 + 2 * max(forecast.correlation(schedule), 0))
+    if test.survives(BIAS_MARGIN * bias, spread):
+        return []
+    problem = (
+        "The units' coefficients wander over time. Differences that fade again can add "
+        f"{bias:.2g} to the t-ratio, so the rejection does not show that the units differ in the "
+        "long run."
+    )
+    needed = _default_schedule(schedule, acf).gap
+    remedy = Phrase("See whether it survives ", Option("gap", max(needed, schedule.gap + 1)), ".")
+    facts = {"bias": bias, "gap": schedule.gap, "needed": needed}
+    return [Finding(DependenceWarning, "drift", problem, remedy, facts)]
+
+
+def _omitted_lags(test: ForwardTest, estimator: LeastSquares) -> list[Finding]:
+    """Warn if omitted lags of a regressor would explain the rejection.
+
+    They bias a unit's slope on n periods by B/√n standard errors, in the past and in the block
+    alike. So the product of the two, which is the score, has a mean of var(B) / √(past × block).
+    """
+    if not (found := estimator.omitted_lag_variances()):
+        return []
+    pasts, starts, stops = np.array(list(test.scores)).T
+    n_terms = test.scored_units.sum() * len(pasts) / len(estimator.names)
+    bias = sum(found.values()) * np.sqrt(n_terms / (pasts.mean() * (stops - starts).mean()))
+    if test.survives(BIAS_MARGIN * bias):
+        return []
+    problem = (
+        f"The errors are correlated with earlier values of {listing(found)}, by amounts that "
+        f"differ between the units. That adds about {bias:.2g} to the t-ratio, which could explain "
+        "the rejection."
+    )
+    facts = {"params": list(found), "bias": float(bias)}
+    return [Finding(DependenceWarning, "omitted lags", problem, ADD_LAGS, facts)]
+
+
+def _delayed_shocks(test: ForwardTest) -> list[Finding]:
+    """Warn if the scores' own autocorrelation would explain the rejection.
+
+    A shock that reaches some units later than others links one score to the next, although each
+    unit's errors are serially uncorrelated.
+    """
+    scores = np.array([score.value for score in test.scores.values()])
+    root = first_autocorrelations((scores - scores.mean())[None, None])[0] + 1 / len(scores)
+    if test.acf.design_effect < SHARED_SHOCKS or root < 1 / np.sqrt(len(scores)):
+        return []
+    statistic = test.statistic * np.sqrt(max(1 - root, 0) / (1 + root))
+    if statistic > test.critical_value() or test.schedule.n_blocks <= FEW_BLOCKS:
+        return []
+    problem = (
+        f"The units share shocks, and the scores have an autocorrelation of {root:.2g}, as when a "
+        f"shock reaches some units late. Allowing for that, the t-ratio is about {statistic:.2g}, "
+        "and the test would not reject at the 5% level."
+    )
+    remedy = Phrase("See whether the rejection survives ", Option("n_blocks", FEW_BLOCKS), ".")
+    facts = {"autocorrelation": float(root), "statistic": float(statistic)}
+    return [Finding(DependenceWarning, "delayed shocks", problem, remedy, facts)]
+
+
+def _slow_decay(test: ForwardTest, estimator: LeastSquares | AnyEstimator) -> list[Finding]:
     """Warn if a slow decay that the residuals only suggest would explain the rejection.
 
     Allowing for every such decay by a longer gap would cost clean panels much of their power.
@@ -107,10 +203,10 @@ def _fragile_rejection(test: ForwardTest, estimator: LeastSquares | AnyEstimator
     # mean times a χ²(1) variable, which is taken here at its 95th percentile.
     shared = 1 - 1 / test.acf.design_effect
     bias *= 1 - shared + shared * special.chdtri(1, 0.05)
-    if not test.statistic - bias <= test.critical_value() < test.statistic:
+    if test.survives(bias):
         return []
     problem = (
-        "The residuals suggest a faint but slowly fading component in the errors. It is not "
+        "The residuals suggest that a part of the errors fades very slowly. It is not "
         f"significant, but if it is real it can add {bias:.2g} to the t-ratio, and without that "
         "the test would not reject at the 5% level."
     )

@@ -11,7 +11,13 @@ from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import Call, Option, Phrase, listing
 from panelcluster.errors import UndefinedTestError
 from panelcluster.estimators.design import Design
+from panelcluster.estimators.estimates import LinearEstimates
 from panelcluster.inference.autocorrelation import ResidualACF, first_autocorrelations, residual_acf
+from panelcluster.inference.feedback import (
+    MAX_LEADS,
+    omitted_lag_variances,
+    regressors_with_feedback,
+)
 from panelcluster.questions.forward.blocks import (
     MAX_SIZE,
     MIN_BLOCKS,
@@ -21,7 +27,6 @@ from panelcluster.questions.forward.blocks import (
     check_length,
     choose_blocks,
 )
-from panelcluster.questions.forward.feedback import MAX_LEADS, regressors_with_feedback
 from panelcluster.questions.forward.groups import (
     PastEstimates,
     Score,
@@ -44,6 +49,8 @@ MANY_BLOCKS = 36
 SPARE_PERIODS = 3
 # Below this share of the data's sum of squares, a residual sum of squares is rounding error.
 _EXACT_FIT = 1e-14
+# To save time and memory, drift in the slopes is sought in about this many values.
+_DRIFT_VALUES = 2**19
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,7 @@ class LeastSquares:
         self._unit_weights = np.ones(len(design.data.rows))
         self._past: CrossProducts | None = None
         self._n_past = 0
+        self._on_shared: LinearEstimates | None = None  # the fits, if units share the regressors
         self.positions = self._sample.positions
         self.names = [design.names[column] for column in design.tested]
 
@@ -115,7 +123,7 @@ class LeastSquares:
         estimates = estimates if fitted.all() else estimates.for_units(np.flatnonzero(fitted))
         # Feedback biases a score only if it acts within a block.
         longest_block = n_periods // (n_blocks or MIN_BLOCKS)
-        self._moved |= regressors_with_feedback(estimates, min(longest_block, MAX_LEADS))
+        self._moved.update(regressors_with_feedback(estimates, min(longest_block, MAX_LEADS)))
         # Where all units share the regressors, the residuals alone show what the units share.
         own_regressors = bool(np.isin(design.tested, design.shared.others(self._sample)).any())
         acf = residual_acf(
@@ -128,7 +136,7 @@ class LeastSquares:
             possible=acf.possible / acf.share_left,
         )
         if not own_regressors:
-            acf = self._for_shared_regressors(acf)
+            acf, self._on_shared = self._for_shared_regressors(acf), estimates
         # Choosing units by their residuals biases the test a little, so it is the last resort.
         if acf.share_left < 1:
             schedule = choose_blocks(self.limits, acf, n_blocks, gap)
@@ -154,6 +162,32 @@ class LeastSquares:
             possible=acf.correlations + slowest * (acf.possible - acf.correlations),
             effective_series=acf.effective_series * self._regression.n_grouped,
         )
+
+    def drift(self) -> ResidualACF | None:
+        """The autocorrelation of the residuals' products with shared regressors, if there is any.
+
+        A slope that wanders around its mean leaves the residuals white, and shows only in those.
+        """
+        design, fits = self._design, self._on_shared
+        if fits is None or design.is_means or all(map(design.is_constant, design.tested)):
+            return None
+        few = fits.evenly_spaced(max(_DRIFT_VALUES / len(design.tested) / len(self.positions), 100))
+        acf = residual_acf(few, times_regressors=True, has_lags=bool(self._moved))
+        # Dependence between the units grows in proportion to their number, as with a common factor.
+        more = len(fits.nobs) / len(few.nobs)
+        more *= acf.design_effect / (1 + (acf.design_effect - 1) * more)
+        return (
+            replace(acf, effective_series=acf.effective_series * more)
+            if acf.correlations.any()
+            else None
+        )
+
+    def omitted_lag_variances(self) -> dict[str, float]:
+        """By grouped coefficient, the variance of the bias that omitted lags give a block."""
+        if not self._regression.n_free:  # The bias comes from refitting those in each block.
+            return {}
+        variances = omitted_lag_variances(self._design, self.positions)
+        return {name: float(each) for name, each in zip(self.names, variances, strict=True) if each}
 
     def estimate_units(self, n_past: int) -> RegressionEstimates | None:
         """Step 3: fit each unit on the first `n_past` periods, which must grow from call to call.

@@ -12,9 +12,16 @@ from panelcluster._defaults import LEVEL
 from panelcluster._wording import Call, Option, Phrase
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
 from panelcluster.estimators.estimates import LinearEstimates
+from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.variance_check import heteroskedasticity_ratios
 from panelcluster.inference.wald import critical_f, true_pvalue
+from panelcluster.questions.split_test.persistence import (
+    SerialEffects,
+    fixed_lags_ratio,
+    measure_persistence,
+    serial_effects,
+)
 from panelcluster.questions.split_test.record import FitRecord
 from panelcluster.questions.split_test.samples import Dependence, Samples
 from panelcluster.questions.split_test.variance_checks import shock_remedy
@@ -22,6 +29,8 @@ from panelcluster.questions.split_test.variance_checks import shock_remedy
 # The adjusted p-value may rise this far without a warning. That keeps the silent rejections of true
 # nulls near this share, and spares a p-value of 0.049 a warning that it might be 0.051.
 TOLERATED_PVALUE = 0.06
+# A fault that multiplied the statistic by this much would not be faint, and other checks find it.
+BEYOND_DOUBT = 20
 
 
 def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependence) -> list[Finding]:
@@ -29,31 +38,51 @@ def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependenc
     doubts = DependenceWarning, SplitWarning, VarianceWarning
     if not record.test.pvalue <= LEVEL or any(each.category in doubts for each in record.findings):
         return []
-    serial, q = dependence.serial, record.test.df
+    fvalue, q, df_denom = _equivalent_f(record), record.test.df, record.test.df_denom
+    if fvalue > BEYOND_DOUBT * critical_f(q, df_denom, LEVEL):
+        return []
+    serial, drift = dependence.serial, _drift(record, samples)
+    slow = "a part of the errors fades slowly"
+    if drift.ratio * (q + drift.shift) > serial.ratio * (q + serial.possible_shift):
+        serial, slow = drift, "the coefficients wander over time"
     by_shocks = max(dependence.across_units.statistic, 1.0) if dependence.across_units else 1.0
-    by_regressors, by_lags = max(_heteroskedasticity(record, samples), 1.0), max(serial.ratio, 1.0)
+    by_regressors, by_errors = max(_heteroskedasticity(record, samples), 1.0), max(serial.ratio, 1)
+    by_lags = fixed_lags_ratio(samples.test) if record.options.resamples else 1.0
+    ratio = by_shocks * by_regressors * by_errors * by_lags
     # Each unit's own fit absorbs most of a slow decay, so one that is merely possible counts too.
-    shift, ratio = max(serial.shift, serial.possible_shift), by_shocks * by_regressors * by_lags
-    pvalue = true_pvalue(_equivalent_f(record), q, record.test.df_denom, ratio, shift)
+    shift = max(serial.shift, serial.possible_shift)
+    pvalue = true_pvalue(fvalue, q, df_denom, ratio, shift)
     if not pvalue > TOLERATED_PVALUE:
         return []
-    # The message names the cause that adds most to the statistic's mean.
-    by_persistence = by_lags * (1 + shift / q)
-    if by_persistence >= max(by_shocks, by_regressors):
-        cause, other = "the errors persist, perhaps for long", Phrase(Call("fit_forward"))
-    elif by_shocks > by_regressors:
-        cause, other = "the units share shocks", shock_remedy(samples.test, q)
-    else:
-        cause, other = "the errors are heteroskedastic", Phrase(Option("cov_type", "cluster"))
+    # The message names the cause that adds most to the statistic's mean, and a test that allows it.
+    cluster, suggest = Option("cov_type", "cluster"), "The residuals suggest that"
+    by_persistence = by_errors * (1 + shift / q)
+    causes: list[tuple[float, str, Call | Option | Phrase]] = [
+        (by_persistence, f"{suggest} {slow}", Call("fit_forward")),
+        (by_shocks, f"{suggest} the units share shocks", shock_remedy(samples.test, q)),
+        (by_regressors, f"{suggest} the errors are heteroskedastic", cluster),
+        (by_lags, "The bootstrap understates how much a persistent series' root varies", cluster),
+    ]
+    largest, cause, other_test = max(causes, key=lambda each: each[0])
     problem = (
-        f"The rejection is fragile. The residuals suggest that {cause}, and if the effect is as "
-        f"large as they suggest, the p-value is about {pvalue:.2g}."
+        f"The rejection is fragile. {cause}. Allowing for that, the p-value is about {pvalue:.2g}."
     )
-    remedy = Phrase("See whether ", other, " also rejects.")
+    remedy = Phrase("See whether ", other_test, " also rejects.")
     facts = {"ratio": ratio, "pvalue": pvalue}
-    if by_persistence >= max(by_shocks, by_regressors):
+    if largest == by_persistence:
         return [Finding(SplitWarning, "faint persistence", problem, remedy, facts)]
     return [Finding(DependenceWarning, "faint dependence", problem, remedy, facts)]
+
+
+def _drift(record: FitRecord, samples: Samples) -> SerialEffects:
+    """The effects of wandering slopes. The general variance check covers the other covariances."""
+    if not record.options.allows_serial or not isinstance(samples.test, RegressionEstimates):
+        return SerialEffects()
+    found = measure_persistence(samples.test.thinned, len(samples.kept), of_influence=True)
+    if found is None or not found.correlations.any():
+        return SerialEffects()
+    positions = samples.train_positions, samples.test_positions
+    return serial_effects(*positions, samples.test, found, record.options)
 
 
 def _heteroskedasticity(record: FitRecord, samples: Samples) -> float:

@@ -7,7 +7,7 @@ would then reject a true null, and warns if that is too often.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import fft
@@ -50,16 +50,24 @@ class Persistence(NamedTuple):
     positions: IntArray  # the periods by which the lags are counted
     possible: FloatArray  # like `correlations`, with any slow decay that fits about as well
     of_errors: FloatArray  # the errors' own, by lag: the significant one, or else the possible one
+    of_influence: bool  # whether the influence terms stand for the errors, with equal weights
 
 
-def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence | None:
-    """Measure it on estimates that stand for `n_units`. It is None without influence terms."""
+def measure_persistence(
+    estimates: UnitEstimates, n_units: int, *, of_influence: bool = False
+) -> Persistence | None:
+    """Measure it on estimates that stand for `n_units`. It is None without influence terms.
+
+    Residuals show it most precisely. With `of_influence`, or for a user's own estimator, it is read
+    from the influence terms. Those also show coefficients that wander while the errors are white.
+    """
     enough = np.flatnonzero(estimates.nobs > estimates.n_regressors)
     if not estimates.has_influence or not len(enough) or len(estimates.positions) < 4:
         return None
     if len(enough) < len(estimates.nobs):
         estimates = estimates.for_units(enough)
-    if isinstance(estimates, LinearEstimates):
+    of_influence |= not isinstance(estimates, LinearEstimates)
+    if isinstance(estimates, LinearEstimates) and not of_influence:
         dynamics = Design.of(estimates).dynamics
         acf = residual_acf(estimates, has_lags=bool(dynamics.lagged_outcome), downweight=True)
         errors = _with_persistent_units(acf.correlations, acf.unit_weights, estimates)
@@ -67,7 +75,7 @@ def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence |
         factors = _regressor_correlations(estimates) if persists else np.zeros((1, len(errors)))
         n_rows = estimates.sample.endog.shape[1]
     else:
-        terms = np.concatenate([terms for _, terms in estimates.influence()])
+        terms = np.concatenate([some_coefficients(terms) for _, terms in estimates.influence()])
         acf = acf_around_means(np.where(terms.any(axis=1, keepdims=True), terms, np.nan))
         errors, n_rows = acf.correlations, terms.shape[1]
         factors = np.ones((1, len(errors)))
@@ -79,7 +87,7 @@ def measure_persistence(estimates: UnitEstimates, n_units: int) -> Persistence |
     n_independent = n_units / (1 + excess)
     best = errors if errors.any() else possible
     return Persistence(
-        errors * factors, n_independent, estimates.positions, possible * factors, best
+        errors * factors, n_independent, estimates.positions, possible * factors, best, of_influence
     )
 
 
@@ -142,14 +150,18 @@ def serial_effects(
         for correlations in (persistence.correlations, persistence.possible)
     )
     _, places_used = _counted_as_lags(persistence, train, estimates.positions)
-    ratio = variance_ratio(estimates, places_used, persistence.of_errors, covariance)
+    fits = None if persistence.of_influence else cast(LinearEstimates, estimates)
+    ratio = variance_ratio(fits, places_used, persistence.of_errors, covariance)
     pairs = _pairs_by_lag(*places, persistence.correlations.shape[1]) / (len(train) * len(test))
     overlap = float(np.mean(np.square(persistence.correlations) @ pairs))
     return SerialEffects(ratio, shift, possible_shift, overlap)
 
 
 def variance_ratio(
-    estimates: UnitEstimates, places: IntArray, correlations: FloatArray, covariance: Covariance
+    estimates: LinearEstimates | None,
+    places: IntArray,
+    correlations: FloatArray,
+    covariance: Covariance,
 ) -> float:
     """The true variance of the estimates over the expected one, for errors with this correlation.
 
@@ -157,6 +169,7 @@ def variance_ratio(
     M = I − QQ' the matrix that takes errors to residuals. An estimate with weights w has variance
     w'Σw, and the covariance expects to find w'(K ∘ MΣM)w. The ratio of the two is divided by its
     value for independent errors, which the small-sample corrections and the bootstrap allow for.
+    Without `estimates`, it is the ratio for a mean.
     """
     places = places - places[0]
     span = int(places[-1]) + 1
@@ -172,7 +185,7 @@ def variance_ratio(
         return np.asarray(matmul_toeplitz(by_lag, spaced)[places].T.reshape(rows.shape))
 
     true, found, total = np.zeros((3, 1))
-    for weights, basis, n_units in _typical_fits(estimates):
+    for weights, basis, n_units in _typical_fits(estimates, len(places)):
         moved = times(errors, basis)
         moved = 2 * moved - (moved @ basis.swapaxes(1, 2)) @ basis
         absorbed = weights[:, :, None] * times(window, weights[:, :, None] * basis[:, None])
@@ -185,13 +198,12 @@ def variance_ratio(
     return float(np.mean(np.maximum(true / total, 0.1) / np.fmax(found / total, 0.1)))
 
 
-def _typical_fits(estimates: UnitEstimates) -> Iterator[tuple[FloatArray, FloatArray, int]]:
-    """Blocks of weights of length 1, with the regressors' basis and the number of units.
-
-    A user's own estimator is taken to be the mean of its influence terms.
-    """
-    if not isinstance(estimates, LinearEstimates):
-        equal = np.full((1, 1, len(estimates.positions)), len(estimates.positions) ** -0.5)
+def _typical_fits(
+    estimates: LinearEstimates | None, n_periods: int
+) -> Iterator[tuple[FloatArray, FloatArray, int]]:
+    """Blocks of weights of length 1, with the regressors' basis and the number of units."""
+    if estimates is None:
+        equal = np.full((1, 1, n_periods), n_periods**-0.5)
         yield equal, equal, 1
         return
     for fit in typical_units(estimates).fits():
@@ -285,9 +297,9 @@ def _correlated_errors(
         problem = "The errors are serially correlated, and the samples are interleaved."
         return [_shared_noise("interleaved", problem, max(gap, 1), split)]
     if _size(ratio, 0.0, q, df_denom) <= TOLERATED_SIZE and gap > split.gap:
+        between = count(split.gap, "unused period") if split.gap else "no gap"
         problem = (
-            "The errors are serially correlated, and the samples have "
-            f"{count(split.gap, 'unused period')} between them."
+            f"The errors are serially correlated, and the samples have {between} between them."
         )
         return [_shared_noise("persistence", problem, gap, split, persistence=first)]
     problem = Phrase(
@@ -357,6 +369,16 @@ def root_correlation(root: float, nobs: float, gap: IntArray | int) -> FloatArra
     in front was found by simulation, and a test checks it.
     """
     return np.asarray(1.3 * (root ** (gap + 1) / (nobs * (1 - root**2))) ** 2)
+
+
+def fixed_lags_ratio(estimates: UnitEstimates) -> float:
+    """The true variance of an autoregression's root, over the one that the bootstrap allows.
+
+    The draws keep the lags fixed, although new errors would have moved them. The formula was fitted
+    to simulations with 9 to 119 observations and roots up to 0.9, and a test checks it.
+    """
+    root = float(np.clip(_mean_root(estimates), 0, 1))
+    return 1 + 0.45 * root / (1 + float(estimates.nobs.mean()) * (1 - root) / 20)
 
 
 def _mean_root(estimates: UnitEstimates) -> float:
