@@ -23,7 +23,8 @@ from panelcluster.inference.feedback import (
 _HARMLESS_SHIFT = 0.4
 
 ADD_LAGS = Phrase(
-    "Add its lags to the model, as with lag(x) in a formula. They need not be in ",
+    "Add lag(x) to the formula to test the immediate effect of x, or diff(x) to test its effect "
+    "after one period. Leave the new term out of ",
     Option("cluster_on", bare=True),
     ".",
 )

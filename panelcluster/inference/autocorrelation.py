@@ -39,6 +39,10 @@ IRREGULAR_LAG_LEVEL = 0.005
 # to `SHORT_SERIES` periods, and then falls as 1/T, because it makes the estimate noisier, and
 # biases it if the variance changes over time.
 SHARE_BY_DISTANCE, SHORT_SERIES = 1 / 4, 30
+# The chance of finding that the units' first autocorrelations differ when they do not. If they do,
+# the more persistent units are taken to lie this many standard deviations above the mean, as the
+# top quarter of a normal distribution does on average.
+UNEQUAL_AUTOCORRELATION_LEVEL, HIGH_UNITS = 0.001, 1.3
 # The chance of finding some unit more persistent than the rest when none is.
 ANY_PERSISTENT_UNIT_LEVEL = 0.01
 # Once one is found, the rest are sought so that this many times √N ordinary units are mistaken for
@@ -105,6 +109,8 @@ class ResidualACF:
     share_left : float
         The share of all units' autocorrelation that is left with those weights. `correlations` and
         `possible` have been multiplied by it.
+    high_root : float
+        The first autocorrelation of the more persistent units, or 0 if the units' do not differ.
     """
 
     correlations: FloatArray
@@ -115,6 +121,12 @@ class ResidualACF:
     unit_weights: FloatArray
     design_effect: float = 1.0
     share_left: float = 1.0
+    high_root: float = 0.0
+
+    def at_least_high_root(self, curve: FloatArray) -> FloatArray:
+        """`curve`, raised where it is below the autocorrelation of an AR(1) with `high_root`."""
+        decay = self.high_root ** np.arange(1, len(curve) + 1)
+        return np.maximum(curve, decay) if self.high_root else curve
 
     @classmethod
     def white_noise(cls, n_units: int, n_periods: int) -> "ResidualACF":
@@ -237,6 +249,9 @@ def _pooled_acf(
     products, inflation = _lag_sums(series, lags[-1]), design_effect(series, lags)
     # Fitting lowers each product by the leverage, also at lag 0, and this is added back.
     per_pair = (1 - leverages[0]) * pairs[0] / products[0] / pairs[lags]
+    spread = 0.0
+    if distances is not None and lags[0] == 1:
+        spread = _spread_at_lag_one(series, present, inflation)
     squares = np.square(series, out=series)
     # Under white noise a product is lowered by the leverage times σ_t² + σ_s² − σ², where σ² = 1.
     lowered = leverages[lags] * (2 * _variances_of_pairs(squares, present)[lags] - 1)
@@ -248,13 +263,40 @@ def _pooled_acf(
 
     sample = _SampleACF(lags, measured, errors, leverages, 2 * pairs[1:] / pairs[0])
     correlations, possible = (share * curve for curve in _smooth(sample))
+    high_root = float(np.clip(measured[0] + HIGH_UNITS * spread, 0, 0.9)) if spread else 0.0
     units_a_period, balanced_pairs = pairs[0] / n_periods, np.arange(n_periods - 1, 0, -1)
     coverage = pairs[1:] / (units_a_period * balanced_pairs)
     n_series = n_rows * units_a_period / np.average(coverage, weights=balanced_pairs)
     last = lags[np.abs(correlations[lags - 1]) > 2 * errors].max(initial=0)
     return ResidualACF(
-        correlations, possible, int(last), coverage, n_series / inflation, weights, inflation, share
+        correlations,
+        possible,
+        int(last),
+        coverage,
+        n_series / inflation,
+        weights,
+        inflation,
+        share,
+        high_root,
     )
+
+
+def _spread_at_lag_one(series: Series, present: BoolArray, inflation: float) -> float:
+    """The standard deviation across units of the first autocorrelation, or 0 if not significant.
+
+    Autocorrelations of opposite sign cancel when they are pooled, but k-means picks the units whose
+    own is positive. The units' t-ratios are White's, which fat tails do not inflate.
+    """
+    later, earlier = series[:, :, 1:], series[:, :, :-1]
+    sums = np.einsum("nbt,nbt->n", later, earlier)
+    squares = np.einsum("nbt,nbt,nbt,nbt->n", later, later, earlier, earlier)
+    if (df := (np.count_nonzero(squares) - 1) / inflation) < 1:
+        return 0.0
+    variance = np.var(sums[squares > 0] / np.sqrt(squares[squares > 0]), ddof=1)
+    if variance <= special.chdtri(df, UNEQUAL_AUTOCORRELATION_LEVEL) / df:
+        return 0.0
+    n_terms = series.shape[1] * present.sum() / np.count_nonzero(squares)
+    return float(np.sqrt((variance - 1) / n_terms))
 
 
 def _variances_of_pairs(squares: Series, present: BoolArray) -> FloatArray:

@@ -99,6 +99,7 @@ def test_the_bootstraps_shortfall_in_an_autoregression_is_the_simulated_one(n_pe
         ("drifting-betas", "fit_forward", 200),
         ("drifting-betas", "bootstrap", 400),
         ("supply-chain", "fit_forward", 1500),
+        ("smooth-bouncy", "fit", 400),
     ],
 )
 def test_these_faults_seldom_reject_in_silence(design, call, reps):

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import linalg, stats
 
 import panelcluster as pc
+from panelcluster.inference.autocorrelation import HIGH_UNITS, residual_acf
 from panelcluster.inference.covariances import parse_covariance
 from panelcluster.inference.variance_check import check_correlation
 from panelcluster.questions.split_test.persistence import variance_ratio
@@ -91,6 +92,15 @@ def test_serial_correlation_is_not_taken_for_shared_shocks(design):
     (column,) = outcomes(DESIGNS[design][1], ["cluster"], 40)
     places = [[found.facts.get("where") for found in each.findings] for each in column]
     assert np.mean(["across units" in each for each in places]) <= band(0.02, 40)[1]
+
+
+@pytest.mark.parametrize(("high", "low"), [(0.3, -0.3), (0.0, 0.0)])
+def test_autocorrelations_that_cancel_when_pooled_are_found(high, low):
+    rng = np.random.default_rng(0)
+    y = np.hstack([designs.ar(rng, root, 200, 150) for root in (high, low)])
+    model = pc.GroupedMeans(y * rng.lognormal(0, 0.5, 300))
+    acf = residual_acf(model._estimate(model._observed), downweight=True)
+    assert acf.high_root == pytest.approx(HIGH_UNITS * np.std([high, low]), abs=0.05)
 
 
 def test_cluster_warns_of_units_that_are_listed_twice():

@@ -71,7 +71,7 @@ def forward_findings(
     gap: int | None,
 ) -> list[Finding]:
     """All of the test's own findings. `n_blocks` and `gap` are the user's, if any were given."""
-    reason = "too few periods for an estimate and a later block"
+    reason = "too few periods, or too little variation, for an estimate and a later block"
     return [
         *dropped_units(dict.fromkeys(np.flatnonzero(~test.scored_units).tolist(), reason), units),
         *(_persistence(test, estimator, n_blocks, gap) or _fragile_rejection(test, estimator)),

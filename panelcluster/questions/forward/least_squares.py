@@ -132,8 +132,8 @@ class LeastSquares:
         # The gap must outlast the errors of all units, also of those that lose weight.
         acf = replace(
             acf,
-            correlations=acf.correlations / acf.share_left,
-            possible=acf.possible / acf.share_left,
+            correlations=acf.at_least_high_root(acf.correlations / acf.share_left),
+            possible=acf.at_least_high_root(acf.possible / acf.share_left),
         )
         if not own_regressors:
             acf, self._on_shared = self._for_shared_regressors(acf), estimates

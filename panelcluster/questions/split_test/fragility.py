@@ -42,11 +42,14 @@ def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependenc
     if fvalue > BEYOND_DOUBT * critical_f(q, df_denom, LEVEL):
         return []
     serial, drift = dependence.serial, _drift(record, samples)
-    slow = "a part of the errors fades slowly"
-    if drift.ratio * (q + drift.shift) > serial.ratio * (q + serial.possible_shift):
-        serial, slow = drift, "the coefficients wander over time"
+    slow = "some of the errors persist"
+    if drift.ratio * (q + drift.shift) > serial.possible_ratio * (q + serial.possible_shift):
+        serial, slow = drift, "the estimates' errors persist, as when coefficients wander"
     by_shocks = max(dependence.across_units.statistic, 1.0) if dependence.across_units else 1.0
-    by_regressors, by_errors = max(_heteroskedasticity(record, samples), 1.0), max(serial.ratio, 1)
+    by_regressors, by_errors = (
+        max(_heteroskedasticity(record, samples), 1.0),
+        max(serial.possible_ratio, 1),
+    )
     by_lags = fixed_lags_ratio(samples.test) if record.options.resamples else 1.0
     ratio = by_shocks * by_regressors * by_errors * by_lags
     # Each unit's own fit absorbs most of a slow decay, so one that is merely possible counts too.
@@ -75,8 +78,13 @@ def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependenc
 
 
 def _drift(record: FitRecord, samples: Samples) -> SerialEffects:
-    """The effects of wandering slopes. The general variance check covers the other covariances."""
-    if not record.options.allows_serial or not isinstance(samples.test, RegressionEstimates):
+    """The effects of persistence that shows in the influence terms, and not in the residuals.
+
+    Slopes may wander, or only a combination of several means may persist. The general variance
+    check finds both for the covariances that ignore serial correlation.
+    """
+    hidden = isinstance(samples.test, RegressionEstimates) or len(samples.test.tested) > 1
+    if not (record.options.allows_serial and hidden):
         return SerialEffects()
     found = measure_persistence(samples.test.thinned, len(samples.kept), of_influence=True)
     if found is None or not found.correlations.any():

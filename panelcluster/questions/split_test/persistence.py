@@ -17,7 +17,12 @@ from panelcluster._typing import FloatArray, IntArray
 from panelcluster._wording import Call, Gap, Option, Phrase, count
 from panelcluster.errors import DependenceWarning, Finding, SplitWarning, VarianceWarning
 from panelcluster.estimators.design import Design
-from panelcluster.estimators.estimates import LinearEstimates, UnitEstimates, some_coefficients
+from panelcluster.estimators.estimates import (
+    LinearEstimates,
+    UnitEstimates,
+    gram,
+    some_coefficients,
+)
 from panelcluster.inference.autocorrelation import (
     acf_around_means,
     first_autocorrelations,
@@ -25,7 +30,7 @@ from panelcluster.inference.autocorrelation import (
     typical_units,
 )
 from panelcluster.inference.covariances import Covariance
-from panelcluster.inference.wald import critical_f, true_pvalue
+from panelcluster.inference.wald import critical_f, true_pvalue, whitening
 
 # A fit warns if a 5% test would, by the approximation in `_size`, reject more than this.
 TOLERATED_SIZE = 0.07
@@ -51,6 +56,7 @@ class Persistence(NamedTuple):
     possible: FloatArray  # like `correlations`, with any slow decay that fits about as well
     of_errors: FloatArray  # the errors' own, by lag: the significant one, or else the possible one
     of_influence: bool  # whether the influence terms stand for the errors, with equal weights
+    of_high_units: FloatArray  # like `of_errors`, for the more persistent units if the units differ
 
 
 def measure_persistence(
@@ -76,6 +82,9 @@ def measure_persistence(
         n_rows = estimates.sample.endog.shape[1]
     else:
         terms = np.concatenate([some_coefficients(terms) for _, terms in estimates.influence()])
+        # The test weighs all combinations of the coefficients alike, however small their variance.
+        if (whiten := whitening(gram(terms).sum(axis=0))) is not None:
+            terms = whiten @ terms
         acf = acf_around_means(np.where(terms.any(axis=1, keepdims=True), terms, np.nan))
         errors, n_rows = acf.correlations, terms.shape[1]
         factors = np.ones((1, len(errors)))
@@ -87,7 +96,13 @@ def measure_persistence(
     n_independent = n_units / (1 + excess)
     best = errors if errors.any() else possible
     return Persistence(
-        errors * factors, n_independent, estimates.positions, possible * factors, best, of_influence
+        errors * factors,
+        n_independent,
+        estimates.positions,
+        possible * factors,
+        best,
+        of_influence,
+        acf.at_least_high_root(best),
     )
 
 
@@ -131,6 +146,7 @@ class SerialEffects(NamedTuple):
     ratio: float = 1.0  # the true variance of a test estimate, over the one that the test assumes
     shift: float = 0.0  # what noise that both samples share adds to the statistic's mean
     possible_shift: float = 0.0  # the same, with any slow decay that the residuals only suggest
+    possible_ratio: float = 1.0  # `ratio` for the more persistent units, which k-means picks
     overlap: float = 0.0  # the mean squared correlation of a train error with a test error
 
 
@@ -142,7 +158,7 @@ def serial_effects(
     covariance: Covariance,
 ) -> SerialEffects:
     """Work them out for the samples at these positions, given the test sample's estimates."""
-    if persistence is None or not len(test) or not persistence.possible.any():
+    if persistence is None or not len(test) or not persistence.of_high_units.any():
         return SerialEffects()
     places = _counted_as_lags(persistence, train, test)
     shift, possible_shift = (
@@ -151,10 +167,12 @@ def serial_effects(
     )
     _, places_used = _counted_as_lags(persistence, train, estimates.positions)
     fits = None if persistence.of_influence else cast(LinearEstimates, estimates)
-    ratio = variance_ratio(fits, places_used, persistence.of_errors, covariance)
+    ratio = possible_ratio = variance_ratio(fits, places_used, persistence.of_errors, covariance)
+    if (persistence.of_high_units > persistence.of_errors).any():
+        possible_ratio = variance_ratio(fits, places_used, persistence.of_high_units, covariance)
     pairs = _pairs_by_lag(*places, persistence.correlations.shape[1]) / (len(train) * len(test))
     overlap = float(np.mean(np.square(persistence.correlations) @ pairs))
-    return SerialEffects(ratio, shift, possible_shift, overlap)
+    return SerialEffects(ratio, shift, possible_shift, possible_ratio, overlap)
 
 
 def variance_ratio(
