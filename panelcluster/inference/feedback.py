@@ -6,6 +6,8 @@ bias of about B/√n standard errors, where B sums the error's correlations with
 values at the other dates. A bias that differs between units looks like a real difference.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -20,6 +22,8 @@ from panelcluster.inference.autocorrelation import design_effect, significant_su
 FEEDBACK_LEVEL = 0.001
 # Feedback is sought up to this many periods later, which covers a year of monthly data.
 MAX_LEADS = 12
+# To save time, omitted lags are sought in about this many observations of a large panel.
+_OBSERVATIONS_READ = 2**18
 
 
 def regressors_with_feedback(estimates: LinearEstimates, n_leads: int) -> dict[int, float]:
@@ -93,7 +97,10 @@ def omitted_lag_variances(design: Design, positions: IntArray) -> FloatArray:
     own = np.isin(design.tested, design.shared.others(design.data))
     if not own.any() or design.dynamics.lagged_outcome or len(positions) < 2:
         return np.zeros(len(own))
-    if (halves := design.estimate_halves(positions)) is None:
+    rows = design.data.rows
+    step = 1 + len(rows) // max(_OBSERVATIONS_READ // len(positions), 100)
+    few = replace(design, data=design.data.for_units(np.arange(0, len(rows), step)))
+    if (halves := few.estimate_halves(positions)) is None:
         return np.zeros(len(own))
     first, second = map(_biases_from_lags, halves)
     products = first * second

@@ -24,6 +24,8 @@ from tests.studies import forward_designs as designs
 from tests.studies.common import arguments, print_header, print_row
 from tests.studies.forward_designs import ar, few_persistent_units, halves, on_own, size
 from tests.studies.forward_options import unequal_skew
+from tests.studies.invented_designs import drifting_betas, supply_chain
+from tests.studies.size_designs import regression
 
 
 def outcomes(draw, reps, **options):
@@ -98,6 +100,12 @@ def persistent_regression(rng, difference=False):
     return on_own(x + errors, x)
 
 
+def carryover(rng, with_lag=False):
+    x = rng.normal(size=(41, 300))
+    y = x[1:] + rng.uniform(-0.8, 0.8, 300) * x[:-1] + 0.5 * rng.normal(size=(40, 300))
+    return regression(y, x[1:], x[:-1], cluster_on="x1") if with_lag else regression(y, x[1:])
+
+
 def advice(reps):
     print_header("warning and advice", "rejects, warns, silent", "after following it")
 
@@ -117,6 +125,20 @@ def advice(reps):
     )
     row("Add it to cluster_on", free, grouped)
     row("Use the raw data", designs.demeaned, size(150, 60))
+    row("Add lag(x)", carryover, partial(carryover, with_lag=True))
+    print_row(
+        "See whether it survives n_blocks=8",
+        *(", ".join(outcomes(supply_chain, reps, n_blocks=number)) for number in (None, 8)),
+    )
+    found = (drifting_betas(np.random.default_rng(seed)).fit_forward() for seed in range(9))
+    gaps = [each.facts["needed"] for fit in found for each in fit.findings if each.kind == "drift"]
+    print_row(
+        "See whether it survives the gap that drift needs",
+        *(
+            ", ".join(outcomes(drifting_betas, reps, gap=gap))
+            for gap in (None, int(np.median(gaps)))
+        ),
+    )
 
 
 def means_apart(rng, apart, **options):

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 SHORT_PANEL = 20
 _MAX_NAMED = 4  # the parameters for which the note on power gives a figure
 _METHOD = (
-    "Each block scores groups that were found on earlier periods alone. The test allows any shocks "
-    "that units share, and serial correlation that ends within the gap."
+    "Each block scores groups that were found on earlier periods alone. The test allows shocks "
+    "that hit units together, and serial correlation that ends within the gap."
 )
 _FORMS = {
     "instrumented": "Regressors that earlier errors move are instrumented, and the free "

@@ -39,7 +39,8 @@ def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependenc
     if not record.test.pvalue <= LEVEL or any(each.category in doubts for each in record.findings):
         return []
     fvalue, q, df_denom = _equivalent_f(record), record.test.df, record.test.df_denom
-    if fvalue > BEYOND_DOUBT * critical_f(q, df_denom, LEVEL):
+    mean = 1 + dependence.serial.possible_shift / q
+    if fvalue > BEYOND_DOUBT * mean * critical_f(q, df_denom, LEVEL):
         return []
     serial, drift = dependence.serial, _drift(record, samples)
     slow = "some of the errors persist"

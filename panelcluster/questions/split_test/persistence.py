@@ -263,10 +263,8 @@ def ignored_persistence(
     train: IntArray, estimates: UnitEstimates, covariance: Covariance
 ) -> list[Finding]:
     """Check a further covariance after a fit, when only the test sample's residuals are at hand."""
-    test, persistence = (
-        estimates.positions,
-        measure_persistence(estimates.thinned, len(estimates.nobs)),
-    )
+    test = estimates.positions
+    persistence = measure_persistence(estimates.thinned, len(estimates.nobs))
     effects = serial_effects(train, test, estimates, persistence, covariance)
     found = persistence_findings(train, test, estimates, persistence, effects, covariance, False)
     return [finding for finding in found if finding.kind == "dependence"]
