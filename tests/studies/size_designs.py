@@ -1,7 +1,7 @@
 """Panels in which all units have the same parameters, so that every rejection is a false one.
 
-Each design is a function that takes a random generator and returns a model. `HARD`, `FURTHER` and
-`HELD_OUT` hold panels that break the assumptions of some test. `CLEAN` holds panels that break
+Each design is a function that takes a random generator and returns a model. `HARD` and `FURTHER`
+hold panels that break the assumptions of some test. `CLEAN` holds panels that break
 none, on which a warning is a false alarm. Every autoregressive series has variance 1.
 """
 
@@ -283,10 +283,6 @@ FURTHER = {
         "Autoregressions with a root of 0.85 (200 × 60)",
         partial(autoregression, n_units=200, n_periods=60, root=0.85),
     ),
-}
-
-# These were written after the checks' limits had been chosen on the designs above.
-HELD_OUT = {
     "variance-break": ("Means, each unit's variance breaks once (100 × 30)", variance_break),
     "binary": ("A binary outcome, one regressor (100 × 40)", binary_outcome),
     "long-memory": ("Means, long memory with d = 0.2 (80 × 60)", long_memory),

@@ -16,9 +16,9 @@ import panelcluster as pc
 from tests.studies.common import chosen_parts, print_header, print_row
 from tests.studies.fresh_designs import FRESH
 from tests.studies.invented_designs import INVENTED
-from tests.studies.size_designs import CLEAN, FURTHER, HARD, HELD_OUT, N_GROUPS
+from tests.studies.size_designs import CLEAN, FURTHER, HARD, N_GROUPS
 
-DESIGNS = {**HARD, **FURTHER, **HELD_OUT, **INVENTED, **FRESH, **CLEAN}
+DESIGNS = {**HARD, **FURTHER, **INVENTED, **FRESH, **CLEAN}
 # The options of `fit` for each column but the first. Fewer starts and draws only save time.
 OPTIONS = {
     "fit": {},
