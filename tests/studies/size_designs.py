@@ -1,8 +1,8 @@
 """Panels in which all units have the same parameters, so that every rejection is a false one.
 
 Each design is a function that takes a random generator and returns a model. `HARD` and `FURTHER`
-hold panels that break the assumptions of some test. `CLEAN` holds panels that break
-none, on which a warning is a false alarm. Every autoregressive series has variance 1.
+hold panels that break the assumptions of some test. `CLEAN` holds panels that break none, on which
+a warning is a false alarm. Every autoregressive series has variance 1.
 """
 
 from functools import partial
