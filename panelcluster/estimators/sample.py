@@ -92,9 +92,9 @@ class Sample:
         """
         one_copy = self.shared and (self.complete or for_fitting)
         n_rows = self.endog.shape[1] + (0 if one_copy else self.n_regressors)
-        columns = _as_slice(self.columns)
+        columns = as_slice(self.columns)
         for units in unit_slices(len(self.rows), n_rows * len(self.columns)):
-            endog, exog, roots = self._read(_as_slice(self.rows[units]), columns)
+            endog, exog, roots = self._read(as_slice(self.rows[units]), columns)
             complete = self.complete or not (has_gaps(endog) or has_gaps(exog))
             present = np.ones(endog.shape[::2], dtype=bool)
             if not complete:
@@ -140,7 +140,7 @@ class Sample:
 
     def compact(self) -> "Sample":
         """The same sample in arrays of its own, with nothing else in them."""
-        roots, columns = self.root_weights, _as_slice(self.columns)
+        roots, columns = self.root_weights, as_slice(self.columns)
         return replace(
             self,
             endog=_cut(self.endog, self.rows, columns),
@@ -170,7 +170,7 @@ def _cut(values: FloatArray, rows: slice | IntArray, columns: slice | IntArray) 
     return values[rows][..., columns]
 
 
-def _as_slice(positions: IntArray) -> slice | IntArray:
+def as_slice(positions: IntArray) -> slice | IntArray:
     """Increasing positions as a slice when they are consecutive, which NumPy does not copy."""
     if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
         return slice(positions[0], positions[-1] + 1)

@@ -14,6 +14,7 @@ from panelcluster._arguments import check_flag
 from panelcluster._typing import BoolArray, FloatArray, IntArray
 from panelcluster._wording import count, listing, show
 from panelcluster.errors import DataWarning, Finding, InputError, warn_of
+from panelcluster.estimators.sample import as_slice
 from panelcluster.funds import checks, scale, stale
 from panelcluster.funds.compounding import (
     check_frequency,
@@ -183,9 +184,8 @@ def _in_samples(
 
 def _at_periods(values: FloatArray, positions: IntArray) -> FloatArray:
     """Select periods. Consecutive ones are not copied, which saves much time on a large panel."""
-    if positions[-1] - positions[0] == len(positions) - 1:
-        return values[..., positions[0] : positions[-1] + 1]
-    return np.take(values, positions, axis=2)
+    columns = as_slice(positions)
+    return values[..., columns] if isinstance(columns, slice) else np.take(values, columns, axis=2)
 
 
 def _check_one_frequency(periods: pd.Index, factor_periods: pd.Index, used: IntArray) -> None:

@@ -21,8 +21,8 @@ from panelcluster.inference.covariances import Covariance
 from panelcluster.models.base import GroupedModel
 from panelcluster.panel.calendar import check_model_calendar
 from panelcluster.panel.panel import Panel
-from panelcluster.questions.split_test.persistence import Persistence, measure_persistence
 from panelcluster.questions.split_test.samples import Samples
+from panelcluster.questions.split_test.serial_effects import Persistence, measure_persistence
 
 # The checks of the residuals read at least this many units, and about this many observations.
 _CHECKED_UNITS, _CHECKED_OBSERVATIONS = 100, 2**16

@@ -154,12 +154,12 @@ def plain_dates(labels: pd.Index, dayfirst: bool | None = None) -> pd.DatetimeIn
     first = labels[0]
     if labels.dtype.kind == "i":
         return _from_digits(labels.to_numpy(np.int64), labels.name)
-    if labels.inferred_type != "string":
+    if labels.inferred_type != "string" or not is_plain_date(first):
         return None
     if first.isdecimal():
         is_digits = all(label.isdecimal() and len(label) == len(first) for label in labels.tolist())
-        return plain_dates(labels.astype(np.int64)) if is_digits and len(first) in (6, 8) else None
-    formats = ["%Y-%m-%d"] if len(first) == 10 and _ISO.fullmatch(first) else []
+        return plain_dates(labels.astype(np.int64)) if is_digits else None
+    formats = ["%Y-%m-%d"]
     if found := _SLASHED.fullmatch(first):
         orders = [True, False] if dayfirst is None else [dayfirst]
         formats = [found[1].join(["%d", "%m", "%Y"] if x else ["%m", "%d", "%Y"]) for x in orders]

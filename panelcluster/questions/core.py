@@ -21,10 +21,6 @@ from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
 from panelcluster.questions.split_test.fragility import fragile_rejection
 from panelcluster.questions.split_test.method import ModelLabels, group_and_test
-from panelcluster.questions.split_test.persistence import (
-    Persistence,
-    measure_persistence,
-)
 from panelcluster.questions.split_test.record import FitRecord, findings_of
 from panelcluster.questions.split_test.results import GroupedResults
 from panelcluster.questions.split_test.samples import (
@@ -33,6 +29,7 @@ from panelcluster.questions.split_test.samples import (
     join_samples,
     resolve_split,
 )
+from panelcluster.questions.split_test.serial_effects import Persistence, measure_persistence
 from panelcluster.questions.split_test.settings import FitSettings
 from panelcluster.results.report.questions import Request
 from panelcluster.results.tables import Facts, extent

@@ -9,7 +9,7 @@ import panelcluster as pc
 from panelcluster.inference.autocorrelation import HIGH_UNITS, residual_acf
 from panelcluster.inference.covariances import parse_covariance
 from panelcluster.inference.variance_check import check_correlation
-from panelcluster.questions.split_test.persistence import variance_ratio
+from panelcluster.questions.split_test.serial_effects import variance_ratio
 from tests.bands import band
 from tests.findings import finds
 from tests.studies import size_designs as designs

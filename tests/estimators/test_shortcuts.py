@@ -92,3 +92,13 @@ def test_a_blank_among_names_is_still_found(dtype, blank):
     check_units(pd.Index(["a", " b"], dtype=dtype))
     with pytest.raises(pc.InputError, match="missing in 1 place, at position 1"):
         check_units(pd.Index(["a", blank, "c"], dtype=dtype))
+
+
+def test_regressors_with_a_constant_of_floats_are_read_as_with_one_of_integers():
+    """The floats skip the search for columns of time, and the integers go through it."""
+    rng, days = np.random.default_rng(0), pd.bdate_range("2020-01-01", periods=40)
+    y, x = pd.DataFrame(rng.normal(size=(40, 6)), days), pd.Series(rng.normal(size=40), days)
+    expected = np.linalg.lstsq(np.c_[np.ones(20), x[20:]], y[20:], rcond=None)[0].T
+    for one in (1.0, 1):
+        model = pc.GroupedOLS(y, pd.DataFrame({"const": one, "x": x}))
+        assert_allclose(model._estimate(np.arange(20, 40)).params, expected)

@@ -173,14 +173,13 @@ class LeastSquares:
             return None
         few = fits.evenly_spaced(max(_DRIFT_VALUES / len(design.tested) / len(self.positions), 100))
         acf = residual_acf(few, times_regressors=True, has_lags=bool(self._moved))
-        # Dependence between the units grows in proportion to their number, as with a common factor.
+        if not acf.correlations.any():
+            return None
+        # The units that were not read count for less if they share shocks. Dependence between the
+        # units grows in proportion to their number, as with a common factor.
         more = len(fits.nobs) / len(few.nobs)
         more *= acf.design_effect / (1 + (acf.design_effect - 1) * more)
-        return (
-            replace(acf, effective_series=acf.effective_series * more)
-            if acf.correlations.any()
-            else None
-        )
+        return replace(acf, effective_series=acf.effective_series * more)
 
     def omitted_lag_variances(self) -> dict[str, float]:
         """By grouped coefficient, the variance of the bias that omitted lags give a block."""

@@ -16,14 +16,14 @@ from panelcluster.estimators.ols import RegressionEstimates
 from panelcluster.inference.covariances.by_unit import NonRobust
 from panelcluster.inference.variance_check import heteroskedasticity_ratios
 from panelcluster.inference.wald import critical_f, true_pvalue
-from panelcluster.questions.split_test.persistence import (
+from panelcluster.questions.split_test.persistence import fixed_lags_ratio
+from panelcluster.questions.split_test.record import FitRecord
+from panelcluster.questions.split_test.samples import Dependence, Samples
+from panelcluster.questions.split_test.serial_effects import (
     SerialEffects,
-    fixed_lags_ratio,
     measure_persistence,
     serial_effects,
 )
-from panelcluster.questions.split_test.record import FitRecord
-from panelcluster.questions.split_test.samples import Dependence, Samples
 from panelcluster.questions.split_test.variance_checks import shock_remedy
 
 # The adjusted p-value may rise this far without a warning. That keeps the silent rejections of true
@@ -39,18 +39,16 @@ def fragile_rejection(record: FitRecord, samples: Samples, dependence: Dependenc
     if not record.test.pvalue <= LEVEL or any(each.category in doubts for each in record.findings):
         return []
     fvalue, q, df_denom = _equivalent_f(record), record.test.df, record.test.df_denom
-    mean = 1 + dependence.serial.possible_shift / q
-    if fvalue > BEYOND_DOUBT * mean * critical_f(q, df_denom, LEVEL):
+    null_mean = 1 + dependence.serial.possible_shift / q
+    if fvalue > BEYOND_DOUBT * null_mean * critical_f(q, df_denom, LEVEL):
         return []
     serial, drift = dependence.serial, _drift(record, samples)
     slow = "some of the errors persist"
     if drift.ratio * (q + drift.shift) > serial.possible_ratio * (q + serial.possible_shift):
         serial, slow = drift, "the estimates' errors persist, as when coefficients wander"
     by_shocks = max(dependence.across_units.statistic, 1.0) if dependence.across_units else 1.0
-    by_regressors, by_errors = (
-        max(_heteroskedasticity(record, samples), 1.0),
-        max(serial.possible_ratio, 1),
-    )
+    by_regressors = max(_heteroskedasticity(record, samples), 1.0)
+    by_errors = max(serial.possible_ratio, 1.0)
     by_lags = fixed_lags_ratio(samples.test) if record.options.resamples else 1.0
     ratio = by_shocks * by_regressors * by_errors * by_lags
     # Each unit's own fit absorbs most of a slow decay, so one that is merely possible counts too.
@@ -99,7 +97,7 @@ def _heteroskedasticity(record: FitRecord, samples: Samples) -> float:
     sides = [side for side in samples.checked if isinstance(side, LinearEstimates)]
     if not isinstance(record.options, NonRobust) or not sides or not len(sides[0].nobs):
         return 1.0
-    return float(np.concatenate([heteroskedasticity_ratios(side) for side in sides]).mean())
+    return float(np.concatenate([side.once(heteroskedasticity_ratios) for side in sides]).mean())
 
 
 def _equivalent_f(record: FitRecord) -> float:

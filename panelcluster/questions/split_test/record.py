@@ -227,7 +227,7 @@ def findings_of(records: Sequence[FitRecord]) -> list[Finding]:
         findings += ignored_dependence(check, strongest.options, remedy)
     for record in records:
         seen = {finding.kind for finding in findings}
-        # A narrow rejection matters only in the fit that decides, and if no fault is established.
+        # A fragile rejection matters only in the fit that decides, and if no fault is established.
         if record is not strongest or "dependence" in seen:
             seen |= {"faint dependence", "faint persistence"}
         findings += [finding for finding in record.findings if finding.kind not in seen]

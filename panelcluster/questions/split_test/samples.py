@@ -23,10 +23,10 @@ from panelcluster.inference.train_points import TrainPoints
 from panelcluster.inference.variance_check import check_correlation, check_variance, units_to_check
 from panelcluster.panel.panel import describe_span
 from panelcluster.panel.split import Split
-from panelcluster.questions.split_test.persistence import (
+from panelcluster.questions.split_test.persistence import persistence_findings
+from panelcluster.questions.split_test.serial_effects import (
     Persistence,
     SerialEffects,
-    persistence_findings,
     serial_effects,
 )
 from panelcluster.questions.split_test.settings import FitSettings
